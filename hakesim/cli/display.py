@@ -1,0 +1,103 @@
+"""What the terminal shows. Users' text is never read as markup."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from hakesim import parallel
+    from hakesim.report.tables import TextTable
+
+_PLAIN_WIDTH = 140
+
+
+def _console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = _PLAIN_WIDTH
+    return console
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    _console().print(text, style=style, soft_wrap=True)
+
+
+def complain(text: str) -> None:
+    _console(stderr=True).print(text, style="red", soft_wrap=True)
+
+
+def show_rows(headers: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:
+    """A table whose first `names` columns are words, and the rest figures."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for place, header in enumerate(headers):
+        table.add_column(header, justify="left" if place < names else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    _console().print(table)
+
+
+def show_table(table: "TextTable") -> None:
+    rows = [[f"{c.text} ({c.detail})" if c.detail else c.text for c in row] for row in table.rows]
+    show_rows(table.headers, rows)
+
+
+@contextmanager
+def progress_display() -> Iterator["parallel.Progress"]:
+    """Bars on a terminal, or one line per stage in a log."""
+    console = _console(stderr=True)
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn()
+    bars = Progress(*columns, TimeElapsedColumn(), console=console, disable=not console.is_terminal)
+    stages = {}
+
+    def update(stage: str, done: int, total: int) -> None:
+        if stage not in stages:
+            stages[stage] = bars.add_task(stage)
+            if not console.is_terminal:
+                console.print(f"{stage} ...")
+        bars.update(stages[stage], completed=done, total=total)
+
+    with bars:
+        yield update
+
+
+def show_verdicts(checks: "xr.Dataset") -> None:
+    for check, status, message in checks[["status", "message"]].to_dataframe().itertuples():
+        if status != "pass":
+            say(f"{status.upper()} {check}: {message}", "red" if status == "fail" else "yellow")
+
+
+def show_fit(fit: "xr.Dataset") -> None:
+    from hakesim.estimation.verdicts import verdicts
+    from hakesim.report.document import cautions
+    from hakesim.report.tables import status_table
+
+    outcome = "converged" if fit.converged else "DID NOT CONVERGE"
+    say(f"\n{fit.attrs['scenario']}: {outcome}, -ln L = {float(fit.nll.sum()):.2f}", "bold")
+    show_table(status_table(fit))
+    for caution in cautions([fit]):
+        say(f"NOTE {caution}", "yellow")
+    show_verdicts(verdicts(fit))
+
+
+def show_runs(runs: "xr.Dataset") -> None:
+    from hakesim.mse.performance import performance
+    from hakesim.report.document import failures, limit_in_words
+    from hakesim.report.tables import fishery_performance
+
+    scores = performance(runs)
+    origin = " (fitted to simulated data)" if runs.attrs["data_origin"] == "simulated" else ""
+    for om in runs.om.values:
+        say(f"\n{om}{origin}: {runs.sizes['replicate']} futures to {int(runs.year[-1])}", "bold")
+        show_table(fishery_performance(scores.sel(om=om), {s: s for s in runs.species.values}))
+    say(f"Medians and 90% ranges. Risk is of falling below {limit_in_words(runs)} in any year.")
+    for om in runs.om.values[~runs.fit_converged.values]:
+        say(f"FAIL {om}: the fit behind these projections did not converge.", "red")
+    for failure in failures([], runs):
+        say(f"FAIL {failure}", "red")

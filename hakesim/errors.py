@@ -1,0 +1,38 @@
+"""The errors and warnings that users are meant to read."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+MOST_PROBLEMS_SHOWN = 20
+
+
+class InputError(ValueError):
+    """A scenario, table, argument or path is wrong. The message says where, why and what to do."""
+
+
+class ResultWarning(UserWarning):
+    """A result was returned, but a fit did not converge or a replicate failed."""
+
+
+def choices(given: object, valid: Iterable[object]) -> str:
+    """A sentence that suggests the nearest valid name and lists them all."""
+    names = [str(name) for name in valid]
+    if not names:
+        return "There are none to choose from."
+    nearest = get_close_matches(str(given), names, n=1)
+    hint = f"Did you mean '{nearest[0]}'? " if nearest else ""
+    if len(names) > MOST_PROBLEMS_SHOWN:
+        return hint or f"Names look like '{names[0]}'."
+    return f"{hint}Choose from: {', '.join(names)}."
+
+
+def refuse(source: str, problems: Sequence[str]) -> None:
+    """Raise one error for all the problems found in `source`, if there are any."""
+    if not problems:
+        return
+    if len(problems) == 1:
+        raise InputError(f"{source}: {problems[0]}")
+    lines = [f"  {problem}" for problem in problems[:MOST_PROBLEMS_SHOWN]]
+    if len(problems) > len(lines):
+        lines.append(f"  ... and {len(problems) - len(lines)} more")
+    raise InputError("\n".join([f"{source}: {len(problems)} problems", *lines]))

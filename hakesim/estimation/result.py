@@ -1,0 +1,116 @@
+"""An optimum as the labelled Dataset that `fit` returns."""
+
+import numpy as np
+import xarray as xr
+
+from hakesim.estimation.assessment import Assessment, Evaluation
+from hakesim.estimation.optimiser import Approach, Optimum
+from hakesim.estimation.uncertainty import delta_sd, invert_hessian
+from hakesim.io.results import coordinates, result_attributes, variable
+from hakesim.population.summary import summarise
+from hakesim.scenario.scenario import Scenario, stored_inputs
+
+
+def fit_result(
+    scenario: Scenario,
+    assessment: Assessment,
+    optimum: Optimum,
+    rivals: list[Approach],
+    sensitivities: dict[str, np.ndarray],
+) -> xr.Dataset:
+    evaluation = assessment.evaluate(optimum.point[None])
+    result = summarise(assessment.model, scenario._settings, evaluation.rates, evaluation.history)
+    covariance, undetermined = invert_hessian(optimum)
+    sd = {name: delta_sd(jacobian, covariance) for name, jacobian in sensitivities.items()}
+
+    depletion = (result.spawning_biomass / result.unfished_spawning_biomass).values
+    result["depletion"] = variable("species year", depletion, "1", "spawning biomass relative to K")
+    for name in ("spawning_biomass", "depletion", "recruitment"):
+        units, long_name = result[name].units, f"standard error of {result[name].long_name}"
+        result[f"{name}_se"] = variable(
+            "species year", result[name].values * sd[name].T, units, long_name
+        )
+
+    parameters = assessment.model.parameters
+    se = np.where(optimum.at_bound, np.nan, sd["estimate"])
+    by_parameter = {
+        "estimate": (parameters.natural(optimum.point), "estimate, in the scenario's units"),
+        "se": (se, "standard error; none on a bound"),
+        "at_bound": (optimum.at_bound, "whether the estimate is on a bound"),
+        "undetermined": (undetermined, "whether the Hessian is singular or negative here"),
+        "scale": (np.array(parameters.scales, str), "scale of estimation"),
+        "gradient": (optimum.gradient, "gradient of the objective on the scale of estimation"),
+    }
+    components = {name: np.ravel(nll)[0] for name, nll in evaluation.components.items()}
+    converged = optimum.is_stationary and not undetermined.any()
+    result = result.assign(
+        {
+            name: variable("parameter", data, "1", text)
+            for name, (data, text) in by_parameter.items()
+        }
+    ).assign(
+        covariance=variable(
+            "parameter other_parameter", covariance, "1", "covariance on the scales of estimation"
+        ),
+        nll=variable("component", list(components.values()), "1", "negative log-likelihood"),
+        max_gradient=variable((), optimum.max_gradient, "1", "largest gradient off the bounds"),
+        converged=variable((), converged, "1", "small gradient and positive definite Hessian"),
+    )
+    names = np.array(parameters.names, str)
+    inputs = stored_inputs(scenario)
+    return (
+        result.assign_coords(
+            coordinates(parameter=names, other_parameter=names, component=list(components))
+        )
+        .merge(_index_fits(assessment, evaluation, result.sizes["year"]))
+        .merge(_optima(assessment, optimum, rivals))
+        .merge(inputs)
+        .assign_attrs(result_attributes("fit") | inputs.attrs)
+    )
+
+
+def _index_fits(assessment: Assessment, evaluation: Evaluation, years: int) -> xr.Dataset:
+    indices, fit = assessment.indices, evaluation.indices
+    relative = "those of the index's table"
+
+    def on_grid(each: np.ndarray, units: str, long_name: str) -> xr.Variable:
+        grid = np.full((len(indices.series), years), np.nan)
+        grid[indices.member, indices.samples.year] = np.ravel(each)
+        return variable("series year", grid, units, long_name)
+
+    parts = np.array(indices.series, str).reshape(-1, 3).T
+    return xr.Dataset(
+        {
+            "index_observed": on_grid(np.exp(indices.log_observed), relative, "observed index"),
+            "index_predicted": on_grid(np.exp(fit.log_predicted), relative, "predicted index"),
+            "index_sd": on_grid(fit.sd, "1", "standard deviation of the index's log residual"),
+            "catchability": variable(
+                "series", np.exp(fit.log_catchability[0]), "index/kt", "catchability, q"
+            ),
+        },
+        coordinates(series=np.array([series.label for series in indices.series], str))
+        | {
+            f"series_{name}": variable("series", part, "1", f"{name} of the index")
+            for name, part in zip(("kind", "source", "species"), parts, strict=True)
+        },
+    )
+
+
+def _optima(assessment: Assessment, optimum: Optimum, rivals: list[Approach]) -> xr.Dataset:
+    """The optimum reported (0) beside the other local optima that the search met."""
+    found: list[Optimum | Approach] = [optimum, *rivals]
+    history = assessment.evaluate(np.array([each.point for each in found])).history
+    return xr.Dataset(
+        {
+            "optimum_nll": variable(
+                "optimum", [each.value for each in found], "1", "objective at each local optimum"
+            ),
+            "optimum_spawning_biomass": variable(
+                "optimum species",
+                history.spawning_biomass[:, -1],
+                "kt",
+                "spawning biomass in the last year at each local optimum",
+            ),
+        },
+        coordinates(optimum=np.arange(len(found))),
+    )

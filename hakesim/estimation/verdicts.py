@@ -1,0 +1,146 @@
+"""Plain verdicts on a fit, with advice."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from hakesim.estimation.optimiser import GRADIENT_TOLERANCE
+from hakesim.io.results import coordinates, require_result, variable
+from hakesim.scenario.scenario import load_scenario
+
+PASS, WARN, FAIL = "pass", "warn", "fail"
+Verdict = tuple[str, str]
+_HIGH_CORRELATION = 0.95
+_RIVAL_WITHIN = 3.0
+_MOST_NAMED = 4
+
+
+def verdicts(fit: xr.Dataset) -> xr.Dataset:
+    """Whether a fit can be trusted: a `status` (pass, warn or fail) and `message` per `check`."""
+    require_result(fit, "fit")
+    found = {
+        "gradient": _gradient(fit),
+        "hessian": _hessian(fit),
+        "bounds": _bounds(fit),
+        "correlation": _correlation(fit),
+        "other optima": _other_optima(fit),
+        "catches": _catches(fit),
+        "reference points": _reference_points(fit),
+    }
+    return verdict_table(found)
+
+
+def verdict_table(found: dict[str, Verdict]) -> xr.Dataset:
+    status, message = zip(*found.values(), strict=True)
+    return xr.Dataset(
+        {
+            "status": variable("check", status, "1", "pass, warn or fail"),
+            "message": variable("check", message, "1", "finding and advice"),
+        },
+        coordinates(check=list(found)),
+    )
+
+
+def listed(items: Iterable[object]) -> str:
+    names = [str(item) for item in items]
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def _gradient(fit: xr.Dataset) -> Verdict:
+    largest = float(fit.max_gradient)
+    if largest < GRADIENT_TOLERANCE:
+        return PASS, f"The largest gradient off the bounds is {largest:.0e}."
+    steepest = abs(fit.gradient).where(~fit.at_bound, 0).fillna(np.inf).idxmax().item()
+    return FAIL, (
+        f"Not at a minimum: the gradient of {steepest} is {largest:.1e}. Do not use this fit. "
+        "Try other starting values, a higher starting K, or fewer estimated parameters."
+    )
+
+
+def _hessian(fit: xr.Dataset) -> Verdict:
+    if not fit.undetermined.any():
+        return PASS, "The Hessian is positive definite."
+    return FAIL, (
+        f"The data do not determine {listed(fit.parameter.values[fit.undetermined])}, so there "
+        "are no standard errors. Fix one of them, or give it a prior."
+    )
+
+
+def _bounds(fit: xr.Dataset) -> Verdict:
+    held = fit.estimate[fit.at_bound].to_series()
+    if held.empty:
+        return PASS, "No estimate is on a bound."
+    return WARN, (
+        f"On a bound: {listed(f'{name} = {value:.4g}' for name, value in held.items())}. "
+        "Intervals and projections treat these as known. Check that the bounds are meant."
+    )
+
+
+def _correlation(fit: xr.Dataset) -> Verdict:
+    covariance = fit.covariance.values
+    if np.isnan(covariance).any():
+        return WARN, "Not checked, since there is no covariance."
+    sd = np.sqrt(np.diag(covariance))
+    correlation = np.triu(covariance / np.maximum(np.outer(sd, sd), 1e-300), 1)
+    pairs = sorted(
+        np.argwhere(abs(correlation) > _HIGH_CORRELATION), key=lambda at: -abs(correlation[*at])
+    )
+    if not pairs:
+        return PASS, f"No two estimates correlate beyond ±{_HIGH_CORRELATION}."
+    names = fit.parameter.values
+    described = (f"{names[i]} with {names[j]} ({correlation[i, j]:+.2f})" for i, j in pairs)
+    return WARN, (
+        f"Strongly correlated: {listed(described)}. The data inform their combination, so do not "
+        "interpret them singly."
+    )
+
+
+def _other_optima(fit: xr.Dataset) -> Verdict:
+    excess = (fit.optimum_nll - fit.optimum_nll[0]).values
+    if len(excess) < 2 or excess[1] > _RIVAL_WITHIN:
+        return PASS, f"The search met no other optimum within {_RIVAL_WITHIN:g} units."
+    best, rival = fit.optimum_spawning_biomass.transpose("optimum", "species").values[:2]
+    changed = [
+        f"{name} {other:.0f} kt in place of {own:.0f}"
+        for name, own, other in zip(fit.species.values, best, rival, strict=True)
+        if abs(other / own - 1) > 0.01
+    ]
+    if not changed:
+        return PASS, f"Another optimum, {excess[1]:.1f} units worse, gives the same biomass."
+    return WARN, (
+        f"Another optimum is only {excess[1]:.1f} log-likelihood units worse, with "
+        f"{int(fit.year[-1])} spawning biomass of {listed(changed)}. The standard errors describe "
+        "this optimum alone, so they understate the uncertainty."
+    )
+
+
+def _catches(fit: xr.Dataset) -> Verdict:
+    limit = load_scenario(fit)._settings.model.max_fished_proportion
+    strained = []
+    for name in fit.species.values[(fit.fished_proportion > limit).any("year")]:
+        own = fit.sel(species=name)
+        strained.append(
+            f"{name} in {listed(fit.year.values[own.fished_proportion > limit])} "
+            f"({float(own.catch_shortfall.sum()):.2g} kt not taken)"
+        )
+    if not strained:
+        return PASS, "The stock yields every recorded catch."
+    recorded = fit.catch.sum("fleet") + fit.catch_shortfall
+    serious = bool((fit.catch_shortfall > 0.02 * recorded).any())
+    return FAIL if serious else WARN, (
+        f"Fishing reaches the limit of {limit:.0%} of an age class for {'; '.join(strained)}. "
+        "The fit implies a near collapse then. Check those catches, and how K is bounded."
+    )
+
+
+def _reference_points(fit: xr.Dataset) -> Verdict:
+    limit = load_scenario(fit)._settings.model.max_fished_proportion
+    undefined = fit.species.values[~(fit.fished_proportion_msy < limit * 0.999) | ~(fit.msy > 0)]
+    if not len(undefined):
+        return PASS, "Each yield curve has a maximum below the fishing limit."
+    return WARN, (
+        f"The yield curve of {listed(undefined)} has no maximum below the fishing limit, or there "
+        "is no recent catch to define it. Do not rely on MSY or B_MSY."
+    )

@@ -1,0 +1,1 @@
+"""Tables in; zarr and netCDF in and out."""

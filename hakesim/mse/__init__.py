@@ -1,0 +1,1 @@
+"""Management procedures and the closed loop that tests them."""

@@ -1,0 +1,70 @@
+"""Independent tasks on Dask: on the active `distributed.Client`, or else on local threads."""
+
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import dask
+from dask.system import CPU_COUNT
+from threadpoolctl import threadpool_limits
+
+from hakesim.errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+# Told what is being done, how many parts are finished, and how many there are.
+Progress = Callable[[str, int, int], None]
+
+
+def no_progress(stage: str, done: int, total: int) -> None:
+    """The `Progress` that shows nothing."""
+
+
+def run_tasks(
+    task: Callable[[Item], Result],
+    items: Sequence[Item],
+    stage: str,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> list[Result]:
+    """`task` of each item, in order. Giving `workers` keeps the work on this machine's threads."""
+    if workers is not None and workers < 1:
+        raise InputError(f"workers: must be at least 1, not {workers}.")
+    show = progress or no_progress
+    finished = iter(range(1, len(items) + 1))
+    show(stage, 0, len(items))
+
+    client = _active_client() if workers is None else None
+    if client is not None:
+        from distributed import as_completed
+
+        futures = client.map(task, items, pure=False)
+        for future in as_completed(futures):
+            if future.status != "finished":
+                future.result()
+            show(stage, next(finished), len(items))
+        return list(client.gather(futures))
+
+    def after_task(*_: Any) -> None:
+        show(stage, next(finished), len(items))
+
+    def call(place: int) -> Result:
+        return task(items[place])
+
+    # BLAS threads inside each task would only compete with the other tasks.
+    with threadpool_limits(1):
+        results = dask.compute(
+            *(dask.delayed(call, pure=False)(place) for place in range(len(items))),
+            scheduler="threads",
+            num_workers=workers or CPU_COUNT,
+            callbacks=[(None, None, None, after_task, None)],
+        )
+    return list(results)
+
+
+def _active_client() -> Any:
+    distributed = sys.modules.get("distributed")
+    try:
+        return distributed.default_client() if distributed else None
+    except ValueError:
+        return None

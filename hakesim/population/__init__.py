@@ -1,0 +1,1 @@
+"""Biology, selectivity, the annual step and reference points."""

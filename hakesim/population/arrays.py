@@ -1,0 +1,38 @@
+"""What lets one formula serve both NumPy and JAX.
+
+Arrays are documented by their last axes: s species, g sex, r region, a age, l length, y year,
+k removal. NumPy arrays may have a leading replicate axis, written `...`.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+Array = Any
+
+
+def namespace(*arrays: Array) -> Any:
+    """`jax.numpy` if any of the arrays is JAX's, otherwise `numpy`."""
+    for array in arrays:
+        if not isinstance(array, np.ndarray | np.generic | float | int):
+            return array.__array_namespace__()
+    return np
+
+
+def special(*arrays: Array) -> Any:
+    """The special functions that go with `namespace`."""
+    if namespace(*arrays) is np:
+        return scipy.special
+    from jax.scipy import special as traced
+
+    return traced
+
+
+def replicates_innermost(array: Array, core_ndim: int, replicates: int) -> np.ndarray:
+    """`array` over replicates, laid out with them adjacent in memory, as the kernel needs.
+
+    Costs nothing if it already is, so callers can convert once, ahead of a loop over years.
+    """
+    full = np.broadcast_to(array, (replicates, *np.shape(array)[np.ndim(array) - core_ndim :]))
+    return np.moveaxis(np.ascontiguousarray(np.moveaxis(full, 0, -1), dtype=float), -1, 0)

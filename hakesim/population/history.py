@@ -1,0 +1,83 @@
+"""The population from its unfished start through the catch history."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hakesim.population.arrays import Array, namespace
+from hakesim.population.equilibrium import spawning_biomass
+from hakesim.population.model import Model, Rates
+from hakesim.population.step import Dynamics, Fishing, Outcome
+
+Step = Callable[[Array, Array, Fishing, Dynamics], Outcome]
+
+
+class Year(NamedTuple):
+    """What happened in a year. In a history, each array has a year axis before species."""
+
+    numbers: Array  # ..., s, g, r, a: at the start, with recruits
+    spawning_biomass: Array  # ..., s
+    recruitment: Array  # ..., s
+    fished: Array  # ..., s, g, r, a
+    fished_proportion: Array  # ..., s, k
+    catch: Array  # ..., s, k
+
+
+def recruit(survivors: Array, rates: Rates, multiplier: Array) -> tuple[Array, Array, Array]:
+    """Numbers with the year's recruits added, the spawning biomass, and the recruits."""
+    sexes, _, ages = survivors.shape[-3:]
+    spawners = spawning_biomass(survivors, rates.biology.spawning_mass)
+    recruits = rates.stock_recruit.recruitment(spawners) * multiplier
+    settled = (
+        recruits[..., None, None] * rates.dynamics.movement.recruit_shares[..., None, :] / sexes
+    )
+    if namespace(survivors, settled) is not np:
+        return survivors + settled[..., None] * (np.arange(ages) == 0), spawners, recruits
+    numbers = survivors.copy(order="K")
+    numbers[..., 0] = settled
+    return numbers, spawners, recruits
+
+
+def _pass_year(
+    step: Step, rates: Rates, survivors: Array, inputs: tuple[Array, Array, Fishing]
+) -> tuple[Array, Year]:
+    multiplier, wanted, fishing = inputs
+    numbers, spawners, recruits = recruit(survivors, rates, multiplier)
+    outcome = step(numbers, wanted, fishing, rates.dynamics)
+    return outcome.survivors, Year(numbers, spawners, recruits, *outcome[1:])
+
+
+def run_history(model: Model, rates: Rates) -> tuple[Year, Array]:
+    """Every year of the history, and the survivors that start the year after it.
+
+    JAX rates use the JAX step. NumPy rates use the Numba step, and give a replicate axis.
+    """
+    multiplier = model.recruitment.yearly_multiplier(rates.values)
+    ages = rates.unfished_numbers.shape[-1]
+    survivors = rates.unfished_numbers * (np.arange(ages) > 0)
+
+    def inputs(year: Any) -> tuple[Array, Array, Fishing]:
+        return multiplier[..., year, :], model.removals.catch[year], model.fishing(rates, year)
+
+    if namespace(survivors) is not np:
+        import jax
+
+        from hakesim.population import step_jax
+
+        survivors, history = jax.lax.scan(
+            lambda carry, given: _pass_year(step_jax.advance, rates, carry, given),
+            survivors,
+            inputs(slice(None)),
+        )
+        return history, survivors
+
+    from hakesim.population import step_numba
+
+    replicates = rates.values.current.shape[:-1] or (1,)
+    survivors = np.broadcast_to(survivors, (*replicates, *survivors.shape[-4:]))
+    years = []
+    for year in range(len(model.removals.catch)):
+        survivors, passed = _pass_year(step_numba.advance, rates, survivors, inputs(year))
+        years.append(passed)
+    return Year(*(np.stack(series, axis=1) for series in zip(*years, strict=True))), survivors

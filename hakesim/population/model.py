@@ -1,0 +1,97 @@
+"""A scenario as arrays, and the rates that follow from a set of parameter values."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hakesim.population.arrays import Array, namespace
+from hakesim.population.biology import MID_YEAR, Biology, BiologyPlan, plan_biology
+from hakesim.population.equilibrium import numbers_per_recruit, spawning_biomass
+from hakesim.population.movement import MovementPlan, plan_movement
+from hakesim.population.recruitment import RecruitmentPlan, StockRecruit, plan_recruitment
+from hakesim.population.removals import Removals, collect_removals
+from hakesim.population.selectivity import SelectivityPlan, SelectivityTable
+from hakesim.population.selectivity_plan import plan_selectivity
+from hakesim.population.step import Dynamics, Fishing
+from hakesim.population.values import ParameterMap, Values, map_parameters
+from hakesim.scenario.parameter_graph import ParameterGraph
+from hakesim.scenario.scenario import Scenario
+
+
+class Rates(NamedTuple):
+    """Everything about a stock that follows from its parameters alone."""
+
+    values: Values
+    biology: Biology
+    selectivity: SelectivityTable
+    dynamics: Dynamics
+    stock_recruit: StockRecruit
+    unfished_numbers: Array  # ..., s, g, r, a
+
+
+@dataclass(frozen=True)
+class Model:
+    """Arrays of floats here are data to the compiled objective. All else is its structure."""
+
+    parameters: ParameterMap
+    biology: BiologyPlan
+    selectivity: SelectivityPlan
+    recruitment: RecruitmentPlan
+    movement: MovementPlan
+    removals: Removals
+    fishing_limit: Array
+
+    def rates(self, working: Array) -> Rates:
+        """The rates at these estimated parameters (..., parameter), on their working scales."""
+        xp = namespace(working, self.fishing_limit)
+        values = self.parameters.values(working)
+        biology = self.biology.evaluate(values)
+        movement = self.movement.evaluate(values)
+        half_survival = xp.exp(-biology.mortality / 2)
+        everywhere = np.ones((self.removals.regions.shape[1], 1))
+        per_recruit = numbers_per_recruit(half_survival[..., None, :] ** 2 * everywhere, movement)
+        curve = self.recruitment.curve(values, spawning_biomass(per_recruit, biology.spawning_mass))
+        return Rates(
+            values,
+            biology,
+            self.selectivity.evaluate(values, self.biology.lengths, biology),
+            Dynamics(half_survival, movement, self.fishing_limit),
+            curve,
+            per_recruit * curve.unfished_recruitment[..., None, None, None],
+        )
+
+    def fishing(self, rates: Rates, year: int | slice) -> Fishing:
+        """The removals' selectivity in one year, or with a year axis before species."""
+        rows = self.selectivity.fleet_row[year][..., self.removals.fleet]
+        species = np.arange(rows.shape[-2])[:, None]
+
+        def taken(table: Array) -> Array:
+            mid_year = table[..., MID_YEAR, :, :, :, :]
+            return mid_year[..., species, rows, :, :] * self.removals.sexes[:, :, None]
+
+        regions = self.removals.regions
+        return Fishing(
+            taken(rates.selectivity.at_age),
+            taken(rates.selectivity.selected_mass),
+            np.broadcast_to(regions, (*rows.shape[:-2], *regions.shape)),
+        )
+
+
+def build_model(scenario: Scenario) -> tuple[Model, ParameterGraph]:
+    settings = scenario._settings
+    graph = ParameterGraph(settings, scenario._tables)
+    biology = plan_biology(settings, graph)
+    selectivity = plan_selectivity(settings, graph)
+    recruitment = plan_recruitment(settings, graph)
+    movement = plan_movement(settings, graph)
+    model = Model(
+        map_parameters(graph),
+        biology,
+        selectivity,
+        recruitment,
+        movement,
+        collect_removals(settings, scenario._tables["catch"].rows),
+        np.array(settings.model.max_fished_proportion),
+    )
+    return model, graph

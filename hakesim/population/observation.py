@@ -1,0 +1,75 @@
+"""What a fleet or survey encounters: the observation equations of fits and projections alike."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hakesim.population.arrays import Array, namespace
+from hakesim.population.biology import BEGIN_YEAR, MID_YEAR
+from hakesim.population.history import Year
+from hakesim.population.model import Model, Rates
+from hakesim.population.removals import region_mask
+from hakesim.scenario.settings import Settings
+
+
+class Sample(NamedTuple):
+    """One look at one species, by a "fleet" or a "survey". Only surveys have a gear."""
+
+    kind: str
+    source: str
+    species: str
+    year: int
+    gear: str = ""
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Many samples, as positions in the model's arrays. The axis over them is called i."""
+
+    year: np.ndarray
+    species: np.ndarray
+    row: np.ndarray  # of the selectivity table
+    timing: np.ndarray  # which length key applies
+    elapsed: Array  # the part of the year that has passed
+    regions: np.ndarray  # i, r
+
+
+def locate(samples: Iterable[Sample], model: Model, settings: Settings) -> Samples:
+    species, fleets, surveys = list(settings.species), list(settings.fleets), list(settings.surveys)
+    places, elapsed, regions = [], [], []
+    for sample in samples:
+        y, s = sample.year - settings.model.first_year, species.index(sample.species)
+        if sample.kind == "fleet":
+            row = model.selectivity.fleet_row[y, s, fleets.index(sample.source)]
+            month, timing, within = 6.0, MID_YEAR, settings.fleets[sample.source].regions
+        else:
+            survey = settings.surveys[sample.source]
+            gear = settings.gears.index(sample.gear or settings.gears[0])
+            row = model.selectivity.survey_row[gear, s, surveys.index(sample.source)]
+            month, within = survey.month, survey.regions
+            timing = BEGIN_YEAR if month <= 6 else MID_YEAR
+        places.append((y, s, row, timing))
+        elapsed.append(month / 12)
+        regions.append(region_mask(within, settings))
+    year, which, rows, timings = np.array(places, dtype=int).reshape(-1, 4).T
+    masks = np.array(regions, dtype=bool).reshape(-1, len(settings.model.regions))
+    return Samples(year, which, rows, timings, np.array(elapsed, dtype=float), masks)
+
+
+def numbers_present(history: Year, rates: Rates, samples: Samples) -> Array:
+    """N exp(-M t) (1 - u t) in each sample's regions: ..., i, g, r, a."""
+    xp = namespace(history.numbers)
+    place = (..., samples.year, samples.species, slice(None), slice(None), slice(None))
+    elapsed = samples.elapsed[:, None, None, None]
+    mortality = rates.biology.mortality[..., samples.species, :, None, :]
+    weight = xp.exp(-mortality * elapsed) * samples.regions[:, None, :, None]
+    return history.numbers[place] * (1 - history.fished[place] * elapsed) * weight
+
+
+def selected_biomass(history: Year, rates: Rates, samples: Samples) -> Array:
+    """Exploitable or survey biomass (..., i), in kt: Σ w̃ S N exp(-M t) (1 - u t)."""
+    mass = rates.selectivity.selected_mass[..., samples.timing, samples.species, samples.row, :, :]
+    present = numbers_present(history, rates, samples)
+    return namespace(present).einsum("...gra,...ga->...", present, mass)

@@ -1,0 +1,104 @@
+"""From a scenario's selectivity tables, with their variants and periods, to curves and rows."""
+
+import numpy as np
+
+from hakesim.population.selectivity import NOT_SELECTED, SelectivityPlan
+from hakesim.scenario.parameter_graph import ONE, ZERO, ParameterGraph
+from hakesim.scenario.sampling import ADJUSTMENTS, FORM_PARAMETERS, FleetSelectivity, Selectivity
+from hakesim.scenario.settings import Settings
+
+Blend = dict[int, float]  # weight by curve
+_MOST_PARAMETERS = max(map(len, FORM_PARAMETERS.values()))
+
+
+class _SpeciesTable:
+    """Collects one species' curves and the distinct blends of them."""
+
+    def __init__(self, graph: ParameterGraph, sexes: list[str]) -> None:
+        self.graph, self.sexes = graph, sexes
+        self.curves: list[tuple[str, list[dict[str, int]]]] = []
+        self.rows: dict[tuple[tuple[int, float], ...], int] = {(): NOT_SELECTED}
+
+    def row(self, blend: Blend) -> int:
+        return self.rows.setdefault(tuple(sorted(blend.items())), len(self.rows))
+
+    def curve(self, key: str, selectivity: Selectivity, variant: str | None = None) -> Blend:
+        """Add the base curve, changed by each sex's variant and then by `variant`."""
+        layers = {"": selectivity, **selectivity.variants()}
+        by_sex = []
+        for sex in self.sexes:
+            nodes = {"scale": ONE}
+            for name in ("", f"sexes.{sex}", variant):
+                for setting in layers[name].stated() if name in layers else ():
+                    node = self.graph.node(".".join(filter(None, [key, name, setting])))
+                    if setting in ADJUSTMENTS:
+                        setting, operator = ADJUSTMENTS[setting]
+                        node = self.graph.combine(operator, nodes[setting], node)
+                    nodes[setting] = node
+            by_sex.append(nodes)
+        self.curves.append((selectivity.form, by_sex))
+        return {len(self.curves) - 1: 1.0}
+
+    def yearly_rows(self, key: str, selectivity: FleetSelectivity, years: range) -> list[int]:
+        blends = dict.fromkeys(years, self.curve(key, selectivity))
+        periods = selectivity.periods
+        for name, period in periods.items():
+            if period.stated():
+                own = self.curve(key, selectivity, f"periods.{name}")
+                blends.update(dict.fromkeys(period.within(years), own))
+        for period in periods.values():
+            span = period.within(years)
+            for year in span if period.linear_change else ():
+                progress = (year - span.start + 1) / (len(span) + 1)
+                ends = [blends[span.start - 1], blends[span.stop]]
+                blends[year] = _mix(ends, [1 - progress, progress])
+        for period in periods.values():
+            if period.average_of:
+                parts = [blends[y] for y in range(period.average_of[0], period.average_of[1] + 1)]
+                average = _mix(parts, [1 / len(parts)] * len(parts))
+                blends.update(dict.fromkeys(period.within(years), average))
+        return [self.row(blends[year]) for year in years]
+
+
+def _mix(blends: list[Blend], weights: list[float]) -> Blend:
+    mixed: Blend = {}
+    for blend, weight in zip(blends, weights, strict=True):
+        for curve, share in blend.items():
+            mixed[curve] = mixed.get(curve, 0.0) + weight * share
+    return mixed
+
+
+def plan_selectivity(settings: Settings, graph: ParameterGraph) -> SelectivityPlan:
+    years, sexes, gears = settings.model.years, settings.model.sexes, settings.gears
+    tables = [_SpeciesTable(graph, sexes) for _ in settings.species]
+    fleet_row = np.full((len(years), len(tables), len(settings.fleets)), NOT_SELECTED)
+    survey_row = np.full((len(gears), len(tables), len(settings.surveys)), NOT_SELECTED)
+    for s, (species, table) in enumerate(zip(settings.species, tables, strict=True)):
+        for f, (name, fleet) in enumerate(settings.fleets.items()):
+            if species in fleet.selectivity:
+                key = f"fleets.{name}.selectivity.{species}"
+                fleet_row[:, s, f] = table.yearly_rows(key, fleet.selectivity[species], years)
+        for v, (name, survey) in enumerate(settings.surveys.items()):
+            if selectivity := survey.selectivity.get(species):
+                key = f"surveys.{name}.selectivity.{species}"
+                survey_row[:, s, v] = table.row(table.curve(key, selectivity))
+                for gear in selectivity.gears:
+                    curve = table.curve(key, selectivity, f"gears.{gear}")
+                    survey_row[gears.index(gear), s, v] = table.row(curve)
+
+    size = (len(tables), max(len(table.curves) for table in tables))
+    shape = np.full((_MOST_PARAMETERS, *size, len(sexes), 1), ONE)
+    scale = np.full((*size, len(sexes), 1), ZERO)
+    form = np.full((*size, 1, 1), "", dtype="U20")
+    blend = np.zeros((len(tables), max(len(table.rows) for table in tables), size[1]))
+    for s, table in enumerate(tables):
+        for c, (name, by_sex) in enumerate(table.curves):
+            form[s, c] = name
+            for g, nodes in enumerate(by_sex):
+                scale[s, c, g] = nodes["scale"]
+                for p, parameter in enumerate(FORM_PARAMETERS[name]):
+                    shape[p, s, c, g] = nodes[parameter]
+        for weights, row in table.rows.items():
+            for c, weight in weights:
+                blend[s, row, c] = weight
+    return SelectivityPlan(shape, scale, form, blend, fleet_row, survey_row)

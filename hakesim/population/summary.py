@@ -1,0 +1,130 @@
+"""One run of the history as a labelled Dataset, and the six-dimensional state."""
+
+import numpy as np
+import xarray as xr
+
+from hakesim.errors import InputError
+from hakesim.io.results import coordinates, require_result, variable
+from hakesim.population.biology import BEGIN_YEAR
+from hakesim.population.history import Year
+from hakesim.population.model import Model, Rates
+from hakesim.population.reference_points import fishing_pattern, msy_reference_points
+from hakesim.scenario.settings import Settings
+
+# Each variable that fits and projections share: its units and long name.
+DESCRIPTIONS = {
+    "numbers": ("1e6", "fish at the start of the year"),
+    "length_key": ("1", "share of fish in each length class at the start of the year"),
+    "spawning_biomass": ("kt", "spawning biomass"),
+    "recruitment": ("1e6", "recruits at age 0"),
+    "catch": ("kt", "catch taken"),
+    "catch_shortfall": ("kt", "catch that the stock could not yield"),
+    "unfished_spawning_biomass": ("kt", "unfished spawning biomass, K"),
+    "msy": ("kt", "maximum sustainable yield"),
+    "spawning_biomass_msy": ("kt", "spawning biomass at MSY"),
+    "fished_proportion_msy": ("1", "fully selected fished proportion at MSY"),
+}
+
+
+def model_coordinates(model: Model, settings: Settings) -> dict[str, xr.Variable]:
+    return coordinates(
+        species=list(settings.species),
+        sex=settings.model.sexes,
+        region=settings.model.regions,
+        age=np.arange(settings.model.max_age + 1),
+        length=model.biology.lengths,
+        year=np.array(settings.model.years),
+        fleet=list(settings.fleets),
+        survey=np.array(list(settings.surveys), dtype=str),
+    )
+
+
+def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> xr.Dataset:
+    """`rates` and `history` must have a single replicate."""
+    biology, plan, fleets = rates.biology, model.selectivity, len(settings.fleets)
+    recent = history.fished_proportion[:, -settings.model.msy_years :]
+    msy = msy_reference_points(rates, fishing_pattern(model, rates, recent))
+    at_length = rates.selectivity.at_length.reshape(rates.selectivity.at_length.shape[-4:])
+    species = np.arange(len(settings.species))[:, None]
+
+    def described(dims: str, data: np.ndarray, *description: str) -> xr.Variable:
+        return variable(dims, data.reshape(data.shape[-len(dims.split()) :]), *description)
+
+    def by_fleet(by_removal: np.ndarray) -> np.ndarray:
+        return model.removals.by_fleet(by_removal, fleets)
+
+    shared = {
+        "numbers": ("year species sex region age", history.numbers),
+        "length_key": ("species sex age length", biology.length_key[..., BEGIN_YEAR, :, :, :, :]),
+        "spawning_biomass": ("year species", history.spawning_biomass),
+        "recruitment": ("year species", history.recruitment),
+        "catch": ("year species fleet", by_fleet(history.catch)),
+        "catch_shortfall": ("year species", (model.removals.catch - history.catch).sum(-1)),
+        "unfished_spawning_biomass": ("species", rates.stock_recruit.unfished_spawning_biomass),
+        "msy": ("species", msy.catch),
+        "spawning_biomass_msy": ("species", msy.spawning_biomass),
+        "fished_proportion_msy": ("species", msy.fished_proportion),
+    }
+    summary = xr.Dataset(
+        {name: described(*given, *DESCRIPTIONS[name]) for name, given in shared.items()}
+        | {
+            "fished_proportion": described(
+                "year species",
+                history.fished.max((-3, -2, -1)),
+                "1",
+                "fished proportion of the most exploited age, sex and region",
+            ),
+            "recruitment_residual": described(
+                "year species",
+                np.where(
+                    model.recruitment.has_residual, rates.values[model.recruitment.residual], np.nan
+                ),
+                "1",
+                "log departure from the stock-recruit curve",
+            ),
+            "natural_mortality": described(
+                "species sex age", biology.mortality, "1/year", "natural mortality"
+            ),
+            "mass_at_length": described(
+                "species sex length", biology.mass_at_length, "kg", "mass of one fish"
+            ),
+            "fleet_selectivity": described(
+                "year species fleet sex length",
+                at_length[species, plan.fleet_row],
+                "1",
+                "selectivity of each fleet",
+            ),
+            "survey_selectivity": described(
+                "gear species survey sex length",
+                at_length[species, plan.survey_row],
+                "1",
+                "selectivity of each survey",
+            ),
+        },
+        model_coordinates(model, settings) | coordinates(gear=[g or "all" for g in settings.gears]),
+    )
+    return summary.transpose("species", ..., "year")
+
+
+def state(result: xr.Dataset) -> xr.DataArray:
+    """Numbers of fish, in millions, over species × sex × region × age × length × year.
+
+    The array is lazy: it costs no memory until a part of it is used. A projection run with
+    ``keep_numbers=True`` also has its `om`, `procedure` and `replicate` dimensions.
+
+    Notes
+    -----
+    N[a, l] = N[a] P[a, l], with the numbers and the length key at the start of the year.
+    """
+    require_result(result, "fit", "mse")
+    if "numbers" not in result:
+        raise InputError("This projection has no numbers at age. Run it with keep_numbers=True.")
+    split = {"year": 10, "procedure": 1, "om": 1, "replicate": 25}
+    numbers, key = (
+        part.chunk({dim: size for dim, size in split.items() if dim in part.dims})
+        for part in (result.numbers, result.length_key)
+    )
+    order = [..., "species", "sex", "region", "age", "length", "year"]
+    product = (numbers * key).transpose(*order, missing_dims="ignore").rename("numbers")
+    product.attrs = dict(zip(("units", "long_name"), DESCRIPTIONS["numbers"], strict=True))
+    return product

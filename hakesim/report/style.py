@@ -1,0 +1,77 @@
+"""The look that all figures share. Colours are Okabe and Ito's, safe for colour-blind readers."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from hakesim.scenario.scenario import load_scenario
+
+_SPECIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+MARKERS = "osD^vP*Xph<>"
+LINES = ("-", "--", ":", "-.")
+INK, GREY = "#222222", "#777777"
+WIDTH = 10.0
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#ececec",
+    "legend.frameon": False,
+    "text.parse_math": False,  # a $ in a user's label is a $
+    "svg.hashsalt": "hakesim",
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS):
+        yield
+
+
+def panels(
+    result: xr.Dataset, rows: int, columns: int, row_height: float, **sharing: Any
+) -> tuple[Figure, np.ndarray]:
+    """A grid of axes, headed by a notice if the result rests on simulated data."""
+    figure = Figure(figsize=(WIDTH, rows * row_height + 0.4), layout="constrained")
+    if result.attrs.get("data_origin") == "simulated":
+        figure.suptitle("Simulated data", x=0.99, ha="right", color=GREY, fontsize=9)
+    return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
+
+
+def shared_legend(figure: Figure, columns: int = 5) -> None:
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        figure.legend(
+            list(entries.values()), list(entries), loc="outside lower center", ncols=columns
+        )
+
+
+def species_styles(fit: xr.Dataset) -> dict[str, tuple[str, str]]:
+    """Each species' display name and colour."""
+    species = load_scenario(fit)._settings.species
+    return {
+        name: (spec.label or name, _SPECIES_COLOURS[place % len(_SPECIES_COLOURS)])
+        for place, (name, spec) in enumerate(species.items())
+    }
+
+
+def words(name: object) -> str:
+    return str(name).replace("_", " ")
+
+
+def interval(fit: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """The 95% interval of a positive quantity, from its standard error on the log scale."""
+    spread = np.exp(1.96 * fit[f"{name}_se"] / fit[name])
+    return fit[name] / spread, fit[name] * spread

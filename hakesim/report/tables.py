@@ -1,0 +1,171 @@
+"""The tables of the report and the terminal, as plain text cells."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from hakesim.report.style import interval, species_styles, words
+from hakesim.scenario.scenario import load_scenario
+
+MISSING = "–"
+
+
+class Cell(NamedTuple):
+    """A figure, and beside it in smaller type its range."""
+
+    text: str
+    detail: str = ""
+
+
+class TextTable(NamedTuple):
+    headers: list[str]
+    rows: list[list[Cell]]
+
+
+def number(value: object, pattern: str = ".0f") -> str:
+    figure = math.nan if value is None else float(np.asarray(value))
+    return format(figure, pattern) if math.isfinite(figure) else MISSING
+
+
+def mass(value: object) -> str:
+    """A mass in kt, with enough digits for small stocks too."""
+    figure = math.nan if value is None else float(np.asarray(value))
+    return number(figure, ".2g" if 0.005 < abs(figure) < 10 else ".0f")
+
+
+def _ranged(values: Iterable[object], pattern: str | None = None) -> Cell:
+    """A cell from the low end, the centre and the high end."""
+    first, centre, last = (number(v, pattern) if pattern else mass(v) for v in values)
+    return Cell(centre, "" if first == last else f"{first}–{last}")
+
+
+def status_table(fit: xr.Dataset) -> TextTable:
+    """Each species' estimates, with the published ones below them where the scenario has any."""
+    species, year = load_scenario(fit)._settings.species, int(fit.year[-1])
+    rows = []
+    for name, (label, _) in species_styles(fit).items():
+        own, published = fit.sel(species=name), species[name].published
+        last = own.sel(year=year)
+        low, high = interval(last, "spawning_biomass")
+        lowest, highest = interval(last, "depletion")
+        rows.append(
+            [
+                Cell(label),
+                Cell(mass(own.unfished_spawning_biomass)),
+                _ranged([low, last.spawning_biomass, high]),
+                _ranged([lowest, last.depletion, highest], ".2f"),
+                Cell(mass(own.spawning_biomass_msy)),
+                Cell(number(last.spawning_biomass / own.spawning_biomass_msy, ".2f")),
+                Cell(mass(own.msy)),
+            ]
+        )
+        if published:
+            biomass, at_msy = published.spawning_biomass, published.spawning_biomass_msy
+            rows.append(
+                [
+                    Cell(
+                        "",
+                        "published" + (f" for {published.year}" if published.year != year else ""),
+                    ),
+                    Cell(mass(published.unfished_spawning_biomass)),
+                    Cell(mass(biomass)),
+                    Cell(number(biomass / published.unfished_spawning_biomass, ".2f")),
+                    Cell(mass(at_msy)),
+                    Cell(number(at_msy and biomass / at_msy, ".2f")),
+                    Cell(mass(published.msy)),
+                ]
+            )
+    headers = ["Species", "K (kt)", f"B{year} (kt)", "B/K", "B_MSY (kt)", "B/B_MSY", "MSY (kt)"]
+    return TextTable(headers, rows)
+
+
+def departures_from_published(fit: xr.Dataset) -> list[str]:
+    """A sentence for each species whose spawning biomass is over 25% from the published one."""
+    sentences = []
+    for name, species in load_scenario(fit)._settings.species.items():
+        if published := species.published:
+            own = fit.sel(species=name, year=published.year)
+            if abs(own.spawning_biomass / published.spawning_biomass - 1) > 0.25:
+                theirs = published.spawning_biomass / published.unfished_spawning_biomass
+                hopeful = own.depletion > theirs
+                sentences.append(
+                    f"{fit.attrs['scenario']} puts {species.label or name} at "
+                    f"{mass(own.spawning_biomass)} kt ({number(own.depletion, '.2f')} K) in "
+                    f"{published.year}; the {published.source} found "
+                    f"{mass(published.spawning_biomass)} kt ({theirs:.2f} K). Its projections "
+                    f"start from the {'more' if hopeful else 'less'} hopeful of the two."
+                )
+    return sentences
+
+
+def _percent(probability: xr.DataArray) -> Cell:
+    """A percentage that never rounds a rare event to 0, or a likely one to 100."""
+    share = float(probability)
+    return Cell("<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else number(share, ".0%"))
+
+
+def _procedure(scores: xr.Dataset) -> Cell:
+    failed = int(scores.failed_replicates)
+    return Cell(words(scores.procedure.item()), f"{failed} replicates failed" if failed else "")
+
+
+def _by_procedure(scores: xr.Dataset) -> list[xr.Dataset]:
+    return [scores.isel(procedure=place) for place in range(scores.sizes["procedure"])]
+
+
+def stock_performance(scores: xr.Dataset, species: str) -> TextTable:
+    own = scores.sel(species=species)
+    fleets = own.fleet.values[own.relative_cpue.notnull().any(["procedure", "quantile"])]
+    return TextTable(
+        ["Procedure", "Final B/K", "Final B/B_MSY", "Lowest B (kt)", "Risk"]
+        + [f"CPUE, {words(fleet)}" for fleet in fleets],
+        [
+            [
+                _procedure(row),
+                _ranged(row.final_depletion.values, ".2f"),
+                _ranged(row.final_relative_to_msy.values, ".2f"),
+                _ranged(row.lowest_spawning_biomass.values),
+                _percent(row.risk),
+                *(_ranged(row.relative_cpue.sel(fleet=fleet).values, ".2f") for fleet in fleets),
+            ]
+            for row in _by_procedure(own)
+        ],
+    )
+
+
+def fishery_performance(scores: xr.Dataset, labels: dict[str, str]) -> TextTable:
+    return TextTable(
+        ["Procedure", "Mean catch (kt)", "TAC variation", "TAC not caught"]
+        + [f"Risk, {label}" for label in labels.values()],
+        [
+            [
+                _procedure(row),
+                _ranged(row.mean_catch.values),
+                _ranged(row.tac_variation.values, ".0%"),
+                _percent(row.shortfall_probability),
+                *(_percent(row.risk.sel(species=name)) for name in labels),
+            ]
+            for row in _by_procedure(scores)
+        ],
+    )
+
+
+def parameter_table(fit: xr.Dataset) -> TextTable:
+    rows = [
+        [
+            Cell(str(name)),
+            Cell(number(row.estimate, ".4g")),
+            Cell("on a bound" if row.at_bound else number(row.se, ".2g")),
+        ]
+        for name, row in fit[["estimate", "se", "at_bound"]].to_dataframe().iterrows()
+    ]
+    return TextTable(["Parameter", "Estimate", "Standard error"], rows)
+
+
+def likelihood_table(fit: xr.Dataset) -> TextTable:
+    terms = [*fit.nll.to_series().items(), ("total", fit.nll.sum())]
+    rows = [[Cell(words(name)), Cell(number(nll, "z.2f"))] for name, nll in terms]
+    return TextTable(["Component", "−ln L"], rows)

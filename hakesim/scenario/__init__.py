@@ -1,0 +1,1 @@
+"""The validated description of a model, its parameters and its data."""

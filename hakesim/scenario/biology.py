@@ -1,0 +1,188 @@
+"""The `[species.NAME]` tables of a scenario."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, StrictBool, StrictInt, model_validator
+
+from hakesim.scenario.parameter import (
+    Count,
+    Estimate,
+    Name,
+    NonNegative,
+    NonNegativeInteger,
+    NonNegativeNumber,
+    Number,
+    Parameter,
+    Positive,
+    PositiveNumber,
+    Section,
+    Span,
+)
+
+
+class Growth(Section):
+    """Von Bertalanffy growth, its spread, and mass at length, for one sex."""
+
+    reference_age: PositiveNumber
+    reference_length: Positive
+    rate: NonNegative
+    age_at_zero_length: Parameter
+    sd_age_0: Positive | None = None
+    sd_young: Positive | None = None
+    sd_old: Positive | None = None
+    cv: Positive | None = None
+    mass_coefficient: Positive
+    mass_exponent: Positive
+
+    @model_validator(mode="after")
+    def _has_one_spread(self) -> Self:
+        given = [sd is not None for sd in (self.sd_age_0, self.sd_young, self.sd_old)]
+        if any(given) if self.cv else not all(given):
+            raise ValueError("give either 'cv', or all of 'sd_age_0', 'sd_young' and 'sd_old'.")
+        return self
+
+
+class Maturity(Section):
+    length_50: Positive
+    width: Positive
+
+
+class Mortality(Section):
+    """Natural mortality: `young` up to the first age, `old` from the second, `form` between."""
+
+    form: Literal["hyperbolic", "linear"]
+    ages: Span
+    young: Positive
+    old: Positive
+    sex_factor: dict[Name, Positive] = {}
+
+    @model_validator(mode="after")
+    def _ages_differ(self) -> Self:
+        if not 0 <= self.ages[0] < self.ages[1]:
+            raise ValueError("'ages' must be two different ages, from 0 up.")
+        return self
+
+
+class Residuals(Section):
+    """Yearly departures from the stock-recruit curve."""
+
+    first_year: StrictInt
+    last_year: StrictInt | None = None
+    estimate: Estimate = True
+    values: dict[int, Number] = {}
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    taper_years: NonNegativeInteger = 0
+    taper_sd: PositiveNumber | None = None
+    bias_correction: StrictBool = True
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.taper_years and self.taper_sd is None:
+            raise ValueError("'taper_years' needs 'taper_sd', the sd in the last year.")
+        if not all(self.bounds[0] < value < self.bounds[1] for value in [0, *self.values.values()]):
+            raise ValueError("'bounds' must enclose zero and all 'values'.")
+        return self
+
+
+class Recruitment(Section):
+    form: Literal["beverton_holt", "modified_ricker"]
+    unfished_spawning_biomass: Positive
+    steepness: NonNegative
+    shape: NonNegative | None = None
+    sd: Positive
+    residuals: Residuals | None = None
+
+    @model_validator(mode="after")
+    def _suits_the_form(self) -> Self:
+        if (self.form == "modified_ricker") != (self.shape is not None):
+            raise ValueError(
+                "the modified Ricker needs a 'shape' (γ), and Beverton-Holt takes none. "
+                "List an inherited one under 'remove'."
+            )
+        highest = 1.0 if self.form == "beverton_holt" else math.inf
+        lower, upper = _reach(self.steepness)
+        if lower < 0.2 or upper > highest:
+            raise ValueError(
+                f"'steepness', and its bounds if it is estimated, must lie between 0.2 and "
+                f"{highest:g} for {self.form}."
+            )
+        if self.shape and _reach(self.shape)[0] <= 0:
+            raise ValueError("'shape', and its lower bound if it is estimated, must be above 0.")
+        return self
+
+
+def _reach(parameter: Parameter) -> tuple[float, float]:
+    """The values that a parameter can take in a fit. Empty for a formula."""
+    if parameter.value is None:
+        return math.inf, -math.inf
+    return parameter.limits if parameter.estimate else (parameter.value, parameter.value)
+
+
+def _sums_to_one(shares: list[float]) -> list[float]:
+    if abs(sum(shares) - 1) > 1e-6:
+        raise ValueError(f"{shares} sums to {sum(shares):g}. Make it sum to 1.")
+    return shares
+
+
+Shares = Annotated[list[NonNegativeNumber], AfterValidator(_sums_to_one)]
+
+
+class Distribution(Section):
+    """Shares that may be estimated, as log-ratios. A share of zero stays zero."""
+
+    estimate: Estimate = False
+    prior_sd: PositiveNumber | None = None
+    assumed: StrictBool = False
+
+
+class RecruitShares(Distribution):
+    shares: Shares
+
+
+class AgeGroup(Distribution):
+    """Movement from `first_age` up to the next group: one row per origin."""
+
+    first_age: NonNegativeInteger
+    matrix: list[Shares]
+
+
+class Movement(Section):
+    recruits: RecruitShares
+    groups: dict[Name, AgeGroup] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _covers_all_ages(self) -> Self:
+        ages = [group.first_age for group in self.groups.values()]
+        if 0 not in ages or len(set(ages)) < len(ages):
+            raise ValueError("the groups need different values of 'first_age', one of them 0.")
+        return self
+
+
+class SurveyError(Section):
+    """What a species' surveys share: variance beyond sampling, and each gear's relative q."""
+
+    additional_variance: NonNegative
+    gear_ratio: dict[Name, Positive] = {}
+
+
+class Published(Section):
+    """Another assessment's figures, in kt, to show beside the fit. They never enter it."""
+
+    source: str
+    year: Count
+    spawning_biomass: PositiveNumber
+    unfished_spawning_biomass: PositiveNumber
+    spawning_biomass_msy: PositiveNumber | None = None
+    msy: PositiveNumber | None = None
+
+
+class Species(Section):
+    label: str | None = None
+    growth: dict[Name, Growth]
+    maturity: Maturity
+    mortality: Mortality
+    recruitment: Recruitment
+    movement: Movement | None = None
+    surveys: SurveyError | None = None
+    published: Published | None = None

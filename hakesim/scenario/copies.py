@@ -1,0 +1,57 @@
+"""An editable copy of a scenario: its files, comments and all, with its tables beside them."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from hakesim.errors import InputError
+from hakesim.io.text import read_text
+from hakesim.scenario import files
+from hakesim.scenario.scenario import load_scenario, scenario_texts, table_files
+
+
+def copy_scenario(source: str | PathLike[str], folder: Path) -> list[str]:
+    """Copy a scenario, or the one in a stored result, into a new folder. Returns the names."""
+    scenario = load_scenario(source)
+    try:
+        path = files.find_scenario(source)
+    except InputError:
+        path = None
+    if path is None or path.suffix != ".toml":
+        return write_new_folder(folder, scenario_texts(scenario))
+
+    chain = list(files.lineage(path))
+    names = [files.SCENARIO_FILE] + [f"base-{n}-{file.name}" for n, file in enumerate(chain[1:], 1)]
+    tables = files.read_document(path)[1]
+    texts = {}
+    for place, file in enumerate(chain):
+        document: Any = tomlkit.parse(read_text(file))
+        if "extends" in document:
+            document["extends"] = names[place + 1]
+        for key, value in document.get("data", {}).items():
+            if key == "folder" or key in table_files(scenario._settings):
+                document["data"][key] = (
+                    "." if key == "folder" else Path(value.replace("\\", "/")).name
+                )
+        texts[names[place]] = tomlkit.dumps(document)
+    for kind, name in table_files(scenario._settings).items():
+        if kind in scenario._tables:
+            texts[Path(name).name] = read_text(tables / name)
+    if tables != path.parent and (tables / "README.md").is_file():
+        texts["README.md"] = read_text(tables / "README.md")
+    return write_new_folder(folder, texts)
+
+
+def check_new_folder(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder}: already holds something. Choose a new or empty folder.")
+
+
+def write_new_folder(folder: Path, texts: dict[str, str]) -> list[str]:
+    check_new_folder(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in texts.items():
+        (folder / name).write_text(text, encoding="utf-8")
+    return list(texts)

@@ -1,0 +1,111 @@
+"""Scenario files: finding them, and merging each with the one that it extends."""
+
+import tomllib
+from collections.abc import Mapping
+from copy import deepcopy
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from hakesim.errors import InputError, choices
+from hakesim.io.text import read_text
+
+Document = dict[str, Any]
+SCENARIO_FILE = "scenario.toml"
+
+
+def shipped_folder() -> Path:
+    """`scenarios/`: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    inside = package / "_shipped" / "scenarios"
+    return inside if inside.is_dir() else package.parent / "scenarios"
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped_folder().glob("*.toml"))}
+
+
+def find_scenario(name: str | PathLike[str], beside: Path = Path()) -> Path:
+    """The file for a shipped name, a path, or a folder that holds `scenario.toml`."""
+    shipped = shipped_scenarios()
+    if isinstance(name, str) and name in shipped:
+        return shipped[name]
+    path = beside / Path(str(name).replace("\\", "/")).expanduser()
+    path = path / SCENARIO_FILE if path.is_dir() else path
+    if not path.is_file():
+        raise InputError(
+            f"{path}: is neither a file nor a shipped scenario. {choices(name, shipped)}"
+        )
+    return path
+
+
+def parse_document(text: str, source: str) -> Document:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{source}: is not valid TOML: {error}. Correct that line.") from None
+
+
+def lineage(path: Path) -> dict[Path, Document]:
+    """The file and each one that it extends, nearest first."""
+    chain: dict[Path, Document] = {}
+    while (path := path.resolve()) not in chain:
+        chain[path] = parse_document(read_text(path), str(path))
+        parent = chain[path].get("extends")
+        if parent is None:
+            return chain
+        try:
+            path = find_scenario(str(parent), path.parent)
+        except InputError as error:
+            raise InputError(f"{path}: extends: {error}") from None
+    circle = " → ".join(file.name for file in [*chain, path])
+    raise InputError(f"{path}: 'extends' goes in a circle ({circle}). Remove one link.")
+
+
+def read_document(path: Path) -> tuple[Document, Path]:
+    """A scenario merged over those that it extends, and the folder of its tables."""
+    merged: Document = {}
+    folder = path.parent
+    for number, (file, document) in enumerate(reversed(lineage(path).items())):
+        data = document.get("data")
+        stated = data.get("folder") if isinstance(data, dict) else None
+        if stated is not None or number == 0:
+            folder = file.parent / str(stated or ".").replace("\\", "/")
+        own = {key: value for key, value in document.items() if key != "extends"}
+        merged = apply_changes(merged, own, str(file))
+    return merged, folder.resolve()
+
+
+def apply_changes(base: Document, changes: Mapping[str, Any], source: str) -> Document:
+    """`base` without the keys listed under `remove`, and with the other changes merged in."""
+    result = deepcopy(base)
+    removed = changes.get("remove", [])
+    if not isinstance(removed, list):
+        raise InputError(f'{source}: remove: must be a list of keys, such as ["surveys.winter"].')
+    for key in removed:
+        *parents, last = str(key).split(".")
+        table: Any = result
+        for parent in parents:
+            table = table.get(parent, {}) if isinstance(table, dict) else {}
+        if not isinstance(table, dict) or last not in table:
+            known = table if isinstance(table, dict) else []
+            raise InputError(f"{source}: remove: '{key}' is not inherited. {choices(last, known)}")
+        del table[last]
+    for key, value in changes.items():
+        if key != "remove":
+            *parents, last = key.split(".")
+            for part in reversed([*parents, last]):
+                value = {part: value}
+            result = _merge(result, value)
+    return result
+
+
+def _merge(base: Any, change: Any) -> Any:
+    if not isinstance(change, Mapping):
+        return deepcopy(change)
+    if isinstance(base, int | float):
+        base = {"value": base}  # a fixed parameter that gains `estimate`, `bounds` or `prior`
+    merged = dict(base) if isinstance(base, dict) else {}
+    for key, value in change.items():
+        merged[str(key)] = _merge(None if key == "prior" else merged.get(str(key)), value)
+    return merged

@@ -1,0 +1,140 @@
+"""How a scenario states one parameter: fixed, estimated, or a formula of others."""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictInt,
+    StringConstraints,
+    model_validator,
+)
+
+Scale = Literal["linear", "log", "inverse_square"]
+Name = Annotated[str, StringConstraints(pattern=r"^[a-z][a-z0-9]*(_[a-z0-9]+)*$")]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+PositiveNumber = Annotated[Number, Field(gt=0)]
+NonNegativeNumber = Annotated[Number, Field(ge=0)]
+Count = Annotated[StrictInt, Field(ge=1)]
+NonNegativeInteger = Annotated[StrictInt, Field(ge=0)]
+# True, false, or the name of a table: estimated when that table is present.
+Estimate = StrictBool | Literal["lengths", "ages", "age_length_keys", "combined_cpue"]
+
+
+def _in_order(span: tuple[int, int]) -> tuple[int, int]:
+    if span[0] > span[1]:
+        raise ValueError(f"{list(span)} runs backwards. Write [first, last].")
+    return span
+
+
+Span = Annotated[tuple[StrictInt, StrictInt], AfterValidator(_in_order)]
+
+
+class Section(BaseModel):
+    """A table of the scenario file. Unknown keys are refused."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True)
+
+
+class Prior(Section):
+    """A normal penalty on the value (`mean`) or on its logarithm (`median`)."""
+
+    mean: Number | None = None
+    median: PositiveNumber | None = None
+    sd: PositiveNumber
+
+    @model_validator(mode="after")
+    def _has_one_centre(self) -> Self:
+        if (self.mean is None) == (self.median is None):
+            raise ValueError("give 'mean' for a normal prior or 'median' for a log-normal one.")
+        return self
+
+    @property
+    def centre(self) -> float:
+        return self.median or self.mean or 0.0
+
+
+class Parameter(Section):
+    """Any real number. A bare number is a fixed value, and a string is a formula."""
+
+    lowest: ClassVar[float] = -math.inf
+    scale: ClassVar[Scale] = "linear"
+
+    value: Number | None = None
+    formula: str | None = None
+    estimate: Estimate = False
+    bounds: tuple[float, float] | None = None
+    prior: Prior | None = None
+    assumed: StrictBool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        if isinstance(given, dict | Parameter):
+            return given
+        return {"formula": given} if isinstance(given, str) else {"value": given}
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.formula is not None:
+            if self.value is not None or self.estimate or self.bounds or self.prior:
+                raise ValueError(
+                    "a formula takes no value, estimate, bounds or prior. "
+                    "Put them on the parameters that it names."
+                )
+            return self
+        if self.value is None:
+            raise ValueError("needs a 'value': the fixed value, or where estimation starts.")
+        if not self.allows(self.value):
+            raise ValueError(f"{self.value:g} is impossible. It must be {self.domain()}.")
+        if self.bounds:
+            lower, upper = self.bounds
+            if not self.lowest <= lower < upper:
+                raise ValueError(
+                    f"bounds {list(self.bounds)} must be [lower, upper], both {self.domain()}."
+                )
+            if not lower <= self.value <= upper:
+                raise ValueError(
+                    f"{self.value:g} is outside its bounds {list(self.bounds)}. Change either."
+                )
+        if self.prior and self.prior.median and not self.allows_log():
+            raise ValueError("a log-normal prior needs a lower bound above zero.")
+        return self
+
+    @classmethod
+    def allows(cls, value: float) -> bool:
+        return value >= cls.lowest if cls.scale == "linear" else value > cls.lowest
+
+    @classmethod
+    def domain(cls) -> str:
+        return f"{'at least' if cls.scale == 'linear' else 'above'} {cls.lowest:g}"
+
+    def allows_log(self) -> bool:
+        return self.scale != "linear" or self.limits[0] > 0
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.bounds or (self.lowest, math.inf)
+
+
+class NonNegative(Parameter):
+    """A parameter that may be estimated at exactly zero."""
+
+    lowest: ClassVar[float] = 0.0
+
+
+class Positive(Parameter):
+    """A parameter above zero, estimated on the log scale."""
+
+    lowest: ClassVar[float] = 0.0
+    scale: ClassVar[Scale] = "log"
+
+
+class Width(Positive):
+    """The width of a normal limb, estimated as 1/width², on which a flat limb is a plain bound."""
+
+    scale: ClassVar[Scale] = "inverse_square"

@@ -1,0 +1,109 @@
+"""A scenario's parameters as numbered nodes: stated values, and arithmetic on them.
+
+Formulas are parsed, never executed: only names, numbers, brackets and + - * / are accepted.
+"""
+
+import ast
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from hakesim.errors import InputError, choices
+from hakesim.scenario.parameter import Estimate, Parameter
+from hakesim.scenario.settings import Settings
+
+ZERO, ONE = 0, 1
+_NAME = re.compile(r"(?<![\w.])[a-z]\w*(?:\.\w+)*")
+_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}
+
+
+@dataclass(frozen=True)
+class Node:
+    """A number, or `operator` applied to two earlier nodes."""
+
+    value: float
+    operator: str = ""
+    operands: tuple[int, int] = (ZERO, ZERO)
+
+
+class ParameterGraph:
+    """Gives each parameter a node, and records which are estimated."""
+
+    def __init__(self, settings: Settings, tables: Collection[str]) -> None:
+        self.nodes = [Node(0.0), Node(1.0)]
+        self.stated = settings.all_parameters()
+        self.named: dict[str, int] = {}
+        self._tables = tables
+        self._open: list[str] = []
+        for name in self.stated:
+            self.node(name)
+
+    def is_estimated(self, estimate: Estimate) -> bool:
+        return estimate is True or estimate in self._tables
+
+    def estimated(self) -> list[str]:
+        return [name for name, spec in self.stated.items() if self.is_estimated(spec.estimate)]
+
+    def node(self, name: str) -> int:
+        """The node of a parameter that the scenario states."""
+        if name not in self.named:
+            if name in self._open:
+                circle = " → ".join([*self._open[self._open.index(name) :], name])
+                raise InputError(f"{name}: formulas go in a circle ({circle}). Give one a value.")
+            spec = self.stated[name]
+            self._open.append(name)
+            node = self._formula(name, spec) if spec.value is None else self.number(spec.value)
+            self._open.pop()
+            self.named[name] = node
+        return self.named[name]
+
+    def optional(self, name: str, default: int) -> int:
+        return self.node(name) if name in self.stated else default
+
+    def add(self, name: str, spec: Parameter) -> int:
+        """A parameter that a setting implies, such as one year's recruitment residual."""
+        self.stated[name] = spec
+        return self.node(name)
+
+    def number(self, value: float) -> int:
+        self.nodes.append(Node(value))
+        return len(self.nodes) - 1
+
+    def combine(self, operator: str, left: int, right: int) -> int:
+        a, b = self.nodes[left].value, self.nodes[right].value
+        value = a / b if operator == "/" else {"+": a + b, "-": a - b, "*": a * b}[operator]
+        self.nodes.append(Node(value, operator, (left, right)))
+        return len(self.nodes) - 1
+
+    def _formula(self, name: str, spec: Parameter) -> int:
+        text = " ".join(str(spec.formula).split())
+        names = _NAME.findall(text)
+        places = iter(range(len(names)))
+
+        def build(tree: ast.expr) -> int:
+            match tree:
+                case ast.Constant(value=int() | float() as value):
+                    return self.number(float(value))
+                case ast.Name(id=place) if re.fullmatch(r"p\d+", place):
+                    other = names[int(place[1:])]
+                    if other not in self.stated:
+                        raise InputError(
+                            f"{name}: '{other}' is not a parameter. {choices(other, self.stated)}"
+                        )
+                    return self.node(other)
+                case ast.UnaryOp(op=ast.USub(), operand=operand):
+                    return self.combine("-", ZERO, build(operand))
+                case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+                    return self.combine(_OPERATORS[type(op)], build(left), build(right))
+            raise SyntaxError
+
+        try:
+            node = build(ast.parse(_NAME.sub(lambda _: f"p{next(places)}", text), mode="eval").body)
+        except (SyntaxError, ZeroDivisionError):
+            raise InputError(
+                f"{name}: '{text}' cannot be worked out. Give a number, or a formula of "
+                "parameter names, numbers, brackets and + - * /."
+            ) from None
+        if not spec.allows(value := self.nodes[node].value):
+            raise InputError(f"{name}: '{text}' gives {value:g}. It must be {spec.domain()}.")
+        return node

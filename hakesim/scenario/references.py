@@ -1,0 +1,171 @@
+"""Checks across a scenario's tables: every name and year that one uses, another defines."""
+
+from collections.abc import Collection, Iterable, Iterator
+
+import numpy as np
+
+from hakesim.errors import choices
+from hakesim.scenario.biology import Movement, Species
+from hakesim.scenario.management import IndexRule
+from hakesim.scenario.sampling import Fleet, FleetSelectivity, Survey
+from hakesim.scenario.settings import Settings
+
+
+def reference_problems(settings: Settings) -> Iterator[str]:
+    for name, species in settings.species.items():
+        yield from _species_problems(f"species.{name}", species, settings)
+    for name, fleet in settings.fleets.items():
+        yield from _source_problems(f"fleets.{name}", fleet, settings)
+        if fleet.cpue and not settings.data.cpue:
+            yield f"fleets.{name}.cpue: there is no CPUE table. Name it in data.cpue."
+    for name, survey in settings.surveys.items():
+        yield from _source_problems(f"surveys.{name}", survey, settings)
+        yield from _survey_problems(f"surveys.{name}", survey, settings)
+    yield from _management_problems(settings)
+
+
+def unknown(key: str, what: str, used: Iterable[str], known: Collection[str]) -> Iterator[str]:
+    for name in used:
+        if name not in known:
+            yield f"{key}: unknown {what} '{name}'. {choices(name, known)}"
+
+
+def outside(key: str, used: Iterable[int], years: range) -> Iterator[str]:
+    for year in used:
+        if year not in years:
+            yield f"{key}: {year} is outside the years {years[0]}-{years[-1]}. Correct it."
+
+
+def _species_problems(key: str, species: Species, settings: Settings) -> Iterator[str]:
+    model = settings.model
+    yield from unknown(f"{key}.growth", "sex", species.growth, model.sexes)
+    yield from unknown(f"{key}.mortality", "sex", species.mortality.sex_factor, model.sexes)
+    for sex in model.sexes:
+        growth = species.growth.get(sex)
+        if growth is None:
+            yield f"{key}.growth.{sex}: is missing. Give growth for every sex."
+            continue
+        if growth.cv is None and model.lengths.sd_ages is None:
+            yield f"{key}.growth.{sex}: 'sd_young' and 'sd_old' need model.lengths.sd_ages."
+        t0 = growth.age_at_zero_length
+        if (t0.limits[1] if t0.estimate else t0.value or 0) > 0:
+            yield (
+                f"{key}.growth.{sex}.age_at_zero_length: must not be above 0, or recruits have "
+                "a negative length. Correct it, and its upper bound if it is estimated."
+            )
+    if residuals := species.recruitment.residuals:
+        where = f"{key}.recruitment.residuals"
+        first, last = residuals.first_year, residuals.last_year or model.last_year
+        yield from outside(where, [first, last], model.years)
+        if first > last:
+            yield f"{where}: 'first_year' is after the last year. Correct it."
+        else:
+            yield from outside(f"{where}.values", residuals.values, range(first, last + 1))
+    if species.published:
+        yield from outside(f"{key}.published.year", [species.published.year], model.years)
+    if species.movement:
+        yield from _movement_problems(f"{key}.movement", species.movement, settings)
+    elif len(model.regions) > 1:
+        yield f"{key}.movement: is missing. A model with several regions needs it."
+
+
+def _movement_problems(key: str, movement: Movement, settings: Settings) -> Iterator[str]:
+    count = len(settings.model.regions)
+    if len(movement.recruits.shares) != count:
+        yield f"{key}.recruits.shares: needs one share for each of the {count} regions."
+    for name, group in movement.groups.items():
+        if [len(row) for row in group.matrix] != [count] * count:
+            yield f"{key}.groups.{name}.matrix: needs {count} rows of {count}, one per region."
+        if group.first_age > settings.model.max_age:
+            yield f"{key}.groups.{name}.first_age: is above model.max_age. Lower it."
+
+
+def occupied_regions(species: Species, settings: Settings) -> list[str]:
+    """The regions that a species' fish can be in at some age."""
+    regions = settings.model.regions
+    if species.movement is None:
+        return regions
+    groups = sorted(species.movement.groups.values(), key=lambda group: group.first_age)
+    present = np.array(species.movement.recruits.shares) > 0
+    ever = present.copy()
+    # Fish in the plus group keep moving, and reach any region in as many years as there are.
+    for age in range(settings.model.max_age + len(regions)):
+        matrix = [group.matrix for group in groups if group.first_age <= age][-1]
+        present = present @ (np.array(matrix) > 0)
+        ever |= present
+    return [region for region, reached in zip(regions, ever, strict=True) if reached]
+
+
+def _source_problems(key: str, source: Fleet | Survey, settings: Settings) -> Iterator[str]:
+    yield from unknown(f"{key}.regions", "region", source.regions or [], settings.model.regions)
+    yield from unknown(f"{key}.selectivity", "species", source.selectivity, settings.species)
+    for species, selectivity in source.selectivity.items():
+        where = f"{key}.selectivity.{species}"
+        yield from unknown(f"{where}.sexes", "sex", selectivity.sexes, settings.model.sexes)
+        if isinstance(selectivity, FleetSelectivity):
+            yield from _period_problems(f"{where}.periods", selectivity, settings.model.years)
+
+
+def _period_problems(key: str, selectivity: FleetSelectivity, years: range) -> Iterator[str]:
+    owner: dict[int, str] = {}
+    for name, period in selectivity.periods.items():
+        span = period.within(years)
+        ends = [span.start, span.stop - 1, *(period.average_of or ())]
+        yield from outside(f"{key}.{name}", ends, years)
+        if not span:
+            yield f"{key}.{name}: 'first_year' is after the last year. Correct it."
+        own = [year for year in years if year in span]
+        if shared := [year for year in own if year in owner]:
+            yield f"{key}.{name}: overlaps '{owner[shared[0]]}' in {shared[0]}. Shorten one."
+        owner.update(dict.fromkeys(own, name))
+    for name, period in selectivity.periods.items():
+        if period.linear_change:
+            sources = [period.within(years).start - 1, period.within(years).stop]
+            yield from outside(f"{key}.{name} (the years on each side)", sources, years)
+        elif period.average_of:
+            sources = [y for y in years if period.average_of[0] <= y <= period.average_of[1]]
+        else:
+            continue
+        for other in {owner[year] for year in sources if year in owner}:
+            borrowed = selectivity.periods[other]
+            if borrowed.average_of or (borrowed.linear_change and period.linear_change):
+                yield f"{key}.{name}: draws on '{other}', which has no curve of its own."
+
+
+def _survey_problems(key: str, survey: Survey, settings: Settings) -> Iterator[str]:
+    if not settings.data.survey:
+        yield f"{key}: there is no survey table. Name it in data.survey."
+    for name in survey.selectivity.keys() & settings.species.keys():
+        errors = settings.species[name].surveys
+        if errors is None:
+            yield f"species.{name}.surveys: is missing, but {key} samples this species. Add it."
+            continue
+        gears = survey.selectivity[name].gears
+        yield from unknown(f"{key}.selectivity.{name}.gears", "gear", gears, errors.gear_ratio)
+        if errors.gear_ratio and settings.data.reference_gear in (None, *errors.gear_ratio):
+            yield (
+                f"species.{name}.surveys.gear_ratio: needs data.reference_gear, "
+                "a gear that has no ratio of its own."
+            )
+
+
+def _management_problems(settings: Settings) -> Iterator[str]:
+    projection = settings.projection
+    if projection:
+        yield from unknown("projection.surveys", "survey", projection.surveys, settings.surveys)
+    elif settings.procedures:
+        yield "procedures: need a [projection] table. Add one, as in reference-2016."
+    with_cpue = [name for name, fleet in settings.fleets.items() if fleet.cpue]
+    for name, rule in settings.procedures.items():
+        if not isinstance(rule, IndexRule):
+            continue
+        key = f"procedures.{name}"
+        yield from outside(f"{key}.reference_years", rule.reference_years, settings.model.years)
+        yield from unknown(f"{key}.species", "species", rule.species, settings.species)
+        for species, term in rule.species.items():
+            where = f"{key}.species.{species}"
+            yield from unknown(where, "fleet with CPUE", term.cpue_weights, with_cpue)
+            continuing = projection.surveys if projection else settings.surveys
+            yield from unknown(where, "continuing survey", term.survey_weights, continuing)
+            if not term.cpue_weights and not term.survey_weights:
+                yield f"{where}: has no index. Give 'cpue_weights' or 'survey_weights'."

@@ -1,0 +1,133 @@
+"""The `[fleets.NAME]` and `[surveys.NAME]` tables of a scenario, with their selectivity."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictBool, StrictInt, model_validator
+
+from hakesim.scenario.parameter import (
+    Name,
+    NonNegative,
+    Number,
+    Parameter,
+    Positive,
+    PositiveNumber,
+    Section,
+    Span,
+    Width,
+)
+
+# The parameters of each form, in the order that its curve takes them.
+FORM_PARAMETERS = {
+    "double_normal": ("left_sd", "right_sd", "peak"),
+    "logistic": ("length_50", "width"),
+}
+# Each adjustment, the parameter that it changes, and how.
+ADJUSTMENTS = {
+    "left_sd_factor": ("left_sd", "*"),
+    "right_sd_factor": ("right_sd", "*"),
+    "peak_shift": ("peak", "+"),
+    "length_50_shift": ("length_50", "+"),
+    "width_factor": ("width", "*"),
+}
+
+
+class Curve(Section):
+    """Parameters of a selectivity curve. In a variant, those given replace the base curve's."""
+
+    left_sd: Positive | None = None
+    right_sd: Width | None = None
+    peak: Positive | None = None
+    length_50: Positive | None = None
+    width: Positive | None = None
+    scale: NonNegative | None = None
+
+    def stated(self) -> list[str]:
+        """The curve parameters and adjustments that this table gives."""
+        keys = (*Curve.model_fields, *ADJUSTMENTS)
+        return [key for key in keys if getattr(self, key, None) is not None]
+
+
+class Variant(Curve):
+    """How one sex, gear or period differs from the base curve."""
+
+    left_sd_factor: Positive | None = None
+    right_sd_factor: Positive | None = None
+    peak_shift: Parameter | None = None
+    length_50_shift: Parameter | None = None
+    width_factor: Positive | None = None
+
+
+class Period(Variant):
+    """Years with a curve of their own, a linear change, or the average of other years."""
+
+    first_year: StrictInt | None = None
+    last_year: StrictInt | None = None
+    linear_change: StrictBool = False
+    average_of: Span | None = None
+
+    def within(self, years: range) -> range:
+        """The period's years. An end that is not given is the model's."""
+        first = years[0] if self.first_year is None else self.first_year
+        return range(first, (years[-1] if self.last_year is None else self.last_year) + 1)
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if sum([bool(self.stated()), self.linear_change, bool(self.average_of)]) != 1:
+            raise ValueError(
+                "give exactly one of: curve parameters, 'linear_change', 'average_of'. "
+                "List an inherited one under 'remove'."
+            )
+        return self
+
+
+class Selectivity(Curve):
+    form: Literal["double_normal", "logistic"]
+    sexes: dict[Name, Variant] = {}
+
+    def variants(self) -> dict[str, Variant]:
+        """Every variant, by its key below this table."""
+        groups = ("sexes", "periods", "gears")
+        return {f"{g}.{name}": v for g in groups for name, v in getattr(self, g, {}).items()}
+
+    @model_validator(mode="after")
+    def _suits_the_form(self) -> Self:
+        needed = FORM_PARAMETERS[self.form]
+        if missing := [key for key in needed if getattr(self, key) is None]:
+            raise ValueError(f"a {self.form} curve needs {', '.join(missing)}.")
+        curves: list[Curve] = [self, *self.variants().values()]
+        for curve in curves:
+            for key in curve.stated():
+                if ADJUSTMENTS.get(key, (key,))[0] not in (*needed, "scale"):
+                    raise ValueError(f"'{key}' is not part of a {self.form} curve. Remove it.")
+        return self
+
+
+class FleetSelectivity(Selectivity):
+    periods: dict[Name, Period] = {}
+
+
+class SurveySelectivity(Selectivity):
+    gears: dict[Name, Variant] = {}
+
+
+class Rows(Section):
+    """`match` gives the labels, by column, that mark this series' rows in its table."""
+
+    match: dict[Name, str] = {}
+
+
+class Cpue(Rows):
+    minimum_sd: PositiveNumber
+
+
+class Fleet(Rows):
+    regions: Annotated[list[Name], Field(min_length=1)] | None = None
+    idle_years: list[StrictInt] = []
+    selectivity: dict[Name, FleetSelectivity] = Field(min_length=1)
+    cpue: Cpue | None = None
+
+
+class Survey(Rows):
+    regions: Annotated[list[Name], Field(min_length=1)] | None = None
+    month: Annotated[Number, Field(ge=0, le=12)]
+    selectivity: dict[Name, SurveySelectivity] = Field(min_length=1)

@@ -1,0 +1,187 @@
+"""A whole scenario file, and its errors in the user's terms."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
+
+from pydantic import BaseModel, Field, StrictBool, StrictInt, ValidationError, model_validator
+
+from hakesim.errors import choices, refuse
+from hakesim.scenario.biology import Species
+from hakesim.scenario.management import Projection, Rule
+from hakesim.scenario.parameter import (
+    Count,
+    Name,
+    Number,
+    Parameter,
+    PositiveNumber,
+    Section,
+    Span,
+)
+from hakesim.scenario.sampling import Fleet, Survey
+
+SCENARIO_FORMAT = 1
+AnySection = TypeVar("AnySection", bound=Section)
+
+
+class Lengths(Section):
+    """Midpoints of the length classes, in cm, and how length is spread at each age."""
+
+    first: PositiveNumber
+    last: PositiveNumber
+    step: PositiveNumber = 1.0
+    distribution: Literal["lognormal", "normal"]
+    sd_ages: Span | None = None
+    tails: Literal["accumulate", "truncate"] = "accumulate"
+
+    @model_validator(mode="after")
+    def _is_a_grid(self) -> Self:
+        steps = (self.last - self.first) / self.step
+        if steps < 1 or abs(steps - round(steps)) > 1e-9:
+            raise ValueError("'last' must be a whole number of steps above 'first'.")
+        if self.sd_ages and self.sd_ages[0] == self.sd_ages[1]:
+            raise ValueError("'sd_ages' must be two different ages.")
+        return self
+
+
+class Structure(Section):
+    """The `[model]` table: the dimensions, and conventions that all species share."""
+
+    first_year: StrictInt
+    last_year: StrictInt
+    max_age: Annotated[StrictInt, Field(ge=2)]
+    sexes: list[Name] = Field(min_length=1)
+    spawning_sex: Name
+    regions: list[Name] = Field(default=["all"], min_length=1)
+    lengths: Lengths
+    spawning_mass: Literal["length_distribution", "mean_length"] = "length_distribution"
+    max_fished_proportion: Annotated[Number, Field(gt=0, lt=1)] = 0.95
+    msy_years: Count = 5
+
+    @property
+    def years(self) -> range:
+        return range(self.first_year, self.last_year + 1)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.last_year <= self.first_year:
+            raise ValueError("'last_year' must be after 'first_year'.")
+        if self.spawning_sex not in self.sexes:
+            raise ValueError(f"unknown 'spawning_sex'. {choices(self.spawning_sex, self.sexes)}")
+        for key in ("sexes", "regions"):
+            if len(set(names := getattr(self, key))) < len(names):
+                raise ValueError(f"'{key}' repeats a name. Give each once.")
+        return self
+
+
+class DataFiles(Section):
+    """The `[data]` table: where the tables are."""
+
+    folder: str = "."
+    simulated: StrictBool = False
+    catch: str
+    cpue: str | None = None
+    survey: str | None = None
+    reference_gear: Name | None = None
+
+
+class Settings(Section):
+    hakesim_format: Literal[1] = 1
+    title: str
+    notes: list[str] = []
+    model: Structure
+    data: DataFiles
+    parameters: dict[Name, Parameter] = {}
+    species: dict[Name, Species] = Field(min_length=1)
+    fleets: dict[Name, Fleet] = Field(min_length=1)
+    surveys: dict[Name, Survey] = {}
+    projection: Projection | None = None
+    procedures: dict[Name, Rule] = {}
+
+    @property
+    def gears(self) -> list[str]:
+        """The survey gears, with the reference gear first."""
+        errors = [species.surveys for species in self.species.values() if species.surveys]
+        others = [gear for error in errors for gear in error.gear_ratio]
+        return list(dict.fromkeys([self.data.reference_gear or "", *others]))
+
+    def all_parameters(self) -> dict[str, Parameter]:
+        """Every parameter, named by its key in the file."""
+        return dict(_parameters_in(self, ""))
+
+
+def _parameters_in(node: Any, key: str) -> Iterator[tuple[str, Parameter]]:
+    if isinstance(node, Parameter):
+        yield key, node
+    elif isinstance(node, Section | dict):
+        for name, child in dict(node).items():
+            yield from _parameters_in(child, f"{key}.{name}" if key else name)
+
+
+def parse_settings(document: Mapping[str, Any], source: str) -> Settings:
+    """Validate a scenario's keys and values, reporting all their problems at once."""
+    found = document.get("hakesim_format", SCENARIO_FORMAT)
+    if isinstance(found, int) and found > SCENARIO_FORMAT:
+        refuse(source, [f"has format {found}, newer than this hakesim reads. Upgrade hakesim."])
+    return parse_section(Settings, document, source)
+
+
+def parse_section(
+    section: type[AnySection], document: Mapping[str, Any], source: str
+) -> AnySection:
+    try:
+        return section.model_validate(document)
+    except ValidationError as error:
+        problems = dict(_explain(detail, document, section) for detail in error.errors())
+    refuse(source, [f"{key}: {cause}" for key, cause in problems.items()])
+    raise AssertionError("a validation error has at least one problem")
+
+
+def _explain(detail: Any, document: Mapping[str, Any], root: type[Section]) -> tuple[str, str]:
+    kind, location = detail["type"], detail["loc"]
+    # Pydantic's location also names union members; keep the parts that the user wrote.
+    parts: list[str] = []
+    node: Any = document
+    for part in location:
+        if (isinstance(node, Mapping) and part in node) or (
+            isinstance(node, list) and isinstance(part, int) and part < len(node)
+        ):
+            parts.append(str(part + 1) if isinstance(part, int) else part)
+            node = node[part]
+    if kind == "missing":
+        return ".".join([*parts, str(location[-1])]), "is missing. Add it."
+    if kind == "extra_forbidden":
+        cause = f"is not a known key. {choices(location[-1], _keys_at(location[:-1], root))}"
+    elif kind == "value_error":
+        cause = str(detail["ctx"]["error"])
+    elif kind == "string_pattern_mismatch":
+        cause = f"'{detail['input']}' is not a name. Use lower-case letters, digits and '_'."
+    elif parts[-1:] == ["estimate"]:
+        cause = "must be true, false, or the name of the table that informs the parameter."
+    else:
+        given = "" if isinstance(detail["input"], dict) else f", not {detail['input']!r}"
+        cause = f"{detail['msg'].replace('Input should', 'must')}{given}."
+    return ".".join(parts), cause
+
+
+def _keys_at(location: tuple[str | int, ...], root: type[Section]) -> list[str]:
+    """The keys that the table at `location` may have."""
+    sections: list[type[BaseModel]] = [root]
+    for part in location:
+        fields = [s.model_fields[str(part)] for s in sections if part in s.model_fields]
+        if fields:
+            sections = list(_sections_in(fields[0].annotation))
+        elif tagged := [s for s in sections if _tag(s) == part]:
+            sections = tagged
+    return list(dict.fromkeys(key for section in sections for key in section.model_fields))
+
+
+def _tag(section: type[BaseModel]) -> str | None:
+    rule = section.model_fields.get("rule")
+    return get_args(rule.annotation)[0] if rule else None
+
+
+def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _sections_in(argument)
