@@ -1,0 +1,80 @@
+import sys
+import warnings
+
+import pytest
+import tomlkit
+import toy
+import xarray as xr
+
+import hakesim as hs
+from hakesim.cli.main import main
+
+
+@pytest.fixture
+def hakesim(tmp_path, monkeypatch, capsys):
+    """Runs a command in an empty folder, and gives its exit code and all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command):
+        monkeypatch.setattr(sys, "argv", ["hakesim", *command.split()])
+        with pytest.raises(SystemExit) as stop, warnings.catch_warnings():
+            main()
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return run
+
+
+def test_run_fits_the_real_data_and_writes_three_files(hakesim, tmp_path, reference_fit):
+    code, shown = hakesim("run --replicates 6 --years 3")
+    assert code == 0 and "converged" in shown and "index rule" in shown
+    out = tmp_path / "hakesim-results"
+    xr.testing.assert_allclose(xr.open_zarr(out / "fit.zarr").estimate, reference_fit.estimate)
+    assert xr.open_zarr(out / "mse.zarr").tac.shape[1:] == (5, 6, 3)
+    assert "Stock status" in (out / "report.html").read_text(encoding="utf-8")
+    code, shown = hakesim("run")
+    assert code == 2 and "--overwrite" in shown and "Compiling" not in shown
+
+
+def test_fit_project_and_report_in_turn(hakesim, tmp_path):
+    toy.write(tmp_path / "toy")
+    assert hakesim("fit toy --out fit.nc")[0] == 0
+    code, shown = hakesim("project fit.nc --out runs.zarr --seed 3 --workers 1")
+    assert code == 0 and "simulated data" in shown
+    assert hs.open(tmp_path / "runs.zarr").attrs["seed"] == 3
+    assert hakesim("report fit.nc runs.zarr")[0] == 0 and (tmp_path / "report.html").exists()
+    assert hakesim("init again --from runs.zarr")[0] == 0 and hakesim("check again")[0] == 0
+
+
+def test_init_makes_a_copy_that_stands_alone(hakesim, tmp_path):
+    assert hakesim("init mine")[0] == 0
+    assert "# Table 4" in (tmp_path / "mine" / "scenario.toml").read_text(encoding="utf-8")
+    code, shown = hakesim("check mine")
+    assert code == 0 and "488 rows" in shown and str(tmp_path / "mine" / "catch.csv") in shown
+    assert hakesim("init mine")[0] == 2
+
+
+def test_a_failed_fit_gives_exit_code_1_and_no_projection(hakesim, tmp_path):
+    toy.write(tmp_path / "toy")
+    document = {
+        "extends": "toy",
+        "parameters": {name: {"value": 0.15, "estimate": True} for name in "ab"},
+        "species": {"cod": {"mortality": {"old": "parameters.a + parameters.b"}}},
+    }
+    (tmp_path / "bad.toml").write_text(tomlkit.dumps(document))
+    code, shown = hakesim("run bad.toml --out out")
+    assert code == 1 and "DID NOT CONVERGE" in shown
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["fit.zarr", "report.html"]
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("run reference-2061", "Did you mean 'reference-2016'"),
+        ("check reference-2016 --data .", "holds none of the scenario's tables"),
+        ("project nothing.zarr --out runs.zarr", "does not exist"),
+        ("project . --out runs.zarr", "not a finished zarr store"),
+    ],
+)
+def test_a_mistake_gives_one_message_and_exit_code_2(hakesim, command, message):
+    code, shown = hakesim(command)
+    assert code == 2 and message in shown and "Traceback" not in shown

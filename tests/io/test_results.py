@@ -1,0 +1,57 @@
+import pytest
+import xarray as xr
+
+import hakesim as hs
+from hakesim.io.destination import staged
+from hakesim.io.results import is_result
+
+
+@pytest.mark.parametrize("endings", [("zarr", "nc"), ("nc", "zarr")])
+@pytest.mark.parametrize("kind", ["toy_fit", "toy_runs"])
+def test_results_round_trip_through_both_formats(request, tmp_path, kind, endings):
+    result = stored = request.getfixturevalue(kind)
+    for ending in endings:
+        hs.save(stored, tmp_path / f"result.{ending}")
+        stored = hs.open(tmp_path / f"result.{ending}")
+        xr.testing.assert_identical(stored.compute(), result)
+    assert xr.open_zarr(tmp_path / "result.zarr").attrs["hakesim_format"] == 1
+
+
+@pytest.mark.parametrize("kind", ["toy_fit", "toy_runs"])
+def test_every_variable_is_described(request, kind):
+    for name, values in request.getfixturevalue(kind).variables.items():
+        assert values.attrs["units"] and values.attrs["long_name"], name
+
+
+def test_a_stored_result_can_be_rerun_alone(tmp_path, toy_fit, toy_runs):
+    hs.save(toy_runs, tmp_path / "runs.zarr")
+    xr.testing.assert_allclose(hs.fit(tmp_path / "runs.zarr").estimate, toy_fit.estimate)
+
+
+def test_only_results_are_replaced_and_only_on_request(tmp_path, toy_fit, toy_runs):
+    hs.save(toy_fit, tmp_path / "a.zarr")
+    with pytest.raises(hs.InputError, match="already exists"):
+        hs.save(toy_runs, tmp_path / "a.zarr")
+    hs.save(toy_runs, tmp_path / "a.zarr", overwrite=True)
+    assert "tac" in hs.open(tmp_path / "a.zarr")
+
+    (tmp_path / "thesis").mkdir()
+    (tmp_path / "thesis" / "chapter.txt").write_text("years of work")
+    with pytest.raises(hs.InputError, match="never replaced"):
+        hs.save(toy_fit, tmp_path / "thesis", overwrite=True)
+    assert (tmp_path / "thesis" / "chapter.txt").read_text() == "years of work"
+
+
+def test_an_interrupted_write_leaves_the_earlier_result(tmp_path, toy_fit):
+    hs.save(toy_fit, tmp_path / "a.zarr")
+    with pytest.raises(KeyboardInterrupt), staged(tmp_path / "a.zarr", True, is_result) as scratch:
+        scratch.mkdir()
+        raise KeyboardInterrupt
+    xr.testing.assert_identical(hs.open(tmp_path / "a.zarr"), toy_fit)
+    assert [path.name for path in tmp_path.iterdir()] == ["a.zarr"]
+
+
+def test_a_newer_format_is_refused(tmp_path, toy_fit):
+    hs.save(toy_fit.assign_attrs(hakesim_format=99), tmp_path / "a.nc")
+    with pytest.raises(hs.InputError, match="upgrade hakesim"):
+        hs.open(tmp_path / "a.nc")

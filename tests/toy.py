@@ -1,0 +1,139 @@
+"""A small made-up stock. No two of its dimensions have the same size."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import tomlkit
+
+import hakesim as hs
+from hakesim.estimation.assessment import build_assessment
+
+YEARS = np.arange(1991, 2016)
+COD = "species.cod"
+REGIONS = ["north", "middle", "south", "deep"]
+MIXING = [[0.6, 0.3, 0.1, 0], [0.2, 0.5, 0.2, 0.1], [0, 0.3, 0.3, 0.4], [0.1, 0, 0.2, 0.7]]
+SPATIAL = {
+    "model.regions": REGIONS,
+    f"{COD}.movement": {
+        "recruits": {"shares": [0.7, 0.3, 0, 0]},
+        "groups": {
+            "young": {"first_age": 0, "matrix": MIXING},
+            "old": {"first_age": 3, "matrix": MIXING[::-1]},
+        },
+    },
+}
+
+
+def growth(length):
+    return {
+        "reference_age": 4,
+        "reference_length": length,
+        "rate": 0.2,
+        "age_at_zero_length": -0.5,
+        "cv": 0.12,
+        "mass_coefficient": 0.01,
+        "mass_exponent": 3,
+    }
+
+
+def document():
+    dome = {"form": "double_normal", "left_sd": 8, "right_sd": 30, "peak": 40}
+    return {
+        "title": "Toy stock",
+        "model": {
+            "first_year": int(YEARS[0]),
+            "last_year": int(YEARS[-1]),
+            "max_age": 8,
+            "sexes": ["female", "male"],
+            "spawning_sex": "female",
+            "lengths": {"first": 5, "last": 100, "step": 5, "distribution": "normal"},
+        },
+        "data": {
+            "simulated": True,
+            "catch": "catch.csv",
+            "cpue": "cpue.csv",
+            "survey": "survey.csv",
+        },
+        "species": {
+            "cod": {
+                "growth": {"female": growth(50), "male": growth(45)},
+                "maturity": {"length_50": 40, "width": 5},
+                "mortality": {"form": "hyperbolic", "ages": [1, 4], "young": 0.5, "old": 0.3},
+                "recruitment": {
+                    "form": "beverton_holt",
+                    "unfished_spawning_biomass": 100,
+                    "steepness": 0.7,
+                    "sd": 0.4,
+                },
+                "surveys": {"additional_variance": 0.01},
+            }
+        },
+        "fleets": {
+            "trawl": {"selectivity": {"cod": dome}, "cpue": {"minimum_sd": 0.1}},
+            "line": {"selectivity": {"cod": {"form": "logistic", "length_50": 50, "width": 4}}},
+            "net": {"selectivity": {"cod": dome | {"peak": 55}}},
+        },
+        "surveys": {"spring": {"month": 3, "selectivity": {"cod": dome | {"peak": 20}}}},
+        "projection": {
+            "years": 6,
+            "replicates": 7,
+            "allocation_years": 2,
+            "species_split": "fished_ratio",
+            "surveys": ["spring"],
+            "cpue_autocorrelation": False,
+            "lags": {"catch": 2, "cpue": 3, "survey": 1},
+            "limit": {"fraction": 0.3, "of": "unfished_spawning_biomass"},
+        },
+        "procedures": {"steady": {"rule": "constant_catch", "tac": 12}},
+    }
+
+
+def tables(catch_scale=1.0):
+    rng = np.random.default_rng(3)
+    total = catch_scale * np.interp(YEARS, [1991, 2003, 2008, 2015], [4, 26, 10, 10])
+    trend = np.interp(YEARS, [1991, 2006, 2015], [1, 0.45, 0.7])
+    common = {"year": YEARS, "species": "cod"}
+    shares = {"trawl": 0.6, "line": 0.3, "net": 0.1}
+    noisy = trend * np.exp(0.1 * rng.standard_normal((2, len(YEARS))))
+    return {
+        "catch": pd.concat(
+            pd.DataFrame(common | {"fleet": fleet, "catch_kt": share * total})
+            for fleet, share in shares.items()
+        ),
+        "cpue": pd.DataFrame(common | {"fleet": "trawl", "cpue": 5 * noisy[0]}),
+        "survey": pd.DataFrame(
+            common | {"survey": "spring", "biomass_kt": 90 * noisy[1], "se_kt": 9 * noisy[1]}
+        ),
+    }
+
+
+def write(folder):
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    (Path(folder) / "scenario.toml").write_text(tomlkit.dumps(document()))
+    for name, table in tables().items():
+        table.to_csv(Path(folder) / f"{name}.csv", index=False)
+    return Path(folder)
+
+
+def scenario(changes=None, **data):
+    with tempfile.TemporaryDirectory() as folder:
+        return hs.load_scenario(write(Path(folder) / "toy"), changes=changes, data=data or None)
+
+
+def evaluate(loaded):
+    """The assessment, and its Numba evaluation at the stated values."""
+    assessment, _ = build_assessment(loaded)
+    return assessment, assessment.evaluate(assessment.start[None])
+
+
+ESTIMATED = {
+    f"{COD}.recruitment.unfished_spawning_biomass": {"value": 300, "estimate": True},
+    f"{COD}.recruitment.steepness": {
+        "estimate": True,
+        "bounds": [0.25, 0.95],
+        "prior": {"mean": 0.7, "sd": 0.1},
+    },
+    f"{COD}.recruitment.residuals": {"first_year": 2005},
+}
