@@ -9,10 +9,14 @@ from typing import TYPE_CHECKING, Any
 from hakesim.errors import InputError, ResultWarning
 
 if TYPE_CHECKING:
+    from hakesim.estimation.compare import compare
+    from hakesim.estimation.diagnostics.diagnose import diagnose
     from hakesim.estimation.fit import fit
+    from hakesim.estimation.mcmc import sample
+    from hakesim.estimation.simulate import simulate
     from hakesim.estimation.verdicts import verdicts
+    from hakesim.io.results import inference_data, save
     from hakesim.io.results import open_result as open
-    from hakesim.io.results import save
     from hakesim.mse.performance import performance
     from hakesim.mse.procedures import constant_catch, index_rule, no_fishing
     from hakesim.mse.project import project
@@ -24,15 +28,20 @@ __all__ = [
     "InputError",
     "ResultWarning",
     "Scenario",
+    "compare",
     "constant_catch",
+    "diagnose",
     "fit",
     "index_rule",
+    "inference_data",
     "load_scenario",
     "no_fishing",
     "open",
     "performance",
     "project",
+    "sample",
     "save",
+    "simulate",
     "state",
     "verdicts",
     "write_report",
@@ -40,7 +49,11 @@ __all__ = [
 
 _HOMES = {
     "Scenario": "scenario.scenario",
+    "compare": "estimation.compare",
     "constant_catch": "mse.procedures",
+    "diagnose": "estimation.diagnostics.diagnose",
+    "inference_data": "io.results",
+    "sample": "estimation.mcmc",
     "fit": "estimation.fit",
     "index_rule": "mse.procedures",
     "load_scenario": "scenario.scenario",
@@ -49,6 +62,7 @@ _HOMES = {
     "performance": "mse.performance",
     "project": "mse.project",
     "save": "io.results",
+    "simulate": "estimation.simulate",
     "state": "population.summary",
     "verdicts": "estimation.verdicts",
     "write_report": "report.document",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from numbers import Integral
 
 MOST_PROBLEMS_SHOWN = 20
 
@@ -36,3 +37,10 @@ def refuse(source: str, problems: Sequence[str]) -> None:
     if len(problems) > len(lines):
         lines.append(f"  ... and {len(problems) - len(lines)} more")
     raise InputError("\n".join([f"{source}: {len(problems)} problems", *lines]))
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    """An argument that counts something, checked."""
+    if not isinstance(value, Integral) or not least <= int(value) < 2**63:
+        raise InputError(f"{name}: must be a whole number from {least} up, not {value!r}.")
+    return int(value)

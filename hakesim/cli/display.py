@@ -67,13 +67,21 @@ def progress_display() -> Iterator["parallel.Progress"]:
         yield update
 
 
-def show_verdicts(checks: "xr.Dataset") -> None:
+def prefixed(progress: "parallel.Progress", name: str) -> "parallel.Progress":
+    return lambda stage, done, total: progress(f"{name}: {stage.lower()}", done, total)
+
+
+def show_verdicts(checks: "xr.Dataset", passes: bool = False) -> None:
     for check, status, message in checks[["status", "message"]].to_dataframe().itertuples():
-        if status != "pass":
-            say(f"{status.upper()} {check}: {message}", "red" if status == "fail" else "yellow")
+        if passes or status != "pass":
+            say(
+                f"{status.upper()} {check}: {message}",
+                {"fail": "red", "warn": "yellow"}.get(status),
+            )
 
 
-def show_fit(fit: "xr.Dataset") -> None:
+def show_fit(fit: "xr.Dataset", brief: bool = False) -> None:
+    """The stock's status and the verdicts. `brief` only names the warnings, bar that on data."""
     from hakesim.estimation.verdicts import verdicts
     from hakesim.report.document import cautions
     from hakesim.report.tables import status_table
@@ -83,7 +91,11 @@ def show_fit(fit: "xr.Dataset") -> None:
     show_table(status_table(fit))
     for caution in cautions([fit]):
         say(f"NOTE {caution}", "yellow")
-    show_verdicts(verdicts(fit))
+    checks = verdicts(fit)
+    named = (checks.status == "warn") & (checks.check != "data") & brief
+    show_verdicts(checks.isel(check=~named.values))
+    if named.any():
+        say(f"WARN {', '.join(checks.check.values[named])}: see the report's verdicts.", "yellow")
 
 
 def show_runs(runs: "xr.Dataset") -> None:
@@ -98,6 +110,6 @@ def show_runs(runs: "xr.Dataset") -> None:
         show_table(fishery_performance(scores.sel(om=om), {s: s for s in runs.species.values}))
     say(f"Medians and 90% ranges. Risk is of falling below {limit_in_words(runs)} in any year.")
     for om in runs.om.values[~runs.fit_converged.values]:
-        say(f"FAIL {om}: the fit behind these projections did not converge.", "red")
+        say(f"FAIL {om}: the fit behind these projections failed a check.", "red")
     for failure in failures([], runs):
         say(f"FAIL {failure}", "red")

@@ -3,7 +3,7 @@
 import sys
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -41,19 +41,23 @@ def run(
     from hakesim.io.destination import check_destination
     from hakesim.mse.project import chosen_procedures
     from hakesim.report.document import is_report
+    from hakesim.scenario.scenario import views
 
     loaded = hs.load_scenario(scenario, data=data)
     chosen_procedures(None, loaded)
-    fit_path, mse_path, report_path = out / "fit.zarr", out / "mse.zarr", out / "report.html"
-    _check_stores(overwrite, fit_path, mse_path)
+    scenarios = {out / "fit.zarr": loaded} | {out / f"fit-{v.name}.zarr": v for v in views(loaded)}
+    mse_path, report_path = out / "mse.zarr", out / "report.html"
+    _check_stores(overwrite, *scenarios, mse_path)
     check_destination(report_path, overwrite, is_report)
     with o.cluster(scheduler, workers), display.progress_display() as progress:
-        fitted = hs.fit(loaded, progress=progress)
-        hs.save(fitted, fit_path, overwrite=overwrite)
+        fits = []
+        for path, each in scenarios.items():
+            fits.append(hs.fit(each, progress=display.prefixed(progress, each.name)))
+            hs.save(fits[-1], path, overwrite=overwrite)
         runs = None
-        if fitted.converged:
+        if converged := [fitted for fitted in fits if fitted.converged]:
             runs = hs.project(
-                fitted,
+                converged,
                 years=years,
                 replicates=replicates,
                 seed=seed,
@@ -63,15 +67,17 @@ def run(
                 progress=progress,
             )
         progress("Writing the report", 0, 1)
-        hs.write_report(report_path, fitted, runs, overwrite=overwrite)
+        hs.write_report(report_path, fits, runs, overwrite=overwrite)
         progress("Writing the report", 1, 1)
-    display.show_fit(fitted)
-    if runs is None:
-        stale = f" {mse_path} is from an earlier run." if mse_path.exists() else ""
-        display.say(f"Nothing was projected, since the fit did not converge.{stale}", "red")
-    else:
+    for fitted in fits:
+        display.show_fit(fitted, brief=True)
+        if not fitted.converged:
+            display.say("It was not projected, since it did not converge.", "red")
+    if runs is not None:
         display.show_runs(runs)
-    _finish([fit_path, *([mse_path] if runs else []), report_path], [fitted], runs)
+    elif mse_path.exists():
+        display.say(f"{mse_path} is from an earlier run.", "red")
+    _finish([*scenarios, *([mse_path] if runs else []), report_path], fits, runs)
 
 
 @app.command()
@@ -90,16 +96,20 @@ def init(
 def check(scenario: o.ScenarioName, data: o.DataFolder = None) -> None:
     """Validate a scenario and its tables, and print what was read."""
     from hakesim.estimation.assessment import build_assessment
-    from hakesim.scenario.overview import series_overview
+    from hakesim.scenario.overview import data_notes, series_overview
+    from hakesim.scenario.scenario import views
 
     loaded = hs.load_scenario(scenario, data=data)
     assessment, _ = build_assessment(loaded)
+    views(loaded)
     display.say(repr(loaded))
     for kind, table in loaded._tables.items():
         display.say(f"  {kind} from {table.source}")
     overview = series_overview(loaded)
     overview["total"] = overview.total.map("{:.3f}".format)
     display.show_rows(list(overview), overview.astype(str).to_numpy().tolist(), names=3)
+    for note in data_notes(loaded):
+        display.say(f"NOTE {note}", "yellow")
     display.say(f"No problems found. {len(assessment.start)} parameters will be estimated.")
 
 
@@ -149,6 +159,90 @@ def project(
         )
     display.show_runs(runs)
     _finish([out], [fitted], runs)
+
+
+@app.command()
+def diagnose(
+    store: o.FitStore,
+    out: o.OutStore,
+    jitters: Annotated[int, typer.Option(min=0, help="Fits from other starting values.")] = 20,
+    peels: Annotated[int, typer.Option(min=0, help="Years for retrospective and hindcast.")] = 5,
+    profile: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="A parameter, or 'none'. Repeatable. Default: depletion."
+        ),
+    ] = None,
+    self_tests: Annotated[int, typer.Option(min=0, help="Fits to simulated data.")] = 20,
+    draws: Annotated[int, typer.Option(min=0, help="MCMC draws per chain; 0 for no MCMC.")] = 0,
+    warmup: Annotated[int, typer.Option(min=20, help="MCMC tuning steps per chain.")] = 500,
+    chains: Annotated[int, typer.Option(min=2)] = 4,
+    seed: Annotated[int, typer.Option(min=0)] = 1,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a report.")
+    ] = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Add diagnostics, and on request MCMC draws, to a stored fit."""
+    from hakesim.io.destination import check_destination
+    from hakesim.report.document import is_report
+
+    fitted = _open(store, "fit")
+    _check_stores(overwrite, out)
+    if report:
+        check_destination(report, overwrite, is_report)
+    with o.cluster(scheduler, workers), display.progress_display() as progress:
+        shared: dict[str, Any] = {"seed": seed, "workers": workers, "progress": progress}
+        profiles = [] if profile == ["none"] else profile or None
+        fitted = hs.diagnose(
+            fitted, jitters=jitters, peels=peels, profiles=profiles, self_tests=self_tests, **shared
+        )
+        if draws:
+            fitted = hs.sample(fitted, draws=draws, warmup=warmup, chains=chains, **shared)
+    hs.save(fitted, out, overwrite=overwrite)
+    if report:
+        hs.write_report(report, fitted, overwrite=overwrite)
+    display.show_verdicts(hs.verdicts(fitted), passes=True)
+    _finish([out, *filter(None, [report])], [fitted])
+
+
+@app.command()
+def simulate(
+    scenario: o.ScenarioName,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder.")],
+    seed: Annotated[int, typer.Option(min=0)] = 1,
+    stated: Annotated[
+        bool, typer.Option("--stated", help="Take the stated values as the truth, without fitting.")
+    ] = False,
+    process_error: Annotated[
+        bool, typer.Option(help="Draw new recruitment residuals and random walks.")
+    ] = True,
+    data: o.DataFolder = None,
+) -> None:
+    """Simulate every table of a scenario, with its fit (or a stored one) as the truth."""
+    from hakesim.io.results import is_result
+    from hakesim.scenario.copies import check_new_folder, write_new_folder
+    from hakesim.scenario.scenario import scenario_texts
+
+    check_new_folder(out)
+    loaded = hs.load_scenario(scenario, data=data)
+    fits = []
+    if not stated:
+        with display.progress_display() as progress:
+            is_stored = data is None and is_result(Path(scenario))
+            fits = [
+                _open(Path(scenario), "fit") if is_stored else hs.fit(loaded, progress=progress)
+            ]
+        display.show_fit(fits[0], brief=True)
+    simulated, truth = hs.simulate(
+        fits[0] if fits else loaded, seed=seed, process_error=process_error
+    )
+    names = write_new_folder(out, scenario_texts(simulated))
+    hs.save(truth, out / "truth.zarr")
+    display.say(f"\n{simulated!r}")
+    _finish([out / name for name in [*names, "truth.zarr"]], fits)
 
 
 @app.command()

@@ -57,15 +57,19 @@ def _rebuild(node: Any, change: Callable[[Any], Any]) -> Any:
     return change(node)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(jax.jit, static_argnums=(0, 1, 2))
 def _call(
-    function: Callable[..., Any], structure: _Structure, arrays: list[Any], *rest: Any
+    function: Callable[..., Any],
+    constants: Any,
+    structure: _Structure,
+    arrays: list[Any],
+    *rest: Any,
 ) -> Any:
-    return function(structure.filled(arrays), *rest)
+    return function(*constants, structure.filled(arrays), *rest)
 
 
-def compiled(function: Callable[..., Any], whole: Any) -> Callable[..., Any]:
-    """`function(whole, *arrays)` as a compiled function of the arrays, which returns NumPy."""
+def compiled(function: Callable[..., Any], whole: Any, *constants: int) -> Callable[..., Any]:
+    """`function(*constants, whole, *arrays)`, compiled as a function of the arrays to NumPy."""
     structure = _Structure(whole)
     arrays = jax.device_put(structure.arrays)
-    return lambda *rest: jax.device_get(_call(function, structure, arrays, *rest))
+    return lambda *rest: jax.device_get(_call(function, constants, structure, arrays, *rest))

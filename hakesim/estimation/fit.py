@@ -1,19 +1,19 @@
 """Fit a scenario to its data."""
 
-import warnings
+from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from hakesim.errors import InputError, ResultWarning, refuse
+from hakesim.errors import InputError, refuse
 from hakesim.estimation.assessment import Assessment, build_assessment
 from hakesim.estimation.objective import Objective
 from hakesim.estimation.optimiser import Problem
 from hakesim.estimation.result import fit_result
-from hakesim.estimation.search import search
-from hakesim.estimation.verdicts import FAIL, verdicts
+from hakesim.estimation.solver import solve_and_reweight
+from hakesim.estimation.verdicts import warn_of_failures
 from hakesim.parallel import Progress, no_progress
 from hakesim.scenario.scenario import Scenario, load_scenario
 
@@ -39,24 +39,21 @@ def fit(
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     show = progress or no_progress
     assessment, _ = build_assessment(scenario)
-    objective = Objective(assessment)
     show("Compiling", 0, 1)
-    _check_start(scenario.name, assessment, objective.problem)
+    _check_start(scenario.name, assessment, Objective(assessment).problem)
     show("Compiling", 1, 1)
     # The optimiser's matrices are small enough for BLAS threads to cost more than they save.
     with threadpool_limits(1):
-        optimum, rivals = search(assessment, objective.problem, assessment.start, show)
-    result = fit_result(
-        scenario, assessment, optimum, rivals, objective.sensitivities(optimum.point)
-    )
-    checks = verdicts(result)
-    for message in checks.message.values[checks.status == FAIL]:
-        warnings.warn(f"{scenario.name}: {message}", ResultWarning, stacklevel=2)
+        solution = solve_and_reweight(assessment, assessment.start, show)
+    result = fit_result(scenario, solution)
+    warn_of_failures(result)
     return result
 
 
 def _check_start(source: str, assessment: Assessment, problem: Problem) -> None:
-    value, gradient = problem.value_and_gradient(assessment.start)
+    with ThreadPoolExecutor(1) as pool:  # the two compile side by side
+        hessian = pool.submit(problem.hessian, assessment.start)
+        value, gradient = problem.value_and_gradient(assessment.start)
     if not np.isfinite(value):
         components = assessment.evaluate(assessment.start[None]).components
         broken = [name for name, nll in components.items() if not np.isfinite(nll).all()]
@@ -64,7 +61,7 @@ def _check_start(source: str, assessment: Assessment, problem: Problem) -> None:
             f"{source}: the objective is not finite at the starting values "
             f"({', '.join(broken)}). Check the parameters that enter there."
         )
-    idle = (gradient == 0) & (problem.hessian(assessment.start) == 0).all(0)
+    idle = (gradient == 0) & (hessian.result() == 0).all(0)
     refuse(
         source,
         [

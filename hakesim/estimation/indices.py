@@ -1,21 +1,27 @@
 """The likelihood of CPUE and survey biomass indices."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from hakesim.estimation.combined_cpue import CombinedCpue, collect_combined
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
 from hakesim.population.observation import Sample, Samples, locate, selected_biomass
 from hakesim.scenario.parameter_graph import ONE, ZERO, ParameterGraph
 from hakesim.scenario.scenario import Scenario
+from hakesim.scenario.series_tables import MEASURES, owner_column, owners
+from hakesim.scenario.settings import Settings
+
+KINDS = ("cpue", "survey", "combined_cpue")
 
 
 class Series(NamedTuple):
-    """One index: its table ("cpue" or "survey"), fleet or survey, and species."""
+    """One index: its table, its fleet or survey, and its species ("" if combined)."""
 
     kind: str
     source: str
@@ -23,7 +29,7 @@ class Series(NamedTuple):
 
     @property
     def label(self) -> str:
-        return " ".join(self)
+        return " ".join(self).strip()
 
 
 class IndexFit(NamedTuple):
@@ -35,23 +41,31 @@ class IndexFit(NamedTuple):
 
 @dataclass(frozen=True)
 class Indices:
-    """All index observations, in order of series and then year."""
+    """All index observations, in order of series and then year. Combined CPUE comes last."""
 
     series: tuple[Series, ...]
     member: np.ndarray  # i: which series
     samples: Samples
-    gears: tuple[str, ...]  # i
     log_observed: Array
     sampling_variance: Array  # CV², zero for CPUE
     used: Array  # i: 1, or 0 where a diagnostic holds the observation out
     minimum_sd: Array  # series
     gear_ratio: np.ndarray  # nodes, i
     additional_variance: np.ndarray  # nodes, i
+    combined: CombinedCpue | None
+
+    @property
+    def year(self) -> np.ndarray:
+        return self.samples.year
+
+    def of_kind(self, kind: str) -> np.ndarray:
+        """Which series are of this kind."""
+        return np.array([series.kind == kind for series in self.series], dtype=bool)
 
     def evaluate(self, history: Year, rates: Rates) -> IndexFit:
         """Σ ln σ + ε² / 2σ² for each series, with q, and the σ of CPUE, in closed form."""
         xp = namespace(history.numbers)
-        is_cpue = np.array([series.kind == "cpue" for series in self.series], bool)[self.member]
+        is_cpue = ~self.of_kind("survey")[self.member]
         belongs = self.member[:, None] == np.arange(len(self.series))
 
         def total(each: Array) -> Array:
@@ -61,9 +75,14 @@ class Indices:
             return total(each * weight) / xp.maximum(total(weight), 1e-30)
 
         biomass = selected_biomass(history, rates, self.samples) * rates.values[self.gear_ratio]
+        if self.combined:
+            first = -len(self.combined.q_ratio)
+            both = self.combined.predict(biomass[..., first:], history, rates)
+            biomass = xp.concatenate([biomass[..., :first], both], axis=-1)
         log_biomass = xp.log(xp.maximum(biomass, 1e-30))
         variance = self.sampling_variance + rates.values[self.additional_variance] + is_cpue
         log_catchability = mean(self.log_observed - log_biomass, 1 / variance)
+        log_catchability = log_catchability * ~self.of_kind("combined_cpue")
         log_predicted = log_catchability[..., self.member] + log_biomass
         squares = (self.log_observed - log_predicted) ** 2
         spread = xp.maximum(mean(squares, np.ones(len(self.member))), self.minimum_sd**2)
@@ -72,42 +91,56 @@ class Indices:
         return IndexFit(log_catchability, log_predicted, xp.sqrt(variance), nll)
 
 
-def collect_indices(scenario: Scenario, model: Model, graph: ParameterGraph) -> Indices:
-    settings, tables = scenario._settings, scenario._tables
-    series: list[Series] = []
-    samples: list[Sample] = []
-    records = []
-    kinds = [("cpue", "fleet", list(settings.fleets)), ("survey", "survey", list(settings.surveys))]
-    for kind, owner, sources in kinds:
-        for species in settings.species if kind in tables else ():
-            rows = tables[kind].rows.sort_values("year")
-            key = f"species.{species}.surveys"
-            for source in sources:
-                own = rows[(rows[owner] == source) & (rows.species == species)]
+def series_rows(scenario: Scenario) -> Iterator[tuple[Series, pd.DataFrame]]:
+    """Each series with its rows, in the order that `Indices` holds them."""
+    settings = scenario._settings
+    for kind in (kind for kind in KINDS if kind in scenario._tables):
+        rows = scenario._tables[kind].rows.sort_values("year")
+        for species in settings.species if "species" in rows else [""]:
+            for source in owners(kind, settings):
+                own = rows[
+                    (rows[owner_column(kind)] == source) & (rows.get("species", "") == species)
+                ]
                 if len(own):
-                    series.append(Series(kind, source, species))
-                for row in own.itertuples():
-                    gear = (
-                        getattr(row, "gear", "") if kind == "survey" and settings.gears[0] else ""
-                    )
-                    samples.append(Sample(owner, source, species, row.year, gear))
-                    if kind == "cpue":
-                        records.append((len(series) - 1, row.cpue, 0.0, ONE, ZERO))
-                    else:
-                        ratio = graph.optional(f"{key}.gear_ratio.{gear}", ONE)
-                        extra = graph.node(f"{key}.additional_variance")
-                        records.append((len(series) - 1, row.biomass, row.se, ratio, extra))
-    found = pd.DataFrame(records, columns=["member", "observed", "se", "ratio", "extra"])
-    cpue = [settings.fleets[s.source].cpue if s.kind == "cpue" else None for s in series]
+                    yield Series(kind, source, species), own
+
+
+def collect_indices(scenario: Scenario, model: Model, graph: ParameterGraph) -> Indices:
+    settings, found = scenario._settings, dict(series_rows(scenario))
+    pair = settings.combined_cpue
+    samples, records, minimum_sd = [], [], []
+    for number, ((kind, source, species), rows) in enumerate(found.items()):
+        minimum_sd.append(_minimum_sd(kind, source, settings))
+        sampled = pair.shallow_species if pair and not species else species
+        for row in rows.itertuples():
+            gear = row.gear if kind == "survey" and settings.data.reference_gear else ""
+            samples.append(Sample(owner_column(kind), source, sampled, row.year, gear))
+            errors = 0.0, ONE, ZERO
+            if kind == "survey":
+                key = f"species.{species}.surveys"
+                ratio = graph.optional(f"{key}.gear_ratio.{gear}", ONE)
+                errors = row.se / row.biomass, ratio, graph.node(f"{key}.additional_variance")
+            records.append((number, getattr(row, MEASURES[kind]), *errors))
+    each = pd.DataFrame(records, columns=["member", "observed", "cv", "ratio", "extra"])
+    combined = [rows for series, rows in found.items() if series.kind == "combined_cpue"]
     return Indices(
-        series=tuple(series),
-        member=found.member.to_numpy(int),
+        series=tuple(found),
+        member=each.member.to_numpy(int),
         samples=locate(samples, model, settings),
-        gears=tuple(sample.gear for sample in samples),
-        log_observed=np.log(found.observed.to_numpy(float)),
-        sampling_variance=(found.se / found.observed).to_numpy(float) ** 2,
-        used=np.ones(len(found)),
-        minimum_sd=np.array([rule.minimum_sd if rule else 1.0 for rule in cpue]),
-        gear_ratio=found.ratio.to_numpy(int),
-        additional_variance=found.extra.to_numpy(int),
+        log_observed=np.log(each.observed.to_numpy(float)),
+        sampling_variance=each.cv.to_numpy(float) ** 2,
+        used=np.ones(len(each)),
+        minimum_sd=np.array(minimum_sd, dtype=float),
+        gear_ratio=each.ratio.to_numpy(int),
+        additional_variance=each.extra.to_numpy(int),
+        combined=collect_combined(pd.concat(combined), settings, model, graph)
+        if combined
+        else None,
     )
+
+
+def _minimum_sd(kind: str, source: str, settings: Settings) -> float:
+    if kind == "combined_cpue" and settings.combined_cpue:
+        return settings.combined_cpue.fleets[source].minimum_sd
+    cpue = settings.fleets[source].cpue if kind == "cpue" else None
+    return cpue.minimum_sd if cpue else 1.0

@@ -1,4 +1,7 @@
-"""The objective with its exact derivatives, compiled by JAX."""
+"""The joint objective with its exact derivatives, compiled by JAX."""
+
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +11,19 @@ from hakesim.estimation.assessment import Assessment
 from hakesim.estimation.compiled import compiled
 from hakesim.estimation.optimiser import Problem
 from hakesim.population.arrays import Array
+
+# Directions differentiated at once. More would be no faster, and would take more memory.
+BATCH = 16
+
+
+def along(function: Callable[[np.ndarray], Any], directions: np.ndarray) -> list[Any]:
+    """`function` of the directions (rows), in batches padded with zeros to one size."""
+    padded = np.pad(
+        directions, ((0, -len(directions) % BATCH or BATCH * (not len(directions))), (0, 0))
+    )
+    return [
+        function(batch) for batch in padded.reshape(len(padded) // BATCH, BATCH, padded.shape[1])
+    ]
 
 
 def _nll_and_reported(assessment: Assessment, working: Array) -> tuple[Array, dict[str, Array]]:
@@ -22,25 +38,33 @@ def _nll_and_reported(assessment: Assessment, working: Array) -> tuple[Array, di
     }
 
 
-def _value_and_gradient(assessment: Assessment, working: Array) -> tuple[Array, Array]:
+def value_and_gradient(assessment: Assessment, working: Array) -> tuple[Array, Array]:
     return jax.value_and_grad(lambda point: assessment.evaluate(point).nll)(working)
 
 
-def _second_order(assessment: Assessment, working: Array) -> tuple[Array, dict[str, Array]]:
+def _second_order(assessment: Assessment, working: Array, directions: Array) -> Any:
     gradient = jax.grad(lambda point: _nll_and_reported(assessment, point), has_aux=True)
-    return jax.jacfwd(gradient)(working)
+    return jax.vmap(lambda direction: jax.jvp(gradient, (working,), (direction,))[1])(directions)
 
 
 class Objective:
     def __init__(self, assessment: Assessment) -> None:
         self._second_order = compiled(_second_order, assessment)
         self.problem = Problem(
-            compiled(_value_and_gradient, assessment),
-            lambda point: self._second_order(point)[0],
+            compiled(value_and_gradient, assessment),
+            self.hessian,
             assessment.lower,
             assessment.upper,
         )
 
+    def hessian(self, point: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return np.asarray(self._derivatives(point, np.eye(len(point))[rows])[0])
+
     def sensitivities(self, point: np.ndarray) -> dict[str, np.ndarray]:
         """Jacobians of the estimates, and of the logarithms of the reported series."""
-        return dict(self._second_order(point)[1])
+        reported = self._derivatives(point, np.eye(len(point)))[1]
+        return {name: np.moveaxis(jacobian, 0, -1) for name, jacobian in reported.items()}
+
+    def _derivatives(self, point: np.ndarray, directions: np.ndarray) -> Any:
+        batches = along(lambda batch: self._second_order(point, batch), directions)
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(directions)], *batches)

@@ -21,12 +21,16 @@ _UNREACHABLE = 1e30
 
 @dataclass(frozen=True)
 class Problem:
-    """A function to minimise. A parameter whose bounds are equal is held there."""
+    """A function to minimise. A parameter whose bounds are equal is held there.
+
+    A `costly` one has a slow gradient, an approximate Hessian, and small jumps in its value.
+    """
 
     value_and_gradient: Callable[[np.ndarray], tuple[float, np.ndarray]]
     hessian: Callable[[np.ndarray], np.ndarray]
     lower: np.ndarray
     upper: np.ndarray
+    costly: bool = False
 
     def holding(self, held: np.ndarray | int, values: np.ndarray | float) -> "Problem":
         lower, upper = self.lower.copy(), self.upper.copy()
@@ -132,7 +136,7 @@ def approach(problem: Problem, start: np.ndarray) -> Approach:
 def settle(problem: Problem, near: np.ndarray) -> Optimum:
     """The minimum close to `near`, to the gradient tolerance if it can be reached."""
     optimum = _polish(problem, near)
-    if not optimum.is_stationary:
+    if not optimum.is_stationary and not problem.costly:
         space = _Unbounded(problem)
         found = scipy.optimize.minimize(
             space.value_and_gradient,
@@ -153,6 +157,7 @@ def minimise(problem: Problem, start: np.ndarray) -> Optimum:
 def _polish(problem: Problem, point: np.ndarray) -> Optimum:
     """Put parameters on the bounds that they press against, and take Newton steps in the rest."""
     lower, upper = problem.lower, problem.upper
+    noise = 0.01 if problem.costly else 1e-9
 
     def assess(point: np.ndarray, hessian: np.ndarray) -> Optimum:
         value, gradient = problem.value_and_gradient(point)
@@ -160,16 +165,16 @@ def _polish(problem: Problem, point: np.ndarray) -> Optimum:
         return Optimum(point, float(value), gradient, pressing, hessian)
 
     best = assess(point, problem.hessian(point))
-    for _ in range(6):
+    for _ in range(30 if problem.costly else 6):
         if not np.isfinite(best.hessian).all() or not np.isfinite(best.gradient).all():
             break
         point = _newton_step(best, lower, upper)
         if np.abs(point - best.point).max(initial=0.0) < 1e-7 and best.is_stationary:
             break
         trial = assess(point, best.hessian)
-        if not (trial.value < best.value + 1e-9 and trial.max_gradient < best.max_gradient):
+        if not (trial.value < best.value + noise and trial.max_gradient < best.max_gradient):
             break
-        best = trial._replace(hessian=problem.hessian(point))
+        best = trial if problem.costly else trial._replace(hessian=problem.hessian(point))
     return best
 
 

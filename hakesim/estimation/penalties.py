@@ -1,4 +1,4 @@
-"""The terms of the objective that no observation enters: priors and penalties."""
+"""The terms of the objective that no observation enters: priors, process errors and penalties."""
 
 from dataclasses import dataclass
 
@@ -6,22 +6,22 @@ import numpy as np
 
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
-from hakesim.population.model import Model
+from hakesim.population.model import Model, Rates
 from hakesim.population.values import Values
 from hakesim.scenario.parameter_graph import ParameterGraph
-
-# A catch that the stock cannot yield is treated as if it had been observed with this log-scale sd.
-CATCH_SD = 0.01
+from hakesim.scenario.settings import Settings
 
 
 @dataclass(frozen=True)
 class Priors:
-    """Normal penalties, on the value or on its logarithm, for estimated parameters."""
+    """Normal penalties on estimated parameters, or their logarithms, and on log depletion."""
 
     nodes: np.ndarray
     on_log: np.ndarray
     centre: Array
     sd: Array
+    log_depletion: Array  # y, s
+    depletion_precision: Array  # y, s: 1 / sd², or 0 where there is no prior
 
     def nll(self, values: Values) -> Array:
         value = values[self.nodes]
@@ -29,14 +29,27 @@ class Priors:
         value = xp.where(self.on_log, xp.log(xp.where(self.on_log, value, 1.0)), value)
         return (((value - self.centre) / self.sd) ** 2).sum(-1) / 2
 
+    def depletion_nll(self, history: Year, rates: Rates) -> Array:
+        unfished = rates.stock_recruit.unfished_spawning_biomass[..., None, :]
+        depletion = history.spawning_biomass / unfished + 1e-30
+        error = namespace(depletion).log(depletion) - self.log_depletion
+        return (self.depletion_precision * error**2).sum((-2, -1)) / 2
 
-def collect_priors(graph: ParameterGraph) -> Priors:
+
+def collect_priors(settings: Settings, graph: ParameterGraph) -> Priors:
     priors = {name: prior for name in graph.estimated() if (prior := graph.stated[name].prior)}
+    log_depletion, precision = np.zeros((2, len(settings.model.years), len(settings.species)))
+    for s, species in enumerate(settings.species.values()):
+        if status := species.depletion_prior:
+            y = status.year - settings.model.first_year
+            log_depletion[y, s], precision[y, s] = np.log(status.median), status.sd**-2
     return Priors(
         nodes=np.array([graph.named[name] for name in priors], dtype=int),
         on_log=np.array([prior.median is not None for prior in priors.values()], dtype=bool),
         centre=np.array([np.log(p.median) if p.median else p.centre for p in priors.values()]),
         sd=np.array([prior.sd for prior in priors.values()], dtype=float),
+        log_depletion=log_depletion,
+        depletion_precision=precision,
     )
 
 
@@ -44,12 +57,68 @@ def recruitment_nll(model: Model, values: Values) -> Array:
     """Σ ς² / 2σR² for each species, and Σ ln σR where σR is estimated."""
     plan = model.recruitment
     residual, sd = values[plan.residual], plan.yearly_sd(values)
-    normalising = namespace(sd).log(sd) * values.varies[plan.sd]
-    return ((residual / sd) ** 2 / 2 + normalising * plan.has_residual).sum(-2)
+    normalising = namespace(sd).log(sd) * values.varies[plan.sd] * values.varies[plan.residual]
+    return ((residual / sd) ** 2 / 2 + normalising).sum(-2)
 
 
-def shortfall_nll(model: Model, history: Year) -> Array:
-    """Zero while every recorded catch can be taken, and rising steeply once one cannot."""
-    recorded = model.removals.catch.sum(-1) + 1e-6
-    taken = history.catch.sum(-1) + 1e-6
-    return ((namespace(taken).log(taken / recorded) / CATCH_SD) ** 2).sum((-2, -1)) / 2
+def random_walk_nll(model: Model, values: Values) -> Array:
+    """Σ ε² / 2σ_RW², and Σ ln σ_RW where it is estimated."""
+    walks = model.selectivity.walks
+    xp, sd = namespace(values.current), values[walks.sd]
+    steps = xp.log(values[walks.after] / values[walks.before])
+    return ((steps / sd) ** 2 / 2 + xp.log(sd) * values.varies[walks.sd]).sum(-1)
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """The weight w of each penalty w Σ x² that the scenario uses."""
+
+    weights: dict[str, Array]
+    catch_years: Array  # y: 1, or 0 after the end of a retrospective
+
+    def components(
+        self, model: Model, history: Year, rates: Rates, log_survey_q: Array
+    ) -> dict[str, Array]:
+        xp, values, growth = namespace(history.numbers), rates.values, model.biology.growth
+
+        def excess(value: Array, limit: Array) -> Array:
+            return xp.maximum(value - limit, 0.0)
+
+        def shortfall() -> Array:
+            ratio = (history.catch.sum(-1) + 1e-6) / (model.removals.catch.sum(-1) + 1e-6)
+            return (xp.log(ratio) * self.catch_years[:, None]).reshape(*ratio.shape[:-2], -1)
+
+        def mean_residual() -> Array:
+            active = model.recruitment.has_residual
+            total = (values[model.recruitment.residual] * active).sum(-2)
+            return total / xp.maximum(active.sum(0), 1)
+
+        young, old = model.biology.mortality.reshape(2, -1)
+        departures = {
+            "catch shortfall": shortfall,
+            "mean residual": mean_residual,
+            "q above 1": lambda: excess(xp.exp(log_survey_q), 1.0),
+            "mortality order": lambda: excess(values[old], values[young]),
+            "growth sd order": lambda: excess(
+                values[growth["sd_young"].ravel()], values[growth["sd_old"].ravel()]
+            ),
+            "selectivity smoothing": lambda: (
+                values[model.selectivity.smoothed] @ np.array([1.0, -2, 1])
+            ),
+        }
+        return {name: w * (departures[name]() ** 2).sum(-1) for name, w in self.weights.items()}
+
+
+def collect_penalties(settings: Settings) -> Penalties:
+    given = settings.penalties
+    sds = {
+        "catch shortfall": given.catch_sd,
+        "mean residual": given.mean_residual_sd,
+        "q above 1": given.survey_q_sd,
+        "mortality order": given.mortality_order_sd,
+        "growth sd order": given.growth_sd_order_sd,
+    }
+    weights = {name: np.array(0.5 / sd**2) for name, sd in sds.items() if sd}
+    if given.smoothing_weight:
+        weights["selectivity smoothing"] = np.array(float(given.smoothing_weight))
+    return Penalties(weights, np.ones(len(settings.model.years)))

@@ -3,21 +3,20 @@
 import numpy as np
 import xarray as xr
 
-from hakesim.estimation.assessment import Assessment, Evaluation
+from hakesim.estimation.assessment import DEPLETION_PRIOR, Assessment
+from hakesim.estimation.data_fits import composition_fits, index_fits, key_fits
+from hakesim.estimation.objective import Objective
 from hakesim.estimation.optimiser import Approach, Optimum
+from hakesim.estimation.solver import Solution
 from hakesim.estimation.uncertainty import delta_sd, invert_hessian
 from hakesim.io.results import coordinates, result_attributes, variable
 from hakesim.population.summary import summarise
 from hakesim.scenario.scenario import Scenario, stored_inputs
 
 
-def fit_result(
-    scenario: Scenario,
-    assessment: Assessment,
-    optimum: Optimum,
-    rivals: list[Approach],
-    sensitivities: dict[str, np.ndarray],
-) -> xr.Dataset:
+def fit_result(scenario: Scenario, solution: Solution) -> xr.Dataset:
+    assessment, optimum, rivals, weights_settled = solution
+    sensitivities = Objective(assessment).sensitivities(optimum.point)
     evaluation = assessment.evaluate(optimum.point[None])
     result = summarise(assessment.model, scenario._settings, evaluation.rates, evaluation.history)
     covariance, undetermined = invert_hessian(optimum)
@@ -38,11 +37,16 @@ def fit_result(
         "se": (se, "standard error; none on a bound"),
         "at_bound": (optimum.at_bound, "whether the estimate is on a bound"),
         "undetermined": (undetermined, "whether the Hessian is singular or negative here"),
+        "integrated": (assessment.integrated, "whether it is a random effect, integrated out"),
         "scale": (np.array(parameters.scales, str), "scale of estimation"),
         "gradient": (optimum.gradient, "gradient of the objective on the scale of estimation"),
     }
     components = {name: np.ravel(nll)[0] for name, nll in evaluation.components.items()}
-    converged = optimum.is_stationary and not undetermined.any()
+    if not assessment.priors.depletion_precision.any():
+        del components[DEPLETION_PRIOR]
+    if assessment.integrated.any():
+        components["laplace"] = optimum.value - sum(components.values())
+    converged = optimum.is_stationary and weights_settled and not undetermined.any()
     result = result.assign(
         {
             name: variable("parameter", data, "1", text)
@@ -54,7 +58,8 @@ def fit_result(
         ),
         nll=variable("component", list(components.values()), "1", "negative log-likelihood"),
         max_gradient=variable((), optimum.max_gradient, "1", "largest gradient off the bounds"),
-        converged=variable((), converged, "1", "small gradient and positive definite Hessian"),
+        weights_settled=variable((), weights_settled, "1", "whether any reweighting has settled"),
+        converged=variable((), converged, "1", "small gradient, positive Hessian, settled weights"),
     )
     names = np.array(parameters.names, str)
     inputs = stored_inputs(scenario)
@@ -62,37 +67,12 @@ def fit_result(
         result.assign_coords(
             coordinates(parameter=names, other_parameter=names, component=list(components))
         )
-        .merge(_index_fits(assessment, evaluation, result.sizes["year"]))
+        .merge(index_fits(assessment, evaluation))
+        .merge(composition_fits(assessment, evaluation, scenario._settings))
+        .merge(key_fits(assessment, evaluation))
         .merge(_optima(assessment, optimum, rivals))
         .merge(inputs)
         .assign_attrs(result_attributes("fit") | inputs.attrs)
-    )
-
-
-def _index_fits(assessment: Assessment, evaluation: Evaluation, years: int) -> xr.Dataset:
-    indices, fit = assessment.indices, evaluation.indices
-    relative = "those of the index's table"
-
-    def on_grid(each: np.ndarray, units: str, long_name: str) -> xr.Variable:
-        grid = np.full((len(indices.series), years), np.nan)
-        grid[indices.member, indices.samples.year] = np.ravel(each)
-        return variable("series year", grid, units, long_name)
-
-    parts = np.array(indices.series, str).reshape(-1, 3).T
-    return xr.Dataset(
-        {
-            "index_observed": on_grid(np.exp(indices.log_observed), relative, "observed index"),
-            "index_predicted": on_grid(np.exp(fit.log_predicted), relative, "predicted index"),
-            "index_sd": on_grid(fit.sd, "1", "standard deviation of the index's log residual"),
-            "catchability": variable(
-                "series", np.exp(fit.log_catchability[0]), "index/kt", "catchability, q"
-            ),
-        },
-        coordinates(series=np.array([series.label for series in indices.series], str))
-        | {
-            f"series_{name}": variable("series", part, "1", f"{name} of the index")
-            for name, part in zip(("kind", "source", "species"), parts, strict=True)
-        },
     )
 
 

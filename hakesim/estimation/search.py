@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hakesim.estimation.assessment import Assessment
+from hakesim.estimation.judgement import SAME_OPTIMUM
 from hakesim.estimation.optimiser import Approach, Optimum, Problem, approach, settle
 from hakesim.parallel import Progress, no_progress
 from hakesim.population.history import run_history
@@ -18,7 +19,6 @@ from hakesim.population.history import run_history
 _RESTARTS = ((1.03, 0.2), (1.15, 0.8))
 # The steps in ln K, around the current estimate, within which a cliff counts as near.
 _CLIFF_GRID = np.linspace(-0.4, 0.6, 101)
-SAME_OPTIMUM = 1e-3
 
 
 def search(

@@ -1,23 +1,27 @@
 """Plain verdicts on a fit, with advice."""
 
-from collections.abc import Iterable
+import warnings
 
 import numpy as np
 import xarray as xr
 
+from hakesim.errors import ResultWarning
+from hakesim.estimation.diagnostics.findings import diagnostic_verdicts
+from hakesim.estimation.judgement import FAIL, PASS, WARN, Verdict, listed
 from hakesim.estimation.optimiser import GRADIENT_TOLERANCE
 from hakesim.io.results import coordinates, require_result, variable
+from hakesim.scenario.overview import data_notes
 from hakesim.scenario.scenario import load_scenario
 
-PASS, WARN, FAIL = "pass", "warn", "fail"
-Verdict = tuple[str, str]
 _HIGH_CORRELATION = 0.95
 _RIVAL_WITHIN = 3.0
-_MOST_NAMED = 4
 
 
 def verdicts(fit: xr.Dataset) -> xr.Dataset:
-    """Whether a fit can be trusted: a `status` (pass, warn or fail) and `message` per `check`."""
+    """Whether a fit can be trusted: a `status` (pass, warn or fail) and `message` per `check`.
+
+    It also judges whatever `diagnose` and `sample` have added to the fit.
+    """
     require_result(fit, "fit")
     found = {
         "gradient": _gradient(fit),
@@ -27,11 +31,17 @@ def verdicts(fit: xr.Dataset) -> xr.Dataset:
         "other optima": _other_optima(fit),
         "catches": _catches(fit),
         "reference points": _reference_points(fit),
+        "data": _data(fit),
     }
-    return verdict_table(found)
-
-
-def verdict_table(found: dict[str, Verdict]) -> xr.Dataset:
+    if not fit.weights_settled:
+        found["reweighting"] = (
+            FAIL,
+            (
+                "The Francis weights did not settle. Look for a series with few samples, "
+                "and give it a fixed weight."
+            ),
+        )
+    found |= dict(diagnostic_verdicts(fit))
     status, message = zip(*found.values(), strict=True)
     return xr.Dataset(
         {
@@ -42,10 +52,16 @@ def verdict_table(found: dict[str, Verdict]) -> xr.Dataset:
     )
 
 
-def listed(items: Iterable[object]) -> str:
-    names = [str(item) for item in items]
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
+def failed_checks(fit: xr.Dataset) -> list[str]:
+    checks = verdicts(fit)
+    return [
+        f"{fit.attrs['scenario']}: {text}" for text in checks.message.values[checks.status == FAIL]
+    ]
+
+
+def warn_of_failures(fit: xr.Dataset) -> None:
+    for message in failed_checks(fit):
+        warnings.warn(message, ResultWarning, stacklevel=3)
 
 
 def _gradient(fit: xr.Dataset) -> Verdict:
@@ -144,3 +160,8 @@ def _reference_points(fit: xr.Dataset) -> Verdict:
         f"The yield curve of {listed(undefined)} has no maximum below the fishing limit, or there "
         "is no recent catch to define it. Do not rely on MSY or B_MSY."
     )
+
+
+def _data(fit: xr.Dataset) -> Verdict:
+    notes = data_notes(load_scenario(fit))
+    return (WARN, " ".join(notes)) if notes else (PASS, "Every table and row is used.")

@@ -58,6 +58,28 @@ def require_result(result: object, *kinds: str) -> None:
         raise InputError(f"Expected a hakesim result of kind {wanted}, but got {given}.")
 
 
+def with_variables(result: xr.Dataset, added: xr.Dataset) -> xr.Dataset:
+    """`result` with more variables, in place of any over the dimensions that `added` labels."""
+    return result.drop_dims(list(added.coords), errors="ignore").assign(added.variables)
+
+
+def inference_data(fit: xr.Dataset) -> xr.DataTree:
+    """A fit's posterior draws as ArviZ lays them out: groups `posterior` and `sample_stats`."""
+    groups = _arviz_groups(fit)
+    if not groups:
+        raise InputError("This fit has no posterior draws. Add them with `sample`.")
+    return xr.DataTree.from_dict(groups)
+
+
+def _arviz_groups(result: xr.Dataset) -> dict[str, xr.Dataset]:
+    groups = {}
+    for group in ("posterior", "sample_stats"):
+        names = [str(name) for name in result.data_vars if str(name).startswith(f"{group}_")]
+        if names:
+            groups[group] = result[names].rename({n: n.removeprefix(f"{group}_") for n in names})
+    return groups
+
+
 def is_result(path: Path) -> bool:
     try:
         with _open(path) as stored:
@@ -85,11 +107,15 @@ def save(result: xr.Dataset, path: str | PathLike[str], *, overwrite: bool = Fal
     with staged(path, overwrite, is_result) as scratch:
         if path.suffix.lower() in NETCDF_ENDINGS:
             plain.to_netcdf(scratch, engine="netcdf4")
+            for name, group in _arviz_groups(plain).items():
+                group.to_netcdf(scratch, "a", group=name, engine="netcdf4")
         else:
             # Slicing leaves uneven chunks, which zarr cannot hold.
             lazy = {n: v.chunk(dict(zip(v.dims, v.data.chunksize, strict=True)))
                     for n, v in plain.data_vars.items() if v.chunks}  # fmt: skip
             plain.assign(lazy).to_zarr(scratch, **ZARR_OPTIONS)
+            for name, group in _arviz_groups(plain).items():
+                group.to_zarr(scratch, mode="a", group=name, **ZARR_OPTIONS)
 
 
 def open_result(path: str | PathLike[str]) -> xr.Dataset:

@@ -55,6 +55,7 @@ class Table:
     source: str
     rows: pd.DataFrame
     headers: Mapping[str, str]
+    notes: tuple[str, ...] = ()
 
     def to_csv(self) -> str:
         return self.rows.rename(columns=self.headers).to_csv(index=False, lineterminator="\n")
@@ -174,12 +175,12 @@ def _convert(cell: str, column: Column, decimal_comma: bool) -> Cell:
         text = text.replace(",", ".")
     if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text)):
         raise ValueError(f"'{given}' is not a number. Correct it.")
-    if column.kind == "integer":
-        if not value.is_integer() or abs(value) > 1e9:
-            raise ValueError(f"'{given}' is not a plausible whole number. Correct it.")
-        return int(value)
     if value < 0:
         raise ValueError(f"{given} is negative. Correct it.")
+    if column.kind == "integer":
+        if not value.is_integer() or value > 1e9:
+            raise ValueError(f"'{given}' is not a plausible whole number. Correct it.")
+        return int(value)
     if value == 0 and column.kind == "positive":
         raise ValueError("must be above zero. Correct it, or leave out a row that has no data.")
     return value

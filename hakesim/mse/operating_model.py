@@ -1,15 +1,15 @@
 """A fit, made ready to project: where each replicate starts from."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from hakesim.errors import InputError
-from hakesim.estimation.assessment import build_assessment
+from hakesim.estimation.assessment import restore
 from hakesim.mse.randomness import TruncatedNormal, weighted_sum
 from hakesim.population.model import Rates
-from hakesim.scenario.scenario import Scenario
 
 # The step of the central differences that linearise the starting state, in standard errors.
 _STEP = 1e-5
@@ -30,16 +30,20 @@ class OperatingModel:
     Parameters come from the normal approximation, within their bounds. The state follows them
     log-linearly, as in the delta method. Running the history again would not do: near a collapse
     most such draws would fail to yield the recorded catches, which the data rule out.
+
+    Posterior draws, where the fit has them, are used instead, each with its own history.
     """
 
-    def __init__(self, fit: xr.Dataset, scenario: Scenario, parameter_uncertainty: bool) -> None:
+    def __init__(self, fit: xr.Dataset, parameter_uncertainty: bool) -> None:
+        scenario, self.assessment, graph, self.estimate, covariance = restore(fit)
         settings = scenario._settings
         if settings.projection is None:
             raise InputError(
                 f"{scenario.name}: has no [projection] table. Add one, as in reference-2016."
             )
         self.settings, self.projection = settings, settings.projection
-        self.assessment, graph = build_assessment(scenario)
+        # A projection needs only the history and the indices, which are far quicker to evaluate.
+        self.assessment = replace(self.assessment, compositions={}, keys=None)
         self.model, self.indices = self.assessment.model, self.assessment.indices
         # What a manager takes each gear's relative q to be: its fixed value, or its prior's centre.
         self.stated_values = self.model.parameters.stated.copy()
@@ -48,14 +52,17 @@ class OperatingModel:
             centre = spec.prior.centre if spec.prior else fit.estimate.sel(parameter=name)
             self.stated_values[graph.named[name]] = centre
 
-        names = list(self.model.parameters.names)
         lower, upper = self.assessment.lower, self.assessment.upper
-        estimate = self.model.parameters.working(fit.estimate.sel(parameter=names).values)
-        self.estimate = np.clip(estimate, lower, upper)
         self.index_fit = self.assessment.evaluate(self.estimate[None]).indices
-        covariance = fit.covariance.sel(parameter=names, other_parameter=names).values
+        self._draws, self.uncertainty = None, "normal approximation"
         if not parameter_uncertainty:
-            covariance = np.zeros_like(covariance)
+            covariance, self.uncertainty = np.zeros_like(covariance), "none"
+        elif "posterior_value" in fit:
+            draws = fit.posterior_value.sel(parameter=list(self.model.parameters.names))
+            natural = draws.transpose("chain", "draw", "parameter").values.reshape(-1, len(lower))
+            self._draws = self.model.parameters.working(natural)
+            self.uncertainty = f"{len(natural)} MCMC draws"
+            return
         elif np.isnan(covariance).any():
             raise InputError(
                 f"{scenario.name}: the fit has no covariance to draw parameters from. Repair it "
@@ -65,6 +72,10 @@ class OperatingModel:
         self._centre, self._slopes = self._linearise(np.sqrt(np.diag(covariance)))
 
     def start(self, seed: int, replicates: range) -> tuple[Rates, Start]:
+        if self._draws is not None:
+            order = np.random.default_rng(seed).permutation(len(self._draws))
+            working = self._draws[order[np.array(replicates) % len(order)]]
+            return self.model.rates(working), self._run_history(working)
         shift = self._normal.draw(seed, replicates)
         parts = zip(self._centre, self._slopes, strict=True)
         state = Start(*(centre * np.exp(weighted_sum(shift, slope)) for centre, slope in parts))

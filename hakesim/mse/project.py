@@ -10,14 +10,16 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from hakesim.errors import InputError, ResultWarning
+from hakesim.errors import InputError, ResultWarning, whole_number
+from hakesim.estimation.compare import Fits, named_fits
 from hakesim.io.destination import staged
-from hakesim.io.results import NETCDF_ENDINGS, is_result, open_result, require_result
+from hakesim.io.results import NETCDF_ENDINGS, is_result, open_result
 from hakesim.mse import result as layouts
 from hakesim.mse.advice import Procedure
-from hakesim.mse.loop import Failure, Run, run_chunk
+from hakesim.mse.loop import ChunkResult, Failure, Run, run_chunk
 from hakesim.mse.operating_model import OperatingModel
 from hakesim.mse.procedures import from_rule
+from hakesim.mse.result import Part
 from hakesim.parallel import Progress, run_tasks
 from hakesim.scenario.scenario import Scenario, load_scenario
 
@@ -25,7 +27,7 @@ _STAGE = "Projecting"
 
 
 def project(
-    fit: xr.Dataset,
+    fit: Fits,
     procedures: Mapping[str, Procedure] | None = None,
     *,
     years: int | None = None,
@@ -44,11 +46,12 @@ def project(
     Parameters
     ----------
     fit
-        The result of `fit`.
+        The result of `fit`, or a list or dict of them, which become the dimension `om`. A fit
+        with posterior draws (see `sample`) supplies its replicates from those.
     procedures
         Functions by name. Each takes what a manager would know, a Dataset over `replicate` and
         `year`, and returns the next TAC in kt by replicate, or by replicate and species.
-        The default is the scenario's procedures.
+        The default is the (first) scenario's procedures.
     years, replicates, seed
         The defaults are in the scenario's ``[projection]`` table.
     parameter_uncertainty
@@ -64,43 +67,44 @@ def project(
     progress
         Called as ``progress(stage, done, total)`` as the work goes on.
     """
-    require_result(fit, "fit")
-    scenario = load_scenario(fit)
-    om = OperatingModel(fit, scenario, parameter_uncertainty)
-    run = Run(
-        om,
-        chosen_procedures(procedures, scenario),
-        _whole("years", years, om.projection.years, 1),
-        _whole("seed", seed, om.projection.seed, 0),
-        keep_numbers,
-    )
-    count = _whole("replicates", replicates, om.projection.replicates, 1)
+    fits = list(named_fits(fit).values())
+    models = [OperatingModel(each, parameter_uncertainty) for each in fits]
+    stated = models[0].projection
+    procedures = chosen_procedures(procedures, load_scenario(fits[0]))
+    years = whole_number("years", stated.years if years is None else years, 1)
+    seed = whole_number("seed", stated.seed if seed is None else seed, 0)
+    count = whole_number("replicates", stated.replicates if replicates is None else replicates, 1)
+    runs = [Run(om, procedures, years, seed, keep_numbers) for om in models]
+
     # NumPy sums a lone replicate in another order, so no chunk is left with only one.
-    size = min(max(_whole("chunk_size", chunk_size, chunk_size, 1), 2), count)
+    size = min(max(whole_number("chunk_size", chunk_size, 1), 2), count)
     chunks = [range(*ends) for ends in pairwise([*range(0, max(count - 1, 1), size), count])]
-    layout = layouts.template(run, fit, count, size)
-    layout.attrs["parameter_draws"] = "normal approximation" if parameter_uncertainty else "none"
-    if not fit.converged:
-        _warn(f"{scenario.name}: projecting from a fit that did not converge.")
+    parts = [Part(run, model, chunk) for model, run in enumerate(runs) for chunk in chunks]
+    layout = layouts.template(runs, fits, count, size)
+    for name in layout.om.values[~layout.fit_converged.values]:
+        _warn(f"{name}: projecting from a fit that did not converge, or failed another check.")
 
     if out is None:
-        result = _in_memory(run, layout, chunks, workers, progress)
+        chunk_results = run_tasks(_run, parts, _STAGE, workers, progress)
+        result = _in_memory(layout, parts, chunk_results)
     else:
         with staged(Path(out), overwrite, is_result) as scratch:
             as_netcdf = Path(out).suffix.lower() in NETCDF_ENDINGS
             store = scratch.with_name("chunks") if as_netcdf else scratch
             layouts.begin_store(layout, store)
-            failures = run_tasks(
-                partial(_run_to_store, run, store), chunks, _STAGE, workers, progress
-            )
-            layouts.finish_store(layout, layouts.failure_notes(failures), store)
+            failures = run_tasks(partial(_run_to_store, store), parts, _STAGE, workers, progress)
+            layouts.finish_store(layout, layouts.failure_notes(parts, failures), store)
             if as_netcdf:
                 open_result(store).drop_encoding().to_netcdf(scratch, engine="netcdf4")
         result = open_result(out)
-    for name, note in zip(run.procedures, result.failure.values[0], strict=True):
-        if note:
-            _warn(f"Procedure '{name}': {note}")
+    for message in procedure_failures(result):
+        _warn(message)
     return result
+
+
+def procedure_failures(runs: xr.Dataset) -> list[str]:
+    notes = runs.failure.transpose("om", "procedure").to_series()
+    return [f"Procedure '{name}' on {om}: {note}" for (om, name), note in notes.items() if note]
 
 
 def chosen_procedures(
@@ -119,35 +123,24 @@ def chosen_procedures(
     return dict(given)
 
 
-def _whole(name: str, given: int | None, default: int, least: int) -> int:
-    value = default if given is None else given
-    if not isinstance(value, int | np.integer) or not least <= value < 2**63:
-        raise InputError(f"{name}: must be a whole number from {least} up, not {value!r}.")
-    return int(value)
-
-
 def _warn(message: str) -> None:
     warnings.warn(message, ResultWarning, stacklevel=3)
 
 
-def _run_to_store(run: Run, store: Path, replicates: range) -> list[list[Failure]]:
-    chunk = run_chunk(run, replicates)
-    layouts.write_chunk(store, replicates, chunk)
+def _run(part: Part) -> ChunkResult:
+    return run_chunk(part.run, part.replicates)
+
+
+def _run_to_store(store: Path, part: Part) -> list[list[Failure]]:
+    chunk = _run(part)
+    layouts.write_chunk(store, part, chunk)
     return chunk.failures
 
 
-def _in_memory(
-    run: Run,
-    layout: xr.Dataset,
-    chunks: list[range],
-    workers: int | None,
-    progress: Progress | None,
-) -> xr.Dataset:
-    results = run_tasks(partial(run_chunk, run), chunks, _STAGE, workers, progress)
+def _in_memory(layout: xr.Dataset, parts: list[Part], chunks: list[ChunkResult]) -> xr.Dataset:
     arrays = {str(n): np.empty(v.shape, v.dtype) for n, v in layout.data_vars.items() if v.chunks}
-    for replicates, chunk in zip(chunks, results, strict=True):
-        layouts.write_chunk(arrays, replicates, chunk)
+    for part, chunk in zip(parts, chunks, strict=True):
+        layouts.write_chunk(arrays, part, chunk)
     filled = {name: layout[name].copy(data=values) for name, values in arrays.items()}
-    return layout.assign(filled).assign(
-        failure=layouts.failure_notes([c.failures for c in results])
-    )
+    failure = layouts.failure_notes(parts, [chunk.failures for chunk in chunks])
+    return layout.assign(filled).assign(failure=failure)

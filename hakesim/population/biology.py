@@ -125,7 +125,7 @@ class BiologyPlan:
 def plan_biology(settings: Settings, graph: ParameterGraph) -> BiologyPlan:
     model, species = settings.model, settings.species
     grid, ages = model.lengths, np.arange(model.max_age + 1)
-    lengths = grid.first + grid.step * np.arange(round((grid.last - grid.first) / grid.step) + 1)
+    lengths = grid.midpoints
     young_age, old_age = grid.sd_ages or (0, 1)
 
     def by_sex(key: str, default: int) -> np.ndarray:

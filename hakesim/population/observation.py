@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ class Samples:
     timing: np.ndarray  # which length key applies
     elapsed: Array  # the part of the year that has passed
     regions: np.ndarray  # i, r
+    fleet: np.ndarray  # -1 for a survey
 
 
 def locate(samples: Iterable[Sample], model: Model, settings: Settings) -> Samples:
@@ -42,20 +44,22 @@ def locate(samples: Iterable[Sample], model: Model, settings: Settings) -> Sampl
     for sample in samples:
         y, s = sample.year - settings.model.first_year, species.index(sample.species)
         if sample.kind == "fleet":
-            row = model.selectivity.fleet_row[y, s, fleets.index(sample.source)]
+            fleet = fleets.index(sample.source)
+            row = model.selectivity.fleet_row[y, s, fleet]
             month, timing, within = 6.0, MID_YEAR, settings.fleets[sample.source].regions
         else:
-            survey = settings.surveys[sample.source]
+            fleet, survey = -1, settings.surveys[sample.source]
             gear = settings.gears.index(sample.gear or settings.gears[0])
             row = model.selectivity.survey_row[gear, s, surveys.index(sample.source)]
             month, within = survey.month, survey.regions
-            timing = BEGIN_YEAR if month <= 6 else MID_YEAR
-        places.append((y, s, row, timing))
+            is_late = month > 6 if survey.mid_year_lengths is None else survey.mid_year_lengths
+            timing = MID_YEAR if is_late else BEGIN_YEAR
+        places.append((y, s, row, timing, fleet))
         elapsed.append(month / 12)
         regions.append(region_mask(within, settings))
-    year, which, rows, timings = np.array(places, dtype=int).reshape(-1, 4).T
+    year, which, rows, timings, by = np.array(places, dtype=int).reshape(-1, 5).T
     masks = np.array(regions, dtype=bool).reshape(-1, len(settings.model.regions))
-    return Samples(year, which, rows, timings, np.array(elapsed, dtype=float), masks)
+    return Samples(year, which, rows, timings, np.array(elapsed, dtype=float), masks, by)
 
 
 def numbers_present(history: Year, rates: Rates, samples: Samples) -> Array:
@@ -73,3 +77,35 @@ def selected_biomass(history: Year, rates: Rates, samples: Samples) -> Array:
     mass = rates.selectivity.selected_mass[..., samples.timing, samples.species, samples.row, :, :]
     present = numbers_present(history, rates, samples)
     return namespace(present).einsum("...gra,...ga->...", present, mass)
+
+
+def numbers_met(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:
+    """The numbers (..., i, g, a) that each sample would take if all were fully selected.
+
+    A fleet's are weighted by its fished proportions, so that species and sexes add up as they
+    do in its catch.
+    """
+    removals = model.removals
+    own = (samples.fleet[:, None] == removals.fleet)[..., None] * removals.sexes
+    proportion = history.fished_proportion[..., samples.year, samples.species, :]
+    effort = (proportion[..., None] * own).sum(-2) + (samples.fleet < 0)[:, None]
+    return numbers_present(history, rates, samples).sum(-2) * effort[..., None]
+
+
+def caught_at_age(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:
+    """The relative numbers caught: ..., i, g, a."""
+    selectivity = rates.selectivity.at_age[..., samples.timing, samples.species, samples.row, :, :]
+    return numbers_met(model, history, rates, samples) * selectivity
+
+
+def caught_at_length(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:
+    """The relative numbers caught: ..., i, g, l. Sort the samples by timing and species."""
+    xp = namespace(history.numbers)
+    met = xp.swapaxes(numbers_met(model, history, rates, samples), -3, -2)
+    # One product for each run of samples that share a key is far cheaper than one per sample.
+    runs = np.c_[samples.timing, samples.species]
+    ends = [0, *np.flatnonzero(np.diff(runs, axis=0).any(1)) + 1, len(runs)]
+    key = rates.biology.length_key
+    parts = [met[..., a:b, :] @ key[..., *runs[a], :, :, :] for a, b in pairwise(ends)]
+    selectivity = rates.selectivity.at_length[..., samples.species, samples.row, :, :]
+    return xp.swapaxes(xp.concatenate(parts, axis=-2), -3, -2) * selectivity

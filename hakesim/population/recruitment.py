@@ -113,7 +113,7 @@ def plan_recruitment(settings: Settings, graph: ParameterGraph) -> RecruitmentPl
             spec = Parameter(
                 value=curve.residuals.values.get(years[y], 0.0),
                 estimate=curve.residuals.estimate,
-                bounds=curve.residuals.bounds,
+                bounds=None if curve.residuals.integrate else curve.residuals.bounds,
             )
             residual[y, s] = graph.add(f"species.{name}.recruitment.residuals.{years[y]}", spec)
 

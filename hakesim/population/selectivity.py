@@ -33,10 +33,33 @@ def logistic(length: Array, length_50: Array, width: Array) -> Array:
     return special(score).expit(score)
 
 
+def piecewise_linear(low: Array, high: Array, position: Array) -> Array:
+    """Selectivity at `position` along the segment from one knot (0) to the next (1).
+
+    Beyond the outer knots, the end segment's change continues exponentially.
+    """
+    xp = namespace(low, high, position)
+    inside = (position >= 0) & (position <= 1)
+    return xp.where(inside, low + (high - low) * position, low * (high / low) ** position)
+
+
+@dataclass(frozen=True)
+class Walks:
+    """Every yearly step of the random walks, as nodes."""
+
+    before: np.ndarray
+    after: np.ndarray
+    sd: np.ndarray
+
+
 @dataclass(frozen=True)
 class SelectivityPlan:
     shape: np.ndarray  # nodes: parameter of the form, s, curve, g, 1
     scale: np.ndarray  # nodes: s, curve, g, 1
+    knots: np.ndarray  # nodes: (low, high), s, curve, g, l
+    position: Array  # s, curve, g, l: between those knots
+    smoothed: np.ndarray  # nodes: each three neighbouring knots
+    walks: Walks
     form: np.ndarray  # names: s, curve, 1, 1
     blend: Array  # weights: s, row, curve
     fleet_row: np.ndarray  # y, s, fleet
@@ -48,6 +71,9 @@ class SelectivityPlan:
         forms = {
             "double_normal": lambda: double_normal(lengths, *shape),
             "logistic": lambda: logistic(lengths, *shape[:2]),
+            "piecewise_linear": lambda: piecewise_linear(
+                values[self.knots[0]], values[self.knots[1]], self.position
+            ),
         }
         curves = 0.0
         for name in sorted(forms.keys() & set(self.form.flat)):

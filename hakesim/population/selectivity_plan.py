@@ -1,13 +1,17 @@
 """From a scenario's selectivity tables, with their variants and periods, to curves and rows."""
 
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 
-from hakesim.population.selectivity import NOT_SELECTED, SelectivityPlan
+from hakesim.population.selectivity import NOT_SELECTED, SelectivityPlan, Walks
 from hakesim.scenario.parameter_graph import ONE, ZERO, ParameterGraph
 from hakesim.scenario.sampling import ADJUSTMENTS, FORM_PARAMETERS, FleetSelectivity, Selectivity
 from hakesim.scenario.settings import Settings
 
 Blend = dict[int, float]  # weight by curve
+Nodes = dict[str, Any]  # by parameter; for `at_length`, by knot
 _MOST_PARAMETERS = max(map(len, FORM_PARAMETERS.values()))
 
 
@@ -16,34 +20,61 @@ class _SpeciesTable:
 
     def __init__(self, graph: ParameterGraph, sexes: list[str]) -> None:
         self.graph, self.sexes = graph, sexes
-        self.curves: list[tuple[str, list[dict[str, int]]]] = []
+        self.curves: list[tuple[str, list[Nodes]]] = []
+        self.steps: list[tuple[int, int, int]] = []
         self.rows: dict[tuple[tuple[int, float], ...], int] = {(): NOT_SELECTED}
 
     def row(self, blend: Blend) -> int:
         return self.rows.setdefault(tuple(sorted(blend.items())), len(self.rows))
 
-    def curve(self, key: str, selectivity: Selectivity, variant: str | None = None) -> Blend:
-        """Add the base curve, changed by each sex's variant and then by `variant`."""
+    def curve(
+        self,
+        key: str,
+        selectivity: Selectivity,
+        variant: str | None = None,
+        year: int | None = None,
+    ) -> Blend:
+        """Add the base curve, changed by each sex's variant and then by `variant`.
+
+        In a random walk, `year` picks that year's values.
+        """
         layers = {"": selectivity, **selectivity.variants()}
         by_sex = []
         for sex in self.sexes:
-            nodes = {"scale": ONE}
-            for name in ("", f"sexes.{sex}", variant):
+            nodes: Nodes = {"scale": ONE}
+            for name in ["", f"sexes.{sex}", *filter(None, [variant])]:
                 for setting in layers[name].stated() if name in layers else ():
-                    node = self.graph.node(".".join(filter(None, [key, name, setting])))
-                    if setting in ADJUSTMENTS:
-                        setting, operator = ADJUSTMENTS[setting]
-                        node = self.graph.combine(operator, nodes[setting], node)
-                    nodes[setting] = node
+                    path = ".".join(filter(None, [key, name, setting]))
+                    self._apply(nodes, setting, path, getattr(layers[name], setting), year)
             by_sex.append(nodes)
         self.curves.append((selectivity.form, by_sex))
         return {len(self.curves) - 1: 1.0}
+
+    def _apply(self, nodes: Nodes, setting: str, path: str, given: Any, year: int | None) -> None:
+        """Replace or adjust one of a curve's parameters."""
+        graph, (parameter, operator) = self.graph, ADJUSTMENTS.get(setting, (setting, ""))
+        if parameter == "at_length":
+            knots = {at: graph.node(f"{path}.{at}") for at in sorted(given)}
+            if operator:
+                base = nodes[parameter]
+                knots = base | {at: graph.combine(operator, base[at], n) for at, n in knots.items()}
+            nodes[parameter] = knots
+        else:
+            node = graph.optional(f"{path}.{year}", graph.node(path))
+            nodes[parameter] = graph.combine(operator, nodes[parameter], node) if operator else node
 
     def yearly_rows(self, key: str, selectivity: FleetSelectivity, years: range) -> list[int]:
         blends = dict.fromkeys(years, self.curve(key, selectivity))
         periods = selectivity.periods
         for name, period in periods.items():
-            if period.stated():
+            if period.random_walk:
+                span, variant = period.within(years), f"periods.{name}"
+                blends |= {year: self.curve(key, selectivity, variant, year) for year in span}
+                sd = self.graph.node(f"{key}.{variant}.random_walk.sd")
+                for path in (f"{key}.{variant}.{parameter}" for parameter in period.walking()):
+                    levels = map(self.graph.node, [path, *(f"{path}.{year}" for year in span[1:])])
+                    self.steps += [(before, after, sd) for before, after in pairwise(levels)]
+            elif period.stated():
                 own = self.curve(key, selectivity, f"periods.{name}")
                 blends.update(dict.fromkeys(period.within(years), own))
         for period in periods.values():
@@ -85,10 +116,19 @@ def plan_selectivity(settings: Settings, graph: ParameterGraph) -> SelectivityPl
                 for gear in selectivity.gears:
                     curve = table.curve(key, selectivity, f"gears.{gear}")
                     survey_row[gears.index(gear), s, v] = table.row(curve)
+    return _as_arrays(tables, settings, fleet_row, survey_row)
 
+
+def _as_arrays(
+    tables: list[_SpeciesTable], settings: Settings, fleet_row: np.ndarray, survey_row: np.ndarray
+) -> SelectivityPlan:
+    sexes, lengths = settings.model.sexes, settings.model.lengths.midpoints
     size = (len(tables), max(len(table.curves) for table in tables))
     shape = np.full((_MOST_PARAMETERS, *size, len(sexes), 1), ONE)
     scale = np.full((*size, len(sexes), 1), ZERO)
+    knots = np.full((2, *size, len(sexes), len(lengths)), ONE)
+    position = np.zeros(knots.shape[1:])
+    smoothed: set[tuple[int, ...]] = set()
     form = np.full((*size, 1, 1), "", dtype="U20")
     blend = np.zeros((len(tables), max(len(table.rows) for table in tables), size[1]))
     for s, table in enumerate(tables):
@@ -96,9 +136,28 @@ def plan_selectivity(settings: Settings, graph: ParameterGraph) -> SelectivityPl
             form[s, c] = name
             for g, nodes in enumerate(by_sex):
                 scale[s, c, g] = nodes["scale"]
-                for p, parameter in enumerate(FORM_PARAMETERS[name]):
-                    shape[p, s, c, g] = nodes[parameter]
+                if name == "piecewise_linear":
+                    at, node = np.array(list(nodes["at_length"].items())).T
+                    low = np.clip(np.searchsorted(at, lengths) - 1, 0, len(at) - 2)
+                    knots[:, s, c, g] = node[low], node[low + 1]
+                    position[s, c, g] = (lengths - at[low]) / (at[low + 1] - at[low])
+                    smoothed.update(zip(node, node[1:], node[2:], strict=False))
+                else:
+                    for p, parameter in enumerate(FORM_PARAMETERS[name]):
+                        shape[p, s, c, g] = nodes[parameter]
         for weights, row in table.rows.items():
             for c, weight in weights:
                 blend[s, row, c] = weight
-    return SelectivityPlan(shape, scale, form, blend, fleet_row, survey_row)
+    steps = np.array([step for table in tables for step in table.steps], dtype=int).reshape(-1, 3)
+    return SelectivityPlan(
+        shape=shape,
+        scale=scale,
+        knots=knots,
+        position=position,
+        smoothed=np.array(sorted(smoothed), dtype=int).reshape(-1, 3),
+        walks=Walks(*steps.T),
+        form=form,
+        blend=blend,
+        fleet_row=fleet_row,
+        survey_row=survey_row,
+    )

@@ -65,6 +65,12 @@ class ParameterMap:
             result[..., place] = to_working(result[..., place], scale)
         return result
 
+    def behind(self, nodes: np.ndarray) -> np.ndarray:
+        """Which estimated parameters these nodes depend on."""
+        for inputs in self.operands[::-1, :4]:
+            nodes = np.unique(inputs[:, nodes])
+        return np.isin(self.nodes, nodes)
+
     def values(self, working: Array) -> Values:
         if not self.names:
             return Values(self.stated, self.stated, self.varies)

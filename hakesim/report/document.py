@@ -13,12 +13,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from hakesim.errors import InputError
-from hakesim.estimation.verdicts import FAIL, verdicts
+from hakesim.estimation.compare import Fits, named_fits
+from hakesim.estimation.verdicts import failed_checks, verdicts
 from hakesim.io.destination import staged
-from hakesim.io.results import require_result
 from hakesim.mse.performance import performance
-from hakesim.report import fit_figures, mse_figures, tables
+from hakesim.mse.project import procedure_failures
+from hakesim.report import captions, fit_figures, mse_figures, tables
 from hakesim.report.style import house_style, species_styles, words
+from hakesim.scenario.overview import data_notes
 from hakesim.scenario.scenario import load_scenario
 
 _SIGNATURE = b'<meta name="generator" content="hakesim">'
@@ -34,7 +36,7 @@ def is_report(path: Path) -> bool:
 
 def write_report(
     path: str | PathLike[str],
-    fit: xr.Dataset | Sequence[xr.Dataset],
+    fit: Fits,
     runs: xr.Dataset | None = None,
     *,
     overwrite: bool = False,
@@ -46,15 +48,14 @@ def write_report(
     path
         The file to write.
     fit
-        A fit, or several to show side by side.
+        A fit, with any diagnostics and draws that it holds; or a list or dict of fits to show
+        side by side.
     runs
         Projections from those fits.
     overwrite
         Replace an earlier hakesim report. Nothing else is ever replaced.
     """
-    fits = [fit] if isinstance(fit, xr.Dataset) else list(fit)
-    for each in fits:
-        require_result(each, "fit")
+    fits = list(named_fits(fit).values())
     with staged(Path(path), overwrite, is_report) as scratch, house_style():
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader("hakesim.report"),
@@ -79,15 +80,8 @@ def cautions(fits: Sequence[xr.Dataset]) -> list[str]:
 
 def failures(fits: Sequence[xr.Dataset], runs: xr.Dataset | None) -> list[str]:
     """Every failed check of a fit, and every procedure that failed."""
-    found = []
-    for fit in fits:
-        checks = verdicts(fit)
-        messages = checks.message.values[checks.status == FAIL]
-        found += [f"{fit.attrs['scenario']} failed a check. {message}" for message in messages]
-    if runs is not None:
-        notes = runs.failure.transpose("om", "procedure").to_series()
-        found += [f"{name}, on {om}: {note}" for (om, name), note in notes.items() if note]
-    return found
+    found = [message for fit in fits for message in failed_checks(fit)]
+    return found + ([] if runs is None else procedure_failures(runs))
 
 
 def limit_in_words(runs: xr.Dataset) -> str:
@@ -104,7 +98,7 @@ def _content(fits: list[xr.Dataset], runs: xr.Dataset | None) -> dict[str, Any]:
             sources = [
                 place
                 for place, fit in enumerate(fits)
-                if fit.attrs["scenario"] == om and _texts(fit).items() <= _texts(own).items()
+                if fit.attrs["scenario"] == om and _texts(fit) == _texts(own)
             ]
             if not sources:
                 raise InputError(f"The projections of '{om}' do not come from any of these fits.")
@@ -115,7 +109,7 @@ def _content(fits: list[xr.Dataset], runs: xr.Dataset | None) -> dict[str, Any]:
             "last_year": int(runs.year[-1]),
             "seed": runs.attrs["seed"],
             "limit": limit_in_words(runs),
-            "parameter_draws": runs.attrs["parameter_draws"],
+            "parameter_draws": "; ".join(dict.fromkeys(runs.parameter_draws.values)),
             "procedures": [(words(n), rule) for n, rule in runs.description.to_series().items()],
         }
     return {
@@ -125,36 +119,55 @@ def _content(fits: list[xr.Dataset], runs: xr.Dataset | None) -> dict[str, Any]:
         "cautions": cautions(fits),
         "notes": list(dict.fromkeys(note for fit in fits for note in _notes(fit))),
         "models": models,
+        "comparison": _comparison(fits) if len(fits) > 1 else None,
         "mse": mse,
     }
 
 
+def _comparison(fits: list[xr.Dataset]) -> dict[str, Any]:
+    named = named_fits(fits)
+    return {
+        "table": tables.comparison_table(named),
+        "figure": _embedded(fit_figures.comparison(named)),
+    }
+
+
 def _texts(result: xr.Dataset) -> dict[str, str]:
-    return dict(zip(result.input_file.values, result.inputs.values, strict=True))
+    return {name: text for name, text in result.inputs.to_series().items() if text}
 
 
 def _notes(fit: xr.Dataset) -> list[str]:
-    settings = load_scenario(fit)._settings
-    assumed = {name: spec for name, spec in settings.all_parameters().items() if spec.assumed}
-    return settings.notes + [
-        f"{name} = {spec.formula or spec.value} is assumed." for name, spec in assumed.items()
+    scenario = load_scenario(fit)
+    settings, estimated = scenario._settings, set(fit.parameter.values)
+    assumed = {
+        n: spec
+        for n, spec in settings.all_parameters().items()
+        if spec.assumed and n not in estimated
+    }
+    priors = [
+        f"{fit.attrs['scenario']} holds the {prior.year} depletion of {species.label or name} near "
+        f"{prior.median:g}, by a log-normal prior with sd {prior.sd:g}."
+        for name, species in settings.species.items()
+        if (prior := species.depletion_prior)
     ]
+    return (
+        settings.notes
+        + priors
+        + data_notes(scenario)
+        + [f"{name} = {spec.formula or spec.value} is assumed." for name, spec in assumed.items()]
+    )
 
 
 def _model(fit: xr.Dataset) -> dict[str, Any]:
     checks = verdicts(fit)
-    data_figures = []
-    if fit.sizes["series"]:
-        caption = (
-            "Each index and, as a line, the model's prediction. "
-            "A survey's prediction allows for the gear used in each year."
-        )
-        data_figures.append((_embedded(fit_figures.index_fits(fit)), caption))
     return {
         "name": fit.attrs["scenario"],
         "status": tables.status_table(fit),
         "status_figure": _embedded(fit_figures.stock_status(fit)),
-        "data_figures": data_figures,
+        "data_figures": [(_embedded(f), caption) for f, caption in captions.data_figures(fit)],
+        "diagnostics": [
+            (_embedded(f), caption) for f, caption in captions.diagnostics_figures(fit)
+        ],
         "verdicts": list(checks[["status", "message"]].to_dataframe().itertuples()),
         "likelihood": tables.likelihood_table(fit),
         "parameters": tables.parameter_table(fit),
@@ -176,5 +189,5 @@ def _projection(fit: xr.Dataset, runs: xr.Dataset, scores: xr.Dataset) -> dict[s
 
 def _embedded(figure: Figure) -> str:
     image = io.BytesIO()
-    figure.savefig(image, format="svg", metadata={"Date": None})
+    figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

@@ -1,10 +1,23 @@
 """Figures of a fit."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hakesim.report.style import GREY, INK, interval, panels, shared_legend, species_styles, words
+from hakesim.report.style import (
+    GREY,
+    INK,
+    LINES,
+    interval,
+    panels,
+    shared_legend,
+    species_styles,
+    whole_years,
+    words,
+)
 from hakesim.scenario.scenario import load_scenario
 
 
@@ -41,11 +54,34 @@ def stock_status(fit: xr.Dataset) -> Figure:
     return figure
 
 
-def index_grid(fit: xr.Dataset, row_height: float) -> tuple[Figure, list]:
+def comparison(fits: dict[str, xr.Dataset]) -> Figure:
+    """Spawning biomass and depletion of several fits, told apart by line style."""
+    styles = {name: style for fit in fits.values() for name, style in species_styles(fit).items()}
+    marked = min(fits.values(), key=lambda fit: fit.attrs["data_origin"] != "simulated")
+    figure, grid = panels(marked, 2, len(styles), 2.4, sharex=True)
+    for (species, (label, colour)), column in zip(styles.items(), grid.T, strict=True):
+        for place, (name, fit) in enumerate(fits.items()):
+            look: Any = {"ls": LINES[place % len(LINES)], "lw": 1.6 if place < len(LINES) else 0.7}
+            column[0].plot([], [], color=INK, label=name, **look)
+            if species in fit.species:
+                own = fit.sel(species=species)
+                column[0].plot(own.year, own.spawning_biomass, color=colour, **look)
+                column[1].plot(own.year, own.depletion, color=colour, **look)
+        column[0].set(title=label, ylabel="Spawning biomass (kt)", ylim=(0, None))
+        column[1].set(xlabel="Year", ylabel="B/K", ylim=(0, None))
+    shared_legend(figure, 3)
+    return figure
+
+
+def index_grid(
+    fit: xr.Dataset, row_height: float
+) -> tuple[Figure, list[tuple[Axes, xr.Dataset, str]]]:
     """One panel per index, a column per species: the axes, that series, and its colour."""
     styles = species_styles(fit)
-    columns = [np.flatnonzero(fit.series_species == name) for name in styles]
-    columns = [places for places in columns if len(places)]
+    columns = [list(np.flatnonzero(fit.series_species == name)) for name in styles]
+    columns = [places for places in columns if places] or [[]]
+    for place in np.flatnonzero(fit.series_species == ""):
+        min(columns, key=len).append(place)
     figure, grid = panels(fit, max(map(len, columns)), len(columns), row_height)
     found = []
     for places, column in zip(columns, grid.T, strict=True):
@@ -54,18 +90,26 @@ def index_grid(fit: xr.Dataset, row_height: float) -> tuple[Figure, list]:
         column[len(places) - 1].set_xlabel("Year")
         for place, axes in zip(places, column, strict=False):
             series = fit.isel(series=place)
-            label, colour = styles[series.series_species.item()]
+            label, colour = styles.get(series.series_species.item(), ("Both species", GREY))
             kind = "survey" if series.series_kind == "survey" else "CPUE"
             axes.set_title(f"{label}: {words(series.series_source.item())} {kind}")
-            axes.xaxis.get_major_locator().set_params(integer=True, nbins=8, steps=[1, 2, 5, 10])
+            whole_years(axes)
             found.append((axes, series, colour))
     return figure, found
 
 
+def index_unit(fit: xr.Dataset, series: xr.Dataset) -> str:
+    """The axis label of an index, with the unit that heads its column in the stored table."""
+    kind = series.series_kind.item()
+    if kind == "survey":
+        return "Biomass (kt)"
+    headers = fit.inputs.sel(input_file=f"{kind}.csv").item().partition("\n")[0].split(",")
+    unit = next(header for header in headers if header.startswith("cpue")).removeprefix("cpue")
+    return f"CPUE ({words(unit).strip() or 'relative'})"
+
+
 def index_fits(fit: xr.Dataset) -> Figure:
     """Each index, with the range that its error allows, beside the model's prediction."""
-    tables = load_scenario(fit)._tables
-    unit = words(tables["cpue"].headers["cpue"].removeprefix("cpue")) if "cpue" in tables else ""
     figure, grid = index_grid(fit, 1.8)
     for axes, series, colour in grid:
         seen = series.index_observed.notnull()
@@ -76,8 +120,7 @@ def index_fits(fit: xr.Dataset) -> Figure:
         axes.vlines(year, observed / spread, observed * spread, color="#bbbbbb", lw=1)
         axes.plot(year, observed, "o", color=INK, ms=3, label="Observed, with 95% range")
         axes.plot(year, predicted, color=colour, lw=1.8)
-        is_survey = series.series_kind == "survey"
-        axes.set_ylabel("Biomass (kt)" if is_survey else f"CPUE ({unit.strip() or 'relative'})")
+        axes.set_ylabel(index_unit(fit, series))
         axes.set_ylim(0, 1.7 * float(max(observed.max(), predicted.max())))
     shared_legend(figure)
     return figure

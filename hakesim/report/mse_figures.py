@@ -6,7 +6,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hakesim.mse.performance import biomass_limit
-from hakesim.report.style import GREY, INK, MARKERS, panels, shared_legend, species_styles, words
+from hakesim.report.style import (
+    GREY,
+    INK,
+    MARKERS,
+    panels,
+    shared_legend,
+    species_styles,
+    whole_years,
+    words,
+)
 
 _HISTORY_YEARS = 15
 _WORMS = 3
@@ -46,7 +55,7 @@ def projection_fans(fit: xr.Dataset, runs: xr.Dataset) -> Figure:
         row[-1].set(title=f"{words(procedure)}: catch", ylabel="Catch (kt)")
     for axes in grid[-1]:
         axes.set(xlabel="Year", ylim=(0, None))
-        axes.xaxis.get_major_locator().set_params(integer=True, nbins=5, steps=[1, 2, 5, 10])
+        whole_years(axes, 5)
     shared_legend(figure)
     return figure
 

@@ -7,7 +7,9 @@ from typing import Any
 import matplotlib
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from hakesim.scenario.scenario import load_scenario
 
@@ -45,6 +47,21 @@ def panels(
     if result.attrs.get("data_origin") == "simulated":
         figure.suptitle("Simulated data", x=0.99, ha="right", color=GREY, fontsize=9)
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
+
+
+def panel_list(
+    result: xr.Dataset, count: int, columns: int, row_height: float
+) -> tuple[Figure, list[Axes]]:
+    """`count` axes, filling rows of at most `columns`."""
+    columns = min(columns, count)
+    figure, grid = panels(result, -(-count // columns), columns, row_height)
+    for spare in grid.flat[count:]:
+        spare.remove()
+    return figure, list(grid.flat[:count])
+
+
+def whole_years(axes: Axes, most: int = 7) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
 
 
 def shared_legend(figure: Figure, columns: int = 5) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from hakesim.estimation.compare import compare
 from hakesim.report.style import interval, species_styles, words
 from hakesim.scenario.scenario import load_scenario
 
@@ -169,3 +170,30 @@ def likelihood_table(fit: xr.Dataset) -> TextTable:
     terms = [*fit.nll.to_series().items(), ("total", fit.nll.sum())]
     rows = [[Cell(words(name)), Cell(number(nll, "z.2f"))] for name, nll in terms]
     return TextTable(["Component", "−ln L"], rows)
+
+
+def comparison_table(fits: dict[str, xr.Dataset]) -> TextTable:
+    side_by_side = compare(fits)
+    labels = {
+        name: label for fit in fits.values() for name, (label, _) in species_styles(fit).items()
+    }
+    rows = []
+    for name, fit in fits.items():
+        own = side_by_side.sel(om=name, year=fit.year[-1])
+        rows.append(
+            [
+                Cell(name, "" if fit.converged else "did not converge"),
+                Cell(str(fit.sizes["parameter"])),
+                Cell(number(own.nll.sum(), ".1f")),
+                Cell(str(int(own.year))),
+                *(Cell(number(own.depletion.sel(species=species), ".2f")) for species in labels),
+            ]
+        )
+    headers = [
+        "Fit",
+        "Parameters",
+        "−ln L",
+        "Last year",
+        *(f"B/K, {label}" for label in labels.values()),
+    ]
+    return TextTable(headers, rows)

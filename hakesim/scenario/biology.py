@@ -75,6 +75,7 @@ class Residuals(Section):
     taper_years: NonNegativeInteger = 0
     taper_sd: PositiveNumber | None = None
     bias_correction: StrictBool = True
+    integrate: StrictBool = False
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -106,6 +107,11 @@ class Recruitment(Section):
             raise ValueError(
                 f"'steepness', and its bounds if it is estimated, must lie between 0.2 and "
                 f"{highest:g} for {self.form}."
+            )
+        if self.sd.estimate and not (self.residuals and self.residuals.integrate):
+            raise ValueError(
+                "'sd' can be estimated only with the residuals integrated out, since it would "
+                "otherwise go to zero. Set residuals.integrate = true."
             )
         if self.shape and _reach(self.shape)[0] <= 0:
             raise ValueError("'shape', and its lower bound if it is estimated, must be above 0.")
@@ -177,6 +183,14 @@ class Published(Section):
     msy: PositiveNumber | None = None
 
 
+class DepletionPrior(Section):
+    """A log-normal prior on B/K in one year."""
+
+    year: StrictInt
+    median: PositiveNumber
+    sd: PositiveNumber
+
+
 class Species(Section):
     label: str | None = None
     growth: dict[Name, Growth]
@@ -185,4 +199,5 @@ class Species(Section):
     recruitment: Recruitment
     movement: Movement | None = None
     surveys: SurveyError | None = None
+    depletion_prior: DepletionPrior | None = None
     published: Published | None = None

@@ -71,6 +71,7 @@ def read_document(path: Path) -> tuple[Document, Path]:
         stated = data.get("folder") if isinstance(data, dict) else None
         if stated is not None or number == 0:
             folder = file.parent / str(stated or ".").replace("\\", "/")
+        merged.pop("views", None)  # they belong to the file that states them
         own = {key: value for key, value in document.items() if key != "extends"}
         merged = apply_changes(merged, own, str(file))
     return merged, folder.resolve()
@@ -107,5 +108,7 @@ def _merge(base: Any, change: Any) -> Any:
         base = {"value": base}  # a fixed parameter that gains `estimate`, `bounds` or `prior`
     merged = dict(base) if isinstance(base, dict) else {}
     for key, value in change.items():
-        merged[str(key)] = _merge(None if key == "prior" else merged.get(str(key)), value)
+        merged[str(key)] = _merge(
+            None if key in ("prior", "at_length") else merged.get(str(key)), value
+        )
     return merged

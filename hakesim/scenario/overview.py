@@ -2,15 +2,45 @@
 
 import pandas as pd
 
+from hakesim.scenario.sample_tables import amount
 from hakesim.scenario.scenario import Scenario
-from hakesim.scenario.tables import LAYOUTS
+from hakesim.scenario.series_tables import MEASURES, owner_column
+
+_TOPICS = ("growth", "selectivity", "mortality", "movement", "residuals", "combined_cpue")
 
 
 def series_overview(scenario: Scenario) -> pd.DataFrame:
     records = []
     for kind, table in scenario._tables.items():
-        layout = LAYOUTS[kind]
-        for (owner, species), rows in table.rows.groupby([layout.owner, "species"]):
+        if "year" not in table.rows:
+            continue
+        owner = owner_column(kind) if kind in MEASURES else "source"
+        labelled = table.rows.assign(species=table.rows.get("species", ""))
+        for (source, species), rows in labelled.groupby([owner, "species"]):
+            total = (rows[MEASURES[kind]] if kind in MEASURES else amount(rows)).sum()
             years = f"{rows.year.min()}-{rows.year.max()}"
-            records.append((kind, owner, species, len(rows), years, rows[layout.measure].sum()))
+            records.append((kind, source, species or "pooled", len(rows), years, total))
     return pd.DataFrame(records, columns=["table", "series", "species", "rows", "years", "total"])
+
+
+def data_notes(scenario: Scenario) -> list[str]:
+    """What is missing or left out, and what stays fixed as a result."""
+    settings, tables = scenario._settings, scenario._tables
+    notes = [note for table in tables.values() for note in table.notes]
+    if "ageing_error" in tables and "age_length_keys" not in tables:
+        notes.append("The ageing_error table is not used, since there are no age-length keys.")
+    needs = [(name, spec.estimate) for name, spec in settings.all_parameters().items()]
+    needs += [
+        (f"{name}.residuals", species.recruitment.residuals.estimate)
+        for name, species in settings.species.items()
+        if species.recruitment.residuals
+    ]
+    waiting: dict[str, list[str]] = {}
+    for name, table in needs:
+        if isinstance(table, str) and table not in tables:
+            topics = [topic for topic in _TOPICS if topic in name.split(".")]
+            waiting.setdefault(table, []).append(topics[0] if topics else name)
+    for kind, topics in waiting.items():
+        about = ", ".join(dict.fromkeys(topics))
+        notes.append(f"With no {kind} table, {len(topics)} parameters stay fixed ({about}).")
+    return notes + ["The intervals leave out their uncertainty."] * bool(waiting)

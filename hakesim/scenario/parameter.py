@@ -21,8 +21,9 @@ PositiveNumber = Annotated[Number, Field(gt=0)]
 NonNegativeNumber = Annotated[Number, Field(ge=0)]
 Count = Annotated[StrictInt, Field(ge=1)]
 NonNegativeInteger = Annotated[StrictInt, Field(ge=0)]
+OptionalTable = Literal["lengths", "ages", "age_length_keys", "combined_cpue"]
 # True, false, or the name of a table: estimated when that table is present.
-Estimate = StrictBool | Literal["lengths", "ages", "age_length_keys", "combined_cpue"]
+Estimate = StrictBool | OptionalTable
 
 
 def _in_order(span: tuple[int, int]) -> tuple[int, int]:

@@ -1,12 +1,15 @@
 """Checks across a scenario's tables: every name and year that one uses, another defines."""
 
 from collections.abc import Collection, Iterable, Iterator
+from typing import get_args
 
 import numpy as np
 
 from hakesim.errors import choices
 from hakesim.scenario.biology import Movement, Species
+from hakesim.scenario.classes import classes_for, is_multiple
 from hakesim.scenario.management import IndexRule
+from hakesim.scenario.parameter import OptionalTable
 from hakesim.scenario.sampling import Fleet, FleetSelectivity, Survey
 from hakesim.scenario.settings import Settings
 
@@ -21,6 +24,10 @@ def reference_problems(settings: Settings) -> Iterator[str]:
     for name, survey in settings.surveys.items():
         yield from _source_problems(f"surveys.{name}", survey, settings)
         yield from _survey_problems(f"surveys.{name}", survey, settings)
+    for name in settings.fleets.keys() & settings.surveys.keys():
+        yield f"'{name}' names both a fleet and a survey. Rename one."
+    yield from _likelihood_problems(settings)
+    yield from _design_problems(settings)
     yield from _management_problems(settings)
 
 
@@ -63,6 +70,8 @@ def _species_problems(key: str, species: Species, settings: Settings) -> Iterato
             yield from outside(f"{where}.values", residuals.values, range(first, last + 1))
     if species.published:
         yield from outside(f"{key}.published.year", [species.published.year], model.years)
+    if species.depletion_prior:
+        yield from outside(f"{key}.depletion_prior", [species.depletion_prior.year], model.years)
     if species.movement:
         yield from _movement_problems(f"{key}.movement", species.movement, settings)
     elif len(model.regions) > 1:
@@ -147,6 +156,45 @@ def _survey_problems(key: str, survey: Survey, settings: Settings) -> Iterator[s
                 f"species.{name}.surveys.gear_ratio: needs data.reference_gear, "
                 "a gear that has no ratio of its own."
             )
+
+
+def _likelihood_problems(settings: Settings) -> Iterator[str]:
+    sources = [*settings.fleets, *settings.surveys]
+    for kind in get_args(OptionalTable):
+        section = getattr(settings, kind)
+        if getattr(settings.data, kind) and not section:
+            yield f"data.{kind}: cannot be used without a [{kind}] table. Add one."
+        elif section and not getattr(settings.data, kind):
+            yield f"{kind}: has no data. Name the file in data.{kind}."
+        elif section and kind != "combined_cpue":
+            yield from unknown(
+                f"{kind}.sources", "source", getattr(section, "sources", ()), sources
+            )
+            labels, grid = classes_for(kind, settings)
+            if len(labels) < 2 or not is_multiple(labels - grid[0], grid[1] - grid[0]).all():
+                yield f"{kind}: 'first' and 'step' must group the model's classes in two or more."
+            elif labels[0] < grid[0]:
+                yield f"{kind}.first: is below the model's first class. Raise it."
+    if combined := settings.combined_cpue:
+        both = [combined.shallow_species, combined.deep_species]
+        yield from unknown("combined_cpue", "species", both, settings.species)
+        yield from unknown("combined_cpue.fleets", "fleet", combined.fleets, settings.fleets)
+        if both[0] == both[1]:
+            yield "combined_cpue: needs two different species."
+        for name in combined.fleets.keys() & settings.fleets.keys():
+            selected = settings.fleets[name].selectivity
+            yield from unknown(f"combined_cpue.fleets.{name}", "selected species", both, selected)
+
+
+def _design_problems(settings: Settings) -> Iterator[str]:
+    design, sources = settings.simulation, [*settings.fleets, *settings.surveys]
+    for kind in ("lengths", "ages", "age_length_keys"):
+        used = [sampling.source for sampling in getattr(design, kind)]
+        yield from unknown(f"simulation.{kind}", "source", used, sources)
+    readers = [ageing.reader for ageing in design.age_length_keys if ageing.reader]
+    yield from unknown("simulation.age_length_keys", "reader", readers, design.readers)
+    yield from unknown("simulation.catch_by_sex", "fleet", design.catch_by_sex, settings.fleets)
+    yield from unknown("simulation.combined_cpue", "fleet", design.combined_cpue, settings.fleets)
 
 
 def _management_problems(settings: Settings) -> Iterator[str]:

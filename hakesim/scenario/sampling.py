@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from hakesim.scenario.parameter import (
+    Estimate,
     Name,
     NonNegative,
     Number,
@@ -20,6 +21,7 @@ from hakesim.scenario.parameter import (
 FORM_PARAMETERS = {
     "double_normal": ("left_sd", "right_sd", "peak"),
     "logistic": ("length_50", "width"),
+    "piecewise_linear": ("at_length",),
 }
 # Each adjustment, the parameter that it changes, and how.
 ADJUSTMENTS = {
@@ -28,6 +30,7 @@ ADJUSTMENTS = {
     "peak_shift": ("peak", "+"),
     "length_50_shift": ("length_50", "+"),
     "width_factor": ("width", "*"),
+    "at_length_factor": ("at_length", "*"),
 }
 
 
@@ -39,6 +42,7 @@ class Curve(Section):
     peak: Positive | None = None
     length_50: Positive | None = None
     width: Positive | None = None
+    at_length: Annotated[dict[int, Positive], Field(min_length=2)] | None = None
     scale: NonNegative | None = None
 
     def stated(self) -> list[str]:
@@ -55,6 +59,21 @@ class Variant(Curve):
     peak_shift: Parameter | None = None
     length_50_shift: Parameter | None = None
     width_factor: Positive | None = None
+    at_length_factor: dict[int, Positive] | None = None
+
+
+class RandomWalk(Section):
+    """The period's parameters hold in its first year, and then change by a factor each year."""
+
+    sd: Positive
+    estimate: Estimate = True
+    integrate: StrictBool = False
+
+    @model_validator(mode="after")
+    def _sd_is_estimable(self) -> Self:
+        if self.sd.estimate and not self.integrate:
+            raise ValueError("'sd' can be estimated only with integrate = true.")
+        return self
 
 
 class Period(Variant):
@@ -64,6 +83,21 @@ class Period(Variant):
     last_year: StrictInt | None = None
     linear_change: StrictBool = False
     average_of: Span | None = None
+    random_walk: RandomWalk | None = None
+
+    def walking(self) -> list[str]:
+        """The curve parameters that follow a random walk."""
+        keys = ("left_sd", "right_sd", "peak", "length_50", "width")
+        return [key for key in keys if self.random_walk and getattr(self, key)]
+
+    def walk_parameters(self, years: range) -> dict[str, Positive]:
+        """Their values after the first year, named `parameter.year`."""
+        estimate = self.random_walk.estimate if self.random_walk else False
+        return {
+            f"{key}.{year}": Positive(value=getattr(self, key).value, estimate=estimate)
+            for key in self.walking()
+            for year in self.within(years)[1:]
+        }
 
     def within(self, years: range) -> range:
         """The period's years. An end that is not given is the model's."""
@@ -77,11 +111,14 @@ class Period(Variant):
                 "give exactly one of: curve parameters, 'linear_change', 'average_of'. "
                 "List an inherited one under 'remove'."
             )
+        starts = [getattr(self, key).value for key in self.walking()]
+        if self.random_walk and (not starts or None in starts):
+            raise ValueError("a random walk needs a value for each parameter that is to walk.")
         return self
 
 
 class Selectivity(Curve):
-    form: Literal["double_normal", "logistic"]
+    form: Literal["double_normal", "logistic", "piecewise_linear"]
     sexes: dict[Name, Variant] = {}
 
     def variants(self) -> dict[str, Variant]:
@@ -99,6 +136,12 @@ class Selectivity(Curve):
             for key in curve.stated():
                 if ADJUSTMENTS.get(key, (key,))[0] not in (*needed, "scale"):
                     raise ValueError(f"'{key}' is not part of a {self.form} curve. Remove it.")
+        knots = [set(curve.at_length) for curve in curves if curve.at_length]
+        for key, variant in self.variants().items():
+            if any(set(variant.at_length_factor or ()) - own for own in knots):
+                raise ValueError(
+                    f"{key}.at_length_factor names a length that is not in 'at_length'."
+                )
         return self
 
 
@@ -130,4 +173,5 @@ class Fleet(Rows):
 class Survey(Rows):
     regions: Annotated[list[Name], Field(min_length=1)] | None = None
     month: Annotated[Number, Field(ge=0, le=12)]
+    mid_year_lengths: StrictBool | None = None  # by default, after month 6
     selectivity: dict[Name, SurveySelectivity] = Field(min_length=1)

@@ -1,7 +1,8 @@
 """A scenario with its tables, read and checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -18,7 +19,7 @@ from hakesim.scenario import files
 from hakesim.scenario.parameter_graph import ParameterGraph
 from hakesim.scenario.references import reference_problems
 from hakesim.scenario.settings import Settings, parse_settings
-from hakesim.scenario.tables import LAYOUTS, read_scenario_table
+from hakesim.scenario.tables import COLUMNS, read_scenario_table
 
 Source: TypeAlias = Path | pd.DataFrame | Table | str
 Data = str | PathLike[str] | Mapping[str, pd.DataFrame | str | PathLike[str]]
@@ -41,9 +42,17 @@ class Scenario:
             for kind, table in self._tables.items()
         }
 
+    @property
+    def simulated(self) -> bool:
+        """Whether the scenario, or any table's `origin` column, says the data are simulated."""
+        marked = (
+            t.rows.origin.eq("simulated").any() for t in self._tables.values() if "origin" in t.rows
+        )
+        return self._settings.data.simulated or any(marked)
+
     def __repr__(self) -> str:
         settings, model = self._settings, self._settings.model
-        label = "simulated data" if settings.data.simulated else "tables"
+        label = "simulated data" if self.simulated else "tables"
         sizes = ", ".join(f"{kind} ({len(t.rows)} rows)" for kind, t in self._tables.items())
         return "\n".join(
             [
@@ -63,6 +72,7 @@ def load_scenario(
     *,
     data: Data | None = None,
     changes: Mapping[str, Any] | None = None,
+    name: str | None = None,
 ) -> Scenario:
     """Read and check a scenario and its tables.
 
@@ -77,32 +87,52 @@ def load_scenario(
     changes
         Keys to override, as in a file that extends `source`. Dots reach into tables:
         ``{"species.capensis.mortality.old": 0.3}``.
+    name
+        What results call the scenario. The default is the name of `source`.
     """
     if isinstance(source, str | PathLike) and _looks_stored(Path(source)):
         source = open_result(source)
+    if isinstance(source, xr.Dataset):
+        source = _from_texts(*_stored_texts(source))
+    if isinstance(source, Scenario) and data is None and not changes:
+        return replace(source, name=name or source.name)
     folder: Path | None = None
     held: dict[str, Source] = {}
     if isinstance(source, Scenario):
-        name, origin, document = source.name, source.name, source._document
+        stated_name, origin, document = source.name, source.name, source._document
         held = dict(source._tables)
-    elif isinstance(source, xr.Dataset):
-        name, document, held = _stored_inputs(source)
-        origin = f"the scenario stored in '{name}'"
     else:
         path = files.find_scenario(source)
-        name = path.resolve().parent.name if path.name == files.SCENARIO_FILE else path.stem
+        stated_name = path.resolve().parent.name if path.name == files.SCENARIO_FILE else path.stem
         origin = str(path)
         document, folder = files.read_document(path)
     if changes:
         origin = f"{origin} with changes"
         document = files.apply_changes(document, changes, origin)
+    return _assemble(name or stated_name, origin, document, folder or held, data)
 
+
+def _assemble(
+    name: str,
+    origin: str,
+    document: files.Document,
+    base: Path | dict[str, Source],
+    data: Data | None,
+) -> Scenario:
+    """Check a document, and read its tables from `data` or else from `base`."""
     settings = parse_settings(document, origin)
     refuse(origin, list(reference_problems(settings)))
-    if folder is not None:
-        held = {kind: folder / file for kind, file in table_files(settings).items()}
+    named = table_files(settings).items()
+    held: dict[str, Source] = (
+        {kind: base / file for kind, file in named} if isinstance(base, Path) else base
+    )
     sources = held | _replacements(data, settings)
-    tables = {kind: _read(kind, sources.get(kind), settings) for kind in table_files(settings)}
+    tables: dict[str, Table] = {}
+    for kind in table_files(settings):
+        found = sources.get(kind)
+        is_absent = found is None or (found is held.get(kind) and _is_missing_file(found))
+        if not (is_absent and kind in settings.data.optional):
+            tables[kind] = _read(kind, found, settings, tables)
     try:
         ParameterGraph(settings, tables)
     except InputError as error:
@@ -110,9 +140,21 @@ def load_scenario(
     return Scenario(name, document, settings, tables)
 
 
+def views(scenario: Scenario) -> list[Scenario]:
+    """The scenario's other views of the same data, which `hakesim run` shows beside it."""
+    return [
+        load_scenario(
+            scenario,
+            changes=changes | {"remove": ["views", *changes.get("remove", [])]},
+            name=name,
+        )
+        for name, changes in scenario._settings.views.items()
+    ]
+
+
 def table_files(settings: Settings) -> dict[str, str]:
     """The file that the scenario names for each kind of table."""
-    named = {kind: getattr(settings.data, kind) for kind in LAYOUTS}
+    named = {kind: getattr(settings.data, kind) for kind in COLUMNS}
     return {kind: file.replace("\\", "/") for kind, file in named.items() if file}
 
 
@@ -134,7 +176,7 @@ def stored_inputs(scenario: Scenario) -> xr.Dataset:
         {
             "scenario": scenario.name,
             "title": scenario._settings.title,
-            "data_origin": "simulated" if scenario._settings.data.simulated else "observed",
+            "data_origin": "simulated" if scenario.simulated else "observed",
         },
     )
 
@@ -143,14 +185,24 @@ def _looks_stored(path: Path) -> bool:
     return path.exists() and path.suffix != ".toml" and is_result(path)
 
 
-def _stored_inputs(result: xr.Dataset) -> tuple[str, files.Document, dict[str, Source]]:
+def _stored_texts(result: xr.Dataset) -> tuple[str, tuple[tuple[str, str], ...]]:
     if "inputs" not in result:
         raise InputError("This Dataset holds no scenario. Pass a whole hakesim result.")
+    if result.sizes.get("om", 1) > 1:
+        raise InputError("This result has several scenarios. Choose one with `.sel(om=NAME)`.")
     inputs = result.inputs.squeeze("om") if "om" in result.inputs.dims else result.inputs
     texts = dict(zip(map(str, inputs.input_file.values), map(str, inputs.values), strict=True))
-    name = str(result.attrs["scenario"])
-    document = files.parse_document(texts.pop(files.SCENARIO_FILE), name)
-    return name, document, {Path(file).stem: text for file, text in texts.items()}
+    name = str(inputs.om.item() if "om" in inputs.coords else result.attrs["scenario"])
+    return name, tuple(texts.items())
+
+
+@lru_cache(maxsize=8)
+def _from_texts(name: str, stored: tuple[tuple[str, str], ...]) -> Scenario:
+    """Cached, since every verdict, table and figure of a result asks for its scenario."""
+    texts, origin = dict(stored), f"the scenario stored in '{name}'"
+    document = files.parse_document(texts.pop(files.SCENARIO_FILE), origin)
+    tables: dict[str, Source] = {Path(file).stem: text for file, text in texts.items() if text}
+    return _assemble(name, origin, document, tables, None)
 
 
 def _replacements(data: Data | None, settings: Settings) -> dict[str, Source]:
@@ -168,7 +220,13 @@ def _replacements(data: Data | None, settings: Settings) -> dict[str, Source]:
     return found
 
 
-def _read(kind: str, source: Source | None, settings: Settings) -> Table:
+def _is_missing_file(source: Source) -> bool:
+    return isinstance(source, Path) and not source.exists()
+
+
+def _read(
+    kind: str, source: Source | None, settings: Settings, earlier: Mapping[str, Table]
+) -> Table:
     match source:
         case Path():
             text, origin = read_text(source), str(source)
@@ -180,4 +238,4 @@ def _read(kind: str, source: Source | None, settings: Settings) -> Table:
             text, origin = source, f"the stored {kind} table"
         case _:
             raise InputError(f"data.{kind}: this table was not loaded before. Pass it in `data`.")
-    return read_scenario_table(kind, text, origin, settings)
+    return read_scenario_table(kind, text, origin, settings, earlier)

@@ -3,21 +3,25 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
+import numpy as np
 from pydantic import BaseModel, Field, StrictBool, StrictInt, ValidationError, model_validator
 
 from hakesim.errors import choices, refuse
 from hakesim.scenario.biology import Species
+from hakesim.scenario.design import Design
+from hakesim.scenario.likelihoods import AgeLengthKeys, CombinedCpue, Compositions, Penalties
 from hakesim.scenario.management import Projection, Rule
 from hakesim.scenario.parameter import (
     Count,
     Name,
     Number,
+    OptionalTable,
     Parameter,
     PositiveNumber,
     Section,
     Span,
 )
-from hakesim.scenario.sampling import Fleet, Survey
+from hakesim.scenario.sampling import Fleet, Period, Survey
 
 SCENARIO_FORMAT = 1
 AnySection = TypeVar("AnySection", bound=Section)
@@ -32,6 +36,10 @@ class Lengths(Section):
     distribution: Literal["lognormal", "normal"]
     sd_ages: Span | None = None
     tails: Literal["accumulate", "truncate"] = "accumulate"
+
+    @property
+    def midpoints(self) -> np.ndarray:
+        return self.first + self.step * np.arange(round((self.last - self.first) / self.step) + 1)
 
     @model_validator(mode="after")
     def _is_a_grid(self) -> Self:
@@ -78,9 +86,16 @@ class DataFiles(Section):
 
     folder: str = "."
     simulated: StrictBool = False
+    ignore_later_years: StrictBool = False
     catch: str
     cpue: str | None = None
     survey: str | None = None
+    combined_cpue: str | None = None
+    lengths: str | None = None
+    ages: str | None = None
+    age_length_keys: str | None = None
+    ageing_error: str | None = None
+    optional: list[OptionalTable | Literal["ageing_error"]] = []
     reference_gear: Name | None = None
 
 
@@ -94,8 +109,18 @@ class Settings(Section):
     species: dict[Name, Species] = Field(min_length=1)
     fleets: dict[Name, Fleet] = Field(min_length=1)
     surveys: dict[Name, Survey] = {}
+    combined_cpue: CombinedCpue | None = None
+    lengths: Compositions | None = None
+    ages: Compositions | None = None
+    age_length_keys: AgeLengthKeys | None = None
+    penalties: Penalties = Penalties()
+    simulation: Design = Design()
+    views: dict[Annotated[str, Field(pattern=r"^[\w-]+$")], dict[str, Any]] = {}
     projection: Projection | None = None
     procedures: dict[Name, Rule] = {}
+
+    def source(self, name: str) -> Fleet | Survey:
+        return self.fleets[name] if name in self.fleets else self.surveys[name]
 
     @property
     def gears(self) -> list[str]:
@@ -106,7 +131,20 @@ class Settings(Section):
 
     def all_parameters(self) -> dict[str, Parameter]:
         """Every parameter, named by its key in the file."""
-        return dict(_parameters_in(self, ""))
+        found = dict(_parameters_in(self, ""))
+        for key, period in self.periods().items():
+            walk = period.walk_parameters(self.model.years)
+            found |= {f"{key}.{name}": level for name, level in walk.items()}
+        return found
+
+    def periods(self) -> dict[str, Period]:
+        """Every period of every fleet's selectivity, by its key."""
+        return {
+            f"fleets.{name}.selectivity.{species}.periods.{label}": period
+            for name, fleet in self.fleets.items()
+            for species, selectivity in fleet.selectivity.items()
+            for label, period in selectivity.periods.items()
+        }
 
 
 def _parameters_in(node: Any, key: str) -> Iterator[tuple[str, Parameter]]:

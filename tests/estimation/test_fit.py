@@ -74,7 +74,9 @@ def test_standard_errors_match_the_curvature_of_the_numba_model(toy_fit):
     )
     expected = np.sqrt(biomass @ covariance @ biomass)
     assert toy_fit.spawning_biomass_se[0, -1] == pytest.approx(expected, rel=1e-3)
-    assert toy_fit.se[0] == pytest.approx(toy_fit.estimate.values[0] * covariance[0, 0] ** 0.5, rel=1e-3)
+    assert toy_fit.se[0] == pytest.approx(
+        toy_fit.estimate.values[0] * covariance[0, 0] ** 0.5, rel=1e-3
+    )
 
 
 def test_exact_indices_give_back_the_simulated_truth():

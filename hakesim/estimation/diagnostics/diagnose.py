@@ -1,0 +1,74 @@
+"""Run the diagnostics of a fit."""
+
+import operator
+
+import numpy as np
+import xarray as xr
+
+from hakesim.errors import whole_number
+from hakesim.estimation.assessment import restore
+from hakesim.estimation.diagnostics.jitter import jitter_study
+from hakesim.estimation.diagnostics.profile import Profiles, depletion_names, profile_study
+from hakesim.estimation.diagnostics.residual_checks import residual_checks
+from hakesim.estimation.diagnostics.retrospective import retrospective_study
+from hakesim.estimation.diagnostics.self_test import self_test_study
+from hakesim.estimation.verdicts import warn_of_failures
+from hakesim.io.results import require_result, with_variables
+from hakesim.parallel import Progress, run_tasks
+
+
+def diagnose(
+    fit: xr.Dataset,
+    *,
+    jitters: int = 20,
+    peels: int = 5,
+    profiles: Profiles | None = None,
+    self_tests: int = 20,
+    seed: int = 1,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """The fit with its diagnostics added, for `verdicts` and `write_report`.
+
+    Residuals are always worked out. Give 0, or no profiles, to leave out any of the others.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit`.
+    jitters
+        Fits from other starting values.
+    peels
+        Years to remove, one more at a time, for the retrospective and the hindcast.
+    profiles
+        Parameter names, or ``species.NAME.depletion``; or a mapping from those to the values to
+        try. The default is each species' depletion.
+    self_tests
+        Fits to data simulated from this one.
+    seed
+        For the starting values, the simulated data and the randomised residuals.
+    workers
+        Threads to use. The default is the active ``distributed.Client``, or else all cores.
+    progress
+        Called as ``progress(stage, done, total)`` as the work goes on.
+    """
+    require_result(fit, "fit")
+    fitted = restore(fit)
+    streams = np.random.default_rng(whole_number("seed", seed, 0)).spawn(3)
+    profiles = depletion_names(fitted.assessment) if profiles is None else profiles
+    studies = [profile_study(fit, fitted, profiles)] if len(profiles) else []
+    if whole_number("jitters", jitters, 0):
+        studies.append(jitter_study(fitted.assessment, jitters, streams[0]))
+    if whole_number("peels", peels, 0):
+        studies.append(retrospective_study(fitted, peels))
+    if whole_number("self_tests", self_tests, 0):
+        studies.append(self_test_study(fitted, self_tests, streams[1]))
+
+    tasks = [task for study in studies for task in study.tasks]
+    results = iter(run_tasks(operator.call, tasks, "Diagnosing", workers, progress))
+    parts = [study.gather([next(results) for _ in study.tasks]) for study in studies]
+    for part in [*parts, residual_checks(fitted, streams[2])]:
+        fit = with_variables(fit, part)
+    fit.attrs = fit.attrs | {"diagnostics_seed": seed}
+    warn_of_failures(fit)
+    return fit

@@ -1,0 +1,160 @@
+"""Checks on the tables of sampled fish: compositions, age-length keys and ageing error."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hakesim.errors import refuse
+from hakesim.io.tables import Table
+from hakesim.scenario.classes import classes_for, is_multiple
+from hakesim.scenario.row_checks import describe, first_row, repeated, unknown_labels, years_outside
+from hakesim.scenario.settings import Settings
+
+JUVENILE = "juvenile"
+SAMPLE = ["source", "species", "year"]
+
+
+def check_samples(
+    kind: str, table: Table, settings: Settings, earlier: Mapping[str, Table]
+) -> Table:
+    """Check a table of lengths, ages or keys, and note the samples that are empty."""
+    rows, is_key = table.rows.copy(), kind == "age_length_keys"
+    for column in ("species", "sex", "gear", *(["reader"] if is_key else [])):
+        rows[column] = rows.get(column, "")
+    amounts = [column for column in ("count", "proportion") if column in rows]
+    if len(amounts) != 1:
+        refuse(table.source, ["needs a column 'count' or a column 'proportion', and not both."])
+    sizes = [column for column in ("length", "age") if column in rows]
+    sexes = settings.model.sexes + ([] if is_key else [JUVENILE])
+    problems = [
+        *years_outside(rows, settings),
+        *unknown_labels(rows, "source", [*settings.fleets, *settings.surveys]),
+        *unknown_labels(rows, "species", settings.species),
+        *unknown_labels(rows, "sex", sexes),
+        *unknown_labels(rows, "gear", settings.gears),
+        *repeated(rows, [*SAMPLE, "sex", "reader", *sizes]),
+    ]
+    refuse(table.source, problems)
+
+    rows["gear"] = _gears(rows, settings, earlier)
+    sample = [*SAMPLE, "sex", "reader"] if is_key else SAMPLE
+    is_empty = rows.groupby(sample)[amounts[0]].transform("sum") == 0
+    notes = [
+        f"{kind}: the sample of {describe(dict(zip(sample, labels, strict=True)))} has no fish, "
+        "and is left out."
+        for labels, _ in rows[is_empty].groupby(sample)
+    ]
+    used = rows[~is_empty]
+    if used.empty:
+        refuse(table.source, ["has no fish in any sample. Add them, or leave the table out."])
+    problems += _unsampled(used, settings, earlier["catch"].rows)
+    problems += _class_problems(kind, used, settings)
+    if is_key:
+        problems += _reader_problems(used, earlier)
+    else:
+        problems += _composition_problems(kind, used, settings)
+    refuse(table.source, problems)
+    return replace(table, rows=rows, notes=(*table.notes, *notes))
+
+
+def _gears(rows: pd.DataFrame, settings: Settings, earlier: Mapping[str, Table]) -> list[str]:
+    """Each survey row's gear: as stated, else as in the survey table, else the reference."""
+    recorded: dict[tuple[str, int], str] = {}
+    if "survey" in earlier and settings.data.reference_gear:
+        recorded = {(r.survey, r.year): r.gear for r in earlier["survey"].rows.itertuples()}
+    return [
+        (gear or recorded.get((source, year), settings.gears[0]))
+        if source in settings.surveys
+        else ""
+        for source, year, gear in zip(rows.source, rows.year, rows.gear, strict=True)
+    ]
+
+
+def _unsampled(rows: pd.DataFrame, settings: Settings, catch: pd.DataFrame) -> Iterator[str]:
+    caught = catch[catch.catch > 0]
+    fished = set(zip(caught.fleet, caught.species, caught.year, strict=True))
+    for (source, species, year), sample in rows.groupby(SAMPLE):
+        selected = settings.source(source).selectivity
+        where = f"{first_row(sample)}: '{source}'"
+        if species and species not in selected:
+            yield f"{where} has no selectivity for {species}. Add it to the scenario."
+        elif source in settings.fleets and not any(
+            (source, name, year) in fished for name in ([species] if species else selected)
+        ):
+            yield f"{where} has no {species or 'recorded'} catch in {year}. Correct either."
+        elif sample.gear.nunique() > 1:
+            yield f"{where} has two gears in {year}. Keep one."
+
+
+def _class_problems(kind: str, rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
+    if kind == "ages":
+        return
+    labels, grid = classes_for(kind, settings)
+    for length, same in rows[rows.length > 2 * grid[-1]].groupby("length"):
+        yield f"{first_row(same)}: {length:g} is far beyond the model's {grid[-1]:g} cm. Use cm."
+    lengths = np.unique(rows.length)
+    if len(lengths) < 5:
+        return  # too few to tell how wide their classes are
+    width, step = np.diff(lengths).min(), labels[1] - labels[0]
+    nested = is_multiple(step, width) and is_multiple(lengths - labels[0], width).all()
+    if width > min(step, grid[1] - grid[0]) + 1e-6 and not nested:
+        yield (
+            f"its classes are {width:g} cm wide from {lengths[0]:g}, which do not nest in the "
+            f"scenario's ({step:g} cm from {labels[0]:g}). Set 'step' and 'first' in [{kind}]."
+        )
+
+
+def _composition_problems(kind: str, rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
+    options, size = getattr(settings, kind), kind.removesuffix("s")
+    for (source, _, year), sample in rows.groupby(SAMPLE):
+        where = f"{first_row(sample)}: the {year} sample of '{source}'"
+        sexes, below = set(sample.sex), options.option(source, "juvenile_below")
+        if "" in sexes and len(sexes) > 1:
+            yield f"{where} has rows with and without a sex. Call unsexed small fish '{JUVENILE}'."
+        juveniles = sample[(sample.sex == JUVENILE) & (amount(sample) > 0)]
+        if len(juveniles) and not (below and juveniles[size].max() < below):
+            yield (
+                f"{where} has juveniles up to {size} {juveniles[size].max():g}. "
+                f"Set {kind}.juvenile_below above that."
+            )
+        stated = sample.sample_size.dropna().unique() if "sample_size" in sample else []
+        if len(stated) > 1:
+            yield f"{where} has several values of 'sample_size'. Give one for the whole sample."
+        needs_size = "multinomial" in options.option(source, "likelihood")
+        if needs_size and "count" not in sample and not len(stated):
+            yield f"{where} needs a 'sample_size', or counts, for its likelihood."
+
+
+def amount(rows: pd.DataFrame) -> pd.Series:
+    return rows["count" if "count" in rows else "proportion"]
+
+
+def _reader_problems(rows: pd.DataFrame, earlier: Mapping[str, Table]) -> Iterator[str]:
+    errors = earlier["ageing_error"].rows if "ageing_error" in earlier else None
+    known = set() if errors is None else set(zip(errors.reader, errors.species, strict=True))
+    for (reader, species), read in rows[rows.reader != ""].groupby(["reader", "species"]):
+        if not {(reader, species), (reader, "")} & known:
+            yield (
+                f"{first_row(read)}: reader '{reader}' has no ageing-error matrix for {species}. "
+                "Add one to the ageing_error table, or leave 'reader' blank for exact ages."
+            )
+
+
+def check_ageing_error(table: Table, settings: Settings) -> Table:
+    rows = table.rows.assign(species=table.rows.get("species", ""))
+    problems = [
+        *unknown_labels(rows, "species", settings.species),
+        *repeated(rows, ["reader", "species", "true_age", "read_age"]),
+    ]
+    for (reader, _), matrix in rows.groupby(["reader", "species"]):
+        totals = matrix.groupby("true_age").probability.sum()
+        for age, total in totals.reindex(range(settings.model.max_age + 1), fill_value=0).items():
+            if abs(total - 1) > 0.01:
+                problems.append(
+                    f"reader '{reader}': the probabilities of true age {age} sum to {total:.3g}. "
+                    "They must sum to 1 for every age in the model."
+                )
+    refuse(table.source, problems)
+    return replace(table, rows=rows)
