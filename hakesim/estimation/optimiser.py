@@ -14,8 +14,9 @@ import numpy as np
 import scipy.optimize
 
 GRADIENT_TOLERANCE = 1e-4
-_QUASI_NEWTON = {"maxiter": 600, "gtol": 1e-3}
-_TRUST_REGION = {"maxiter": 150, "gtol": 1e-3}
+_QUASI_NEWTON = {"maxiter": 800, "gtol": 1e-3}
+_TRUST_REGION = {"maxiter": 60, "gtol": 1e-3}
+_FRESH_STARTS = 4  # of the quasi-Newton method, each from the exact curvature
 _UNREACHABLE = 1e30
 
 
@@ -133,9 +134,12 @@ def approach(problem: Problem, start: np.ndarray) -> Approach:
     return Approach(space.point(z)[0], value, bool(np.abs(gradient).max(initial=0.0) < 0.1))
 
 
-def settle(problem: Problem, near: np.ndarray) -> Optimum:
-    """The minimum close to `near`, to the gradient tolerance if it can be reached."""
-    optimum = _polish(problem, near)
+def settle(problem: Problem, near: Approach) -> Optimum:
+    """The minimum beyond `near`, to the gradient tolerance if it can be reached."""
+    for _ in range(0 if problem.costly else _FRESH_STARTS):
+        if not near.arrived:
+            near = approach(problem, near.point)
+    optimum = _polish(problem, near.point)
     if not optimum.is_stationary and not problem.costly:
         space = _Unbounded(problem)
         found = scipy.optimize.minimize(
@@ -151,7 +155,7 @@ def settle(problem: Problem, near: np.ndarray) -> Optimum:
 
 
 def minimise(problem: Problem, start: np.ndarray) -> Optimum:
-    return settle(problem, approach(problem, start).point)
+    return settle(problem, approach(problem, start))
 
 
 def _polish(problem: Problem, point: np.ndarray) -> Optimum:

@@ -74,6 +74,7 @@ class Penalties:
     """The weight w of each penalty w Σ x² that the scenario uses."""
 
     weights: dict[str, Array]
+    survey_q_limit: Array
     catch_years: Array  # y: 1, or 0 after the end of a retrospective
 
     def components(
@@ -97,7 +98,7 @@ class Penalties:
         departures = {
             "catch shortfall": shortfall,
             "mean residual": mean_residual,
-            "q above 1": lambda: excess(xp.exp(log_survey_q), 1.0),
+            "high survey q": lambda: excess(xp.exp(log_survey_q), self.survey_q_limit),
             "mortality order": lambda: excess(values[old], values[young]),
             "growth sd order": lambda: excess(
                 values[growth["sd_young"].ravel()], values[growth["sd_old"].ravel()]
@@ -114,11 +115,13 @@ def collect_penalties(settings: Settings) -> Penalties:
     sds = {
         "catch shortfall": given.catch_sd,
         "mean residual": given.mean_residual_sd,
-        "q above 1": given.survey_q_sd,
+        "high survey q": given.survey_q_sd,
         "mortality order": given.mortality_order_sd,
         "growth sd order": given.growth_sd_order_sd,
     }
     weights = {name: np.array(0.5 / sd**2) for name, sd in sds.items() if sd}
     if given.smoothing_weight:
         weights["selectivity smoothing"] = np.array(float(given.smoothing_weight))
-    return Penalties(weights, np.ones(len(settings.model.years)))
+    return Penalties(
+        weights, np.array(float(given.survey_q_limit)), np.ones(len(settings.model.years))
+    )

@@ -9,7 +9,7 @@ from hakesim.estimation.compositions import francis_weights
 from hakesim.estimation.laplace import Marginal
 from hakesim.estimation.objective import Objective
 from hakesim.estimation.optimiser import Approach, Optimum, minimise
-from hakesim.estimation.search import search
+from hakesim.estimation.search import above_the_cliff, search
 from hakesim.parallel import Progress, no_progress
 
 _MOST_REWEIGHTINGS = 15
@@ -34,6 +34,7 @@ def solve(
     """The optimum under the weights given. Without `restarts`, the nearest one."""
     objective = Objective(assessment)
     problem = joint = objective.problem
+    start = above_the_cliff(assessment, problem, start)
     marginal = Marginal(assessment, objective) if assessment.integrated.any() else None
     if marginal:
         joint = problem.holding(marginal.is_variance, start[marginal.is_variance])

@@ -88,6 +88,7 @@ class Penalties(Section):
     catch_sd: PositiveNumber = 0.01
     mean_residual_sd: PositiveNumber | None = None
     survey_q_sd: PositiveNumber | None = None
+    survey_q_limit: PositiveNumber = 1.0
     mortality_order_sd: PositiveNumber | None = None
     growth_sd_order_sd: PositiveNumber | None = None
     smoothing_weight: Annotated[Number, Field(ge=0)] = 0.0

@@ -42,9 +42,11 @@ def _by_species(values: xr.DataArray, pattern: str) -> str:
 def _jitter(fit: xr.Dataset) -> Verdict:
     excess, converged = fit.jitter_nll.values - float(fit.nll.sum()), fit.jitter_converged.values
     if excess.min() < -SAME_OPTIMUM:
+        biomass = fit.jitter_spawning_biomass.isel(jitter=excess.argmin(), year=-1)
         return FAIL, (
-            f"Jittered start {excess.argmin()} found an optimum {-excess.min():.3g} units better. "
-            "Refit from other starting values before using this fit."
+            f"A jittered start found an optimum {-excess.min():.3g} units better, with final "
+            f"spawning biomass (kt) of {_by_species(biomass, '.3g')}. Refit from other starting "
+            "values, or rule it out with a stated prior."
         )
     same = (excess < SAME_OPTIMUM) & converged
     text = f"{same.sum()} of {len(same)} jittered starts reach this optimum, and none a better one."

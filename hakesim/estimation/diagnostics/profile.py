@@ -17,7 +17,8 @@ from hakesim.scenario.scenario import load_scenario
 Profiles = Sequence[str] | Mapping[str, Sequence[float] | None]
 _GRID = np.linspace(-2.5, 2.5, 9)  # in standard errors
 _FIXED_GRID = np.linspace(0.7, 1.3, 7)  # as multiples of a fixed parameter
-_HOLDING_SD = 0.002  # of the penalty that holds log depletion
+# Log depletion is held by a penalty with this sd. The profile shows the value that results.
+_HOLDING_SD = 0.02
 
 
 class _Point(NamedTuple):
