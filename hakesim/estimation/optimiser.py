@@ -17,6 +17,9 @@ GRADIENT_TOLERANCE = 1e-4
 _QUASI_NEWTON = {"maxiter": 800, "gtol": 1e-3}
 _TRUST_REGION = {"maxiter": 60, "gtol": 1e-3}
 _FRESH_STARTS = 4  # of the quasi-Newton method, each from the exact curvature
+_FIRST_STEPS = (1.0, 0.1, 0.01)
+_LINE_SEARCH_FAILED = 2
+_ARRIVED = 0.1  # a gradient from which Newton steps will finish
 _UNREACHABLE = 1e30
 
 
@@ -124,14 +127,26 @@ def approach(problem: Problem, start: np.ndarray) -> Approach:
     """A point near a local minimum, at the cost of one Hessian."""
     space = _Unbounded(problem)
     z = space.coordinates(start)
-    if len(z):
-        options = {**_QUASI_NEWTON, "hess_inv0": _inverse_curvature(space.hessian(z), 1.0)}
-        with warnings.catch_warnings(action="ignore"):  # line searches that meet the cliff
-            z = scipy.optimize.minimize(
-                space.value_and_gradient, z, jac=True, method="BFGS", options=options
-            ).x
     value, gradient = space.value_and_gradient(z)
-    return Approach(space.point(z)[0], value, bool(np.abs(gradient).max(initial=0.0) < 0.1))
+    hessian = space.hessian(z) if len(z) else np.eye(0)
+    # A line search that runs over the cliff gives up. Each new try starts with shorter steps.
+    for reach in _FIRST_STEPS if len(z) else ():
+        floor = 1.0
+        while np.abs((inverse := _inverse_curvature(hessian, floor)) @ gradient).max() > reach:
+            floor *= 4
+        with warnings.catch_warnings(action="ignore"):
+            found = scipy.optimize.minimize(
+                space.value_and_gradient,
+                z,
+                jac=True,
+                method="BFGS",
+                options={**_QUASI_NEWTON, "hess_inv0": inverse},
+            )
+        z, value, gradient = found.x, found.fun, found.jac
+        if found.status != _LINE_SEARCH_FAILED or np.abs(gradient).max() < _ARRIVED:
+            break
+    arrived = value < _UNREACHABLE and np.abs(gradient).max(initial=0.0) < _ARRIVED
+    return Approach(space.point(z)[0], value, bool(arrived))
 
 
 def settle(problem: Problem, near: Approach) -> Optimum:

@@ -58,7 +58,7 @@ def above_the_cliff(assessment: Assessment, problem: Problem, start: np.ndarray)
     model = assessment.model
     history, _ = run_history(model, model.rates(start[None]))
     taken, recorded = history.catch[0].sum(-1), model.removals.catch.sum(-1)
-    for species in np.flatnonzero((taken < _COLLAPSED * recorded).any(0)):
+    for species in np.flatnonzero((taken < _COLLAPSED * recorded).any(0)).tolist():
         for grid in (_FAR_GRID, _CLIFF_GRID):
             edge = _cliff(assessment, problem, start, species, grid, _RESTARTS[0][0])
             start = start if edge is None else edge

@@ -114,21 +114,20 @@ def _correlation(fit: xr.Dataset) -> Verdict:
 
 
 def _other_optima(fit: xr.Dataset) -> Verdict:
-    excess = (fit.optimum_nll - fit.optimum_nll[0]).values
-    if len(excess) < 2 or excess[1] > _RIVAL_WITHIN:
-        return PASS, f"The search met no other optimum within {_RIVAL_WITHIN:g} units."
-    best, rival = fit.optimum_spawning_biomass.transpose("optimum", "species").values[:2]
-    changed = [
-        f"{name} {other:.0f} kt in place of {own:.0f}"
-        for name, own, other in zip(fit.species.values, best, rival, strict=True)
-        if abs(other / own - 1) > 0.01
-    ]
-    if not changed:
-        return PASS, f"Another optimum, {excess[1]:.1f} units worse, gives the same biomass."
+    excess = fit.optimum_nll - fit.optimum_nll[0]
+    biomass = fit.optimum_spawning_biomass
+    differs = (abs(biomass / biomass.isel(optimum=0) - 1) > 0.01) & (excess < _RIVAL_WITHIN)
+    if not differs.any():
+        return PASS, f"The search met no other optimum within {_RIVAL_WITHIN:g} units that matters."
+    rivals = (
+        f"{fit.species.values[s]} {float(biomass.isel(optimum=o, species=s)):.3g} kt "
+        f"({float(excess[o]):.1f} units worse)"
+        for o, s in np.argwhere(differs.transpose("optimum", "species").values)
+    )
     return WARN, (
-        f"Another optimum is only {excess[1]:.1f} log-likelihood units worse, with "
-        f"{int(fit.year[-1])} spawning biomass of {listed(changed)}. The standard errors describe "
-        "this optimum alone, so they understate the uncertainty."
+        f"Other optima fit nearly as well, with {int(fit.year[-1])} spawning biomass of "
+        f"{listed(rivals)}. The standard errors describe this optimum alone, so they understate "
+        "the uncertainty."
     )
 
 

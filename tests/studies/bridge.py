@@ -104,7 +104,7 @@ def main():
         row(label, free[label], f" {cost(held[label], free[label]):.1f} |")
     print("Held at 0.192")
     terms = {label: row(label, held[label]) for label in STEPS}
-    first, last = list(STEPS)[0], list(STEPS)[-1]
+    first, *_, last = STEPS
     print(row(first, free[first]).round(2), terms[first].round(2), terms[last].round(2), sep="\n")
     profile_figure({label.strip("`"): free[label] for label in (first, "Four together", last)})
 

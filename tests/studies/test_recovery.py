@@ -48,7 +48,8 @@ def test_the_2016_model_is_recovered(reference_fit):
         own = error[:, place]
         print(
             f"| {name} | {np.median(own):+.1%} | {np.median(abs(own)):.1%} "
-            f"| {own.min():+.0%} to {own.max():+.0%} | {covered[converged, place].sum()} of {SETS} |"
+            f"| {own.min():+.0%} to {own.max():+.0%} "
+            f"| {covered[converged, place].sum()} of {SETS} |"
         )
     assert (abs(np.median(error, axis=0)) < 0.05).all()
     assert ((covered & converged[:, None]).mean(0) >= 0.85).all()
