@@ -137,3 +137,31 @@ ESTIMATED = {
     },
     f"{COD}.recruitment.residuals": {"first_year": 2005},
 }
+
+SAMPLED = {
+    "data": {
+        kind: f"{kind}.csv" for kind in ("lengths", "ages", "age_length_keys", "ageing_error")
+    },
+    "data.optional": ["lengths", "ages", "age_length_keys", "ageing_error"],
+    "lengths": {"likelihood": "multinomial", "step": 10, "minus": 15, "plus": 75},
+    "lengths.sources.spring.juvenile_below": 25,
+    "ages": {"likelihood": "sqrt", "minus": 1, "plus": 6},
+    "age_length_keys": {"weight": 0.5},
+    "simulation": {
+        "lengths": [
+            {"source": "trawl", "by_species": False, "sample_size": 300},
+            {"source": "spring", "by_sex": True, "years": [[2001, 2015]], "sample_size": 300},
+        ],
+        "ages": [{"source": "line", "years": [[2005, 2010]], "sample_size": 200}],
+        "age_length_keys": [
+            {"source": "spring", "years": [[2010, 2011]], "lengths": [20, 60], "reader": "ann"},
+            {"source": "trawl", "years": [[2012, 2012]], "lengths": [30, 60], "by_sex": False},
+        ],
+        "readers": {"ann": {"cv": 0.15}},
+    },
+}
+
+
+def sampled(changes=None, seed=1):
+    """The toy stock with simulated lengths, ages and keys."""
+    return hs.simulate(scenario(SAMPLED | (changes or {})), seed=seed, process_error=False).scenario

@@ -29,7 +29,7 @@ def test_run_fits_the_real_data_and_writes_three_files(hakesim, tmp_path, refere
     assert code == 0 and "converged" in shown and "index rule" in shown
     out = tmp_path / "hakesim-results"
     xr.testing.assert_allclose(xr.open_zarr(out / "fit.zarr").estimate, reference_fit.estimate)
-    assert xr.open_zarr(out / "mse.zarr").tac.shape[1:] == (5, 6, 3)
+    assert xr.open_zarr(out / "mse.zarr").tac.shape == (2, 5, 6, 3)
     assert "Stock status" in (out / "report.html").read_text(encoding="utf-8")
     code, shown = hakesim("run")
     assert code == 2 and "--overwrite" in shown and "Compiling" not in shown
@@ -78,3 +78,18 @@ def test_a_failed_fit_gives_exit_code_1_and_no_projection(hakesim, tmp_path):
 def test_a_mistake_gives_one_message_and_exit_code_2(hakesim, command, message):
     code, shown = hakesim(command)
     assert code == 2 and message in shown and "Traceback" not in shown
+
+
+def test_simulate_fit_and_diagnose_in_turn(hakesim, tmp_path, toy_fit):
+    hs.save(toy_fit, tmp_path / "fit.zarr")
+    code, shown = hakesim("simulate fit.zarr --out drawn --seed 4")
+    assert code == 0 and "simulated data" in shown
+    assert hs.open(tmp_path / "drawn" / "truth.zarr").value[0] == pytest.approx(
+        toy_fit.estimate.values[0]
+    )
+    assert hakesim("fit drawn --out again.zarr")[0] == 0
+    code, shown = hakesim(
+        "diagnose again.zarr --out checked.zarr --report checked.html "
+        "--jitters 2 --peels 1 --self-tests 0 --profile none"
+    )
+    assert code == 0 and "PASS jitter" in shown and (tmp_path / "checked.html").exists()

@@ -17,7 +17,7 @@ def central_differences(function, point, step=1e-6):
 def test_the_real_fit_meets_its_targets(reference_fit):
     fit = reference_fit
     assert fit.converged and fit.max_gradient < 1e-4
-    assert fit.nll.drop_sel(component=["priors", "catch shortfall"]).sum() < -222
+    assert fit.nll[fit.component.str.match("cpue|survey|recruitment")].sum() < -222
     np.testing.assert_allclose(fit.unfished_spawning_biomass, [553, 212], rtol=0.15)
     assert fit.spawning_biomass.sel(species="capensis", year=2016) == pytest.approx(138, rel=0.1)
     assert np.isfinite(fit.se[~fit.at_bound]).all() and (fit.spawning_biomass_se > 0).all()
