@@ -14,14 +14,18 @@ if TYPE_CHECKING:
     from hakesim.estimation.fit import fit
     from hakesim.estimation.mcmc import sample
     from hakesim.estimation.simulate import simulate
+    from hakesim.estimation.strata import stratify
     from hakesim.estimation.verdicts import verdicts
+    from hakesim.io.hauls import read_hauls
     from hakesim.io.results import inference_data, save
     from hakesim.io.results import open_result as open
     from hakesim.mse.performance import performance
-    from hakesim.mse.procedures import constant_catch, index_rule, no_fishing
+    from hakesim.mse.procedures import constant_catch, index_rule, no_fishing, with_closure
     from hakesim.mse.project import project
     from hakesim.population.summary import state
     from hakesim.report.document import write_report
+    from hakesim.report.maps import map_biomass, map_movement
+    from hakesim.report.movement_figures import plot_shares
     from hakesim.scenario.scenario import Scenario, load_scenario
 
 __all__ = [
@@ -35,15 +39,21 @@ __all__ = [
     "index_rule",
     "inference_data",
     "load_scenario",
+    "map_biomass",
+    "map_movement",
     "no_fishing",
     "open",
     "performance",
+    "plot_shares",
     "project",
+    "read_hauls",
     "sample",
     "save",
     "simulate",
     "state",
+    "stratify",
     "verdicts",
+    "with_closure",
     "write_report",
 ]
 
@@ -63,6 +73,12 @@ _HOMES = {
     "project": "mse.project",
     "save": "io.results",
     "simulate": "estimation.simulate",
+    "read_hauls": "io.hauls",
+    "stratify": "estimation.strata",
+    "with_closure": "mse.procedures",
+    "map_biomass": "report.maps",
+    "map_movement": "report.maps",
+    "plot_shares": "report.movement_figures",
     "state": "population.summary",
     "verdicts": "estimation.verdicts",
     "write_report": "report.document",

@@ -1,6 +1,6 @@
 """The errors and warnings that users are meant to read."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from numbers import Integral
 
@@ -12,7 +12,7 @@ class InputError(ValueError):
 
 
 class ResultWarning(UserWarning):
-    """A result was returned, but a fit did not converge or a replicate failed."""
+    """A result was returned, but a fit or a replicate failed, or data were left out."""
 
 
 def choices(given: object, valid: Iterable[object]) -> str:
@@ -44,3 +44,10 @@ def whole_number(name: str, value: object, least: int) -> int:
     if not isinstance(value, Integral) or not least <= int(value) < 2**63:
         raise InputError(f"{name}: must be a whole number from {least} up, not {value!r}.")
     return int(value)
+
+
+def unknown(key: str, what: str, used: Iterable[str], known: Collection[str]) -> Iterator[str]:
+    """A problem for each name in `used` that is not `known`."""
+    for name in used:
+        if name not in known:
+            yield f"{key}: unknown {what} '{name}'. {choices(name, known)}"

@@ -89,7 +89,7 @@ def init(
     from hakesim.scenario.copies import copy_scenario
 
     display.say(f"Wrote {', '.join(copy_scenario(source, folder))} in {folder}.")
-    display.say(f"Edit them, then: hakesim run {folder}")
+    display.say(f"Edit them, then: hakesim run {folder / 'scenario.toml'}")
 
 
 @app.command()
@@ -299,6 +299,7 @@ def _finish(paths: list[Path], fits: list["xr.Dataset"], runs: "xr.Dataset | Non
 def main() -> None:
     # The commands print these findings themselves, and set the exit code by them.
     warnings.simplefilter("ignore", hs.ResultWarning)
+    warnings.showwarning = lambda message, *_, **__: display.complain(f"Warning: {message}")
     try:
         app(prog_name="hakesim")
     except (hs.InputError, OSError) as error:

@@ -17,7 +17,7 @@ from hakesim.scenario.sample_tables import SAMPLE
 from hakesim.scenario.scenario import Scenario
 
 KIND = "age_length_keys"
-_GROUP = ["species", "reader", "source", "year", "sex", "gear", "length"]
+_GROUP = ["species", "reader", "source", "year", "region", "sex", "gear", "length"]
 
 
 class KeyFit(NamedTuple):
@@ -88,14 +88,14 @@ def collect_keys(scenario: Scenario, model: Model) -> AgeLengthKeys:
     settings = scenario._settings
     assert settings.age_length_keys
     classes, (groups, observed) = classes_for(KIND, settings), key_groups(scenario)
-    sample, looks = pd.MultiIndex.from_frame(groups[[*SAMPLE, "gear"]]).factorize()
+    sample, looks = (
+        groups.groupby(SAMPLE, sort=False).ngroup().to_numpy(),
+        groups.drop_duplicates(SAMPLE),
+    )
     readers = groups[["species", "reader"]].drop_duplicates()
     return AgeLengthKeys(
         samples=locate(
-            [
-                sample_of(source, species, year, gear, settings)
-                for source, species, year, gear in looks
-            ],
+            [sample_of(row, row.species, settings) for row in looks.itertuples()],
             model,
             settings,
         ),

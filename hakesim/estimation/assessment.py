@@ -15,6 +15,7 @@ from hakesim.estimation.penalties import (
     Priors,
     collect_penalties,
     collect_priors,
+    movement_nll,
     random_walk_nll,
     recruitment_nll,
 )
@@ -83,6 +84,8 @@ class Assessment:
         single = {}
         if len(model.selectivity.walks.sd):
             single["random walk"] = random_walk_nll(model, rates.values)
+        if model.movement.deviates.any():
+            single["movement deviations"] = movement_nll(model, rates.values)
         single["priors"] = self.priors.nll(rates.values)
         single[DEPLETION_PRIOR] = self.priors.depletion_nll(history, rates)
         log_survey_q = indices.log_catchability[..., np.flatnonzero(self.indices.of_kind("survey"))]
@@ -128,6 +131,14 @@ def _random_effects(settings: Settings) -> list[str]:
         if species.recruitment.residuals and species.recruitment.residuals.integrate
         for year in settings.model.years
     ]
+    for name, species in settings.species.items():
+        if (
+            species.movement
+            and species.movement.deviations
+            and species.movement.deviations.integrate
+        ):
+            key, model = f"species.{name}.movement.deviations", settings.model
+            names += [f"{key}.{year}.{region}" for year in model.years for region in model.regions]
     for key, period in settings.periods().items():
         if period.random_walk and period.random_walk.integrate:
             names += [f"{key}.{level}" for level in period.walk_parameters(settings.model.years)]

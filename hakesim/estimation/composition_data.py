@@ -16,8 +16,9 @@ from hakesim.scenario.scenario import Scenario
 from hakesim.scenario.settings import Settings
 
 
-def sample_of(source: str, species: str, year: int, gear: str, settings: Settings) -> Sample:
-    return Sample("fleet" if source in settings.fleets else "survey", source, species, year, gear)
+def sample_of(row: Any, species: str, settings: Settings) -> Sample:
+    kind = "fleet" if row.source in settings.fleets else "survey"
+    return Sample(kind, row.source, species, row.year, row.gear, row.region)
 
 
 def sample_rows(kind: str, scenario: Scenario) -> pd.DataFrame:
@@ -31,7 +32,11 @@ def sample_rows(kind: str, scenario: Scenario) -> pd.DataFrame:
     )
     found["size"] = found["size"].fillna(found.total if "count" in rows else 0.0)
     found["series"] = [
-        " ".join([kind, row.source, row.species or "pooled", *(["by sex"] if row.sexed else [])])
+        " ".join(
+            filter(
+                None, [kind, row.source, row.species or "pooled", row.region, "by sex" * row.sexed]
+            )
+        )
         for row in found.itertuples()
     ]
     return found[found.total > 0].sort_values(["series", "year"]).reset_index(drop=True)
@@ -52,7 +57,7 @@ def collect_compositions(
         return by_sample[np.unique(member, return_index=True)[1]]
 
     looks = [
-        (number, place, sample_of(row.source, species, row.year, row.gear, settings))
+        (number, place, sample_of(row, species, settings))
         for number, row in enumerate(found.itertuples())
         for place, species in enumerate([row.species] if row.species else settings.species)
     ]

@@ -13,10 +13,10 @@ UNSEXED = "unsexed"
 
 def series_coordinates(assessment: Assessment) -> dict[str, xr.Variable]:
     series = assessment.indices.series
-    parts = np.array(series, str).reshape(-1, 3).T
+    parts = np.array(series, str).reshape(-1, 4).T
     return coordinates(series=np.array([each.label for each in series], str)) | {
         f"series_{name}": variable("series", part, "1", f"{name} of the index")
-        for name, part in zip(("kind", "source", "species"), parts, strict=True)
+        for name, part in zip(("kind", "source", "species", "region"), parts, strict=True)
     }
 
 

@@ -21,15 +21,16 @@ KINDS = ("cpue", "survey", "combined_cpue")
 
 
 class Series(NamedTuple):
-    """One index: its table, its fleet or survey, and its species ("" if combined)."""
+    """One index: its table, its fleet or survey, its species ("" if combined) and any place."""
 
     kind: str
     source: str
     species: str
+    region: str
 
     @property
     def label(self) -> str:
-        return " ".join(self).strip()
+        return " ".join(filter(None, self))
 
 
 class IndexFit(NamedTuple):
@@ -71,9 +72,6 @@ class Indices:
         def total(each: Array) -> Array:
             return ((each * self.used)[..., None] * belongs).sum(-2)
 
-        def mean(each: Array, weight: Array) -> Array:
-            return total(each * weight) / xp.maximum(total(weight), 1e-30)
-
         biomass = selected_biomass(history, rates, self.samples) * rates.values[self.gear_ratio]
         if self.combined:
             first = -len(self.combined.q_ratio)
@@ -81,11 +79,17 @@ class Indices:
             biomass = xp.concatenate([biomass[..., :first], both], axis=-1)
         log_biomass = xp.log(xp.maximum(biomass, 1e-30))
         variance = self.sampling_variance + rates.values[self.additional_variance] + is_cpue
-        log_catchability = mean(self.log_observed - log_biomass, 1 / variance)
+        # All the regions of a survey share its q.
+        owner = [series[:3] if series.kind == "survey" else series for series in self.series]
+        shares_q = np.array([[a == b for a in owner] for b in owner], float).reshape(
+            len(owner), len(owner)
+        )
+        weighted = total((self.log_observed - log_biomass) / variance) @ shares_q
+        log_catchability = weighted / xp.maximum(total(1 / variance) @ shares_q, 1e-30)
         log_catchability = log_catchability * ~self.of_kind("combined_cpue")
         log_predicted = log_catchability[..., self.member] + log_biomass
         squares = (self.log_observed - log_predicted) ** 2
-        spread = xp.maximum(mean(squares, np.ones(len(self.member))), self.minimum_sd**2)
+        spread = xp.maximum(total(squares) / xp.maximum(total(1.0), 1), self.minimum_sd**2)
         variance = xp.where(is_cpue, spread[..., self.member], variance)
         nll = total(xp.log(variance) + squares / variance) / 2
         return IndexFit(log_catchability, log_predicted, xp.sqrt(variance), nll)
@@ -101,20 +105,21 @@ def series_rows(scenario: Scenario) -> Iterator[tuple[Series, pd.DataFrame]]:
                 own = rows[
                     (rows[owner_column(kind)] == source) & (rows.get("species", "") == species)
                 ]
-                if len(own):
-                    yield Series(kind, source, species), own
+                for place in ["", *settings.model.places]:
+                    if len(here := own[own.assign(region=own.get("region", "")).region == place]):
+                        yield Series(kind, source, species, place), here
 
 
 def collect_indices(scenario: Scenario, model: Model, graph: ParameterGraph) -> Indices:
     settings, found = scenario._settings, dict(series_rows(scenario))
     pair = settings.combined_cpue
     samples, records, minimum_sd = [], [], []
-    for number, ((kind, source, species), rows) in enumerate(found.items()):
+    for number, ((kind, source, species, place), rows) in enumerate(found.items()):
         minimum_sd.append(_minimum_sd(kind, source, settings))
         sampled = pair.shallow_species if pair and not species else species
         for row in rows.itertuples():
             gear = row.gear if kind == "survey" and settings.data.reference_gear else ""
-            samples.append(Sample(owner_column(kind), source, sampled, row.year, gear))
+            samples.append(Sample(owner_column(kind), source, sampled, row.year, gear, place))
             errors = 0.0, ONE, ZERO
             if kind == "survey":
                 key = f"species.{species}.surveys"

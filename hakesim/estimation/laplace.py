@@ -51,7 +51,9 @@ class Marginal:
         self._fixed = ~self._random
         self._third_order = compiled(_curvature_gradient, assessment)
         model = assessment.model
-        variances = np.r_[model.recruitment.sd, model.selectivity.walks.sd]
+        variances = np.r_[
+            model.recruitment.sd, model.selectivity.walks.sd, model.movement.deviation_sd.ravel()
+        ]
         self.is_variance = model.parameters.behind(variances)
 
     def minimise(self, problem: Problem, start: np.ndarray) -> Optimum:

@@ -52,7 +52,14 @@ class _Target:
 
     def log_density(self, standard: Array) -> Array:
         working, log_jacobian = self.point(standard)
-        return log_jacobian - self.assessment.evaluate(working).nll
+        # A prior is a density of the value or its logarithm, whatever the scale of estimation.
+        parameters, priors = self.assessment.model.parameters, self.assessment.priors
+        value, slope = jax.jvp(parameters.natural, (working,), (jnp.ones_like(working),))
+        on_log = np.isin(parameters.nodes, priors.nodes[priors.on_log])
+        rescaling = jnp.log(slope / jnp.where(on_log, value, 1.0)) * np.isin(
+            parameters.nodes, priors.nodes
+        )
+        return log_jacobian + rescaling.sum() - self.assessment.evaluate(working).nll
 
 
 def _target(fitted: Fitted) -> _Target:

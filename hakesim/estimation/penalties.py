@@ -69,6 +69,16 @@ def random_walk_nll(model: Model, values: Values) -> Array:
     return ((steps / sd) ** 2 / 2 + xp.log(sd) * values.varies[walks.sd]).sum(-1)
 
 
+def movement_nll(model: Model, values: Values) -> Array:
+    """Σ ε² / 2σ² of the yearly deviations in movement, and Σ ln σ where it is estimated."""
+    plan = model.movement
+    sd = values[plan.deviation_sd][..., None, :, :]
+    normalising = (
+        namespace(sd).log(sd) * values.varies[plan.deviation_sd] * values.varies[plan.deviations]
+    )
+    return ((values[plan.deviations] / sd) ** 2 / 2 + normalising).sum((-3, -2, -1))
+
+
 @dataclass(frozen=True)
 class Penalties:
     """The weight w of each penalty w Σ x² that the scenario uses."""

@@ -3,7 +3,7 @@
 Their values are placeholders, which `simulate` replaces.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import Any
 
@@ -15,6 +15,7 @@ from hakesim.scenario.classes import classes_for
 from hakesim.scenario.design import Ageing, Sampling
 from hakesim.scenario.scenario import Scenario, table_files
 from hakesim.scenario.series_tables import owners
+from hakesim.scenario.spatial_checks import occupied_regions
 
 
 def planned_tables(scenario: Scenario) -> dict[str, pd.DataFrame]:
@@ -26,6 +27,8 @@ def planned_tables(scenario: Scenario) -> dict[str, pd.DataFrame]:
     rows = {kind: list(planners[kind](kind, scenario)) for kind in wanted if kind in planners}
     if "combined_cpue" in wanted:
         rows["combined_cpue"] = list(_combined_cpue(scenario))
+    if design.survey_by_region:
+        rows["survey"] = list(_surveys_by_region(scenario))
     if design.readers and "age_length_keys" in wanted:
         rows["ageing_error"] = list(_ageing_error(scenario))
     return {kind: pd.DataFrame(found) for kind, found in rows.items() if found}
@@ -42,14 +45,47 @@ def _years(scenario: Scenario, source: str, species: str, spans: Any) -> list[in
     return [y for y in years if not spans or any(first <= y <= last for first, last in spans)]
 
 
+def _places(
+    scenario: Scenario, source: str, species: str, years: Iterable[int], by_region: bool
+) -> Iterator[tuple[int, str]]:
+    """Each year with each region in which the source meets the species, or with no region."""
+    settings = scenario._settings
+    names = [species] if species else settings.source(source).selectivity
+    occupied = np.any(
+        [occupied_regions(settings.species[name], settings) for name in names], axis=0
+    )
+    regions = np.array(settings.model.regions)[settings.reach(source) & occupied].tolist()
+    for year in years:
+        yield from product(
+            [year], regions if by_region and not settings.model.is_pooled(year) else [""]
+        )
+
+
+def _surveys_by_region(scenario: Scenario) -> Iterator[dict[str, Any]]:
+    """Each region's CV is the whole survey's times the root of their number."""
+    chosen = scenario._settings.simulation.survey_by_region
+    for row in scenario.tables["survey"].to_dict("records"):
+        if row["survey"] not in chosen or row.get("region"):
+            yield row
+            continue
+        places = [
+            place
+            for _, place in _places(scenario, row["survey"], row["species"], [row["year"]], True)
+        ]
+        for place in places:
+            yield row | {"region": place, "se_kt": row["se_kt"] * len(places) ** 0.5}
+
+
 def _compositions(kind: str, scenario: Scenario) -> Iterator[dict[str, Any]]:
     settings = scenario._settings
     sources = [*settings.fleets, *settings.surveys]
     for plan in getattr(settings.simulation, kind) or [Sampling(source=s) for s in sources]:
         for species in settings.source(plan.source).selectivity if plan.by_species else [""]:
-            for year in _years(scenario, plan.source, species, plan.years):
+            years = _years(scenario, plan.source, species, plan.years)
+            for year, place in _places(scenario, plan.source, species, years, plan.by_region):
                 yield {
                     "year": year,
+                    "region": place,
                     "source": plan.source,
                     "species": species,
                     "sex": settings.model.sexes[0] if plan.by_sex else "",

@@ -1,5 +1,7 @@
 """An optimum as the labelled Dataset that `fit` returns."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -10,6 +12,8 @@ from hakesim.estimation.optimiser import Approach, Optimum
 from hakesim.estimation.solver import Solution
 from hakesim.estimation.uncertainty import delta_sd, invert_hessian
 from hakesim.io.results import coordinates, result_attributes, variable
+from hakesim.population.model import build_model
+from hakesim.population.spatial_summary import spatial_summary
 from hakesim.population.summary import summarise
 from hakesim.scenario.scenario import Scenario, stored_inputs
 
@@ -32,12 +36,29 @@ def fit_result(scenario: Scenario, solution: Solution) -> xr.Dataset:
 
     parameters = assessment.model.parameters
     se = np.where(optimum.at_bound, np.nan, sd["estimate"])
-    by_parameter = {
+    stated = build_model(scenario)[1].stated
+    priors = [stated[name].prior for name in parameters.names]
+    at_prior = np.where(
+        np.isnan(centres := [p.centre if p else np.nan for p in priors]),
+        parameters.natural(optimum.point),
+        centres,
+    )
+    if len(scenario._settings.model.regions) > 1:
+        before = assessment.model.rates(parameters.working(at_prior)[None])
+        result = result.merge(
+            spatial_summary(scenario, evaluation.rates, evaluation.history, before)
+        )
+    by_parameter: dict[str, tuple[Any, str]] = {
         "estimate": (parameters.natural(optimum.point), "estimate, in the scenario's units"),
         "se": (se, "standard error; none on a bound"),
         "at_bound": (optimum.at_bound, "whether the estimate is on a bound"),
         "undetermined": (undetermined, "whether the Hessian is singular or negative here"),
         "integrated": (assessment.integrated, "whether it is a random effect, integrated out"),
+        "prior_centre": (centres, "mean or median of the prior"),
+        "prior_sd": (
+            [p.sd * (p.median or 1) if p else np.nan for p in priors],
+            "sd of the prior; if log-normal, at its median",
+        ),
         "scale": (np.array(parameters.scales, str), "scale of estimation"),
         "gradient": (optimum.gradient, "gradient of the objective on the scale of estimation"),
     }

@@ -7,7 +7,7 @@ import numpy as np
 from hakesim.errors import InputError
 from hakesim.estimation.assessment import Assessment, Evaluation
 from hakesim.estimation.compositions import Compositions
-from hakesim.estimation.residuals import with_sample_sizes
+from hakesim.estimation.residuals import effective_sample_sizes
 
 _MOST_TRIES = 200
 _TOLERATED_SHORTFALL = 0.01
@@ -16,7 +16,7 @@ _TOLERATED_SHORTFALL = 0.01
 def with_process_error(
     assessment: Assessment, point: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """`point` with new recruitment residuals and random walks, where those are estimated.
+    """`point` with new recruitment residuals, random walks and movement deviations, if estimated.
 
     Draws under which the stock could not have yielded its recorded catches are drawn again.
     """
@@ -24,9 +24,13 @@ def with_process_error(
     values = model.parameters.values(point)
     place = {node: number for number, node in enumerate(model.parameters.nodes)}
     plan, walks = model.recruitment, model.selectivity.walks
+    independent = [
+        *np.broadcast(plan.residual, plan.yearly_sd(values)),
+        *np.broadcast(model.movement.deviations, values[model.movement.deviation_sd]),
+    ]
     for _ in range(_MOST_TRIES):
         drawn = point.copy()
-        for node, sd in zip(plan.residual.flat, plan.yearly_sd(values).flat, strict=True):
+        for node, sd in independent:
             if node in place:
                 drawn[place[node]] = rng.normal(0, sd)
         levels = np.log(np.maximum(values.current, 1e-300))
@@ -46,24 +50,35 @@ def yields_the_catches(assessment: Assessment, truth: Evaluation) -> bool:
     return bool((truth.history.catch[0].sum(-1) >= recorded * (1 - _TOLERATED_SHORTFALL)).all())
 
 
-def with_known_sizes(assessment: Assessment, fit: Evaluation) -> Assessment:
-    """The same, with a size for every sample: as given, or else as its residuals imply."""
-    sized = {
-        kind: with_sample_sizes(data, fit.compositions[kind].predicted[0])
-        for kind, data in assessment.compositions.items()
-    }
-    return replace(assessment, compositions=sized)
+def sizes_to_draw(assessment: Assessment, fit: Evaluation) -> dict[str, np.ndarray]:
+    """For each table, sample sizes that make new samples as variable as the real ones."""
+    sizes = {}
+    for kind, data in assessment.compositions.items():
+        theta = np.ravel(fit.rates.values[data.theta])
+        effective = effective_sample_sizes(data, fit.compositions[kind].predicted[0], theta)
+        sizes[kind] = np.where(
+            data.likelihood == "dirichlet_multinomial", data.sample_size, effective
+        )
+    return sizes
 
 
 def with_new_observations(
-    assessment: Assessment, truth: Evaluation, index_sd: np.ndarray, rng: np.random.Generator
+    assessment: Assessment,
+    truth: Evaluation,
+    index_sd: np.ndarray,
+    sizes: dict[str, np.ndarray],
+    rng: np.random.Generator,
 ) -> Assessment:
-    """Log-normal indices, and samples of fish of the same sizes as the assessment's."""
+    """Log-normal indices with these errors, and samples of fish of these sizes."""
     noise = index_sd * rng.standard_normal(len(index_sd))
     indices = replace(assessment.indices, log_observed=truth.indices.log_predicted[0] + noise)
     compositions = {
         kind: _sampled(
-            data, truth.compositions[kind].predicted[0], truth.rates.values[data.theta], rng
+            data,
+            truth.compositions[kind].predicted[0],
+            truth.rates.values[data.theta],
+            sizes[kind],
+            rng,
         )
         for kind, data in assessment.compositions.items()
     }
@@ -76,10 +91,14 @@ def with_new_observations(
 
 
 def _sampled(
-    data: Compositions, predicted: np.ndarray, theta: np.ndarray, rng: np.random.Generator
+    data: Compositions,
+    predicted: np.ndarray,
+    theta: np.ndarray,
+    sizes: np.ndarray,
+    rng: np.random.Generator,
 ) -> Compositions:
     observed = np.zeros_like(data.observed)
-    sizes = np.ceil(data.sample_size).astype(int)
+    sizes = np.ceil(sizes).astype(int)
     for number, (cells, own_theta) in enumerate(zip(data.cells, theta.ravel(), strict=True)):
         shares = predicted[number][cells] / predicted[number][cells].sum()
         if data.likelihood[number] == "dirichlet_multinomial":

@@ -6,15 +6,22 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
 from typing import Literal
 
 import pandas as pd
 
 from hakesim.errors import InputError, refuse
+from hakesim.io.text import read_text
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "-"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _THOUSANDS_OR_DECIMAL = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_UNIT = re.compile(r"per|/|(^|_)(k?g|k?t|n)(_|$)")
+_STATISTIC = re.compile(r"(^|_)(se|sd|cv|var|error|lower|upper|ci|log|ln)(_|$)")
+_WORDS = ("label", "text", "date")
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_LINES = 30
 
@@ -30,7 +37,7 @@ class Column:
     """
 
     name: str
-    kind: Literal["label", "integer", "non_negative", "positive"]
+    kind: Literal["label", "text", "date", "number", "integer", "non_negative", "positive"]
     required: bool = True
     may_be_blank: bool = False
     units: Mapping[str, float] = field(default_factory=dict)
@@ -45,7 +52,12 @@ class Column:
         if header == self.name and not self.units:
             return ""
         unit = header.removeprefix(f"{self.name}_")
-        return unit if unit != header and (self.any_unit or unit in self.units) else None
+        is_unit = (
+            _UNIT.search(unit) and not _STATISTIC.search(unit)
+            if self.any_unit
+            else unit in self.units
+        )
+        return unit if unit != header and is_unit else None
 
 
 @dataclass(frozen=True)
@@ -56,14 +68,29 @@ class Table:
     rows: pd.DataFrame
     headers: Mapping[str, str]
     notes: tuple[str, ...] = ()
+    set_aside: pd.DataFrame | None = None  # rows that the model does not use, kept with the text
 
     def to_csv(self) -> str:
-        return self.rows.rename(columns=self.headers).to_csv(index=False, lineterminator="\n")
+        rows = pd.concat([self.rows, self.set_aside])
+        return rows.rename(columns=self.headers).to_csv(index=False, lineterminator="\n")
 
 
 def as_label(text: object) -> str:
     """A header or label without its case, spaces and brackets."""
     return re.sub(r"[\s()\[\]_]+", "_", str(text).casefold()).strip("_")
+
+
+def table_text(source: str | PathLike[str] | pd.DataFrame, kind: str) -> tuple[str, str]:
+    """The text of a file or DataFrame, and what messages call it."""
+    if isinstance(source, pd.DataFrame):
+        return source.to_csv(index=any(source.index.names)), f"the {kind} DataFrame"
+    return read_text(Path(source)), str(source)
+
+
+def read_table(
+    source: str | PathLike[str] | pd.DataFrame, kind: str, columns: Sequence[Column]
+) -> Table:
+    return parse_table(*table_text(source, kind), columns)
 
 
 def parse_table(text: str, source: str, columns: Sequence[Column]) -> Table:
@@ -78,10 +105,18 @@ def parse_table(text: str, source: str, columns: Sequence[Column]) -> Table:
         for n, (_, cells) in enumerate(body, 1)
     ):
         body = [(line, cells[1:]) for line, cells in body]
-    numeric = [place for column, place, _ in found if column.kind != "label"]
-    decimal_comma = delimiter != "," and any(
-        "," in cells[place] for _, cells in body for place in numeric if place < len(cells)
-    )
+    numeric = [place for column, place, _ in found if column.kind not in _WORDS]
+    with_comma = [
+        cells[p].strip() for _, cells in body for p in numeric if "," in "".join(cells[p : p + 1])
+    ]
+    decimal_comma = delimiter != "," and bool(with_comma)
+    if decimal_comma and all(
+        _THOUSANDS_OR_DECIMAL.fullmatch(c.replace(",", ".")) for c in with_comma
+    ):
+        raise InputError(
+            f"{source}: the comma in '{with_comma[0]}' could mark decimals or thousands. "
+            "Save the numbers with a decimal point and no thousands separator."
+        )
 
     problems: list[str] = []
     rows: dict[int, list[Cell]] = {}
@@ -162,10 +197,17 @@ def _convert(cell: str, column: Column, decimal_comma: bool) -> Cell:
     text = given.casefold().replace("\N{MINUS SIGN}", "-")
     if text in _MISSING:
         if column.may_be_blank:
-            return "" if column.kind == "label" else math.nan
+            return "" if column.kind in _WORDS else math.nan
         raise ValueError("the value is missing. Fill it in.")
     if column.kind == "label":
         return as_label(text)
+    if column.kind == "text":
+        return given
+    if column.kind == "date":
+        try:
+            return datetime.fromisoformat(given.replace("/", "-")).isoformat()
+        except ValueError:
+            raise ValueError(f"'{given}' is not a date. Write it as year-month-day.") from None
     if decimal_comma:
         if _THOUSANDS_OR_DECIMAL.fullmatch(text):
             raise ValueError(
@@ -175,7 +217,7 @@ def _convert(cell: str, column: Column, decimal_comma: bool) -> Cell:
         text = text.replace(",", ".")
     if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text)):
         raise ValueError(f"'{given}' is not a number. Correct it.")
-    if value < 0:
+    if value < 0 and column.kind != "number":
         raise ValueError(f"{given} is negative. Correct it.")
     if column.kind == "integer":
         if not value.is_integer() or value > 1e9:

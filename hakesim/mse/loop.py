@@ -7,7 +7,7 @@ import numpy as np
 
 from hakesim.mse.advice import Procedure, advise
 from hakesim.mse.allocation import Allocation
-from hakesim.mse.observations import IndexSimulator, on_grid
+from hakesim.mse.observations import IndexSimulator, index_records
 from hakesim.mse.operating_model import OperatingModel
 from hakesim.mse.randomness import Stream, normals
 from hakesim.mse.records import Records
@@ -15,7 +15,11 @@ from hakesim.population.arrays import replicates_innermost
 from hakesim.population.biology import BEGIN_YEAR
 from hakesim.population.history import Year, recruit
 from hakesim.population.reference_points import fishing_pattern, msy_reference_points
+from hakesim.population.removals import sum_by
 from hakesim.population.step_numba import advance
+
+_UNTAKEN = "gave a TAC to a species, fleet or region that is closed or has no recent fishing"
+_SEEN_ONLY = ("survey_cv", "index")
 
 
 class Run(NamedTuple):
@@ -59,23 +63,25 @@ class _World:
         self.run, self.replicates = run, replicates
         self.rates, self.start = om.start(run.seed, replicates)
 
-        fishing, dynamics = om.model.fishing(self.rates, -1), self.rates.dynamics
-        self.fishing = fishing._replace(
-            selectivity=replicates_innermost(fishing.selectivity, 4, count),
-            selected_mass=replicates_innermost(fishing.selected_mass, 4, count),
-        )
+        dynamics = self.rates.dynamics
         matrices = replicates_innermost(dynamics.movement.matrices, 4, count)
         self.dynamics = dynamics._replace(
             half_survival=replicates_innermost(dynamics.half_survival, 3, count),
             movement=dynamics.movement._replace(matrices=matrices),
         )
-        self.allocation = Allocation(om, self.rates, self.start, self.fishing)
+        self.allocation = Allocation(om, self.rates, self.start)
         self.indices = IndexSimulator(om, self.rates, self.start, run.seed, replicates, run.years)
 
         plan = om.model.recruitment
         sd = self.rates.values[plan.sd][..., None, :]
         noise = normals(run.seed, Stream.RECRUITMENT, replicates, (run.years, len(plan.sd)))
         self.recruitment_multiplier = plan.multiplier(sd * noise, sd)
+
+        movement, self.deviations = om.model.movement, None
+        if movement.deviates.any():
+            sd = self.rates.values[movement.deviation_sd][..., None, :, :] * movement.deviates
+            shape = run.years, *movement.recruit_allowed.shape
+            self.deviations = sd * normals(run.seed, Stream.MOVEMENT, replicates, shape)
 
     def reference_points(self) -> dict[str, np.ndarray]:
         om, rates, count = self.run.om, self.rates, len(self.replicates)
@@ -102,37 +108,43 @@ class _World:
         failures: list[Failure] = []
         series: dict[str, np.ndarray] = {}
         for year in range(self.run.years):
-            tac, causes = advise(procedure, records.seen(), running, self.allocation.fished_species)
+            multiplier = self.recruitment_multiplier[:, year]
+            numbers, spawners, recruits = recruit(survivors, self.rates, multiplier)
+            advice = advise(procedure, records.seen(), running)
+            wanted, untaken = self.allocation.split(advice, numbers)
+            causes = dict.fromkeys(np.flatnonzero(untaken).tolist(), _UNTAKEN) | advice.failures
             for place, cause in causes.items():
                 running[place] = False
                 calendar_year = om.settings.model.last_year + 1 + year
                 failures.append(Failure(calendar_year, self.replicates[place], cause))
-            survivors, happened = self._pass_year(year, survivors, tac)
-            records.add(happened | {"survey_cv": on_grid(om, "survey", self.indices.cv)})
+            deviations = None if self.deviations is None else self.deviations[:, year]
+            outcome = advance(
+                numbers, wanted, self.allocation.fishing, self.dynamics.deviated(deviations)
+            )
+            survivors = outcome.survivors
+            happened = self._describe(year, Year(numbers, spawners, recruits, *outcome[1:]), wanted)
+            happened["tac"] = advice.tac.reshape(count, -1).sum(1)
+            records.add(happened)
             for name, values in happened.items():
+                if name in _SEEN_ONLY:
+                    continue
                 if year == 0:
                     series[name] = np.empty((count, self.run.years, *values.shape[1:]))
                 series[name][:, year] = values
                 series[name][~running, year] = np.nan
         return series | {"failed": ~running}, failures
 
-    def _pass_year(
-        self, year: int, survivors: np.ndarray, tac: np.ndarray
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        om = self.run.om
-        numbers, spawners, recruits = recruit(
-            survivors, self.rates, self.recruitment_multiplier[:, year]
-        )
-        wanted = self.allocation.split(tac, numbers)
-        outcome = advance(numbers, wanted, self.fishing, self.dynamics)
-        index = self.indices.observe(year, Year(numbers, spawners, recruits, *outcome[1:]))
-        happened = {
-            "spawning_biomass": spawners,
-            "recruitment": recruits,
-            "tac": tac.sum(1) if tac.ndim == 2 else tac,
-            "catch": om.model.removals.by_fleet(outcome.catch, len(om.settings.fleets)),
-            "catch_shortfall": np.ascontiguousarray(wanted - outcome.catch).sum(-1),
-            "cpue": on_grid(om, "cpue", index),
-            "survey_biomass": on_grid(om, "survey", index),
+    def _describe(self, year: int, passed: Year, wanted: np.ndarray) -> dict[str, np.ndarray]:
+        om, parts = self.run.om, self.allocation
+        happened = index_records(om, self.indices.observe(year, passed), self.indices.cv) | {
+            "spawning_biomass": passed.spawning_biomass,
+            "recruitment": passed.recruitment,
+            "catch": sum_by(passed.catch, parts.fleet, len(om.settings.fleets)),
+            "catch_shortfall": np.ascontiguousarray(wanted - passed.catch).sum(-1),
         }
-        return outcome.survivors, happened | ({"numbers": numbers} if self.run.keep_numbers else {})
+        if (regions := len(om.settings.model.regions)) > 1:
+            happened["regional_catch"] = sum_by(passed.catch, parts.region, regions)
+            happened["regional_spawning_biomass"] = np.einsum(
+                "...gra,...ga->...r", passed.numbers, self.rates.biology.spawning_mass
+            )
+        return happened | ({"numbers": passed.numbers} if self.run.keep_numbers else {})

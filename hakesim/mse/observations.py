@@ -13,17 +13,41 @@ from hakesim.population.observation import selected_biomass
 _HIGHEST_AUTOCORRELATION = 0.95
 
 
-def on_grid(om: OperatingModel, kind: str, by_series: np.ndarray) -> np.ndarray:
-    """(..., series) as (..., species, fleet or survey), with NaN where there is no such index."""
+def on_grid(om: OperatingModel, kind: str, by_series: np.ndarray, power: int = 1) -> np.ndarray:
+    """(..., series) as (..., species, fleet or survey), with NaN where there is no such index.
+
+    Where a source reports by region and every region is there, a survey's biomasses are summed
+    (its standard errors with `power` 2), and a fleet's CPUE is their geometric mean.
+    """
     species = list(om.settings.species)
     sources = list(om.settings.fleets if kind == "cpue" else om.settings.surveys)
     grid = np.full((*by_series.shape[:-1], len(species), len(sources)), np.nan)
+    regional: dict[tuple[int, int], list[np.ndarray]] = {}
     for place, series in enumerate(om.indices.series):
         if series.kind == kind:
-            grid[..., species.index(series.species), sources.index(series.source)] = by_series[
-                ..., place
-            ]
+            cell = species.index(series.species), sources.index(series.source)
+            if series.region:
+                regional.setdefault(cell, []).append(by_series[..., place])
+            else:
+                grid[..., *cell] = by_series[..., place]
+    for cell, parts in regional.items():
+        if kind == "cpue":
+            whole = np.exp(sum(np.log(parts)) / len(parts))
+        else:
+            whole = sum(np.power(parts, power)) ** (1 / power)
+        grid[..., *cell] = np.where(np.isnan(grid[..., *cell]), whole, grid[..., *cell])
     return grid
+
+
+def index_records(om: OperatingModel, index: np.ndarray, cv: np.ndarray) -> dict[str, np.ndarray]:
+    """What a manager files of the indices (..., series)."""
+    biomass = on_grid(om, "survey", index)
+    records = {
+        "cpue": on_grid(om, "cpue", index),
+        "survey_biomass": biomass,
+        "survey_cv": on_grid(om, "survey", index * cv, power=2) / np.maximum(biomass, 1e-300),
+    }
+    return records | ({"index": index} if any(s.region for s in om.indices.series) else {})
 
 
 def recorded_indices(om: OperatingModel) -> tuple[np.ndarray, np.ndarray]:
@@ -52,11 +76,20 @@ class IndexSimulator:
         last = np.flatnonzero(np.diff(indices.member, append=-1))
         is_cpue = np.array([series.kind == "cpue" for series in indices.series], bool)
         continues = is_cpue | np.isin([s.source for s in indices.series], om.projection.surveys)
+        # A source that changed from whole to regional series, or back, keeps its latest way.
+        ends = dict(zip(indices.series, indices.year[last], strict=True))
+        for place, series in enumerate(indices.series):
+            other = [
+                end
+                for s, end in ends.items()
+                if s[:3] == series[:3] and bool(s.region) != bool(series.region)
+            ]
+            continues[place] &= ends[series] >= max(other, default=0)
         self._rates = rates
         past = {name: value[last] for name, value in vars(indices.samples).items()}
         self._samples = replace(indices.samples, **past)
         fleets = list(om.settings.fleets)
-        for place in np.flatnonzero(is_cpue):
+        for place in np.flatnonzero(is_cpue).tolist():
             fleet, species = fleets.index(indices.series[place].source), past["species"][place]
             self._samples.row[place] = om.model.selectivity.fleet_row[-1, species, fleet]
         self._samples.year[:] = 0

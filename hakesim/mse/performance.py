@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import xarray as xr
 
-from hakesim.errors import ResultWarning
+from hakesim.errors import InputError, ResultWarning
 from hakesim.io.results import coordinates, require_result, variable
 
 
@@ -80,6 +80,8 @@ def performance(runs: xr.Dataset, quantiles: Sequence[float] = (0.05, 0.5, 0.95)
     `failed_replicates`, and warned of.
     """
     require_result(runs, "mse")
+    if not all(0 <= level <= 1 for level in quantiles):
+        raise InputError(f"quantiles: must be between 0 and 1, not {list(quantiles)}.")
     each = xr.Dataset(
         {name: s.per_replicate(runs).where(~runs.failed) for name, s in STATISTICS.items()}
         | {"failed": runs.failed}

@@ -1,6 +1,6 @@
 """The built-in management procedures."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import xarray as xr
 
 from hakesim.errors import InputError, choices
 from hakesim.mse.advice import Procedure
-from hakesim.scenario.management import ConstantCatch, IndexRule, IndexTerm, NoFishing
+from hakesim.scenario.management import Closure, ConstantCatch, IndexRule, IndexTerm, NoFishing
 from hakesim.scenario.settings import parse_section
 
 
@@ -58,7 +58,22 @@ def index_rule(
     return from_rule(parse_section(IndexRule, given, "index_rule"))
 
 
+def with_closure(
+    procedure: Procedure, *, regions: Sequence[str] = (), fleets: Sequence[str] = ()
+) -> Procedure:
+    """`procedure`, with these regions (or sets) closed to these fleets. Leave one out for all.
+
+    The TAC stands. A fleet takes its share in its open regions, and a fleet with none loses its
+    share to the others.
+    """
+    return _Closed(
+        procedure, parse_section(Closure, {"regions": regions, "fleets": fleets}, "with_closure")
+    )
+
+
 def from_rule(rule: NoFishing | ConstantCatch | IndexRule) -> Procedure:
+    if rule.closed:
+        return _Closed(from_rule(rule.model_copy(update={"closed": None})), rule.closed)
     if isinstance(rule, IndexRule):
         return _IndexRule(rule)
     return _ConstantCatch(rule.tac if isinstance(rule, ConstantCatch) else 0.0)
@@ -66,7 +81,7 @@ def from_rule(rule: NoFishing | ConstantCatch | IndexRule) -> Procedure:
 
 def describe(procedure: Procedure) -> str:
     """A line about a procedure, for results and reports."""
-    if isinstance(procedure, _ConstantCatch | _IndexRule):
+    if isinstance(procedure, _ConstantCatch | _IndexRule | _Closed):
         return str(procedure)
     name = getattr(procedure, "__name__", type(procedure).__name__)
     summary = (getattr(procedure, "__doc__", None) or "").strip().partition("\n")[0]
@@ -83,6 +98,32 @@ class _ConstantCatch:
 
     def __str__(self) -> str:
         return f"A TAC of {self.tac:g} kt every year" if self.tac else "No fishing"
+
+
+@dataclass(frozen=True)
+class _Closed:
+    procedure: Procedure
+    closure: Closure
+
+    def __call__(self, seen: xr.Dataset) -> dict[str, Any]:
+        sets = seen.attrs["region_sets"]
+        regions = [region for place in self.closure.regions for region in sets.get(place, [place])]
+        closed = xr.DataArray(True)
+        for dim, names in (("fleet", self.closure.fleets), ("region", regions)):
+            if places := [_place(seen, dim, name) for name in names]:
+                closed = closed & xr.DataArray(
+                    np.isin(np.arange(seen.sizes[dim]), places), dims=dim
+                )
+        given = self.procedure(seen)
+        answer: Any = (
+            dict(given.items()) if isinstance(given, xr.Dataset | dict) else {"tac": given}
+        )
+        return answer | {"closed": closed | answer.get("closed", False)}
+
+    def __str__(self) -> str:
+        where = ", ".join(self.closure.regions) or "all regions"
+        whom = ", ".join(self.closure.fleets) or "all fleets"
+        return f"{describe(self.procedure)}; {where} closed to {whom}"
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ class Stream(IntEnum):
     PARAMETERS = 0
     RECRUITMENT = 1
     INDICES = 2
+    MOVEMENT = 3
 
 
 def normals(seed: int, stream: Stream, replicates: range, shape: tuple[int, ...]) -> np.ndarray:

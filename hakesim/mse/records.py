@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hakesim.io.results import coordinates
-from hakesim.mse.observations import on_grid, recorded_indices
+from hakesim.mse.observations import index_records, recorded_indices
 from hakesim.mse.operating_model import OperatingModel
 
 # Each record: its dimensions after replicate and year, its units and its long name.
@@ -16,23 +16,17 @@ RECORDS = {
     "cpue": (("species", "fleet"), "those of the CPUE table", "catch per unit effort"),
     "survey_biomass": (("species", "survey"), "kt", "survey biomass, as by the reference gear"),
     "survey_cv": (("species", "survey"), "1", "sampling CV of the survey"),
+    "index": (("series",), "those of each table", "every index, when some are by region"),
 }
 
 
 def real_records(om: OperatingModel) -> dict[str, np.ndarray]:
     """The history, by year. Past TACs are taken to be the catches, unless the last is stated."""
-    index, cv = recorded_indices(om)
     catch = om.model.removals.by_fleet(om.model.removals.catch, len(om.settings.fleets))
     tac = catch.sum((1, 2))
     if om.projection.last_tac is not None:
         tac[-1] = om.projection.last_tac
-    return {
-        "tac": tac,
-        "catch": catch,
-        "cpue": on_grid(om, "cpue", index),
-        "survey_biomass": on_grid(om, "survey", index),
-        "survey_cv": on_grid(om, "survey", cv),
-    }
+    return {"tac": tac, "catch": catch} | index_records(om, *recorded_indices(om))
 
 
 class _Record:
@@ -69,17 +63,25 @@ class Records:
 
     def __init__(self, om: OperatingModel, replicates: range, years: int) -> None:
         settings, lags = om.settings, om.projection.lags
-        lag = {"tac": 1, "catch": lags.catch, "cpue": lags.cpue}
+        lag = {
+            "tac": 1,
+            "catch": lags.catch,
+            "cpue": lags.cpue,
+            "index": max(lags.cpue, lags.survey),
+        }
         self._records = {
             name: _Record(history, lag.get(name, lags.survey), len(replicates), years)
             for name, history in real_records(om).items()
         }
+        self._region_sets = settings.model.region_sets
         self._frame = xr.Dataset(
             coords=coordinates(
                 replicate=np.array(replicates),
                 year=np.arange(settings.model.first_year, settings.model.last_year + years + 1),
                 species=list(settings.species),
                 fleet=list(settings.fleets),
+                region=settings.model.regions,
+                series=np.array([series.label for series in om.indices.series], str),
                 survey=np.array(list(settings.surveys), str),
             )
         )
@@ -96,4 +98,4 @@ class Records:
             attrs = {"units": units, "long_name": long_name, "lag": record.lag}
             variables[name] = xr.Variable(("replicate", "year", *dims), record.known(), attrs)
         frame = self._frame.isel(year=slice(variables["tac"].sizes["year"]))
-        return xr.Dataset(variables, frame.coords)
+        return xr.Dataset(variables, frame.coords, {"region_sets": self._region_sets})

@@ -31,6 +31,8 @@ _BY_PROCEDURE = {
     "catch_shortfall": "year species",
     "cpue": "year species fleet",
     "survey_biomass": "year species survey",
+    "regional_spawning_biomass": "year species region",
+    "regional_catch": "year species region",
     "numbers": "year species sex region age",
     "failed": "",
 }
@@ -38,6 +40,7 @@ _ON_REQUEST = ("numbers", "length_key")
 _DESCRIPTIONS = (
     {name: (units, long_name) for name, (_, units, long_name) in RECORDS.items()}
     | DESCRIPTIONS
+    | {f"regional_{name}": DESCRIPTIONS[name] for name in ("spawning_biomass", "catch")}
     | {"failed": ("1", "whether the procedure failed; the replicate is NaN from then on")}
 )
 _RECENT_CPUE_YEARS = 3
@@ -93,7 +96,8 @@ def _template(run: Run, fit: xr.Dataset, replicates: int, chunk_size: int) -> xr
     layout |= {name: f"om procedure replicate {dims}" for name, dims in _BY_PROCEDURE.items()}
     variables = {}
     for name, dims in layout.items():
-        if run.keep_numbers or name not in _ON_REQUEST:
+        is_idle = name.startswith("regional") and labels["region"].size == 1
+        if not is_idle and (run.keep_numbers or name not in _ON_REQUEST):
             shape = [labels[dim].size for dim in dims.split()]
             split = {"om": 1, "procedure": 1, "replicate": chunk_size}
             chunks = tuple(split.get(dim, -1) for dim in dims.split())

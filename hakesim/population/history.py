@@ -11,6 +11,8 @@ from hakesim.population.model import Model, Rates
 from hakesim.population.step import Dynamics, Fishing, Outcome
 
 Step = Callable[[Array, Array, Fishing, Dynamics], Outcome]
+# A year's recruitment multiplier, catch, selectivity, and any deviations of movement.
+Inputs = tuple[Array, Array, Fishing, Array | None]
 
 
 class Year(NamedTuple):
@@ -39,12 +41,10 @@ def recruit(survivors: Array, rates: Rates, multiplier: Array) -> tuple[Array, A
     return numbers, spawners, recruits
 
 
-def _pass_year(
-    step: Step, rates: Rates, survivors: Array, inputs: tuple[Array, Array, Fishing]
-) -> tuple[Array, Year]:
-    multiplier, wanted, fishing = inputs
+def _pass_year(step: Step, rates: Rates, survivors: Array, inputs: Inputs) -> tuple[Array, Year]:
+    multiplier, wanted, fishing, deviations = inputs
     numbers, spawners, recruits = recruit(survivors, rates, multiplier)
-    outcome = step(numbers, wanted, fishing, rates.dynamics)
+    outcome = step(numbers, wanted, fishing, rates.dynamics.deviated(deviations))
     return outcome.survivors, Year(numbers, spawners, recruits, *outcome[1:])
 
 
@@ -57,16 +57,28 @@ def run_history(model: Model, rates: Rates) -> tuple[Year, Array]:
     ages = rates.unfished_numbers.shape[-1]
     survivors = rates.unfished_numbers * (np.arange(ages) > 0)
 
-    def inputs(year: Any) -> tuple[Array, Array, Fishing]:
-        return multiplier[..., year, :], model.removals.catch[year], model.fishing(rates, year)
+    def inputs(year: Any) -> Inputs:
+        nodes = model.movement.deviations
+        deviations = rates.values[nodes[year]] if nodes.any() else None
+        return (
+            multiplier[..., year, :],
+            model.removals.catch[year],
+            model.fishing(rates, year),
+            deviations,
+        )
 
     if namespace(survivors) is not np:
         import jax
 
         from hakesim.population import step_jax
 
+        # Looking up each age's matrix once, outside the loop, makes the derivatives cheaper.
+        movement = rates.dynamics.movement
+        each_age = np.broadcast_to(np.arange(ages), movement.age_group.shape)
+        movement = movement._replace(matrices=movement.by_age(), age_group=each_age)
+        by_age = rates._replace(dynamics=rates.dynamics._replace(movement=movement))
         survivors, history = jax.lax.scan(
-            lambda carry, given: _pass_year(step_jax.advance, rates, carry, given),
+            lambda carry, given: _pass_year(step_jax.advance, by_age, carry, given),
             survivors,
             inputs(slice(None)),
         )

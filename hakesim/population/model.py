@@ -8,7 +8,8 @@ import numpy as np
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.biology import MID_YEAR, Biology, BiologyPlan, plan_biology
 from hakesim.population.equilibrium import numbers_per_recruit, spawning_biomass
-from hakesim.population.movement import MovementPlan, plan_movement
+from hakesim.population.movement import MovementPlan
+from hakesim.population.movement_plan import plan_movement
 from hakesim.population.recruitment import RecruitmentPlan, StockRecruit, plan_recruitment
 from hakesim.population.removals import Removals, collect_removals
 from hakesim.population.selectivity import SelectivityPlan, SelectivityTable
@@ -49,7 +50,7 @@ class Model:
         biology = self.biology.evaluate(values)
         movement = self.movement.evaluate(values)
         half_survival = xp.exp(-biology.mortality / 2)
-        everywhere = np.ones((self.removals.regions.shape[1], 1))
+        everywhere = np.ones((self.removals.regions.shape[-1], 1))
         per_recruit = numbers_per_recruit(half_survival[..., None, :] ** 2 * everywhere, movement)
         curve = self.recruitment.curve(values, spawning_biomass(per_recruit, biology.spawning_mass))
         return Rates(
@@ -70,11 +71,10 @@ class Model:
             mid_year = table[..., MID_YEAR, :, :, :, :]
             return mid_year[..., species, rows, :, :] * self.removals.sexes[:, :, None]
 
-        regions = self.removals.regions
         return Fishing(
             taken(rates.selectivity.at_age),
             taken(rates.selectivity.selected_mass),
-            np.broadcast_to(regions, (*rows.shape[:-2], *regions.shape)),
+            self.removals.regions[year],
         )
 
 
@@ -84,7 +84,7 @@ def build_model(scenario: Scenario) -> tuple[Model, ParameterGraph]:
     biology = plan_biology(settings, graph)
     selectivity = plan_selectivity(settings, graph)
     recruitment = plan_recruitment(settings, graph)
-    movement = plan_movement(settings, graph)
+    movement = plan_movement(scenario, graph)
     model = Model(
         map_parameters(graph),
         biology,

@@ -11,7 +11,6 @@ from hakesim.population.arrays import Array, namespace
 from hakesim.population.biology import BEGIN_YEAR, MID_YEAR
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
-from hakesim.population.removals import region_mask
 from hakesim.scenario.settings import Settings
 
 
@@ -23,6 +22,7 @@ class Sample(NamedTuple):
     species: str
     year: int
     gear: str = ""
+    place: str = ""  # a region or set, within the source's own regions
 
 
 @dataclass(frozen=True)
@@ -46,17 +46,19 @@ def locate(samples: Iterable[Sample], model: Model, settings: Settings) -> Sampl
         if sample.kind == "fleet":
             fleet = fleets.index(sample.source)
             row = model.selectivity.fleet_row[y, s, fleet]
-            month, timing, within = 6.0, MID_YEAR, settings.fleets[sample.source].regions
+            month, timing = 6.0, MID_YEAR
         else:
             fleet, survey = -1, settings.surveys[sample.source]
             gear = settings.gears.index(sample.gear or settings.gears[0])
             row = model.selectivity.survey_row[gear, s, surveys.index(sample.source)]
-            month, within = survey.month, survey.regions
+            month = survey.month
             is_late = month > 6 if survey.mid_year_lengths is None else survey.mid_year_lengths
             timing = MID_YEAR if is_late else BEGIN_YEAR
         places.append((y, s, row, timing, fleet))
         elapsed.append(month / 12)
-        regions.append(region_mask(within, settings))
+        regions.append(
+            settings.reach(sample.source, sample.place) | settings.model.is_pooled(sample.year)
+        )
     year, which, rows, timings, by = np.array(places, dtype=int).reshape(-1, 5).T
     masks = np.array(regions, dtype=bool).reshape(-1, len(settings.model.regions))
     return Samples(year, which, rows, timings, np.array(elapsed, dtype=float), masks, by)
@@ -86,10 +88,11 @@ def numbers_met(model: Model, history: Year, rates: Rates, samples: Samples) -> 
     do in its catch.
     """
     removals = model.removals
-    own = (samples.fleet[:, None] == removals.fleet)[..., None] * removals.sexes
+    own = (samples.fleet[:, None] == removals.fleet)[..., None] * removals.regions[samples.year]
     proportion = history.fished_proportion[..., samples.year, samples.species, :]
-    effort = (proportion[..., None] * own).sum(-2) + (samples.fleet < 0)[:, None]
-    return numbers_present(history, rates, samples).sum(-2) * effort[..., None]
+    effort = removals.sexes.T.astype(float) @ (proportion[..., None] * own)
+    effort = effort + (samples.fleet < 0)[:, None, None]
+    return (numbers_present(history, rates, samples) * effort[..., None]).sum(-2)
 
 
 def caught_at_age(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:

@@ -108,6 +108,9 @@ def plan_recruitment(settings: Settings, graph: ParameterGraph) -> RecruitmentPl
     active, taper = residual_schedule(settings, years[-1])
     residual = np.full(active.shape, ZERO)
     for s, (name, curve) in enumerate(zip(settings.species, curves, strict=True)):
+        if curve.residuals and not graph.is_estimated(curve.residuals.estimate):
+            # A year with neither an estimate nor a value is on the curve, with no bias correction.
+            active[:, s] *= np.isin(years, list(curve.residuals.values))
         for y in np.flatnonzero(active[:, s]):
             assert curve.residuals
             spec = Parameter(

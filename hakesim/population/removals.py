@@ -1,4 +1,4 @@
-"""The catch history. A *removal* is one fleet's catch, of all sexes or of a single one."""
+"""The catch history. A *removal* is a fleet's catch, or its part from one sex or one place."""
 
 from dataclasses import dataclass
 
@@ -13,31 +13,36 @@ from hakesim.scenario.settings import Settings
 class Removals:
     fleet: np.ndarray  # k
     sexes: np.ndarray  # k, g
-    regions: np.ndarray  # k, r
+    regions: np.ndarray  # y, k, r
     catch: Array  # y, s, k
 
     def by_fleet(self, by_removal: np.ndarray, fleets: int) -> np.ndarray:
         """Sum the last axis over each fleet's removals."""
-        return np.stack([by_removal[..., self.fleet == f].sum(-1) for f in range(fleets)], -1)
+        return sum_by(by_removal, self.fleet, fleets)
 
 
-def region_mask(regions: list[str] | None, settings: Settings) -> np.ndarray:
-    return np.isin(settings.model.regions, regions or settings.model.regions)
+def sum_by(values: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
+    """Sum the last axis by label, one term at a time so that rounding never varies."""
+    totals = np.zeros((*values.shape[:-1], count))
+    for place, label in enumerate(labels):
+        totals[..., label] += values[..., place]
+    return totals
 
 
 def collect_removals(settings: Settings, rows: pd.DataFrame) -> Removals:
     model, fleets, species = settings.model, list(settings.fleets), list(settings.species)
-    rows = rows if "sex" in rows else rows.assign(sex="")
-    keys = sorted(
-        set(zip(rows.fleet, rows.sex, strict=True)), key=lambda k: (fleets.index(k[0]), k[1])
-    )
+    rows = rows.assign(sex=rows.get("sex", ""), region=rows.get("region", ""))
+    own = list(zip(rows.fleet.map(fleets.index), rows.sex, rows.region, strict=True))
+    keys = {key: k for k, key in enumerate(sorted(set(own)))}
     catch = np.zeros((len(model.years), len(species), len(keys)))
-    for row in rows.itertuples():
-        place = row.year - model.first_year, species.index(row.species)
-        catch[(*place, keys.index((row.fleet, row.sex)))] = row.catch
+    catch[rows.year - model.first_year, rows.species.map(species.index), [keys[k] for k in own]] = (
+        rows.catch
+    )
+    regions = np.array([settings.reach(fleets[fleet], place) for fleet, _, place in keys])
+    is_pooled = np.array([model.is_pooled(year) for year in model.years])
     return Removals(
-        fleet=np.array([fleets.index(fleet) for fleet, _ in keys]),
-        sexes=np.array([[sex in ("", name) for name in model.sexes] for _, sex in keys]),
-        regions=np.array([region_mask(settings.fleets[f].regions, settings) for f, _ in keys]),
+        fleet=np.array([fleet for fleet, _, _ in keys]),
+        sexes=np.array([[sex in ("", name) for name in model.sexes] for _, sex, _ in keys]),
+        regions=regions | is_pooled[:, None, None],
         catch=catch,
     )

@@ -21,6 +21,7 @@ class _SpeciesTable:
     def __init__(self, graph: ParameterGraph, sexes: list[str]) -> None:
         self.graph, self.sexes = graph, sexes
         self.curves: list[tuple[str, list[Nodes]]] = []
+        self._known: dict[tuple[str, str | None, int | None], int] = {}
         self.steps: list[tuple[int, int, int]] = []
         self.rows: dict[tuple[tuple[int, float], ...], int] = {(): NOT_SELECTED}
 
@@ -38,14 +39,23 @@ class _SpeciesTable:
 
         In a random walk, `year` picks that year's values.
         """
+        if (key, variant, year) in self._known:  # another source shares this selectivity
+            return {self._known[key, variant, year]: 1.0}
+        self._known[key, variant, year] = len(self.curves)
         layers = {"": selectivity, **selectivity.variants()}
         by_sex = []
         for sex in self.sexes:
             nodes: Nodes = {"scale": ONE}
-            for name in ["", f"sexes.{sex}", *filter(None, [variant])]:
-                for setting in layers[name].stated() if name in layers else ():
-                    path = ".".join(filter(None, [key, name, setting]))
-                    self._apply(nodes, setting, path, getattr(layers[name], setting), year)
+            names = [
+                name
+                for name in ("", f"sexes.{sex}", variant)
+                if name is not None and name in layers
+            ]
+            given = [(name, setting) for name in names for setting in layers[name].stated()]
+            # Adjustments come last, so that a period's own values keep the sexes' differences.
+            for name, setting in sorted(given, key=lambda pair: pair[1] in ADJUSTMENTS):
+                path = ".".join(filter(None, [key, name, setting]))
+                self._apply(nodes, setting, path, getattr(layers[name], setting), year)
             by_sex.append(nodes)
         self.curves.append((selectivity.form, by_sex))
         return {len(self.curves) - 1: 1.0}
@@ -107,11 +117,11 @@ def plan_selectivity(settings: Settings, graph: ParameterGraph) -> SelectivityPl
     for s, (species, table) in enumerate(zip(settings.species, tables, strict=True)):
         for f, (name, fleet) in enumerate(settings.fleets.items()):
             if species in fleet.selectivity:
-                key = f"fleets.{name}.selectivity.{species}"
+                key = f"fleets.{fleet.selectivity_of or name}.selectivity.{species}"
                 fleet_row[:, s, f] = table.yearly_rows(key, fleet.selectivity[species], years)
         for v, (name, survey) in enumerate(settings.surveys.items()):
             if selectivity := survey.selectivity.get(species):
-                key = f"surveys.{name}.selectivity.{species}"
+                key = f"surveys.{survey.selectivity_of or name}.selectivity.{species}"
                 survey_row[:, s, v] = table.row(table.curve(key, selectivity))
                 for gear in selectivity.gears:
                     curve = table.curve(key, selectivity, f"gears.{gear}")
@@ -148,7 +158,9 @@ def _as_arrays(
         for weights, row in table.rows.items():
             for c, weight in weights:
                 blend[s, row, c] = weight
-    steps = np.array([step for table in tables for step in table.steps], dtype=int).reshape(-1, 3)
+    steps = np.array(
+        list(dict.fromkeys(s for table in tables for s in table.steps)), dtype=int
+    ).reshape(-1, 3)
     return SelectivityPlan(
         shape=shape,
         scale=scale,

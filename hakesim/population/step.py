@@ -26,6 +26,13 @@ class Dynamics(NamedTuple):
     movement: Movement
     limit: Array
 
+    def deviated(self, deviations: Array | None) -> "Dynamics":
+        return (
+            self
+            if deviations is None
+            else self._replace(movement=self.movement.deviated(deviations))
+        )
+
 
 class Outcome(NamedTuple):
     survivors: Array  # ..., s, g, r, a: next year's numbers, without recruits

@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from hakesim.report import diagnostic_figures, fit_figures, sample_figures
+from hakesim.report.movement_figures import plot_shares, prior_and_fitted_shares
 
 _DIAGNOSTICS = {
     "jitter_nll": (
@@ -75,3 +76,26 @@ def diagnostics_figures(fit: xr.Dataset) -> Iterator[tuple[Figure, str]]:
                     "If the model holds they are standard normal, with no patches or stripes."
                 ),
             )
+
+
+def movement_figures(fit: xr.Dataset) -> Iterator[tuple[Figure, str]]:
+    yield (
+        prior_and_fitted_shares(fit),
+        (
+            "Where the fish are, as fitted (bars) and at the priors' centres (marks). If the two "
+            "agree, the share may be an assumption: see the table."
+        ),
+    )
+    yield plot_shares(fit), "The share of each age in each region."
+    if "region_area" in fit:
+        from hakesim.report import maps  # cartopy is slow to load, and only maps need it
+
+        for species in fit.species.values:
+            yield (
+                maps.map_biomass(fit, species),
+                "Biomass by region, age and year. White is no fish.",
+            )
+        yield (
+            maps.map_movement(fit),
+            "Net movement in the last year. Dots show where the fish start it.",
+        )

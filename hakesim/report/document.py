@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections import Counter
 from collections.abc import Sequence
 from importlib.metadata import version
 from os import PathLike
@@ -171,7 +172,18 @@ def _model(fit: xr.Dataset) -> dict[str, Any]:
         "verdicts": list(checks[["status", "message"]].to_dataframe().itertuples()),
         "likelihood": tables.likelihood_table(fit),
         "parameters": tables.parameter_table(fit),
+        "movement": _movement(fit) if "movement" in fit else None,
         "projection": None,
+    }
+
+
+def _movement(fit: xr.Dataset) -> dict[str, Any]:
+    figures = [(_embedded(figure), caption) for figure, caption in captions.movement_figures(fit)]
+    table = tables.movement_table(fit)
+    return {
+        "figures": figures,
+        "table": table,
+        "bases": Counter(row[-1].text for row in table.rows),
     }
 
 

@@ -88,11 +88,14 @@ def index_grid(
         for axes in column[len(places) :]:
             axes.remove()
         column[len(places) - 1].set_xlabel("Year")
-        for place, axes in zip(places, column, strict=False):
-            series = fit.isel(series=place)
+        for number, axes in zip(places, column, strict=False):
+            series = fit.isel(series=number)
             label, colour = styles.get(series.series_species.item(), ("Both species", GREY))
             kind = "survey" if series.series_kind == "survey" else "CPUE"
-            axes.set_title(f"{label}: {words(series.series_source.item())} {kind}")
+            region = (
+                f", {words(series.series_region.item())}" if series.series_region.item() else ""
+            )
+            axes.set_title(f"{label}: {words(series.series_source.item())} {kind}{region}")
             whole_years(axes)
             found.append((axes, series, colour))
     return figure, found

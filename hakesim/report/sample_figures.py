@@ -33,7 +33,7 @@ def _series_panels(
         for name, axes in zip(names, panels, strict=True):
             _, source, species, *sexed = name.split()
             label, colour = styles.get(species, ("all species", GREY))
-            axes.set_title(f"{words(source)}\n{' '.join([label, *sexed])}", fontsize=8.5)
+            axes.set_title(f"{words(source)}\n{words(' '.join([label, *sexed]))}", fontsize=8.5)
             own = fit.isel({sample: fit[f"{sample}_series"].values == name})
             yield axes, own.swap_dims({sample: f"{sample}_year"}), colour
 

@@ -1,6 +1,7 @@
 """The tables of the report and the terminal, as plain text cells."""
 
 import math
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hakesim.estimation.compare import compare
+from hakesim.population.model import build_model
 from hakesim.report.style import interval, species_styles, words
 from hakesim.scenario.scenario import load_scenario
 
@@ -197,3 +199,32 @@ def comparison_table(fits: dict[str, xr.Dataset]) -> TextTable:
         *(f"B/K, {label}" for label in labels.values()),
     ]
     return TextTable(headers, rows)
+
+
+def movement_table(fit: xr.Dataset) -> TextTable:
+    """Each movement parameter before and after the data, and which of the two decides it."""
+    found = fit[["estimate", "se", "at_bound", "prior_centre", "prior_sd"]].to_dataframe()
+    rows = []
+    for name, spec in build_model(load_scenario(fit))[1].stated.items():
+        if ".movement." not in name or spec.value is None or re.search(r"deviations\.\d", name):
+            continue
+        label = Cell(name.removeprefix("species.").replace(".movement.", ": "))
+        if name not in found.index:
+            rows.append([label, Cell(f"{spec.value:.3g}"), Cell(MISSING), Cell("fixed")])
+            continue
+        row, prior = found.loc[name], spec.prior
+        basis = "the data"
+        if prior:
+            on_log = prior.median is not None
+            shift = abs(
+                math.log(row.estimate / prior.centre) if on_log else row.estimate - prior.centre
+            )
+            narrowed = row.se / (row.estimate if on_log else 1) / prior.sd
+            if not (narrowed < 0.5 or row.at_bound):
+                basis = "both" if narrowed < 0.9 or shift > prior.sd else "the prior"
+        before = Cell(number(row.prior_centre, ".3g"), f"sd {row.prior_sd:.2g}" if prior else "")
+        after = Cell(
+            number(row.estimate, ".3g"), "on a bound" if row.at_bound else f"se {row.se:.2g}"
+        )
+        rows.append([label, before, after, Cell(basis)])
+    return TextTable(["Parameter", "Before the data", "Fitted", "Rests on"], rows)

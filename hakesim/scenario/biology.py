@@ -1,17 +1,17 @@
 """The `[species.NAME]` tables of a scenario."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import AfterValidator, Field, StrictBool, StrictInt, model_validator
+from pydantic import StrictBool, StrictInt, model_validator
 
+from hakesim.scenario.movement import Movement
 from hakesim.scenario.parameter import (
     Count,
     Estimate,
     Name,
     NonNegative,
     NonNegativeInteger,
-    NonNegativeNumber,
     Number,
     Parameter,
     Positive,
@@ -101,67 +101,6 @@ class Recruitment(Section):
                 "the modified Ricker needs a 'shape' (γ), and Beverton-Holt takes none. "
                 "List an inherited one under 'remove'."
             )
-        highest = 1.0 if self.form == "beverton_holt" else math.inf
-        lower, upper = _reach(self.steepness)
-        if lower < 0.2 or upper > highest:
-            raise ValueError(
-                f"'steepness', and its bounds if it is estimated, must lie between 0.2 and "
-                f"{highest:g} for {self.form}."
-            )
-        if self.sd.estimate and not (self.residuals and self.residuals.integrate):
-            raise ValueError(
-                "'sd' can be estimated only with the residuals integrated out, since it would "
-                "otherwise go to zero. Set residuals.integrate = true."
-            )
-        if self.shape and _reach(self.shape)[0] <= 0:
-            raise ValueError("'shape', and its lower bound if it is estimated, must be above 0.")
-        return self
-
-
-def _reach(parameter: Parameter) -> tuple[float, float]:
-    """The values that a parameter can take in a fit. Empty for a formula."""
-    if parameter.value is None:
-        return math.inf, -math.inf
-    return parameter.limits if parameter.estimate else (parameter.value, parameter.value)
-
-
-def _sums_to_one(shares: list[float]) -> list[float]:
-    if abs(sum(shares) - 1) > 1e-6:
-        raise ValueError(f"{shares} sums to {sum(shares):g}. Make it sum to 1.")
-    return shares
-
-
-Shares = Annotated[list[NonNegativeNumber], AfterValidator(_sums_to_one)]
-
-
-class Distribution(Section):
-    """Shares that may be estimated, as log-ratios. A share of zero stays zero."""
-
-    estimate: Estimate = False
-    prior_sd: PositiveNumber | None = None
-    assumed: StrictBool = False
-
-
-class RecruitShares(Distribution):
-    shares: Shares
-
-
-class AgeGroup(Distribution):
-    """Movement from `first_age` up to the next group: one row per origin."""
-
-    first_age: NonNegativeInteger
-    matrix: list[Shares]
-
-
-class Movement(Section):
-    recruits: RecruitShares
-    groups: dict[Name, AgeGroup] = Field(min_length=1)
-
-    @model_validator(mode="after")
-    def _covers_all_ages(self) -> Self:
-        ages = [group.first_age for group in self.groups.values()]
-        if 0 not in ages or len(set(ages)) < len(ages):
-            raise ValueError("the groups need different values of 'first_age', one of them 0.")
         return self
 
 

@@ -10,14 +10,15 @@ _ROUNDING = 1e-9
 
 
 class Classes(NamedTuple):
-    """Each class runs from its label up to the next. The first and last are open-ended."""
+    """A class's label is the lowest of the model's values in it. The end classes are open."""
 
     labels: np.ndarray
     grid: np.ndarray  # the model's lengths or ages
 
     def of(self, sizes: object) -> np.ndarray:
         """The class that each length or age falls in."""
-        places = np.searchsorted(self.labels, np.asarray(sizes) + _ROUNDING, side="right")
+        edges = self.labels - (self.grid[1] - self.grid[0]) / 2
+        places = np.searchsorted(edges, np.asarray(sizes) + _ROUNDING, side="right")
         return np.maximum(places - 1, 0)
 
     @property

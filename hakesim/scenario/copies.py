@@ -19,12 +19,17 @@ def copy_scenario(source: str | PathLike[str], folder: Path) -> list[str]:
         path = files.find_scenario(source)
     except InputError:
         path = None
-    if path is None or path.suffix != ".toml":
+    sea = scenario._settings.geography
+    if (
+        path is None
+        or path.suffix != ".toml"
+        or (sea and (sea.bathymetry or sea.land or sea.shapes))
+    ):
         return write_new_folder(folder, scenario_texts(scenario))
 
     chain = list(files.lineage(path))
     names = [files.SCENARIO_FILE] + [f"base-{n}-{file.name}" for n, file in enumerate(chain[1:], 1)]
-    tables = files.read_document(path)[1]
+    folders = files.read_document(path)[1]
     texts = {}
     for place, file in enumerate(chain):
         document: Any = tomlkit.parse(read_text(file))
@@ -38,9 +43,9 @@ def copy_scenario(source: str | PathLike[str], folder: Path) -> list[str]:
         texts[names[place]] = tomlkit.dumps(document)
     for kind, name in table_files(scenario._settings).items():
         if kind in scenario._tables:
-            texts[Path(name).name] = read_text(tables / name)
-    if tables != path.parent and (tables / "README.md").is_file():
-        texts["README.md"] = read_text(tables / "README.md")
+            texts[Path(name).name] = read_text(folders[kind] / name)
+    if (provenance := folders["catch"] / "README.md").is_file():
+        texts["README.md"] = read_text(provenance)
     return write_new_folder(folder, texts)
 
 

@@ -12,6 +12,7 @@ class Sampling(Section):
     years: list[Span] | None = None
     by_species: StrictBool = True
     by_sex: StrictBool = False
+    by_region: StrictBool = False
     sample_size: Count = 1000
 
 
@@ -39,3 +40,5 @@ class Design(Section):
     readers: dict[Name, Reader] = {}
     combined_cpue: dict[Name, list[Span]] = {}
     catch_by_sex: list[Name] = []
+    catch_by_region: list[Name] = []
+    survey_by_region: list[Name] = []

@@ -1,17 +1,21 @@
 """Scenario files: finding them, and merging each with the one that it extends."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hakesim.errors import InputError, choices
 from hakesim.io.text import read_text
 
 Document = dict[str, Any]
+Folders = dict[str, Path]
 SCENARIO_FILE = "scenario.toml"
+MAP_FILES = ("bathymetry", "land", "shapes")
 
 
 def shipped_folder() -> Path:
@@ -29,6 +33,11 @@ def find_scenario(name: str | PathLike[str], beside: Path = Path()) -> Path:
     """The file for a shipped name, a path, or a folder that holds `scenario.toml`."""
     shipped = shipped_scenarios()
     if isinstance(name, str) and name in shipped:
+        if (beside / name / SCENARIO_FILE).is_file():
+            raise InputError(
+                f"'{name}' is both a shipped scenario and a folder here. "
+                f"Write ./{name} for the folder, or rename it."
+            )
         return shipped[name]
     path = beside / Path(str(name).replace("\\", "/")).expanduser()
     path = path / SCENARIO_FILE if path.is_dir() else path
@@ -62,19 +71,34 @@ def lineage(path: Path) -> dict[Path, Document]:
     raise InputError(f"{path}: 'extends' goes in a circle ({circle}). Remove one link.")
 
 
-def read_document(path: Path) -> tuple[Document, Path]:
-    """A scenario merged over those that it extends, and the folder of its tables."""
+def read_document(path: Path) -> tuple[Document, Folders]:
+    """A scenario merged over those that it extends, and the folder of each file that it names."""
     merged: Document = {}
-    folder = path.parent
-    for number, (file, document) in enumerate(reversed(lineage(path).items())):
-        data = document.get("data")
-        stated = data.get("folder") if isinstance(data, dict) else None
-        if stated is not None or number == 0:
-            folder = file.parent / str(stated or ".").replace("\\", "/")
+    folders: Folders = {}
+    for file, document in reversed(lineage(path).items()):
         merged.pop("views", None)  # they belong to the file that states them
         own = {key: value for key, value in document.items() if key != "extends"}
         merged = apply_changes(merged, own, str(file))
-    return merged, folder.resolve()
+        folders |= stated_folders(own, file.parent, folders)
+    return merged, folders
+
+
+def stated_folders(changes: Mapping[str, Any], beside: Path, inherited: Iterable[str]) -> Folders:
+    """The folder of each file that `changes` names, or of all the tables if it gives a `folder`.
+
+    A name is relative to the scenario file that states it, not to one that it extends.
+    """
+    stated = apply_changes({}, {k: v for k, v in changes.items() if k != "remove"}, "")
+    data, sea = (
+        t if isinstance(t := stated.get(key), dict) else {} for key in ("data", "geography")
+    )
+    folder = (beside / str(data.get("folder", ".")).replace("\\", "/")).resolve()
+    tables = [
+        key for key in (*data, *(inherited if "folder" in data else ())) if key not in MAP_FILES
+    ]
+    return dict.fromkeys(tables, folder) | {
+        key: beside.resolve() for key in MAP_FILES if key in sea
+    }
 
 
 def apply_changes(base: Document, changes: Mapping[str, Any], source: str) -> Document:
@@ -102,12 +126,18 @@ def apply_changes(base: Document, changes: Mapping[str, Any], source: str) -> Do
 
 
 def _merge(base: Any, change: Any) -> Any:
+    if isinstance(change, list | tuple | np.ndarray):
+        return [_merge(None, item) for item in change]
+    if isinstance(change, PathLike):
+        return str(change)
     if not isinstance(change, Mapping):
-        return deepcopy(change)
+        return change.item() if isinstance(change, np.generic) else change
     if isinstance(base, int | float):
         base = {"value": base}  # a fixed parameter that gains `estimate`, `bounds` or `prior`
     merged = dict(base) if isinstance(base, dict) else {}
     for key, value in change.items():
+        if value is None:
+            raise InputError(f"changes: '{key}' is None. List it under 'remove' to drop it.")
         merged[str(key)] = _merge(
             None if key in ("prior", "at_length") else merged.get(str(key)), value
         )

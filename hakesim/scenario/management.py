@@ -1,8 +1,8 @@
 """The `[projection]` and `[procedures.NAME]` tables of a scenario."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, StrictBool
+from pydantic import Field, StrictBool, model_validator
 
 from hakesim.scenario.parameter import (
     Count,
@@ -44,11 +44,28 @@ class Projection(Section):
     limit: Limit
 
 
-class NoFishing(Section):
+class Closure(Section):
+    """These regions are closed to these fleets. A list that is left out means all of them."""
+
+    regions: list[Name] = []
+    fleets: list[Name] = []
+
+    @model_validator(mode="after")
+    def _closes_something(self) -> Self:
+        if not self.regions and not self.fleets:
+            raise ValueError("give 'regions', 'fleets' or both.")
+        return self
+
+
+class AnyRule(Section):
+    closed: Closure | None = None
+
+
+class NoFishing(AnyRule):
     rule: Literal["no_fishing"]
 
 
-class ConstantCatch(Section):
+class ConstantCatch(AnyRule):
     rule: Literal["constant_catch"]
     tac: NonNegativeNumber
 
@@ -62,7 +79,7 @@ class IndexTerm(Section):
     survey_weights: dict[Name, PositiveNumber] = {}
 
 
-class IndexRule(Section):
+class IndexRule(AnyRule):
     rule: Literal["index"]
     species: dict[Name, IndexTerm] = Field(min_length=1)
     reference_years: Span

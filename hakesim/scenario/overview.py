@@ -29,6 +29,9 @@ def data_notes(scenario: Scenario) -> list[str]:
     notes = [note for table in tables.values() for note in table.notes]
     if "ageing_error" in tables and "age_length_keys" not in tables:
         notes.append("The ageing_error table is not used, since there are no age-length keys.")
+    for name, spec in settings.all_parameters().items():
+        if spec.prior and not spec.estimate:
+            notes.append(f"{name} is fixed, so its prior is not used.")
     needs = [(name, spec.estimate) for name, spec in settings.all_parameters().items()]
     needs += [
         (f"{name}.residuals", species.recruitment.residuals.estimate)
@@ -39,7 +42,9 @@ def data_notes(scenario: Scenario) -> list[str]:
     for name, table in needs:
         if isinstance(table, str) and table not in tables:
             topics = [topic for topic in _TOPICS if topic in name.split(".")]
-            waiting.setdefault(table, []).append(topics[0] if topics else name)
+            waiting.setdefault(table, []).append(
+                topics[0] if topics else name.removeprefix("parameters.")
+            )
     for kind, topics in waiting.items():
         about = ", ".join(dict.fromkeys(topics))
         notes.append(f"With no {kind} table, {len(topics)} parameters stay fixed ({about}).")

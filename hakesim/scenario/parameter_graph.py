@@ -7,6 +7,9 @@ import ast
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from operator import add, mul, sub, truediv
+
+import numpy as np
 
 from hakesim.errors import InputError, choices
 from hakesim.scenario.parameter import Estimate, Parameter
@@ -14,6 +17,7 @@ from hakesim.scenario.settings import Settings
 
 ZERO, ONE = 0, 1
 _NAME = re.compile(r"(?<![\w.])[a-z]\w*(?:\.\w+)*")
+_ARITHMETIC = {"+": add, "-": sub, "*": mul, "/": truediv}
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}
 
 
@@ -57,6 +61,31 @@ class ParameterGraph:
             self.named[name] = node
         return self.named[name]
 
+    def behind(self, name: str) -> list[str]:
+        """The stated values that a parameter follows from: itself, unless it is a formula."""
+        spec = self.stated[name]
+        if spec.formula is None:
+            return [name]
+        return [leaf for other in _NAME.findall(spec.formula) for leaf in self.behind(other)]
+
+    def reach(self, name: str) -> tuple[float, float]:
+        """Limits that a parameter stays within in a fit. A formula's may be wider than it needs."""
+        bounds = {
+            self.named[n]: self.stated[n].limits
+            for n in set(self.behind(name)) & set(self.estimated())
+        }
+
+        def limits(number: int) -> tuple[float, float]:
+            node = self.nodes[number]
+            if not node.operator:
+                return bounds.get(number, (node.value, node.value))
+            left, right = (np.array(limits(operand)) for operand in node.operands)
+            with np.errstate(all="ignore"):
+                corners = _ARITHMETIC[node.operator](left[:, None], right)
+            return float(np.nanmin(corners)), float(np.nanmax(corners))
+
+        return limits(self.named[name])
+
     def optional(self, name: str, default: int) -> int:
         return self.node(name) if name in self.stated else default
 
@@ -71,8 +100,7 @@ class ParameterGraph:
 
     def combine(self, operator: str, left: int, right: int) -> int:
         a, b = self.nodes[left].value, self.nodes[right].value
-        value = a / b if operator == "/" else {"+": a + b, "-": a - b, "*": a * b}[operator]
-        self.nodes.append(Node(value, operator, (left, right)))
+        self.nodes.append(Node(_ARITHMETIC[operator](a, b), operator, (left, right)))
         return len(self.nodes) - 1
 
     def _formula(self, name: str, spec: Parameter) -> int:

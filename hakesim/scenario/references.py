@@ -1,17 +1,18 @@
 """Checks across a scenario's tables: every name and year that one uses, another defines."""
 
-from collections.abc import Collection, Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator
 from typing import get_args
 
-import numpy as np
-
-from hakesim.errors import choices
-from hakesim.scenario.biology import Movement, Species
+from hakesim.errors import unknown
+from hakesim.scenario.biology import Species
 from hakesim.scenario.classes import classes_for, is_multiple
 from hakesim.scenario.management import IndexRule
 from hakesim.scenario.parameter import OptionalTable
+from hakesim.scenario.parameter_graph import ParameterGraph
 from hakesim.scenario.sampling import Fleet, FleetSelectivity, Survey
 from hakesim.scenario.settings import Settings
+from hakesim.scenario.spatial_checks import spatial_problems
 
 
 def reference_problems(settings: Settings) -> Iterator[str]:
@@ -26,15 +27,32 @@ def reference_problems(settings: Settings) -> Iterator[str]:
         yield from _survey_problems(f"surveys.{name}", survey, settings)
     for name in settings.fleets.keys() & settings.surveys.keys():
         yield f"'{name}' names both a fleet and a survey. Rename one."
+    yield from spatial_problems(settings)
     yield from _likelihood_problems(settings)
     yield from _design_problems(settings)
     yield from _management_problems(settings)
 
 
-def unknown(key: str, what: str, used: Iterable[str], known: Collection[str]) -> Iterator[str]:
-    for name in used:
-        if name not in known:
-            yield f"{key}: unknown {what} '{name}'. {choices(name, known)}"
+def formula_problems(settings: Settings, graph: ParameterGraph) -> Iterator[str]:
+    """Parameters that are, or in a fit could go, where the equations do not hold."""
+    for name, species in settings.species.items():
+        key, form = f"species.{name}", species.recruitment.form
+        ranges = {f"growth.{sex}.age_at_zero_length": (-math.inf, 0.0) for sex in species.growth}
+        ranges["recruitment.steepness"] = 0.2, 1.0 if form == "beverton_holt" else math.inf
+        ranges["recruitment.shape"] = 1e-6, math.inf
+        for setting, (least, most) in ranges.items():
+            if f"{key}.{setting}" in graph.stated:
+                lower, upper = graph.reach(f"{key}.{setting}")
+                if lower < least or upper > most:
+                    yield (
+                        f"{key}.{setting}, and its bounds if it is estimated, must lie between "
+                        f"{least:g} and {most:g}"
+                        + f" for {form}" * ("recruitment" in setting)
+                        + "."
+                    )
+    for key, is_integrated in settings.process_sds().items():
+        if not is_integrated and set(graph.behind(key)) & set(graph.estimated()):
+            yield f"{key} can be estimated only with integrate = true; it would otherwise go to 0."
 
 
 def outside(key: str, used: Iterable[int], years: range) -> Iterator[str]:
@@ -54,12 +72,6 @@ def _species_problems(key: str, species: Species, settings: Settings) -> Iterato
             continue
         if growth.cv is None and model.lengths.sd_ages is None:
             yield f"{key}.growth.{sex}: 'sd_young' and 'sd_old' need model.lengths.sd_ages."
-        t0 = growth.age_at_zero_length
-        if (t0.limits[1] if t0.estimate else t0.value or 0) > 0:
-            yield (
-                f"{key}.growth.{sex}.age_at_zero_length: must not be above 0, or recruits have "
-                "a negative length. Correct it, and its upper bound if it is estimated."
-            )
     if residuals := species.recruitment.residuals:
         where = f"{key}.recruitment.residuals"
         first, last = residuals.first_year, residuals.last_year or model.last_year
@@ -72,41 +84,12 @@ def _species_problems(key: str, species: Species, settings: Settings) -> Iterato
         yield from outside(f"{key}.published.year", [species.published.year], model.years)
     if species.depletion_prior:
         yield from outside(f"{key}.depletion_prior", [species.depletion_prior.year], model.years)
-    if species.movement:
-        yield from _movement_problems(f"{key}.movement", species.movement, settings)
-    elif len(model.regions) > 1:
-        yield f"{key}.movement: is missing. A model with several regions needs it."
-
-
-def _movement_problems(key: str, movement: Movement, settings: Settings) -> Iterator[str]:
-    count = len(settings.model.regions)
-    if len(movement.recruits.shares) != count:
-        yield f"{key}.recruits.shares: needs one share for each of the {count} regions."
-    for name, group in movement.groups.items():
-        if [len(row) for row in group.matrix] != [count] * count:
-            yield f"{key}.groups.{name}.matrix: needs {count} rows of {count}, one per region."
-        if group.first_age > settings.model.max_age:
-            yield f"{key}.groups.{name}.first_age: is above model.max_age. Lower it."
-
-
-def occupied_regions(species: Species, settings: Settings) -> list[str]:
-    """The regions that a species' fish can be in at some age."""
-    regions = settings.model.regions
-    if species.movement is None:
-        return regions
-    groups = sorted(species.movement.groups.values(), key=lambda group: group.first_age)
-    present = np.array(species.movement.recruits.shares) > 0
-    ever = present.copy()
-    # Fish in the plus group keep moving, and reach any region in as many years as there are.
-    for age in range(settings.model.max_age + len(regions)):
-        matrix = [group.matrix for group in groups if group.first_age <= age][-1]
-        present = present @ (np.array(matrix) > 0)
-        ever |= present
-    return [region for region, reached in zip(regions, ever, strict=True) if reached]
 
 
 def _source_problems(key: str, source: Fleet | Survey, settings: Settings) -> Iterator[str]:
-    yield from unknown(f"{key}.regions", "region", source.regions or [], settings.model.regions)
+    yield from unknown(f"{key}.regions", "region", source.regions or [], settings.model.places)
+    if source.selectivity_of:
+        return
     yield from unknown(f"{key}.selectivity", "species", source.selectivity, settings.species)
     for species, selectivity in source.selectivity.items():
         where = f"{key}.selectivity.{species}"
@@ -194,6 +177,12 @@ def _design_problems(settings: Settings) -> Iterator[str]:
     readers = [ageing.reader for ageing in design.age_length_keys if ageing.reader]
     yield from unknown("simulation.age_length_keys", "reader", readers, design.readers)
     yield from unknown("simulation.catch_by_sex", "fleet", design.catch_by_sex, settings.fleets)
+    yield from unknown(
+        "simulation.catch_by_region", "fleet", design.catch_by_region, settings.fleets
+    )
+    yield from unknown(
+        "simulation.survey_by_region", "survey", design.survey_by_region, settings.surveys
+    )
     yield from unknown("simulation.combined_cpue", "fleet", design.combined_cpue, settings.fleets)
 
 
@@ -205,6 +194,10 @@ def _management_problems(settings: Settings) -> Iterator[str]:
         yield "procedures: need a [projection] table. Add one, as in reference-2016."
     with_cpue = [name for name, fleet in settings.fleets.items() if fleet.cpue]
     for name, rule in settings.procedures.items():
+        if rule.closed:
+            where = f"procedures.{name}.closed"
+            yield from unknown(where, "region", rule.closed.regions, settings.model.places)
+            yield from unknown(where, "fleet", rule.closed.fleets, settings.fleets)
         if not isinstance(rule, IndexRule):
             continue
         key = f"procedures.{name}"

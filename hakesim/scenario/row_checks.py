@@ -2,10 +2,12 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from hakesim.errors import choices
 from hakesim.scenario.settings import Settings
+from hakesim.scenario.spatial_checks import occupied_regions
 
 
 def describe(labels: Mapping[str, object]) -> str:
@@ -37,3 +39,24 @@ def repeated(rows: pd.DataFrame, keys: Sequence[str]) -> Iterator[str]:
 
 def first_row(rows: pd.DataFrame) -> str:
     return f"row {rows.index[0]}" + (f" and {len(rows) - 1} more" if len(rows) > 1 else "")
+
+
+def out_of_reach(rows: pd.DataFrame, owner: str, settings: Settings) -> Iterator[str]:
+    """Rows of fish that their fleet or survey cannot have met. A blank species means any."""
+    model, rows = settings.model, rows.assign(region=rows.get("region", ""))
+    for (name, species, place), same in rows.groupby([owner, "species", "region"]):
+        where, selected = f"{first_row(same)}: '{name}'", settings.source(name).selectivity
+        names, reach = [species] if species else list(selected), settings.reach(name, place)
+        occupied = [occupied_regions(settings.species[each], settings) for each in names]
+        if species and species not in selected:
+            yield f"{where} has no selectivity for {species}. Add it to the scenario."
+        elif not reach.any():
+            yield f"{where} does not work in '{place}'. Correct the row, or its 'regions'."
+        elif place and model.is_pooled(same.year.min()):
+            yield f"{where} has a region in {same.year.min()}, a pooled year. Remove it."
+        elif not (reach & occupied).any():
+            yield (
+                f"{where} has {' and '.join(names)} from "
+                f"{', '.join(np.array(model.regions)[reach])}, where that species is absent. "
+                "Correct the row, or the movement."
+            )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,19 @@ import pandas as pd
 from hakesim.errors import refuse
 from hakesim.io.tables import Table
 from hakesim.scenario.classes import classes_for, is_multiple
-from hakesim.scenario.row_checks import describe, first_row, repeated, unknown_labels, years_outside
+from hakesim.scenario.row_checks import (
+    describe,
+    first_row,
+    out_of_reach,
+    repeated,
+    unknown_labels,
+    years_outside,
+)
 from hakesim.scenario.settings import Settings
 
+_LENGTHS_TO_TELL_WIDTH = 7
 JUVENILE = "juvenile"
-SAMPLE = ["source", "species", "year"]
+SAMPLE = ["source", "species", "year", "region"]
 
 
 def check_samples(
@@ -21,7 +30,7 @@ def check_samples(
 ) -> Table:
     """Check a table of lengths, ages or keys, and note the samples that are empty."""
     rows, is_key = table.rows.copy(), kind == "age_length_keys"
-    for column in ("species", "sex", "gear", *(["reader"] if is_key else [])):
+    for column in ("species", "sex", "gear", "region", *(["reader"] if is_key else [])):
         rows[column] = rows.get(column, "")
     amounts = [column for column in ("count", "proportion") if column in rows]
     if len(amounts) != 1:
@@ -34,6 +43,7 @@ def check_samples(
         *unknown_labels(rows, "species", settings.species),
         *unknown_labels(rows, "sex", sexes),
         *unknown_labels(rows, "gear", settings.gears),
+        *unknown_labels(rows, "region", settings.model.places),
         *repeated(rows, [*SAMPLE, "sex", "reader", *sizes]),
     ]
     refuse(table.source, problems)
@@ -49,6 +59,7 @@ def check_samples(
     used = rows[~is_empty]
     if used.empty:
         refuse(table.source, ["has no fish in any sample. Add them, or leave the table out."])
+    refuse(table.source, list(out_of_reach(used, "source", settings)))
     problems += _unsampled(used, settings, earlier["catch"].rows)
     problems += _class_problems(kind, used, settings)
     if is_key:
@@ -74,14 +85,16 @@ def _gears(rows: pd.DataFrame, settings: Settings, earlier: Mapping[str, Table])
 
 def _unsampled(rows: pd.DataFrame, settings: Settings, catch: pd.DataFrame) -> Iterator[str]:
     caught = catch[catch.catch > 0]
-    fished = set(zip(caught.fleet, caught.species, caught.year, strict=True))
-    for (source, species, year), sample in rows.groupby(SAMPLE):
+    fished: dict[tuple[str, str, int], Any] = {}
+    for row in caught.assign(region=caught.get("region", "")).itertuples():
+        key = row.fleet, row.species, row.year
+        fished[key] = settings.reach(row.fleet, row.region) | fished.get(key, False)
+    for (source, species, year, place), sample in rows.groupby(SAMPLE):
         selected = settings.source(source).selectivity
         where = f"{first_row(sample)}: '{source}'"
-        if species and species not in selected:
-            yield f"{where} has no selectivity for {species}. Add it to the scenario."
-        elif source in settings.fleets and not any(
-            (source, name, year) in fished for name in ([species] if species else selected)
+        if source in settings.fleets and not any(
+            (settings.reach(source, place) & fished.get((source, name, year), False)).any()
+            for name in ([species] if species else selected)
         ):
             yield f"{where} has no {species or 'recorded'} catch in {year}. Correct either."
         elif sample.gear.nunique() > 1:
@@ -89,26 +102,31 @@ def _unsampled(rows: pd.DataFrame, settings: Settings, catch: pd.DataFrame) -> I
 
 
 def _class_problems(kind: str, rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
+    if "age" in rows:
+        for age, same in rows[rows.age > 4 * settings.model.max_age].groupby("age"):
+            yield f"{first_row(same)}: age {age} is implausible. Leave out fish that were not aged."
     if kind == "ages":
         return
     labels, grid = classes_for(kind, settings)
     for length, same in rows[rows.length > 2 * grid[-1]].groupby("length"):
         yield f"{first_row(same)}: {length:g} is far beyond the model's {grid[-1]:g} cm. Use cm."
-    lengths = np.unique(rows.length)
-    if len(lengths) < 5:
-        return  # too few to tell how wide their classes are
-    width, step = np.diff(lengths).min(), labels[1] - labels[0]
-    nested = is_multiple(step, width) and is_multiple(lengths - labels[0], width).all()
-    if width > min(step, grid[1] - grid[0]) + 1e-6 and not nested:
-        yield (
-            f"its classes are {width:g} cm wide from {lengths[0]:g}, which do not nest in the "
-            f"scenario's ({step:g} cm from {labels[0]:g}). Set 'step' and 'first' in [{kind}]."
-        )
+    step = labels[1] - labels[0]
+    for source, own in rows.groupby("source"):
+        lengths = np.unique(own.length)
+        width = np.gcd.reduce(np.round(100 * np.diff(lengths)).astype(int), initial=0) / 100
+        if len(lengths) < _LENGTHS_TO_TELL_WIDTH or width <= grid[1] - grid[0] + 1e-6:
+            continue
+        if not (is_multiple(step, width) and is_multiple(lengths[0] - labels[0], width)):
+            yield (
+                f"the classes of '{source}' are {width:g} cm wide from {lengths[0]:g}, and do not "
+                f"nest in the scenario's ({step:g} cm from {labels[0]:g}). "
+                f"Set 'step' and 'first' in [{kind}]."
+            )
 
 
 def _composition_problems(kind: str, rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
     options, size = getattr(settings, kind), kind.removesuffix("s")
-    for (source, _, year), sample in rows.groupby(SAMPLE):
+    for (source, _, year, _), sample in rows.groupby(SAMPLE):
         where = f"{first_row(sample)}: the {year} sample of '{source}'"
         sexes, below = set(sample.sex), options.option(source, "juvenile_below")
         if "" in sexes and len(sexes) > 1:
@@ -122,6 +140,8 @@ def _composition_problems(kind: str, rows: pd.DataFrame, settings: Settings) -> 
         stated = sample.sample_size.dropna().unique() if "sample_size" in sample else []
         if len(stated) > 1:
             yield f"{where} has several values of 'sample_size'. Give one for the whole sample."
+        if 0 in stated:
+            yield f"{where} has fish, but a 'sample_size' of 0. Correct either."
         needs_size = "multinomial" in options.option(source, "likelihood")
         if needs_size and "count" not in sample and not len(stated):
             yield f"{where} needs a 'sample_size', or counts, for its likelihood."

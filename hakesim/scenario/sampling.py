@@ -69,12 +69,6 @@ class RandomWalk(Section):
     estimate: Estimate = True
     integrate: StrictBool = False
 
-    @model_validator(mode="after")
-    def _sd_is_estimable(self) -> Self:
-        if self.sd.estimate and not self.integrate:
-            raise ValueError("'sd' can be estimated only with integrate = true.")
-        return self
-
 
 class Period(Variant):
     """Years with a curve of their own, a linear change, or the average of other years."""
@@ -136,6 +130,13 @@ class Selectivity(Curve):
             for key in curve.stated():
                 if ADJUSTMENTS.get(key, (key,))[0] not in (*needed, "scale"):
                     raise ValueError(f"'{key}' is not part of a {self.form} curve. Remove it.")
+        by_sex = {key for v in self.sexes.values() for key in v.stated()} - ADJUSTMENTS.keys()
+        for key, variant in self.variants().items():
+            if not key.startswith("sexes.") and (both := by_sex & set(variant.stated())):
+                raise ValueError(
+                    f"{key} and a sex both replace {', '.join(sorted(both))}. "
+                    "Make one of them a shift or a factor."
+                )
         knots = [set(curve.at_length) for curve in curves if curve.at_length]
         for key, variant in self.variants().items():
             if any(set(variant.at_length_factor or ()) - own for own in knots):
@@ -163,15 +164,20 @@ class Cpue(Rows):
     minimum_sd: PositiveNumber
 
 
-class Fleet(Rows):
+class Source(Rows):
+    """A fleet or survey. With `selectivity_of` it shares the selectivity of another like it."""
+
     regions: Annotated[list[Name], Field(min_length=1)] | None = None
+    selectivity_of: Name | None = None
+
+
+class Fleet(Source):
     idle_years: list[StrictInt] = []
     selectivity: dict[Name, FleetSelectivity] = Field(min_length=1)
     cpue: Cpue | None = None
 
 
-class Survey(Rows):
-    regions: Annotated[list[Name], Field(min_length=1)] | None = None
+class Survey(Source):
     month: Annotated[Number, Field(ge=0, le=12)]
     mid_year_lengths: StrictBool | None = None  # by default, after month 6
     selectivity: dict[Name, SurveySelectivity] = Field(min_length=1)

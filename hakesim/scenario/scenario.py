@@ -1,26 +1,29 @@
 """A scenario with its tables, read and checked."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 import tomlkit
 import xarray as xr
 
 from hakesim.errors import InputError, choices, refuse
+from hakesim.io.geodata import parse_shapes
 from hakesim.io.results import coordinates, is_result, open_result, variable
-from hakesim.io.tables import Table
-from hakesim.io.text import read_text
+from hakesim.io.tables import Table, table_text
 from hakesim.scenario import files
 from hakesim.scenario.parameter_graph import ParameterGraph
-from hakesim.scenario.references import reference_problems
+from hakesim.scenario.references import formula_problems, reference_problems
 from hakesim.scenario.settings import Settings, parse_settings
+from hakesim.scenario.shapes import area_km2, region_shapes
 from hakesim.scenario.tables import COLUMNS, read_scenario_table
 
+SHAPES_FILE = "regions.geojson"
 Source: TypeAlias = Path | pd.DataFrame | Table | str
 Data = str | PathLike[str] | Mapping[str, pd.DataFrame | str | PathLike[str]]
 
@@ -33,6 +36,14 @@ class Scenario:
     _document: files.Document
     _settings: Settings
     _tables: Mapping[str, Table]
+    _shapes: str | None  # GeoJSON
+    _folders: files.Folders
+
+    @cached_property
+    def areas(self) -> dict[str, float]:
+        """Each region's area in km², if the scenario has a geography."""
+        shapes = parse_shapes(self._shapes, self.name) if self._shapes else {}
+        return {name: area_km2(shapes[name]) for name in self._settings.model.regions if shapes}
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -67,6 +78,14 @@ class Scenario:
         )
 
 
+class _Known(NamedTuple):
+    """Where a scenario's files are, and what has been read from them already."""
+
+    folders: files.Folders
+    tables: dict[str, Source | None]  # None for an optional table that is absent
+    shapes: str | None = None
+
+
 def load_scenario(
     source: str | PathLike[str] | Scenario | xr.Dataset,
     *,
@@ -96,36 +115,42 @@ def load_scenario(
         source = _from_texts(*_stored_texts(source))
     if isinstance(source, Scenario) and data is None and not changes:
         return replace(source, name=name or source.name)
-    folder: Path | None = None
-    held: dict[str, Source] = {}
     if isinstance(source, Scenario):
         stated_name, origin, document = source.name, source.name, source._document
-        held = dict(source._tables)
+        read: dict[str, Source | None] = {
+            k: source._tables.get(k) for k in table_files(source._settings)
+        }
+        known = _Known(source._folders, read, source._shapes)
     else:
         path = files.find_scenario(source)
         stated_name = path.resolve().parent.name if path.name == files.SCENARIO_FILE else path.stem
         origin = str(path)
-        document, folder = files.read_document(path)
+        document, folders = files.read_document(path)
+        known = _Known(folders, {})
     if changes:
         origin = f"{origin} with changes"
-        document = files.apply_changes(document, changes, origin)
-    return _assemble(name or stated_name, origin, document, folder or held, data)
+        before, document = document, files.apply_changes(document, changes, origin)
+        moved = files.stated_folders(changes, Path(), [*known.folders, *known.tables])
+        known = _Known(
+            known.folders | moved,
+            {kind: table for kind, table in known.tables.items() if kind not in moved},
+            known.shapes if _sea(before) == _sea(document) else None,
+        )
+    return _assemble(name or stated_name, origin, document, known, data)
 
 
 def _assemble(
     name: str,
     origin: str,
     document: files.Document,
-    base: Path | dict[str, Source],
+    known: _Known,
     data: Data | None,
 ) -> Scenario:
-    """Check a document, and read its tables from `data` or else from `base`."""
+    """Check a document, and read its tables from `data` or else from what is `known`."""
     settings = parse_settings(document, origin)
     refuse(origin, list(reference_problems(settings)))
     named = table_files(settings).items()
-    held: dict[str, Source] = (
-        {kind: base / file for kind, file in named} if isinstance(base, Path) else base
-    )
+    held = {kind: known.folders.get(kind, Path()) / file for kind, file in named} | known.tables
     sources = held | _replacements(data, settings)
     tables: dict[str, Table] = {}
     for kind in table_files(settings):
@@ -134,10 +159,24 @@ def _assemble(
         if not (is_absent and kind in settings.data.optional):
             tables[kind] = _read(kind, found, settings, tables)
     try:
-        ParameterGraph(settings, tables)
+        graph = ParameterGraph(settings, tables)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
-    return Scenario(name, document, settings, tables)
+    refuse(origin, list(formula_problems(settings, graph)))
+    shapes = None
+    if settings.geography:
+        shapes = known.shapes or region_shapes(settings.geography, known.folders)
+    return Scenario(name, document, settings, tables, shapes, known.folders)
+
+
+def _sea(document: files.Document) -> Any:
+    """The settings that the regions' shapes follow from."""
+    geography = document.get("geography")
+    return (
+        {k: v for k, v in geography.items() if k != "links"}
+        if isinstance(geography, dict)
+        else None
+    )
 
 
 def views(scenario: Scenario) -> list[Scenario]:
@@ -163,6 +202,9 @@ def scenario_texts(scenario: Scenario) -> dict[str, str]:
     names = {kind: f"{kind}.csv" for kind in table_files(scenario._settings)}
     document = files.apply_changes(scenario._document, {"data": {"folder": ".", **names}}, "")
     tables = {names[kind]: table.to_csv() for kind, table in scenario._tables.items()}
+    if scenario._shapes:
+        document["geography"]["shapes"] = SHAPES_FILE
+        tables[SHAPES_FILE] = scenario._shapes
     return {files.SCENARIO_FILE: tomlkit.dumps(document), **tables}
 
 
@@ -201,8 +243,9 @@ def _from_texts(name: str, stored: tuple[tuple[str, str], ...]) -> Scenario:
     """Cached, since every verdict, table and figure of a result asks for its scenario."""
     texts, origin = dict(stored), f"the scenario stored in '{name}'"
     document = files.parse_document(texts.pop(files.SCENARIO_FILE), origin)
-    tables: dict[str, Source] = {Path(file).stem: text for file, text in texts.items() if text}
-    return _assemble(name, origin, document, tables, None)
+    shapes = texts.pop(SHAPES_FILE, None) or None
+    tables: dict[str, Source | None] = {kind: texts.get(f"{kind}.csv") or None for kind in COLUMNS}
+    return _assemble(name, origin, document, _Known({}, tables, shapes), None)
 
 
 def _replacements(data: Data | None, settings: Settings) -> dict[str, Source]:
@@ -214,9 +257,12 @@ def _replacements(data: Data | None, settings: Settings) -> dict[str, Source]:
         return {k: v if isinstance(v, pd.DataFrame) else Path(v) for k, v in data.items()}
     paths = {kind: Path(data) / Path(file).name for kind, file in named.items()}
     found: dict[str, Source] = {kind: path for kind, path in paths.items() if path.is_file()}
+    names = ", ".join(path.name for path in paths.values())
     if not found:
-        names = ", ".join(path.name for path in paths.values())
         raise InputError(f"{data}: holds none of the scenario's tables ({names}). Check the path.")
+    if unused := sorted(p.name for p in Path(data).glob("*.csv") if p not in paths.values()):
+        message = f"{data}: {', '.join(unused)} not read. The scenario's tables are {names}."
+        warnings.warn(message, UserWarning, stacklevel=4)
     return found
 
 
@@ -228,10 +274,8 @@ def _read(
     kind: str, source: Source | None, settings: Settings, earlier: Mapping[str, Table]
 ) -> Table:
     match source:
-        case Path():
-            text, origin = read_text(source), str(source)
-        case pd.DataFrame():
-            text, origin = source.to_csv(index=any(source.index.names)), f"the {kind} DataFrame"
+        case Path() | pd.DataFrame():
+            text, origin = table_text(source, kind)
         case Table():
             text, origin = source.to_csv(), source.source
         case str():

@@ -3,14 +3,21 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from hakesim.errors import choices, refuse
 from hakesim.io.tables import Table, as_label
-from hakesim.scenario.references import occupied_regions
-from hakesim.scenario.row_checks import describe, repeated, unknown_labels, years_outside
-from hakesim.scenario.sampling import Fleet, Rows, Survey
+from hakesim.scenario.row_checks import (
+    describe,
+    out_of_reach,
+    repeated,
+    unknown_labels,
+    years_outside,
+)
+from hakesim.scenario.sampling import Rows
 from hakesim.scenario.settings import Settings
+from hakesim.scenario.spatial_checks import occupied_regions
 
 # The column that each table's values are in.
 MEASURES = {"catch": "catch", "cpue": "cpue", "survey": "biomass", "combined_cpue": "cpue"}
@@ -49,10 +56,11 @@ def check_series(
     problems += years_outside(rows, settings)
     problems += unknown_labels(rows, "species", settings.species)
     problems += unknown_labels(rows, "sex", settings.model.sexes)
+    problems += unknown_labels(rows, "region", settings.model.places)
     refuse(table.source, problems)
 
     rows[owner] = hits.idxmax(axis=1) if marks else ""
-    problems += repeated(rows, [owner, "species", "sex", "year"])
+    problems += repeated(rows, [owner, "species", "sex", "region", "year"])
     problems += [
         f"no row is from {owner} '{name}' ({describe(mark)}). "
         "Add its rows, or take it out of the scenario."
@@ -62,7 +70,7 @@ def check_series(
     if kind == "combined_cpue":
         problems += _without_catch(rows, earlier["catch"].rows)
     else:
-        problems += _not_selected(rows, owner, settings)
+        problems += out_of_reach(rows[rows[MEASURES[kind]] > 0], owner, settings)
     if kind == "catch":
         problems += _catch_gaps(rows, settings)
     elif kind == "survey":
@@ -98,21 +106,6 @@ def _unowned(
             )
 
 
-def _not_selected(rows: pd.DataFrame, owner: str, settings: Settings) -> Iterator[str]:
-    sources: Mapping[str, Fleet | Survey] = getattr(settings, f"{owner}s")
-    positive = rows[rows.catch > 0] if "catch" in rows else rows
-    for (name, species), group in positive.groupby([owner, "species"]):
-        source, where = sources[name], f"row {group.index[0]}: {owner} '{name}'"
-        occupied = occupied_regions(settings.species[species], settings)
-        if species not in source.selectivity:
-            yield f"{where} has no selectivity for {species}. Add it to the scenario."
-        elif not set(source.regions or occupied) & set(occupied):
-            yield (
-                f"{where} works in {', '.join(source.regions or [])}, which {species} never "
-                "reaches. Correct its regions or the movement."
-            )
-
-
 def _catch_gaps(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
     """A series needs a row for every year after its first, so that none is quietly zero."""
     for (fleet, species), series in rows.groupby(["fleet", "species"]):
@@ -123,8 +116,20 @@ def _catch_gaps(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
                 f"fleet '{fleet}' has no {species} catch for {', '.join(map(str, sorted(gaps)))}. "
                 f"Add the rows, with 0 for no catch, or list them in fleets.{fleet}.idle_years."
             )
+        if "region" in series:
+            needed = settings.reach(fleet) & occupied_regions(settings.species[species], settings)
+            for year, places in series.groupby("year").region:
+                covered = [settings.reach(fleet, place) for place in places.unique()]
+                if (wrong := needed & (np.sum(covered, axis=0) != 1)).any():
+                    yield (
+                        f"row {places.index[0]}: the {year} {species} catch of '{fleet}' must "
+                        f"cover '{settings.model.regions[wrong.argmax()]}' exactly once. "
+                        "Give 0 for no catch."
+                    )
         if "sex" in series:
-            for year, sexes in series.groupby("year").sex:
+            for (year, *_), sexes in series.groupby(
+                [c for c in ("year", "region") if c in series]
+            ).sex:
                 if set(sexes) not in ({""}, set(settings.model.sexes)):
                     yield (
                         f"row {sexes.index[0]}: the {year} {species} catch of '{fleet}' needs "

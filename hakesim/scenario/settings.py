@@ -1,6 +1,6 @@
 """A whole scenario file, and its errors in the user's terms."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 import numpy as np
@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field, StrictBool, StrictInt, ValidationError, m
 from hakesim.errors import choices, refuse
 from hakesim.scenario.biology import Species
 from hakesim.scenario.design import Design
+from hakesim.scenario.geography import Geography
 from hakesim.scenario.likelihoods import AgeLengthKeys, CombinedCpue, Compositions, Penalties
 from hakesim.scenario.management import Projection, Rule
 from hakesim.scenario.parameter import (
@@ -60,6 +61,8 @@ class Structure(Section):
     sexes: list[Name] = Field(min_length=1)
     spawning_sex: Name
     regions: list[Name] = Field(default=["all"], min_length=1)
+    region_sets: dict[Name, Annotated[list[Name], Field(min_length=1)]] = {}
+    pooled_before: StrictInt | None = None
     lengths: Lengths
     spawning_mass: Literal["length_distribution", "mean_length"] = "length_distribution"
     max_fished_proportion: Annotated[Number, Field(gt=0, lt=1)] = 0.95
@@ -68,6 +71,20 @@ class Structure(Section):
     @property
     def years(self) -> range:
         return range(self.first_year, self.last_year + 1)
+
+    @property
+    def places(self) -> list[str]:
+        """The names of the regions and of their sets."""
+        return [*self.regions, *self.region_sets]
+
+    def within(self, places: Iterable[str]) -> np.ndarray:
+        """Which regions are in any of these regions or sets."""
+        members = [region for place in places for region in self.region_sets.get(place, [place])]
+        return np.isin(self.regions, np.array(members, dtype=str))
+
+    def is_pooled(self, year: int) -> bool:
+        """Whether the regions are still fished and sampled as one."""
+        return self.pooled_before is not None and year < self.pooled_before
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -105,6 +122,7 @@ class Settings(Section):
     notes: list[str] = []
     model: Structure
     data: DataFiles
+    geography: Geography | None = None
     parameters: dict[Name, Parameter] = {}
     species: dict[Name, Species] = Field(min_length=1)
     fleets: dict[Name, Fleet] = Field(min_length=1)
@@ -118,6 +136,33 @@ class Settings(Section):
     views: dict[Annotated[str, Field(pattern=r"^[\w-]+$")], dict[str, Any]] = {}
     projection: Projection | None = None
     procedures: dict[Name, Rule] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _share_selectivities(cls, given: Any) -> Any:
+        given = dict(given)
+        for group in ("fleets", "surveys"):
+            sources = given.get(group)
+            if not isinstance(sources, dict) or not all(
+                isinstance(s, dict) for s in sources.values()
+            ):
+                continue
+            owners = {name: s for name, s in sources.items() if "selectivity_of" not in s}
+            for name in sources.keys() - owners.keys():
+                owner = str(sources[name]["selectivity_of"])
+                if owner not in owners or "selectivity" in sources[name]:
+                    raise ValueError(
+                        f"{group}.{name}.selectivity_of must stand in place of 'selectivity', and "
+                        f"name one that has its own. {choices(owner, owners)}"
+                    )
+                shared = sources[name] | {"selectivity": owners[owner].get("selectivity")}
+                given[group] = given[group] | {name: shared}
+        return given
+
+    def reach(self, source: str, place: str = "") -> np.ndarray:
+        """Which regions a fleet or survey works in, within a region or set if one is given."""
+        own = self.model.within(self.source(source).regions or self.model.regions)
+        return own & self.model.within([place]) if place else own
 
     def source(self, name: str) -> Fleet | Survey:
         return self.fleets[name] if name in self.fleets else self.surveys[name]
@@ -137,11 +182,23 @@ class Settings(Section):
             found |= {f"{key}.{name}": level for name, level in walk.items()}
         return found
 
+    def process_sds(self) -> dict[str, bool]:
+        """The key of each process error's sd, and whether that error is integrated out."""
+        found = {}
+        for name, species in self.species.items():
+            residuals = species.recruitment.residuals
+            found[f"species.{name}.recruitment.sd"] = bool(residuals and residuals.integrate)
+            if species.movement and (yearly := species.movement.deviations):
+                found[f"species.{name}.movement.deviations.sd"] = yearly.integrate
+        walks = {key: p.random_walk for key, p in self.periods().items() if p.random_walk}
+        return found | {f"{key}.random_walk.sd": walk.integrate for key, walk in walks.items()}
+
     def periods(self) -> dict[str, Period]:
         """Every period of every fleet's selectivity, by its key."""
         return {
             f"fleets.{name}.selectivity.{species}.periods.{label}": period
             for name, fleet in self.fleets.items()
+            if not fleet.selectivity_of
             for species, selectivity in fleet.selectivity.items()
             for label, period in selectivity.periods.items()
         }
@@ -152,7 +209,8 @@ def _parameters_in(node: Any, key: str) -> Iterator[tuple[str, Parameter]]:
         yield key, node
     elif isinstance(node, Section | dict):
         for name, child in dict(node).items():
-            yield from _parameters_in(child, f"{key}.{name}" if key else name)
+            if name != "selectivity" or not getattr(node, "selectivity_of", None):
+                yield from _parameters_in(child, f"{key}.{name}" if key else name)
 
 
 def parse_settings(document: Mapping[str, Any], source: str) -> Settings:
@@ -170,7 +228,7 @@ def parse_section(
         return section.model_validate(document)
     except ValidationError as error:
         problems = dict(_explain(detail, document, section) for detail in error.errors())
-    refuse(source, [f"{key}: {cause}" for key, cause in problems.items()])
+    refuse(source, [f"{key}: {cause}" if key else cause for key, cause in problems.items()])
     raise AssertionError("a validation error has at least one problem")
 
 

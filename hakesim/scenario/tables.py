@@ -16,7 +16,14 @@ def _optional_label(name: str) -> Column:
 _MASS = {"kt": 1.0, "t": 1e-3, "kg": 1e-6}
 _YEAR, _SPECIES = Column("year", "integer"), Column("species", "label")
 _CPUE = Column("cpue", "positive", may_be_blank=True, any_unit=True)
-_SAMPLE = (_YEAR, Column("source", "label"), _optional_label("sex"), _optional_label("gear"))
+_REGION = _optional_label("region")
+_SAMPLE = (
+    _YEAR,
+    _REGION,
+    Column("source", "label"),
+    _optional_label("sex"),
+    _optional_label("gear"),
+)
 _LENGTH, _AGE = Column("length", "non_negative"), Column("age", "integer")
 _AMOUNT = (
     Column("count", "non_negative", required=False),
@@ -29,13 +36,15 @@ COLUMNS = {
     "catch": (
         _YEAR,
         _SPECIES,
+        _REGION,
         _optional_label("sex"),
         Column("catch", "non_negative", units=_MASS),
     ),
-    "cpue": (_YEAR, _SPECIES, _CPUE),
+    "cpue": (_YEAR, _SPECIES, _REGION, _CPUE),
     "survey": (
         _YEAR,
         _SPECIES,
+        _REGION,
         Column("gear", "label", required=False),
         Column("biomass", "positive", may_be_blank=True, units=_MASS),
         Column("se", "positive", may_be_blank=True, units=_MASS),
@@ -68,12 +77,12 @@ def read_scenario_table(
     if kind in MEASURES:
         marks = [name for mark in owners(kind, settings).values() for name in mark]
         marks += ["gear"] if kind == "survey" and settings.data.reference_gear else []
-        columns |= {name: Column(name, "label") for name in marks}
+        columns |= {name: Column(name, "label") for name in marks if name != "region"}
     table = parse_table(text, source, list(columns.values()))
     if kind == "ageing_error":
         return check_ageing_error(table, settings)
     last_year = settings.model.last_year
     if settings.data.ignore_later_years and (later := table.rows.year > last_year).any():
         note = f"{kind}: {later.sum()} rows after {last_year} are left out, as the scenario asks."
-        table = replace(table, rows=table.rows[~later], notes=(note,))
+        table = replace(table, rows=table.rows[~later], set_aside=table.rows[later], notes=(note,))
     return (check_series if kind in MEASURES else check_samples)(kind, table, settings, earlier)

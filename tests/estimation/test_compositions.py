@@ -13,7 +13,7 @@ from toy import COD
 import hakesim as hs
 from hakesim.estimation.compositions import francis_weights
 from hakesim.estimation.objective import Objective
-from hakesim.estimation.simulation import with_new_observations
+from hakesim.estimation.simulation import sizes_to_draw, with_new_observations
 from hakesim.scenario.overview import data_notes
 
 FORMS = ["sqrt", "punt_kennedy", "multinomial", "dirichlet_multinomial"]
@@ -164,10 +164,11 @@ def test_any_counts_give_a_finite_likelihood(counts, form):
 def test_francis_weights_find_a_simulated_overdispersion(sampled):
     assessment, truth = toy.evaluate(with_form(sampled, "dirichlet_multinomial"))
     rng, weights = np.random.default_rng(1), []
+    sizes = {kind: data.sample_size for kind, data in assessment.compositions.items()}
     for _ in range(100):
-        data = with_new_observations(assessment, truth, truth.indices.sd[0], rng).compositions[
-            "lengths"
-        ]
+        data = with_new_observations(
+            assessment, truth, truth.indices.sd[0], sizes, rng
+        ).compositions["lengths"]
         weights.append(
             francis_weights(
                 replace(data, francis=~data.francis), truth.compositions["lengths"].predicted[0]
@@ -232,3 +233,16 @@ def test_samples_without_a_catch_or_a_matrix_are_named(sampled):
             hs.load_scenario(sampled, data=data)
     with pytest.raises(hs.InputError, match=r"cannot be used without a \[ages\] table"):
         hs.load_scenario(sampled, changes={"remove": ["ages"]})
+
+
+def test_lengths_finer_than_the_model_keep_their_mean():
+    lengths = pd.DataFrame({"year": 2000, "source": "line", "length": range(28, 53), "count": 1})
+    changes = toy.SAMPLED | {"lengths.step": 5}
+    data = toy.evaluate(toy.scenario(changes, lengths=lengths))[0].compositions["lengths"]
+    assert data.observed[0, 0] @ data.labels == pytest.approx(40)
+
+
+def test_raised_counts_are_redrawn_at_the_size_that_their_residuals_imply(sampled):
+    raised = sampled.tables["lengths"].assign(count=lambda t: 1e4 * t["count"])
+    sizes = sizes_to_draw(*toy.evaluate(with_form(sampled, "sqrt", lengths=raised)))
+    np.testing.assert_allclose(sizes["lengths"], 300, rtol=0.3)

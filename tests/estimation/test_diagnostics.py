@@ -116,12 +116,18 @@ def test_composition_residuals_are_checked_and_drawn(tmp_path):
 def test_an_unknown_profile_is_named(toy_fit):
     with pytest.raises(hs.InputError, match=r"Did you mean 'species\.cod\.depletion'"):
         hs.diagnose(toy_fit, profiles=["species.cod.depleton"])
+    with pytest.raises(hs.InputError, match="cannot be compared"):
+        hs.diagnose(toy_fit, profiles=["species.cod.recruitment.sd"])
 
 
 def test_mcmc_matches_the_posterior_on_a_grid_and_feeds_the_mse(tmp_path):
     changes = {
         K: {"estimate": True, "bounds": [20, 2000]},
-        f"{COD}.surveys.additional_variance": {"estimate": True},  # bounded on one side only
+        f"{COD}.surveys.additional_variance": {
+            "estimate": True,
+            "bounds": [1e-4, np.inf],
+            "prior": {"median": 0.01, "sd": 0.5},
+        },
     }
     fit = hs.sample(hs.fit(toy.scenario(changes)), draws=600, warmup=200, chains=2)
     grid = np.stack(
@@ -131,7 +137,7 @@ def test_mcmc_matches_the_posterior_on_a_grid_and_feeds_the_mse(tmp_path):
         ),
         -1,
     ).reshape(-1, 2)
-    nll = restore(fit).assessment.evaluate(grid).nll
+    nll = restore(fit).assessment.evaluate(grid).nll + np.log(grid[:, 1])  # the log-normal's 1/x
     grid[:, 0] = np.exp(grid[:, 0])
     mean = np.average(grid, 0, np.exp(nll.min() - nll))
     sd = np.sqrt(np.average((grid - mean) ** 2, 0, np.exp(nll.min() - nll)))
@@ -141,7 +147,10 @@ def test_mcmc_matches_the_posterior_on_a_grid_and_feeds_the_mse(tmp_path):
     hs.save(fit, tmp_path / "fit.nc")
     hs.save(fit, tmp_path / "fit.zarr")
     xr.testing.assert_identical(hs.open(tmp_path / "fit.zarr"), fit)
-    for data in (arviz.from_netcdf(tmp_path / "fit.nc"), hs.inference_data(fit).posterior.to_dataset()):
+    for data in (
+        arviz.from_netcdf(tmp_path / "fit.nc"),
+        hs.inference_data(fit).posterior.to_dataset(),
+    ):
         np.testing.assert_allclose(
             arviz.rhat(data, var_names=["value"])["value"], fit.mcmc_r_hat, atol=1e-3
         )

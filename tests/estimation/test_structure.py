@@ -95,3 +95,19 @@ def test_the_published_view_is_the_shipped_scenario_and_meets_its_prior(referenc
     fit = hs.fit(shipped)
     assert fit.converged
     np.testing.assert_allclose(fit.depletion.sel(year=2016), [106 / 553, 138 / 212], rtol=0.05)
+
+
+def test_residuals_that_stay_fixed_leave_recruitment_on_the_curve():
+    waiting = {f"{COD}.recruitment.residuals": {"first_year": 1991, "estimate": "lengths"}}
+    with_them, without = (toy.evaluate(toy.scenario(changes))[1] for changes in (waiting, {}))
+    np.testing.assert_array_equal(with_them.history.recruitment, without.history.recruitment)
+
+
+def test_a_periods_own_peak_keeps_the_shift_between_sexes():
+    changes = {
+        f"{TRAWL}.sexes.female.peak_shift": 15,
+        f"{TRAWL}.periods.late": {"first_year": 2005, "peak": 30},
+    }
+    assessment, found = toy.evaluate(toy.scenario(changes))
+    curves = found.rates.selectivity.at_length[0, assessment.model.selectivity.fleet_row[-1, 0, 0]]
+    assert list(5 + 5 * curves.argmax(1)) == [45, 30]

@@ -52,6 +52,7 @@ def test_all_bad_cells_are_named_at_once():
         ("year,fleet,catch\n1985,a,1\n", "no column 'catch_kt' or 'catch_t'"),
         ("year,fleet,catch_kt,catch_t\n1985,a,1,1000\n", "Keep one"),
         ("year;fleet;catch_t\n1985;a;1,5\n1986;a;1.500\n", "one decimal mark"),
+        ("year\tfleet\tcatch_t\n1985\ta\t2,400\n1986\ta\t900\n", "decimals or thousands"),
         ("year,fleet,catch_kt\n", "no rows"),
         ("", "no header"),
     ],

@@ -117,6 +117,7 @@ def fragile(seen):
         (lambda seen: seen.replicate - 1.5, [0, 1], "a TAC of -1.5"),
         (lambda seen: seen.catch.isel(year=-1, fleet=0), range(7), "nan"),
         (lambda seen: seen.tac, range(7), "over .'year'."),
+        (lambda seen: [10.0, 4.0], range(7), "not a TAC"),
         (lambda seen: None, range(7), "NoneType"),
     ],
 )

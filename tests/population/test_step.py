@@ -35,7 +35,7 @@ def test_numba_and_jax_agree(seed, regions, pressure):
     numbers, *rest = random_year(seed, regions, pressure)
     fast, traced = (
         step_numba.advance(numbers[None], *rest),
-        jax.jit(step_jax.advance)(numbers, *rest),
+        step_jax.advance(jax.numpy.asarray(numbers), *rest),
     )
     for ours, theirs in zip(fast, traced, strict=True):
         np.testing.assert_allclose(ours[0], theirs, rtol=1e-10, atol=1e-10)

@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 import toy
@@ -8,7 +9,9 @@ from hypothesis import strategies as st
 from toy import COD
 
 import hakesim as hs
+from hakesim.scenario.overview import data_notes
 from hakesim.scenario.parameter_graph import ParameterGraph
+from hakesim.scenario.scenario import stored_inputs
 
 
 def test_shipped_tables_match_their_published_totals(reference):
@@ -77,6 +80,20 @@ TRAWL = "fleets.trawl.selectivity.cod"
             "overlaps",
         ),
         (toy.SPATIAL | {f"{COD}.movement.recruits.shares": [0.5, 0.4, 0, 0]}, "sums to 0.9"),
+        (
+            {"parameters.h": 1.4, f"{COD}.recruitment.steepness": "parameters.h"},
+            "between 0.2 and 1",
+        ),
+        (
+            {
+                "parameters.s": {"value": 1, "estimate": True},
+                f"{COD}.recruitment.sd": "parameters.s",
+            },
+            "only with integrate = true",
+        ),
+        ({f"{TRAWL}.sexes.male.peak": 30, f"{TRAWL}.periods.a.peak": 35}, "both replace peak"),
+        ({"data.catch": "nowhere.csv"}, "nowhere.csv: cannot be read"),
+        ({"data.cpue": None}, "List it under 'remove'"),
         ({"model.last_year": 2014}, "2015 is outside the model's years"),
         ({"model.last_year": 2016}, "has no cod catch for 2016"),
     ],
@@ -94,6 +111,7 @@ def test_mistakes_in_a_scenario_are_named(changes, message):
         ("catch", lambda t: t.replace("line", "lines"), "Did you mean 'line'"),
         ("catch", lambda t: t.assign(sex="male"), "one row for each sex"),
         ("cpue", lambda t: pd.concat([t, t[:1]]), "rows 2 and 27: repeat"),
+        ("cpue", lambda t: t.rename(columns={"cpue": "cpue_se"}), "no column 'cpue'"),
         ("cpue", lambda t: t.assign(cpue=0), "must be above zero"),
         ("cpue", lambda t: t.replace("cod", "code"), "Did you mean 'cod'"),
         ("survey", lambda t: t.assign(se_kt=None), "needs its standard error"),
@@ -119,3 +137,29 @@ def test_formulas_follow_ordinary_arithmetic(a, b):
     settings = toy.scenario({"parameters": {"a": a, "b": b, "c": formula}})._settings
     graph = ParameterGraph(settings, [])
     assert graph.nodes[graph.node("parameters.c")].value == -a + 20 * (b - 3) / a
+
+
+def test_a_table_is_found_beside_the_file_or_change_that_names_it(tmp_path):
+    base = hs.load_scenario(toy.write(tmp_path / "base"))
+    toy.tables(catch_scale=0.5)["catch"].to_csv(tmp_path / "catch.csv", index=False)
+    (tmp_path / "child.toml").write_text('extends = "base"\ndata.catch = "catch.csv"')
+    changed = hs.load_scenario(base, changes={"data.catch": tmp_path / "catch.csv"})
+    for found in (hs.load_scenario(tmp_path / "child.toml"), changed):
+        assert found.tables["catch"].catch_kt.sum() * 2 == base.tables["catch"].catch_kt.sum()
+
+
+def test_a_misnamed_table_and_a_shadowed_folder_do_not_pass_unseen(tmp_path, monkeypatch):
+    folder = toy.write(tmp_path / "reference-2016")
+    (folder / "catch.csv").rename(folder / "catches.csv")
+    with pytest.warns(UserWarning, match=r"catches\.csv not read"):
+        hs.load_scenario(toy.scenario(), data=folder)
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(hs.InputError, match="both a shipped scenario and a folder"):
+        hs.load_scenario("reference-2016")
+
+
+def test_numpy_values_and_ignored_rows_survive_storage():
+    scenario = toy.scenario({"model.last_year": np.int64(2012), "data.ignore_later_years": True})
+    stored = hs.load_scenario(stored_inputs(scenario))
+    assert data_notes(stored) == data_notes(scenario) != []
+    assert stored.tables["catch"].year.max() == 2012

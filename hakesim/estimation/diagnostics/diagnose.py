@@ -8,7 +8,7 @@ import xarray as xr
 from hakesim.errors import whole_number
 from hakesim.estimation.assessment import restore
 from hakesim.estimation.diagnostics.jitter import jitter_study
-from hakesim.estimation.diagnostics.profile import Profiles, depletion_names, profile_study
+from hakesim.estimation.diagnostics.profile import Profiles, default_profiles, profile_study
 from hakesim.estimation.diagnostics.residual_checks import residual_checks
 from hakesim.estimation.diagnostics.retrospective import retrospective_study
 from hakesim.estimation.diagnostics.self_test import self_test_study
@@ -42,7 +42,7 @@ def diagnose(
         Years to remove, one more at a time, for the retrospective and the hindcast.
     profiles
         Parameter names, or ``species.NAME.depletion``; or a mapping from those to the values to
-        try. The default is each species' depletion.
+        try. The default is each species' depletion, or K in a fit with random effects.
     self_tests
         Fits to data simulated from this one.
     seed
@@ -55,7 +55,7 @@ def diagnose(
     require_result(fit, "fit")
     fitted = restore(fit)
     streams = np.random.default_rng(whole_number("seed", seed, 0)).spawn(3)
-    profiles = depletion_names(fitted.assessment) if profiles is None else profiles
+    profiles = default_profiles(fitted.assessment) if profiles is None else profiles
     studies = [profile_study(fit, fitted, profiles)] if len(profiles) else []
     if whole_number("jitters", jitters, 0):
         studies.append(jitter_study(fitted.assessment, jitters, streams[0]))

@@ -32,6 +32,14 @@ def depletion_names(assessment: Assessment) -> list[str]:
     return [f"species.{species}.depletion" for species in assessment.species]
 
 
+def default_profiles(assessment: Assessment) -> list[str]:
+    """Each species' depletion; or K, if random effects leave depletion without a profile."""
+    if not assessment.integrated.any():
+        return depletion_names(assessment)
+    names = [f"species.{s}.recruitment.unfished_spawning_biomass" for s in assessment.species]
+    return [name for name in names if name in assessment.model.parameters.names]
+
+
 def _held(fitted: Fitted, name: str, value: float) -> tuple[Assessment, Assessment]:
     """The assessment to minimise with `name` at `value`, and the one to score the result by."""
     assessment = fitted.assessment
@@ -73,6 +81,11 @@ def _centre_and_grid(fit: xr.Dataset, fitted: Fitted, name: str) -> tuple[float,
     """The value in the fit, and the default values to profile over."""
     assessment, stated = fitted.assessment, fitted.graph.stated
     if name in depletion_names(assessment):
+        if assessment.integrated.any():
+            raise InputError(
+                f"profiles: '{name}' depends on random effects that are integrated out, so it has "
+                "no profile. Profile K, or use `sample`."
+            )
         last = fit.isel(year=-1, species=depletion_names(assessment).index(name))
         spread = np.clip(
             np.nan_to_num(float(last.depletion_se / last.depletion), nan=0.2), 0.02, 0.3
@@ -85,6 +98,11 @@ def _centre_and_grid(fit: xr.Dataset, fitted: Fitted, name: str) -> tuple[float,
     if spec.value is None:
         raise InputError(f"profiles: '{name}' is a formula. Profile a parameter that it names.")
     if name not in assessment.model.parameters.names:
+        if any(name in fitted.graph.behind(sd) for sd in fitted.scenario._settings.process_sds()):
+            raise InputError(
+                f"profiles: fits with different fixed values of '{name}' cannot be compared. "
+                "Estimate it, with integrate = true, and profile that fit."
+            )
         return spec.value, np.unique(np.clip(spec.value * _FIXED_GRID, *spec.limits))
     if fit.integrated.sel(parameter=name):
         raise InputError(f"profiles: '{name}' is integrated out, so it has no profile.")

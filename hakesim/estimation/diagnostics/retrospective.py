@@ -29,6 +29,7 @@ def peeled(assessment: Assessment, settings: Settings, years: int) -> Assessment
         return data and replace(data, used=data.used * (data.year < end))
 
     active, taper = residual_schedule(settings, settings.model.last_year - years)
+    active = active * assessment.model.recruitment.has_residual
     recruitment = replace(assessment.model.recruitment, has_residual=active, taper=taper)
     precision = assessment.priors.depletion_precision * kept[:, None]
     return replace(

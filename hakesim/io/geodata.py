@@ -1,0 +1,57 @@
+"""Bathymetry grids and GeoJSON."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+import shapely
+import shapely.geometry
+import xarray as xr
+
+from hakesim.errors import InputError
+
+_AXES = {"latitude": ("latitude", "lat", "y"), "longitude": ("longitude", "lon", "x")}
+
+
+def read_depths(path: Path) -> xr.DataArray:
+    """Depth in metres over latitude and longitude, from a netCDF grid of elevation or `depth`."""
+    try:
+        grid = xr.load_dataset(path, engine="netcdf4")
+    except (OSError, ValueError):
+        raise InputError(f"{path}: cannot be read as netCDF. Check the path.") from None
+    names = {
+        str(d): axis for d in grid.dims for axis, known in _AXES.items() if str(d).lower() in known
+    }
+    fields = [field for field in grid.data_vars.values() if set(field.dims) == set(names)]
+    if len(names) != 2 or len(fields) != 1:
+        raise InputError(f"{path}: needs exactly one variable over latitude and longitude.")
+    sign = 1.0 if str(fields[0].name).lower() == "depth" else -1.0
+    depth = sign * fields[0].rename(names).astype(float)
+    return depth.sortby(list(_AXES)).transpose(*_AXES)
+
+
+def parse_shapes(text: str, source: str) -> dict[str, shapely.Geometry]:
+    """The geometries of a GeoJSON text, by their `name` property or else their number."""
+    try:
+        document = json.loads(text)
+        features = document.get("features", [document])
+        return {
+            str((feature.get("properties") or {}).get("name", number)): shapely.make_valid(
+                shapely.geometry.shape(feature.get("geometry", feature))
+            )
+            for number, feature in enumerate(features)
+        }
+    except (ValueError, AttributeError, KeyError, TypeError, shapely.errors.ShapelyError):
+        raise InputError(f"{source}: is not valid GeoJSON. Export it again.") from None
+
+
+def shapes_text(shapes: Mapping[str, shapely.Geometry]) -> str:
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"name": name},
+            "geometry": shapely.geometry.mapping(shape),
+        }
+        for name, shape in shapes.items()
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features}, separators=(",", ":"))

@@ -1,0 +1,122 @@
+"""Trawl hauls and the lengths of their fish."""
+
+import warnings
+from os import PathLike
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hakesim.errors import InputError, ResultWarning, choices, refuse
+from hakesim.io.results import coordinates, variable
+from hakesim.io.tables import Column, Table, as_label, read_table
+
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
+_EFFORT_UNITS = {"swept_area": "km2", "duration": "min"}
+_HAULS = (
+    Column("haul", "text"),
+    Column("date", "date"),
+    Column("latitude", "number"),
+    Column("longitude", "number"),
+    Column("depth", "positive", units={"m": 1.0}),
+    Column("gear", "text", required=False),
+    Column("pair", "text", required=False, may_be_blank=True),
+    Column("duration", "non_negative", False, True, units={"min": 1.0, "h": 60.0}),
+    Column(
+        "swept_area", "non_negative", False, True, units={"km2": 1.0, "nm2": 1.852**2, "m2": 1e-6}
+    ),
+)
+_LENGTHS = (
+    Column("haul", "text"),
+    Column("species", "label"),
+    Column("length", "non_negative", units={"cm": 1.0, "mm": 0.1}),
+    Column("count", "non_negative"),
+)
+_DESCRIPTIONS = {
+    "latitude": ("degrees_north", "latitude"),
+    "longitude": ("degrees_east", "longitude"),
+    "depth": ("m", "bottom depth"),
+    "gear": ("1", "gear"),
+    "pair": ("1", "the pair of hauls that it belongs to"),
+}
+
+
+def read_hauls(
+    hauls: Source,
+    lengths: Source,
+    *,
+    species: str,
+    effort: Literal["swept_area", "duration"] = "swept_area",
+) -> xr.Dataset:
+    """One species' `count` by haul and length, with each haul's `effort`, date and position.
+
+    Hauls without an effort are left out, with a warning, and named in the attribute `left_out`.
+
+    Parameters
+    ----------
+    hauls
+        Columns ``haul``, ``date``, ``latitude``, ``longitude``, ``depth_m``, and
+        ``swept_area_km2`` (or ``_nm2``, ``_m2``) or ``duration_min``; optionally ``gear`` and
+        ``pair``.
+    lengths
+        Columns ``haul``, ``species``, ``length_cm`` and ``count``. No row means no fish.
+    species
+        The species to keep.
+    effort
+        Which measure of effort to use.
+    """
+    if effort not in _EFFORT_UNITS:
+        raise InputError(f"effort: '{effort}' is unknown. {choices(effort, _EFFORT_UNITS)}")
+    stations, fish = read_table(hauls, "hauls", _HAULS), read_table(lengths, "lengths", _LENGTHS)
+    _check(stations, fish, as_label(species), effort)
+    has_effort = stations.rows[effort] > 0
+    kept, left_out = stations.rows[has_effort], list(stations.rows.haul[~has_effort])
+    if left_out:
+        message = (
+            f"{len(left_out)} haul(s) have no {effort} and are left out: {', '.join(left_out)}"
+        )
+        warnings.warn(message, ResultWarning, stacklevel=2)
+
+    own = fish.rows[fish.rows.species == as_label(species)]
+    counts = own.pivot(index="haul", columns="length", values="count").reindex(kept.haul).fillna(0)
+    return xr.Dataset(
+        {
+            "count": variable("haul length", counts.to_numpy(), "1", "fish caught"),
+            "effort": variable(
+                "haul", kept[effort], _EFFORT_UNITS[effort], effort.replace("_", " ")
+            ),
+        },
+        coordinates(haul=kept.haul, length=counts.columns.to_numpy(float))
+        | {"date": xr.Variable("haul", np.array(kept.date, "datetime64[s]"), {"long_name": "date"})}
+        | {n: variable("haul", kept[n], *text) for n, text in _DESCRIPTIONS.items() if n in kept},
+        {"species": as_label(species), "left_out": left_out},
+    )
+
+
+def _check(stations: Table, fish: Table, species: str, effort: str) -> None:
+    hauls, rows = stations.rows, fish.rows
+    refuse(
+        stations.source,
+        [f"has no column for {effort}. Add one, or choose another effort."] * (effort not in hauls)
+        + [
+            f"row {n}: repeats haul '{h}'. Keep one."
+            for n, h in hauls.haul[hauls.haul.duplicated()].items()
+        ]
+        + [
+            f"row {line}: the position is off the globe. Use decimal degrees."
+            for line in hauls.index[(hauls.latitude.abs() > 90) | (hauls.longitude.abs() > 360)]
+        ],
+    )
+    strays = rows.haul[~rows.haul.isin(hauls.haul)].drop_duplicates()
+    repeats = rows.index[rows.duplicated(["haul", "species", "length"])]
+    known = list(rows.species.unique())
+    refuse(
+        fish.source,
+        [f"has no species '{species}'. {choices(species, known)}"] * (species not in known)
+        + [
+            f"row {n}: haul '{h}' is not in {stations.source}. Correct either."
+            for n, h in strays.items()
+        ]
+        + [f"row {line}: repeats a haul, species and length. Add them up." for line in repeats],
+    )

@@ -1,0 +1,215 @@
+"""The nine-region model on real hauls and on simulated data: the tables of docs/spatial.md."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import tomlkit
+
+import hakesim as hs
+from hakesim.parallel import run_tasks
+from hakesim.scenario.files import read_document, shipped_scenarios
+from hakesim.scenario.scenario import stored_inputs
+
+pytestmark = pytest.mark.slow
+HAULS = Path(__file__).parents[3] / "shared" / "data" / "paired-hauls"
+DOCUMENT = read_document(shipped_scenarios()["spatial-2013"])[0]
+SPECIES, GROUPS = list(DOCUMENT["species"]), {"young": 0, "middle": 2, "old": 5}
+STRATA = {name: region["depths"] for name, region in DOCUMENT["geography"]["regions"].items()}
+SETS = 5
+
+
+def vague_priors():
+    """Priors and starting values that favour no depth for any age or species."""
+    changes = {}
+    for species in SPECIES:
+        key = f"species.{species}.movement"
+        centres = {f"groups.{group}.preferred_depth": 250 for group in GROUPS}
+        centres |= {"depth_spread": 0.5, "diffusion.across": 2, "diffusion.along": 0.3}
+        for name, centre in centres.items():
+            changes[f"{key}.{name}"] = {"value": centre, "prior": {"median": centre, "sd": 1}}
+        changes[f"{key}.preference.south"] = {"value": 0, "prior": {"mean": 0, "sd": 2}}
+        allowed = np.array(DOCUMENT["species"][species]["movement"]["recruits"]["shares"]) > 0
+        changes[f"{key}.recruits"] = {"shares": allowed / allowed.sum(), "prior_sd": 2}
+    return changes
+
+
+def haul_tables(scenario):
+    """Biomass and lengths by year and stratum, from the one gear that fished in every year."""
+    west = {name: depths for name, depths in STRATA.items() if name.startswith("west")}
+    biomass, lengths = [], []
+    for species in SPECIES:
+        with pytest.warns(hs.ResultWarning, match="1 haul"):
+            hauls = hs.read_hauls(HAULS / "hauls.csv", HAULS / "lengths.csv", species=species)
+        growth = DOCUMENT["species"][species]["growth"]["both"]
+        mass = growth["mass_coefficient"], growth["mass_exponent"]
+        for year, survey in hauls.sel(haul=hauls.gear == "Gisund").groupby("date.year"):
+            strata = hs.stratify(survey, west, mass=mass)
+            for region in strata.region.values[(strata.hauls >= 3) & (strata.density > 0)]:
+                own, area = strata.sel(region=region), scenario.areas[region]
+                labels = {"year": year, "species": species, "region": region}
+                estimate = {"biomass_kt": own.biomass_density, "se_kt": own.biomass_density_se}
+                marks = {"coast": "west", "season": "paired", "gear": "old"}
+                biomass.append(labels | marks | {k: float(v) * area for k, v in estimate.items()})
+                shares = own.proportion.to_series().reset_index()
+                lengths.append(shares.assign(source="paired", **labels))
+    return pd.concat([scenario.tables["survey"], pd.DataFrame(biomass)]), pd.concat(lengths)
+
+
+def mean_depths(fit):
+    west = fit.unfished_share.sel(region=fit.region.str.startswith("west"))
+    depths = np.array([np.mean(STRATA[region]) for region in west.region.values])
+    return (west.transpose(..., "region") * depths).sum("region") / west.sum("region")
+
+
+@pytest.mark.skipif(not HAULS.is_dir(), reason="the paired hauls are not distributed with hakesim")
+def test_real_hauls_put_paradoxus_deeper_with_age_and_below_capensis():
+    base = hs.load_scenario("spatial-2013")
+    survey, lengths = haul_tables(base)
+    # The hauls have a selectivity of their own, and say nothing of the others'.
+    waiting = [
+        name for name, spec in base._settings.all_parameters().items() if spec.estimate == "lengths"
+    ]
+    changes = vague_priors() | {
+        f"{name}.estimate": False for name in waiting if ".growth." not in name
+    }
+    selectivity = DOCUMENT["surveys"]["west_summer"]["selectivity"]
+    changes["surveys.paired"] = {
+        "match": {"coast": "west", "season": "paired"},
+        "regions": ["west"],
+        "month": 2,
+        "selectivity": {
+            s: {k: v for k, v in own.items() if k != "gears"} for s, own in selectivity.items()
+        },
+    }
+    changes["lengths"] = {"likelihood": "sqrt", "weight": 0.1}
+    fit = hs.fit(
+        hs.load_scenario(base, data={"survey": survey, "lengths": lengths}, changes=changes)
+    )
+    found = fit[["estimate", "se"]].to_dataframe()
+    depths = mean_depths(fit)
+    print(found[found.index.str.contains("movement|growth|paired")].round(3).to_string())
+    print(
+        depths.to_pandas().round(),
+        fit.recruit_share.to_pandas().round(2).to_string(),
+        hs.verdicts(fit).message.values,
+        sep="\n",
+    )
+    assert fit.converged
+    assert (depths.sel(species="paradoxus").diff("age_group") > 0).all()
+    assert (depths.sel(species="paradoxus") > depths.sel(species="capensis")).all()
+
+
+@pytest.fixture(scope="module")
+def spatial_fit():
+    return hs.fit("spatial-2013")
+
+
+def free_matrices():
+    """Changes that estimate every allowed move, starting from no preference but to stay."""
+    changes = vague_priors()
+    changes = {key: value for key, value in changes.items() if key.endswith("recruits")} | {
+        "remove": []
+    }
+    for species in SPECIES:
+        key, movement = f"species.{species}.movement", DOCUMENT["species"][species]["movement"]
+        changes["remove"] += [
+            f"{key}.{name}" for name in ("diffusion", "depth_spread", "preference")
+        ]
+        changes[f"{key}.form"] = "matrices"
+        for name, group in movement["groups"].items():
+            weights = (1 + 4 * np.eye(len(STRATA))) * ~np.isin(
+                list(STRATA), group.get("absent", [])
+            )
+            changes["remove"].append(f"{key}.groups.{name}.preferred_depth")
+            matrix = weights / weights.sum(1, keepdims=True)
+            changes[f"{key}.groups.{name}"] = {"matrix": matrix, "estimate": True, "prior_sd": 3}
+    return changes
+
+
+def areas_as_fleets(simulated, folder):
+    """One region, with a dome-shaped selectivity of its own for each coast's fleets and surveys."""
+    document = tomlkit.parse(tomlkit.dumps(simulated._document)).unwrap()
+    for key in ("geography", "procedures", "projection", "simulation"):
+        del document[key]
+    document["model"] = {
+        k: v for k, v in document["model"].items() if "region" not in k and k != "pooled_before"
+    }
+    document["parameters"]["liner_shift"] = -2
+    for species in document["species"].values():
+        del species["movement"]
+    for group, peak in (("fleets", 40), ("surveys", 28)):
+        curves = {
+            name: s["selectivity"] for name, s in document[group].items() if "selectivity" in s
+        }
+        for name, source in document[group].items():
+            del source["regions"]
+            own = curves[source.pop("selectivity_of", name)]
+            start = {"left_sd": 6, "right_sd": 30, "peak": 65 if "longline" in name else peak}
+            bounds = {"left_sd": [0.5, 100], "right_sd": [2, 1e5], "peak": [5, 100]}
+            free = name != "south_handline"  # which has no lengths
+            dome = {
+                k: {"value": v, "estimate": free, "bounds": bounds[k]} for k, v in start.items()
+            }
+            source["selectivity"] = {species: {"form": "double_normal", **dome} for species in own}
+            for species, curve in own.items():
+                if "periods" in curve:
+                    liners = {"first_year": 1977, "last_year": 1984, "peak_shift": -2}
+                    source["selectivity"][species]["periods"] = curve["periods"] | {
+                        "liners": liners
+                    }
+    (folder / "scenario.toml").write_text(tomlkit.dumps(document))
+    return hs.load_scenario(folder, data=simulated.tables)
+
+
+def final_error(fit, truth):
+    return (fit.spawning_biomass / truth.spawning_biomass - 1).isel(year=-1).values
+
+
+def share_error(fit, truth):
+    return abs(fit.region_share - truth.region_share).sel(year=slice(1978, None))
+
+
+def test_shares_are_recovered_and_compared_with_areas_as_fleets(spatial_fit, tmp_path):
+    by_coast = {
+        "simulation.catch_by_region": [],
+        "simulation.survey_by_region": [],
+        "simulation.lengths": [
+            plan | {"by_region": False} for plan in DOCUMENT["simulation"]["lengths"]
+        ],
+    }
+    coastal = spatial_fit.assign(
+        inputs=stored_inputs(hs.load_scenario(spatial_fit, changes=by_coast)).inputs
+    )
+
+    def one(seed):
+        regional, truth = hs.simulate(spatial_fit, seed=seed)
+        moving = hs.fit(hs.load_scenario(regional, changes=vague_priors()))
+        same_stock = hs.simulate(coastal, seed=seed)
+        np.testing.assert_allclose(same_stock.truth.spawning_biomass, truth.spawning_biomass)
+        (folder := tmp_path / str(seed)).mkdir()
+        pooled = hs.fit(areas_as_fleets(same_stock.scenario, folder))
+        error = share_error(moving, truth)
+        print(seed, f"shares {float(error.mean()):.4f} {float(error.max()):.3f}")
+        for name, fit in (("movement", moving), ("areas as fleets", pooled)):
+            depletion = truth.spawning_biomass[:, -1] / truth.unfished_spawning_biomass
+            print(
+                seed, name, bool(fit.converged), fit.sizes["parameter"],
+                "B", final_error(fit, truth).round(3),
+                "B/K", (fit.depletion[:, -1] / depletion - 1).values.round(3),
+                "MSY", (fit.msy / truth.msy - 1).values.round(3), flush=True,
+            )  # fmt: skip
+        return float(error.mean()), bool(moving.converged)
+
+    errors, converged = zip(*run_tasks(one, range(1, SETS + 1), ""), strict=True)
+    assert all(converged) and max(errors) < 0.05
+
+
+def test_free_matrices_recover_the_shares_too(spatial_fit):
+    regional, truth = hs.simulate(spatial_fit, seed=1)
+    fit = hs.fit(hs.load_scenario(regional, changes=free_matrices()))
+    error, wrong = share_error(fit, truth), abs(fit.movement - truth.movement)
+    print(fit.sizes["parameter"], bool(fit.converged), float(error.mean()), float(error.max()))
+    print(final_error(fit, truth), "matrix cells", float(wrong.mean()), float(wrong.max()))
+    assert fit.converged and error.mean() < 0.05
