@@ -1,6 +1,7 @@
 """A small made-up stock. No two of its dimensions have the same size."""
 
 import tempfile
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -165,3 +166,27 @@ SAMPLED = {
 def sampled(changes=None, seed=1):
     """The toy stock with simulated lengths, ages and keys."""
     return hs.simulate(scenario(SAMPLED | (changes or {})), seed=seed, process_error=False).scenario
+
+
+DIFFUSING = {
+    "model.regions": REGIONS,
+    "geography": {
+        "regions": {
+            name: {"depths": depths}
+            for name, depths in zip(
+                REGIONS, [(0, 100), (100, 200), (200, 300), (300, 500)], strict=True
+            )
+        },
+        "links": {"across": list(pairwise(REGIONS))},
+    },
+    f"{COD}.movement": {
+        "form": "diffusion",
+        "recruits": {"shares": [0.7, 0.3, 0, 0]},
+        "diffusion": {"across": 2},
+        "depth_spread": 0.5,
+        "groups": {
+            "young": {"first_age": 0, "preferred_depth": 80, "absent": ["deep"]},
+            "old": {"first_age": 3, "preferred_depth": 400},
+        },
+    },
+}

@@ -138,7 +138,7 @@ def _merge(base: Any, change: Any) -> Any:
     for key, value in change.items():
         if value is None:
             raise InputError(f"changes: '{key}' is None. List it under 'remove' to drop it.")
-        merged[str(key)] = _merge(
-            None if key in ("prior", "at_length") else merged.get(str(key)), value
-        )
+        # A prior with a new centre is a new prior: it may be of the other kind.
+        is_new = key == "prior" and isinstance(value, Mapping) and set(value) != {"sd"}
+        merged[str(key)] = _merge(None if is_new else merged.get(str(key)), value)
     return merged
