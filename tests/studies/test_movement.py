@@ -46,7 +46,7 @@ def haul_tables(scenario):
         mass = growth["mass_coefficient"], growth["mass_exponent"]
         for year, survey in hauls.sel(haul=hauls.gear == "Gisund").groupby("date.year"):
             strata = hs.stratify(survey, west, mass=mass)
-            for region in strata.region.values[(strata.hauls >= 3) & (strata.density > 0)]:
+            for region in strata.region.values[(strata.hauls >= 2) & (strata.density > 0)]:
                 own, area = strata.sel(region=region), scenario.areas[region]
                 labels = {"year": year, "species": species, "region": region}
                 estimate = {"biomass_kt": own.biomass_density, "se_kt": own.biomass_density_se}
@@ -67,13 +67,12 @@ def mean_depths(fit):
 def test_real_hauls_put_paradoxus_deeper_with_age_and_below_capensis():
     base = hs.load_scenario("spatial-2013")
     survey, lengths = haul_tables(base)
-    # The hauls have a selectivity of their own, and say nothing of the others'.
+    # The hauls have a selectivity of their own, and say nothing of the others' or of growth.
     waiting = [
         name for name, spec in base._settings.all_parameters().items() if spec.estimate == "lengths"
     ]
     changes = vague_priors() | {
-        f"{name}.estimate": False for name in waiting if ".growth." not in name
-    }
+        f"{name}.estimate": False for name in waiting}
     selectivity = DOCUMENT["surveys"]["west_summer"]["selectivity"]
     changes["surveys.paired"] = {
         "match": {"coast": "west", "season": "paired"},
@@ -89,7 +88,7 @@ def test_real_hauls_put_paradoxus_deeper_with_age_and_below_capensis():
     )
     found = fit[["estimate", "se"]].to_dataframe()
     depths = mean_depths(fit)
-    print(found[found.index.str.contains("movement|growth|paired")].round(3).to_string())
+    print(found[found.index.str.contains("movement|paired")].round(3).to_string())
     print(
         depths.to_pandas().round(),
         fit.recruit_share.to_pandas().round(2).to_string(),
