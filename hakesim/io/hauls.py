@@ -72,6 +72,8 @@ def read_hauls(
     _check(stations, fish, as_label(species), effort)
     has_effort = stations.rows[effort] > 0
     kept, left_out = stations.rows[has_effort], list(stations.rows.haul[~has_effort])
+    if kept.empty:
+        raise InputError(f"{stations.source}: no haul has a {effort}. Choose another effort.")
     if left_out:
         message = (
             f"{len(left_out)} haul(s) have no {effort} and are left out: {', '.join(left_out)}"

@@ -23,7 +23,7 @@ _DIAGNOSTICS = {
     ),
     "profile_nll": (
         diagnostic_figures.profiles,
-        "Likelihood profiles. Where the total is below the line at 1.92 lies the 95% interval.",
+        "Likelihood profiles. The 95% interval is where the total is below the line at 1.92.",
     ),
     "residual_index": (
         diagnostic_figures.index_residuals,

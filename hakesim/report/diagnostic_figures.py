@@ -154,6 +154,7 @@ def self_test(fit: xr.Dataset) -> Figure:
         axes.plot(own.year, error.median("self_test"), color=colour, lw=2.2)
         axes.axhline(0, color=INK, lw=0.8)
         axes.set(xlabel="Year", ylabel="Error of spawning biomass (%)")
+        axes.set_ylim(top=min(axes.get_ylim()[1], 200), bottom=max(axes.get_ylim()[0], -100))
     return figure
 
 

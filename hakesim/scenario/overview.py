@@ -48,4 +48,6 @@ def data_notes(scenario: Scenario) -> list[str]:
     for kind, topics in waiting.items():
         about = ", ".join(dict.fromkeys(topics))
         notes.append(f"With no {kind} table, {len(topics)} parameters stay fixed ({about}).")
-    return notes + ["The intervals leave out their uncertainty."] * bool(waiting)
+    if waiting:
+        notes[-1] += " The intervals leave out the uncertainty of all that is fixed."
+    return notes

@@ -66,6 +66,7 @@ def test_standard_errors_match_the_spread_over_simulated_surveys():
     [
         (HAULS.assign(date="03/02/2020"), LENGTHS, "year-month-day"),
         (HAULS.assign(haul="A"), LENGTHS, "repeats haul 'A'"),
+        (HAULS.assign(swept_area_km2=0), LENGTHS, "no haul has a swept_area"),
         (HAULS[1:], LENGTHS, "haul 'A' is not in"),
         (HAULS, LENGTHS.assign(species="cods"), "Did you mean 'cods'"),
     ],

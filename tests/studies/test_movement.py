@@ -71,8 +71,7 @@ def test_real_hauls_put_paradoxus_deeper_with_age_and_below_capensis():
     waiting = [
         name for name, spec in base._settings.all_parameters().items() if spec.estimate == "lengths"
     ]
-    changes = vague_priors() | {
-        f"{name}.estimate": False for name in waiting}
+    changes = vague_priors() | {f"{name}.estimate": False for name in waiting}
     selectivity = DOCUMENT["surveys"]["west_summer"]["selectivity"]
     changes["surveys.paired"] = {
         "match": {"coast": "west", "season": "paired"},
