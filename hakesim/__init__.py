@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from hakesim.estimation.fit import fit
     from hakesim.estimation.mcmc import sample
     from hakesim.estimation.simulate import simulate
-    from hakesim.estimation.strata import stratify
     from hakesim.estimation.verdicts import verdicts
+    from hakesim.geopop.intercalibration import convert_gear, intercalibrate
+    from hakesim.geopop.strata import stratify
+    from hakesim.io.datras import read_datras
     from hakesim.io.hauls import read_hauls
     from hakesim.io.results import inference_data, save
     from hakesim.io.results import open_result as open
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from hakesim.mse.project import project
     from hakesim.population.summary import state
     from hakesim.report.document import write_report
+    from hakesim.report.haul_figures import plot_intercalibration
     from hakesim.report.maps import map_biomass, map_movement
     from hakesim.report.movement_figures import plot_shares
     from hakesim.scenario.scenario import Scenario, load_scenario
@@ -34,18 +37,22 @@ __all__ = [
     "Scenario",
     "compare",
     "constant_catch",
+    "convert_gear",
     "diagnose",
     "fit",
     "index_rule",
     "inference_data",
+    "intercalibrate",
     "load_scenario",
     "map_biomass",
     "map_movement",
     "no_fishing",
     "open",
     "performance",
+    "plot_intercalibration",
     "plot_shares",
     "project",
+    "read_datras",
     "read_hauls",
     "sample",
     "save",
@@ -61,26 +68,30 @@ _HOMES = {
     "Scenario": "scenario.scenario",
     "compare": "estimation.compare",
     "constant_catch": "mse.procedures",
+    "convert_gear": "geopop.intercalibration",
     "diagnose": "estimation.diagnostics.diagnose",
-    "inference_data": "io.results",
-    "sample": "estimation.mcmc",
     "fit": "estimation.fit",
     "index_rule": "mse.procedures",
+    "inference_data": "io.results",
+    "intercalibrate": "geopop.intercalibration",
     "load_scenario": "scenario.scenario",
+    "map_biomass": "report.maps",
+    "map_movement": "report.maps",
     "no_fishing": "mse.procedures",
     "open": "io.results",
     "performance": "mse.performance",
+    "plot_intercalibration": "report.haul_figures",
+    "plot_shares": "report.movement_figures",
     "project": "mse.project",
+    "read_datras": "io.datras",
+    "read_hauls": "io.hauls",
+    "sample": "estimation.mcmc",
     "save": "io.results",
     "simulate": "estimation.simulate",
-    "read_hauls": "io.hauls",
-    "stratify": "estimation.strata",
-    "with_closure": "mse.procedures",
-    "map_biomass": "report.maps",
-    "map_movement": "report.maps",
-    "plot_shares": "report.movement_figures",
     "state": "population.summary",
+    "stratify": "geopop.strata",
     "verdicts": "estimation.verdicts",
+    "with_closure": "mse.procedures",
     "write_report": "report.document",
 }
 

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import hakesim as hs
-from hakesim.cli import display
+from hakesim.cli import display, hauls
 from hakesim.cli import options as o
 
 if TYPE_CHECKING:
     import xarray as xr
 
-UNTRUSTWORTHY, BAD_INPUT = 1, 2
 
 app = typer.Typer(
     help="Fit fish-stock assessments and test catch rules against them.",
@@ -47,7 +46,7 @@ def run(
     chosen_procedures(None, loaded)
     scenarios = {out / "fit.zarr": loaded} | {out / f"fit-{v.name}.zarr": v for v in views(loaded)}
     mse_path, report_path = out / "mse.zarr", out / "report.html"
-    _check_stores(overwrite, *scenarios, mse_path)
+    o.check_stores(overwrite, *scenarios, mse_path)
     check_destination(report_path, overwrite, is_report)
     with o.cluster(scheduler, workers), display.progress_display() as progress:
         fits = []
@@ -122,7 +121,7 @@ def fit(
 ) -> None:
     """Fit a scenario to its data."""
     loaded = hs.load_scenario(scenario, data=data)
-    _check_stores(overwrite, out)
+    o.check_stores(overwrite, out)
     with display.progress_display() as progress:
         fitted = hs.fit(loaded, progress=progress)
     hs.save(fitted, out, overwrite=overwrite)
@@ -143,7 +142,7 @@ def project(
 ) -> None:
     """Test the scenario's procedures against a stored fit."""
     fitted = _open(store, "fit")
-    _check_stores(overwrite, out)
+    o.check_stores(overwrite, out)
     if out.resolve() == store.resolve():
         raise hs.InputError(f"{out}: is the fit itself. Choose another path for --out.")
     with o.cluster(scheduler, workers), display.progress_display() as progress:
@@ -190,7 +189,7 @@ def diagnose(
     from hakesim.report.document import is_report
 
     fitted = _open(store, "fit")
-    _check_stores(overwrite, out)
+    o.check_stores(overwrite, out)
     if report:
         check_destination(report, overwrite, is_report)
     with o.cluster(scheduler, workers), display.progress_display() as progress:
@@ -269,6 +268,9 @@ def scenarios() -> None:
     display.show_rows(["Name", "Title"], rows, names=2)
 
 
+app.command()(hauls.intercalibrate)
+
+
 def _open(store: Path, *kinds: str) -> "xr.Dataset":
     from hakesim.io.results import require_result
 
@@ -280,20 +282,12 @@ def _open(store: Path, *kinds: str) -> "xr.Dataset":
     return result
 
 
-def _check_stores(overwrite: bool, *paths: Path) -> None:
-    from hakesim.io.destination import check_destination
-    from hakesim.io.results import is_result
-
-    for path in paths:
-        check_destination(path, overwrite, is_result)
-
-
 def _finish(paths: list[Path], fits: list["xr.Dataset"], runs: "xr.Dataset | None" = None) -> None:
     from hakesim.report.document import failures
 
     display.say("\nWrote " + "\n      ".join(map(str, paths)))
     if failures(fits, runs):
-        raise typer.Exit(UNTRUSTWORTHY)
+        raise typer.Exit(o.UNTRUSTWORTHY)
 
 
 def main() -> None:
@@ -304,4 +298,4 @@ def main() -> None:
         app(prog_name="hakesim")
     except (hs.InputError, OSError) as error:
         display.complain(f"Error: {error}")
-        sys.exit(BAD_INPUT)
+        sys.exit(o.BAD_INPUT)

@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from hakesim.errors import InputError
 
+UNTRUSTWORTHY, BAD_INPUT = 1, 2  # exit codes
 DEFAULT_SCENARIO = "reference-2016"
 
 ScenarioName = Annotated[
@@ -45,3 +46,11 @@ def cluster(scheduler: str | None, workers: int | None) -> Iterator[None]:
         raise InputError(f"--scheduler {scheduler}: {error}. Check that it is running.") from None
     with client:
         yield
+
+
+def check_stores(overwrite: bool, *paths: Path) -> None:
+    from hakesim.io.destination import check_destination
+    from hakesim.io.results import is_result
+
+    for path in paths:
+        check_destination(path, overwrite, is_result)

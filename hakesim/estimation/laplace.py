@@ -14,7 +14,7 @@ import scipy.linalg
 from hakesim.estimation.assessment import Assessment
 from hakesim.estimation.compiled import compiled
 from hakesim.estimation.objective import Objective, along
-from hakesim.estimation.optimiser import Optimum, Problem, minimise
+from hakesim.estimation.optimiser import Optimum, Problem, minimise, minimise_sparingly
 from hakesim.parallel import Progress, no_progress
 from hakesim.population.arrays import Array
 
@@ -64,9 +64,8 @@ class Marginal:
             lambda theta: self._hessian(self._at(theta), self.is_variance[self._fixed]),
             problem.lower[self._fixed],
             problem.upper[self._fixed],
-            costly=True,
         )
-        found = minimise(outer, start[self._fixed])
+        found = minimise_sparingly(outer, start[self._fixed])
         return self._whole(self._at(found.point), found.at_bound, found.hessian)
 
     def with_exact_hessian(self, optimum: Optimum, progress: Progress = no_progress) -> Optimum:

@@ -20,21 +20,19 @@ _FRESH_STARTS = 4  # of the quasi-Newton method, each from the exact curvature
 _FIRST_STEPS = (1.0, 0.1, 0.01)
 _LINE_SEARCH_FAILED = 2
 _ARRIVED = 0.1  # a gradient from which Newton steps will finish
+_SPARING_STEPS = 200
+_JUMP = 0.01
 _UNREACHABLE = 1e30
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A function to minimise. A parameter whose bounds are equal is held there.
-
-    A `costly` one has a slow gradient, an approximate Hessian, and small jumps in its value.
-    """
+    """A function to minimise. A parameter whose bounds are equal is held there."""
 
     value_and_gradient: Callable[[np.ndarray], tuple[float, np.ndarray]]
     hessian: Callable[[np.ndarray], np.ndarray]
     lower: np.ndarray
     upper: np.ndarray
-    costly: bool = False
 
     def holding(self, held: np.ndarray | int, values: np.ndarray | float) -> "Problem":
         lower, upper = self.lower.copy(), self.upper.copy()
@@ -151,11 +149,11 @@ def approach(problem: Problem, start: np.ndarray) -> Approach:
 
 def settle(problem: Problem, near: Approach) -> Optimum:
     """The minimum beyond `near`, to the gradient tolerance if it can be reached."""
-    for _ in range(0 if problem.costly else _FRESH_STARTS):
+    for _ in range(_FRESH_STARTS):
         if not near.arrived:
             near = approach(problem, near.point)
     optimum = _polish(problem, near.point)
-    if not optimum.is_stationary and not problem.costly:
+    if not optimum.is_stationary:
         space = _Unbounded(problem)
         found = scipy.optimize.minimize(
             space.value_and_gradient,
@@ -173,27 +171,60 @@ def minimise(problem: Problem, start: np.ndarray) -> Optimum:
     return settle(problem, approach(problem, start))
 
 
+def minimise_sparingly(problem: Problem, start: np.ndarray) -> Optimum:
+    """For a slow gradient and a rough Hessian: Newton steps, with BFGS updates of that Hessian.
+
+    A Laplace approximation can have small jumps, so a step that shrinks the gradient may raise
+    the value slightly.
+    """
+    start = np.clip(start, problem.lower, problem.upper)
+    positive = np.linalg.inv(_inverse_curvature(problem.hessian(start), 1e-2))
+    best = _assess(problem, start, positive)
+    for _ in range(_SPARING_STEPS):
+        if best.is_stationary or not np.isfinite(best.value):
+            break
+        step = _newton_step(best, problem.lower, problem.upper) - best.point
+        for length in 0.3 ** np.arange(8) / max(np.abs(step).max(), 1.0):
+            point = np.clip(best.point + length * step, problem.lower, problem.upper)
+            trial = _assess(problem, point, best.hessian)
+            if trial.value < best.value + _JUMP * (trial.max_gradient < best.max_gradient):
+                break
+        else:
+            break
+        moved, turned = trial.point - best.point, trial.gradient - best.gradient
+        expected = best.hessian @ moved
+        if moved @ turned > 0:
+            gained = np.outer(turned, turned) / (moved @ turned)
+            trial = trial._replace(
+                hessian=best.hessian + gained - np.outer(expected, expected) / (moved @ expected)
+            )
+        best = trial
+    return best
+
+
+def _assess(problem: Problem, point: np.ndarray, hessian: np.ndarray) -> Optimum:
+    value, gradient = problem.value_and_gradient(point)
+    pressing = ((point <= problem.lower) & (gradient >= 0)) | (
+        (point >= problem.upper) & (gradient <= 0)
+    )
+    return Optimum(point, float(value), gradient, pressing, hessian)
+
+
 def _polish(problem: Problem, point: np.ndarray) -> Optimum:
     """Put parameters on the bounds that they press against, and take Newton steps in the rest."""
     lower, upper = problem.lower, problem.upper
-    noise = 0.01 if problem.costly else 1e-9
 
-    def assess(point: np.ndarray, hessian: np.ndarray) -> Optimum:
-        value, gradient = problem.value_and_gradient(point)
-        pressing = ((point <= lower) & (gradient >= 0)) | ((point >= upper) & (gradient <= 0))
-        return Optimum(point, float(value), gradient, pressing, hessian)
-
-    best = assess(point, problem.hessian(point))
-    for _ in range(30 if problem.costly else 6):
+    best = _assess(problem, point, problem.hessian(point))
+    for _ in range(6):
         if not np.isfinite(best.hessian).all() or not np.isfinite(best.gradient).all():
             break
         point = _newton_step(best, lower, upper)
         if np.abs(point - best.point).max(initial=0.0) < 1e-7 and best.is_stationary:
             break
-        trial = assess(point, best.hessian)
-        if not (trial.value < best.value + noise and trial.max_gradient < best.max_gradient):
+        trial = _assess(problem, point, best.hessian)
+        if not (trial.value < best.value + 1e-9 and trial.max_gradient < best.max_gradient):
             break
-        best = trial if problem.costly else trial._replace(hessian=problem.hessian(point))
+        best = trial._replace(hessian=problem.hessian(point))
     return best
 
 

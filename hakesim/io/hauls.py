@@ -13,6 +13,7 @@ from hakesim.io.results import coordinates, variable
 from hakesim.io.tables import Column, Table, as_label, read_table
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
+_MOST_NAMED = 5
 _EFFORT_UNITS = {"swept_area": "km2", "duration": "min"}
 _HAULS = (
     Column("haul", "text"),
@@ -48,10 +49,11 @@ def read_hauls(
     *,
     species: str,
     effort: Literal["swept_area", "duration"] = "swept_area",
+    durations: tuple[float, float] | None = None,
 ) -> xr.Dataset:
     """One species' `count` by haul and length, with each haul's `effort`, date and position.
 
-    Hauls without an effort are left out, with a warning, and named in the attribute `left_out`.
+    Hauls that are left out are counted in a warning, and all named in the attribute `left_out`.
 
     Parameters
     ----------
@@ -65,22 +67,47 @@ def read_hauls(
         The species to keep.
     effort
         Which measure of effort to use.
+    durations
+        The shortest and longest hauls to keep, in minutes.
     """
+    check_effort(effort)
+    stations, fish = read_table(hauls, "hauls", _HAULS), read_table(lengths, "lengths", _LENGTHS)
+    _check(stations, fish, as_label(species), {effort, *(["duration"] if durations else [])})
+    kept, left_out = usable(stations.rows, effort, durations, stations.source, {})
+    own = fish.rows[fish.rows.species == as_label(species)]
+    return haul_dataset(kept, own, effort, as_label(species), left_out)
+
+
+def usable(
+    hauls: pd.DataFrame,
+    effort: str,
+    durations: tuple[float, float] | None,
+    source: str,
+    faults: dict[str, pd.Series],
+) -> tuple[pd.DataFrame, list[str]]:
+    """The hauls to keep, and the names of the others, with a warning for each reason."""
+    faults = faults | {f"no {effort}": ~(hauls[effort] > 0)}
+    if durations:
+        faults["outside the durations"] = ~hauls.duration.between(*durations)
+    reason = pd.Series(np.select(list(faults.values()), list(faults), ""), hauls.index)
+    if (reason != "").all():
+        raise InputError(f"{source}: every haul is left out ({', '.join(reason.unique())}).")
+    for why, names in hauls.haul[reason != ""].groupby(reason):
+        shown = ", ".join(names[:_MOST_NAMED]) + " ..." * (len(names) > _MOST_NAMED)
+        message = f"{len(names)} haul(s) are left out ({why}): {shown}"
+        warnings.warn(message, ResultWarning, stacklevel=3)
+    return hauls[reason == ""], list(hauls.haul[reason != ""])
+
+
+def check_effort(effort: str) -> None:
     if effort not in _EFFORT_UNITS:
         raise InputError(f"effort: '{effort}' is unknown. {choices(effort, _EFFORT_UNITS)}")
-    stations, fish = read_table(hauls, "hauls", _HAULS), read_table(lengths, "lengths", _LENGTHS)
-    _check(stations, fish, as_label(species), effort)
-    has_effort = stations.rows[effort] > 0
-    kept, left_out = stations.rows[has_effort], list(stations.rows.haul[~has_effort])
-    if kept.empty:
-        raise InputError(f"{stations.source}: no haul has a {effort}. Choose another effort.")
-    if left_out:
-        message = (
-            f"{len(left_out)} haul(s) have no {effort} and are left out: {', '.join(left_out)}"
-        )
-        warnings.warn(message, ResultWarning, stacklevel=2)
 
-    own = fish.rows[fish.rows.species == as_label(species)]
+
+def haul_dataset(
+    kept: pd.DataFrame, own: pd.DataFrame, effort: str, species: str, left_out: list[str]
+) -> xr.Dataset:
+    """The Dataset of the hauls kept, from one species' rows of haul, length and count."""
     counts = own.pivot(index="haul", columns="length", values="count").reindex(kept.haul).fillna(0)
     return xr.Dataset(
         {
@@ -92,15 +119,15 @@ def read_hauls(
         coordinates(haul=kept.haul, length=counts.columns.to_numpy(float))
         | {"date": xr.Variable("haul", np.array(kept.date, "datetime64[s]"), {"long_name": "date"})}
         | {n: variable("haul", kept[n], *text) for n, text in _DESCRIPTIONS.items() if n in kept},
-        {"species": as_label(species), "left_out": left_out},
+        {"species": species, "left_out": left_out},
     )
 
 
-def _check(stations: Table, fish: Table, species: str, effort: str) -> None:
+def _check(stations: Table, fish: Table, species: str, needed: set[str]) -> None:
     hauls, rows = stations.rows, fish.rows
     refuse(
         stations.source,
-        [f"has no column for {effort}. Add one, or choose another effort."] * (effort not in hauls)
+        [f"has no column for {column}. Add one." for column in needed - set(hauls)]
         + [
             f"row {n}: repeats haul '{h}'. Keep one."
             for n, h in hauls.haul[hauls.haul.duplicated()].items()

@@ -20,6 +20,10 @@ def read_text(path: Path) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    return decode(raw, str(path))
+
+
+def decode(raw: bytes, source: str) -> str:
     marked = [encoding for mark, encoding in _MARKS if raw.startswith(mark)]
     for encoding in marked[:1] or ["utf-8-sig", "cp1252"]:
         try:
@@ -28,4 +32,4 @@ def read_text(path: Path) -> str:
             continue
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise InputError(f"{path}: is not text in a known encoding. Save it as UTF-8.")
+    raise InputError(f"{source}: is not text in a known encoding. Save it as UTF-8.")

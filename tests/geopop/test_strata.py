@@ -27,7 +27,7 @@ LENGTHS = pd.DataFrame(
 
 
 def test_strata_against_a_worked_example():
-    with pytest.warns(hs.ResultWarning, match="no swept_area and are left out: E"):
+    with pytest.warns(hs.ResultWarning, match=r"left out \(no swept_area\): E"):
         hauls = hs.read_hauls(HAULS, LENGTHS, species="Cod")
     strata = hs.stratify(
         hauls, {"shallow": (0, 100), "deep": (100, 200), "none": (200, 300)}, mass=(1, 1)
@@ -66,7 +66,7 @@ def test_standard_errors_match_the_spread_over_simulated_surveys():
     [
         (HAULS.assign(date="03/02/2020"), LENGTHS, "year-month-day"),
         (HAULS.assign(haul="A"), LENGTHS, "repeats haul 'A'"),
-        (HAULS.assign(swept_area_km2=0), LENGTHS, "no haul has a swept_area"),
+        (HAULS.assign(swept_area_km2=0), LENGTHS, "every haul is left out"),
         (HAULS[1:], LENGTHS, "haul 'A' is not in"),
         (HAULS, LENGTHS.assign(species="cods"), "Did you mean 'cods'"),
     ],

@@ -1,0 +1,118 @@
+"""The Laplace approximation for Poisson counts at paired stations, with its exact gradient.
+
+A station's log intensities, both gears' classes in a row, are η = f + X d. Here f ~ N(0, C) is the
+station's own, d ~ N(0, K) is the log ratio of the gears, and X gives them +d/2 and -d/2. Stations
+are independent given d, so all the algebra is on one station's matrix at a time. Only covariances
+appear, never their inverses, so a variance of zero is an ordinary value.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.special import gammaln
+
+_TOLERANCE = 1e-9
+_MOST_STEPS = 300
+
+
+class Marginal(NamedTuple):
+    nll: float
+    station_gradient: np.ndarray  # with respect to C
+    ratio_gradient: np.ndarray  # with respect to K
+    station_information: np.ndarray  # the mean block of (Σ + W⁻¹)⁻¹
+    ratio_information: np.ndarray  # Xᵀ (Σ + W⁻¹)⁻¹ X
+    log_ratio: np.ndarray  # the mode of d
+    log_ratio_covariance: np.ndarray
+
+
+class _Curvature:
+    """R = (Σ + W⁻¹)⁻¹ at one set of expected counts W, where Σ is the covariance of all η."""
+
+    def __init__(
+        self, station: np.ndarray, ratio: np.ndarray, design: np.ndarray, mean: np.ndarray
+    ) -> None:
+        self.root = np.sqrt(mean)
+        # Each station's L⁻¹, where L Lᵀ = I + W½ C W½.
+        self.whitening = self.root[:, :, None] * station * self.root[:, None, :] + np.eye(
+            len(station)
+        )
+        for matrix in self.whitening:
+            matrix[:] = dtrtri(dpotrf(matrix, lower=True)[0], lower=True, overwrite_c=True)[0]
+        self.scaled = self.whitening * self.root[:, None, :]
+        self.coupling = self.scaled @ design
+        stacked = self.coupling.reshape(-1, len(ratio))
+        self.information = stacked.T @ stacked
+        widened = np.eye(len(ratio)) + ratio @ self.information
+        self.posterior = np.linalg.solve(widened, ratio)
+        diagonals = np.einsum("ikk->ik", self.whitening)
+        self.log_determinant = np.linalg.slogdet(widened)[1] - 2 * np.log(diagonals).sum()
+
+    def times(self, vector: np.ndarray) -> np.ndarray:
+        white = (self.scaled @ vector[..., None])[..., 0]
+        white -= self.coupling @ (self.posterior @ np.tensordot(white, self.coupling, 2))
+        return np.asarray((white[:, None, :] @ self.scaled)[:, 0])
+
+
+class PairedCounts:
+    """Counts and log efforts (station, gear × class). Each call starts from the last one's mode."""
+
+    def __init__(self, counts: np.ndarray, log_effort: np.ndarray) -> None:
+        self.counts, self.log_effort = counts, log_effort
+        self.design = np.kron([[0.5], [-0.5]], np.eye(counts.shape[1] // 2))
+        self._constant = gammaln(counts + 1).sum()
+        self._mean = counts + 0.1
+
+    def marginal(self, station: np.ndarray, ratio: np.ndarray) -> Marginal:
+        design, size = self.design, len(station)
+
+        def spread(vector: np.ndarray) -> np.ndarray:
+            """Σ times a vector."""
+            return np.asarray(vector @ station + design @ (ratio @ (vector.sum(0) @ design)))
+
+        # The mode is η = Σ a, where a = counts - expected counts.
+        mean = self._mean
+        curvature = _Curvature(station, ratio, design, mean)
+        a = curvature.times(np.log(mean) - self.log_effort + self.counts / mean - 1)
+        eta, previous, is_fresh = spread(a), np.inf, False
+        for _ in range(_MOST_STEPS):
+            mean = np.exp(np.clip(eta + self.log_effort, -200, 50))
+            residual = self.counts - mean - a
+            step = residual - curvature.times(spread(residual))
+            change = spread(step)
+            largest = np.abs(change).max()
+            if largest < _TOLERANCE or (is_fresh and previous < largest < 1e-6):
+                break
+            # An earlier curvature serves for as long as the steps shrink quickly.
+            if largest > 0.7 * previous and not is_fresh:
+                curvature, is_fresh = _Curvature(station, ratio, design, mean), True
+                continue
+            damping = min(1.0, 2 / largest)
+            a, eta, previous, is_fresh = a + damping * step, eta + damping * change, largest, False
+        else:
+            raise FloatingPointError("the random effects did not settle")
+        self._mean, curvature = mean, _Curvature(station, ratio, design, mean)
+
+        fit = (mean - self.counts * (eta + self.log_effort)).sum() + self._constant
+        nll = fit + ((a * eta).sum() + curvature.log_determinant) / 2
+
+        # How the determinant changes with the mode: half of W times the posterior variance of η.
+        shared = curvature.whitening.swapaxes(1, 2) @ curvature.coupling
+        weighted = shared @ curvature.posterior
+        pull = (1 - (curvature.whitening**2).sum(1) + (shared * weighted).sum(-1)) / 2
+        lever = pull - curvature.times(spread(pull)) - a / 2
+
+        flat, root = curvature.scaled.reshape(-1, size), curvature.root[..., None]
+        blocks = flat.T @ flat - ((root * weighted) @ (root * shared).swapaxes(1, 2)).sum(0)
+        information = curvature.information
+        information = information - information @ curvature.posterior @ information
+        total = a.sum(0) @ design
+        return Marginal(
+            float(nll),
+            blocks / 2 + lever.T @ a,
+            information / 2 + np.outer(lever.sum(0) @ design, total),
+            blocks / len(a),
+            information,
+            ratio @ total,
+            curvature.posterior,
+        )
