@@ -22,6 +22,7 @@ _LINE_SEARCH_FAILED = 2
 _ARRIVED = 0.1  # a gradient from which Newton steps will finish
 _SPARING_STEPS = 200
 _JUMP = 0.01
+_NEAR_BOUND = 0.1
 _UNREACHABLE = 1e30
 
 
@@ -184,7 +185,10 @@ def minimise_sparingly(problem: Problem, start: np.ndarray) -> Optimum:
         if best.is_stationary or not np.isfinite(best.value):
             break
         step = _newton_step(best, problem.lower, problem.upper) - best.point
-        for length in 0.3 ** np.arange(8) / max(np.abs(step).max(), 1.0):
+        # A parameter goes at most part of the way to a bound that is still far off.
+        room = np.where(step > 0, problem.upper - best.point, best.point - problem.lower)
+        reach = np.where(room > _NEAR_BOUND, np.minimum(0.6 * room, 1.0), 1.0)
+        for length in 0.3 ** np.arange(8) / max((np.abs(step) / reach).max(), 1.0):
             point = np.clip(best.point + length * step, problem.lower, problem.upper)
             trial = _assess(problem, point, best.hessian)
             if trial.value < best.value + _JUMP * (trial.max_gradient < best.max_gradient):

@@ -1,6 +1,6 @@
 """The terms of the objective that no observation enters: priors, process errors and penalties."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,12 @@ class Priors:
         xp = namespace(value, self.centre)
         value = xp.where(self.on_log, xp.log(xp.where(self.on_log, value, 1.0)), value)
         return (((value - self.centre) / self.sd) ** 2).sum(-1) / 2
+
+    def holding(self, species: int, depletion: float, sd: float) -> "Priors":
+        """The same, with a prior on one species' depletion in the last year."""
+        centre, precision = self.log_depletion.copy(), self.depletion_precision.copy()
+        centre[-1, species], precision[-1, species] = np.log(depletion), sd**-2
+        return replace(self, log_depletion=centre, depletion_precision=precision)
 
     def depletion_nll(self, history: Year, rates: Rates) -> Array:
         unfished = rates.stock_recruit.unfished_spawning_biomass[..., None, :]

@@ -13,12 +13,14 @@ import numpy as np
 
 from hakesim.estimation.assessment import Assessment
 from hakesim.estimation.judgement import SAME_OPTIMUM
+from hakesim.estimation.objective import Objective
 from hakesim.estimation.optimiser import Approach, Optimum, Problem, approach, settle
 from hakesim.parallel import Progress, no_progress
 from hakesim.population.history import run_history
 
 # Each restart: K as a multiple of the cliff's, and where γ lies between its bounds.
 _RESTARTS = ((1.03, 0.15), (1.03, 0.4), (1.15, 0.8))
+_DEEPER, _LEADING_SD = 0.4, 0.05
 # The steps in ln K, around the current estimate, within which a cliff counts as near.
 _CLIFF_GRID = np.linspace(-0.4, 0.6, 101)
 # The steps in ln K by which a start that has fallen over the cliff is brought back near it.
@@ -75,6 +77,15 @@ def _restarts(
         start[shape] = (1 - share) * problem.lower[shape] + share * problem.upper[shape]
         if (edge := _cliff(assessment, problem, start, species, _CLIFF_GRID, multiple)) is not None:
             yield edge
+    # With no γ to move along the cliff, the valley beside it can be too narrow for any start in
+    # K to find. Depletion spans it widely, so a passing prior on that leads the way in.
+    if not shape.any() and edge is not None:
+        evaluation = assessment.evaluate(point[None])
+        unfished = np.ravel(evaluation.rates.stock_recruit.unfished_spawning_biomass)[species]
+        lower = _DEEPER * evaluation.history.spawning_biomass[0, -1, species] / unfished
+        led = replace(assessment, priors=assessment.priors.holding(species, lower, _LEADING_SD))
+        leading = replace(Objective(led).problem, lower=problem.lower, upper=problem.upper)
+        yield approach(leading, point).point
 
 
 def _cliff(

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from hakesim.errors import InputError, ResultWarning, refuse, unknown
 from hakesim.estimation.uncertainty import delta_sd, invert_hessian
-from hakesim.geopop.paired_model import PARAMETERS, PHI, SELECTIVITY, WHITE, PairedModel
+from hakesim.geopop.paired_model import PARAMETERS, PHI, SELECTIVITY, UNITS, WHITE, PairedModel
 from hakesim.io.results import coordinates, require_result, result_attributes, variable
 
 # The prior on the first class is of fish per square nautical mile, or per hour.
@@ -75,7 +75,7 @@ def intercalibrate(
         np.where(optimum.at_bound, np.nan, np.sqrt(np.diag(covariance))),
     )
     with np.errstate(divide="ignore"):  # a variance of zero has a log sd of minus infinity
-        estimate = np.where(is_phi, optimum.point, np.log(optimum.point) / 2)
+        estimate = np.where(is_phi, optimum.point, np.log(optimum.point * UNITS) / 2)
     se = np.where(is_phi, sd, sd / (2 * optimum.point))
     shown = [place for place in range(5) if place not in absent]
     names = [name if name == "phi" else f"log_sigma_{name}" for name in PARAMETERS]

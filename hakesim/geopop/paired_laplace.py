@@ -13,6 +13,8 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.special import gammaln
 
 _TOLERANCE = 1e-9
+_ROUNDING = 1e-6  # below this, a Newton step that does not shrink is rounding error
+_NEARBY = 0.3  # a change in η within which the last mode and curvature are a good start
 _MOST_STEPS = 300
 
 
@@ -61,7 +63,11 @@ class PairedCounts:
         self.counts, self.log_effort = counts, log_effort
         self.design = np.kron([[0.5], [-0.5]], np.eye(counts.shape[1] // 2))
         self._constant = gammaln(counts + 1).sum()
-        self._mean = counts + 0.1
+        self._last: tuple[np.ndarray, np.ndarray, _Curvature | None] = (
+            counts + 0.1,
+            0 * counts,
+            None,
+        )
 
     def marginal(self, station: np.ndarray, ratio: np.ndarray) -> Marginal:
         design, size = self.design, len(station)
@@ -71,9 +77,11 @@ class PairedCounts:
             return np.asarray(vector @ station + design @ (ratio @ (vector.sum(0) @ design)))
 
         # The mode is η = Σ a, where a = counts - expected counts.
-        mean = self._mean
-        curvature = _Curvature(station, ratio, design, mean)
-        a = curvature.times(np.log(mean) - self.log_effort + self.counts / mean - 1)
+        mean, a, curvature = self._last
+        eta = np.log(mean) - self.log_effort
+        if curvature is None or np.abs(spread(a) - eta).max() > _NEARBY:
+            curvature = _Curvature(station, ratio, design, mean)
+            a = curvature.times(eta + self.counts / mean - 1)
         eta, previous, is_fresh = spread(a), np.inf, False
         for _ in range(_MOST_STEPS):
             mean = np.exp(np.clip(eta + self.log_effort, -200, 50))
@@ -81,17 +89,18 @@ class PairedCounts:
             step = residual - curvature.times(spread(residual))
             change = spread(step)
             largest = np.abs(change).max()
-            if largest < _TOLERANCE or (is_fresh and previous < largest < 1e-6):
+            if largest < _TOLERANCE or (is_fresh and 0.7 * previous < largest < _ROUNDING):
                 break
-            # An earlier curvature serves for as long as the steps shrink quickly.
-            if largest > 0.7 * previous and not is_fresh:
+            # An earlier curvature serves for as long as the steps are small and shrink quickly.
+            if largest > min(0.7 * previous, 1.0) and not is_fresh:
                 curvature, is_fresh = _Curvature(station, ratio, design, mean), True
                 continue
             damping = min(1.0, 2 / largest)
             a, eta, previous, is_fresh = a + damping * step, eta + damping * change, largest, False
         else:
             raise FloatingPointError("the random effects did not settle")
-        self._mean, curvature = mean, _Curvature(station, ratio, design, mean)
+        curvature = _Curvature(station, ratio, design, mean)
+        self._last = mean, a, curvature
 
         fit = (mean - self.counts * (eta + self.log_effort)).sum() + self._constant
         nll = fit + ((a * eta).sum() + curvature.log_determinant) / 2
@@ -105,7 +114,7 @@ class PairedCounts:
         flat, root = curvature.scaled.reshape(-1, size), curvature.root[..., None]
         blocks = flat.T @ flat - ((root * weighted) @ (root * shared).swapaxes(1, 2)).sum(0)
         information = curvature.information
-        information = information - information @ curvature.posterior @ information
+        information = np.linalg.solve(np.eye(len(ratio)) + information @ ratio, information)
         total = a.sum(0) @ design
         return Marginal(
             float(nll),

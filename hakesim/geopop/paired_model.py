@@ -10,11 +10,13 @@ from hakesim.geopop.paired_laplace import Marginal, PairedCounts
 # They are estimated as variances, so that zero is a plain bound; `phi` is a correlation.
 PARAMETERS = ("spectrum", "phi", "white", "nugget", "selectivity")
 PHI, WHITE, SELECTIVITY = 1, 2, 4
-_START = np.array([1.0, 0.8, 0.02, 0.7, 0.005])
+_START = np.array([1.0, 0.85, 0.5, 0.8, 3.0])
+# The small variances are counted in smaller units, so that one gradient tolerance suits all.
+UNITS = np.array([1.0, 1.0, 1e-2, 1.0, 1e-3])
 _LOWER, _UPPER = np.zeros(5), np.array([np.inf, 0.999, np.inf, np.inf, np.inf])
 # The prior variance of the first class, in each random walk.
 _FIRST_CLASS_VARIANCE = 100.0
-_DIFFERENCE_STEP = 1e-6
+_DIFFERENCE_STEP = 0.002  # in standard errors
 
 
 class PairedFit(NamedTuple):
@@ -26,7 +28,7 @@ def covariances(
     point: np.ndarray, classes: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """C and K, and the derivatives of each along the five parameters."""
-    spectrum, phi, white, nugget, selectivity = point
+    spectrum, phi, white, nugget, selectivity = point * UNITS
     place = np.arange(classes)
     walk, lag = np.minimum.outer(place, place), abs(place[:, None] - place)
     both, each = np.ones((2, 2)), np.eye(2)
@@ -44,7 +46,8 @@ def covariances(
     )
     # The gears get +S and -S, so their log ratio is 2S.
     ratio_slopes = np.multiply.outer(np.arange(5) == SELECTIVITY, 4.0 * walk)
-    return station, 4 * (_FIRST_CLASS_VARIANCE + selectivity * walk), station_slopes, ratio_slopes
+    ratio, units = 4 * (_FIRST_CLASS_VARIANCE + selectivity * walk), UNITS[:, None, None]
+    return station, ratio, units * station_slopes, units * ratio_slopes
 
 
 class PairedModel:
@@ -90,7 +93,8 @@ class PairedModel:
         optimum = fit.optimum
         hessian, slopes = np.zeros((5, 5)), np.zeros((self._classes, 5))
         for place in np.flatnonzero(~optimum.at_bound):
-            moved = optimum.point + _DIFFERENCE_STEP * (np.arange(5) == place)
-            hessian[place] = self.value_and_gradient(moved)[1] - optimum.gradient
-            slopes[:, place] = self.marginal(moved).log_ratio - fit.marginal.log_ratio
-        return (hessian + hessian.T) / (2 * _DIFFERENCE_STEP), slopes / _DIFFERENCE_STEP
+            step = _DIFFERENCE_STEP / np.sqrt(optimum.hessian[place, place])
+            moved = optimum.point + step * (np.arange(5) == place)
+            hessian[place] = (self.value_and_gradient(moved)[1] - optimum.gradient) / step
+            slopes[:, place] = (self.marginal(moved).log_ratio - fit.marginal.log_ratio) / step
+        return (hessian + hessian.T) / 2, slopes

@@ -118,3 +118,13 @@ def test_a_confounded_fit_is_reported_and_cannot_supply_uncertainty():
         hs.project(fit)
     with pytest.warns(hs.ResultWarning, match="did not converge"):
         assert not hs.project(fit, parameter_uncertainty=False).fit_converged.item()
+
+
+def test_the_narrow_optimum_is_found_when_the_curve_is_fixed(reference):
+    """With the published h and γ, a broad optimum at 0.7 K is five units worse than this one."""
+    key = "species.paradoxus.recruitment"
+    fit = hs.fit(
+        hs.load_scenario(reference, changes={f"{key}.steepness": 1.38, f"{key}.shape": 0.412})
+    )
+    assert fit.converged and fit.depletion.sel(species="paradoxus", year=2016) < 0.3
+    assert fit.optimum_spawning_biomass.sel(species="paradoxus").max() > 400

@@ -36,6 +36,7 @@ def test_the_real_pairs_match_the_authors_package(gear):
     np.testing.assert_allclose(
         ours.log_relative_selectivity_se, theirs["log_relative_selectivity_se"], rtol=0.05
     )
+    np.testing.assert_allclose(ours.se, list(theirs["se"].values()), rtol=0.02)
     for name, estimate in theirs["estimate"].items():
         assert abs(ours.estimate.sel(parameter=name) - estimate) < theirs["se"][name] / 10
 

@@ -45,10 +45,9 @@ def _held(fitted: Fitted, name: str, value: float) -> tuple[Assessment, Assessme
     assessment = fitted.assessment
     parameters = assessment.model.parameters
     if name in depletion_names(assessment):
-        priors, place = assessment.priors, (-1, depletion_names(assessment).index(name))
-        centre, precision = priors.log_depletion.copy(), priors.depletion_precision.copy()
-        centre[place], precision[place] = np.log(value), _HOLDING_SD**-2
-        holding = replace(priors, log_depletion=centre, depletion_precision=precision)
+        holding = assessment.priors.holding(
+            depletion_names(assessment).index(name), value, _HOLDING_SD
+        )
         return replace(assessment, priors=holding), assessment
     if name in parameters.names:
         held = np.array(parameters.names) == name
