@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from hakesim.errors import InputError
 from hakesim.estimation.compare import Fits, named_fits
+from hakesim.estimation.judgement import PASS
 from hakesim.estimation.verdicts import failed_checks, verdicts
 from hakesim.io.destination import staged
 from hakesim.mse.performance import performance
@@ -76,6 +77,9 @@ def cautions(fits: Sequence[xr.Dataset]) -> list[str]:
             found.append(f"{fit.attrs['scenario']} is fitted to simulated data.")
         else:
             found += tables.departures_from_published(fit)
+        check = verdicts(fit).sel(check="reference points")
+        if check.status != PASS:
+            found.append(f"{fit.attrs['scenario']}: {check.message.item()}")
     return found
 
 

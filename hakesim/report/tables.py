@@ -161,7 +161,7 @@ def parameter_table(fit: xr.Dataset) -> TextTable:
         [
             Cell(str(name)),
             Cell(number(row.estimate, ".4g")),
-            Cell("on a bound" if row.at_bound else number(row.se, ".2g")),
+            Cell("on a bound" if row.at_bound else number(row.se, ".3g")),
         ]
         for name, row in fit[["estimate", "se", "at_bound"]].to_dataframe().iterrows()
     ]
@@ -222,9 +222,9 @@ def movement_table(fit: xr.Dataset) -> TextTable:
             narrowed = row.se / (row.estimate if on_log else 1) / prior.sd
             if not (narrowed < 0.5 or row.at_bound):
                 basis = "both" if narrowed < 0.9 or shift > prior.sd else "the prior"
-        before = Cell(number(row.prior_centre, ".3g"), f"sd {row.prior_sd:.2g}" if prior else "")
+        before = Cell(number(row.prior_centre, ".3g"), f"sd {row.prior_sd:.3g}" if prior else "")
         after = Cell(
-            number(row.estimate, ".3g"), "on a bound" if row.at_bound else f"se {row.se:.2g}"
+            number(row.estimate, ".3g"), "on a bound" if row.at_bound else f"se {row.se:.3g}"
         )
         rows.append([label, before, after, Cell(basis)])
     return TextTable(["Parameter", "Before the data", "Fitted", "Rests on"], rows)

@@ -22,7 +22,8 @@ def test_simulated_tables_stay_labelled_under_any_scenario(tmp_path):
     write_new_folder(tmp_path / "tables", scenario_texts(toy.sampled()))
     claimed_real = toy.scenario({"data.simulated": False})
     assert not claimed_real.simulated
-    assert hs.load_scenario(claimed_real, data=tmp_path / "tables").simulated
+    with pytest.warns(UserWarning, match="not read"):
+        assert hs.load_scenario(claimed_real, data=tmp_path / "tables").simulated
 
 
 def test_a_scenario_without_a_design_samples_every_source():
