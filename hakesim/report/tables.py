@@ -93,13 +93,15 @@ def departures_from_published(fit: xr.Dataset) -> list[str]:
             own = fit.sel(species=name, year=published.year)
             if abs(own.spawning_biomass / published.spawning_biomass - 1) > 0.25:
                 theirs = published.spawning_biomass / published.unfished_spawning_biomass
-                hopeful = own.depletion > theirs
+                side = "more" if own.depletion > theirs else "less"
+                meaning = f"Its projections start from the {side} hopeful of the two."
+                if species.depletion_prior:
+                    meaning = "A prior holds its depletion, but not its biomass."
                 sentences.append(
                     f"{fit.attrs['scenario']} puts {species.label or name} at "
                     f"{mass(own.spawning_biomass)} kt ({number(own.depletion, '.2f')} K) in "
                     f"{published.year}; the {published.source} found "
-                    f"{mass(published.spawning_biomass)} kt ({theirs:.2f} K). Its projections "
-                    f"start from the {'more' if hopeful else 'less'} hopeful of the two."
+                    f"{mass(published.spawning_biomass)} kt ({theirs:.2f} K). {meaning}"
                 )
     return sentences
 
