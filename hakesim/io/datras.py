@@ -147,8 +147,8 @@ def _records(path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     found: dict[str, dict[tuple[str, ...], dict[int, list[str]]]] = {kind: {} for kind in _NEEDED}
     header: tuple[str, ...] = ()
     for line, row in enumerate(csv.reader(_text(path).split("\n"), quoting=csv.QUOTE_NONE), 1):
-        cells = [cell.strip(' "') for cell in row]
-        if cells and cells[0].lower() == "recordtype":
+        cells = [cell.strip(' "').upper() for cell in row]
+        if cells and cells[0] == "RECORDTYPE":
             header = tuple(_RENAMED.get(cell.lower(), cell.lower()) for cell in cells)
         elif cells and cells[0] in found:
             if len(cells) != len(header):
@@ -156,11 +156,13 @@ def _records(path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
                     f"{path}: row {line} does not have the {len(header)} cells of its header."
                 )
             found[cells[0]].setdefault(header, {})[line] = cells
+        elif header and any(cells) and cells[0] != "CA":
+            raise InputError(f"{path}: row {line} is not an HH, HL or CA record. Correct it.")
     frames = []
     for kind, blocks in found.items():
         if not blocks:
             raise InputError(
-                f"{path}: has no {kind} records. Download the exchange data with HH and HL."
+                f"{path}: has no {kind} records. It must be comma-separated exchange data."
             )
         absent = [column for names in blocks for column in _NEEDED[kind] if column not in names]
         refuse(str(path), [f"the {kind} records have no column '{column}'." for column in absent])
