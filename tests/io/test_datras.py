@@ -46,7 +46,7 @@ def test_a_worked_example_zipped_or_not(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("305,6", "305,6x", "row 3, column 'hlnoatlngt': '6x' is not a number"),
+        ("305,6", "305,6x", "row 3, column 'hlnoatlngt': '6X' is not a number"),
         ("1.5,.,", "-9,.,", "row 4: needs a LngtCode"),
         ("HL,2020,1,X,S,G,4,4", "HL,2020,1,X,S,G,5,5", "row 6: haul 2020:1:X:S:G:5:5 has no HH"),
         ("HL,2020,1,X,S,G,4", "HL.,2020,1,X,S,G,4", "row 6 is not an HH, HL or CA record"),
