@@ -18,6 +18,7 @@ DOCUMENT = read_document(shipped_scenarios()["spatial-2013"])[0]
 SPECIES, GROUPS = list(DOCUMENT["species"]), {"young": 0, "middle": 2, "old": 5}
 STRATA = {name: region["depths"] for name, region in DOCUMENT["geography"]["regions"].items()}
 SETS = 5
+NO_STATUS_PRIOR = {"remove": ["species.capensis.depletion_prior"]}
 
 
 def vague_priors():
@@ -65,7 +66,7 @@ def mean_depths(fit):
 
 @pytest.mark.skipif(not HAULS.is_dir(), reason="the paired hauls are not distributed with hakesim")
 def test_real_hauls_put_paradoxus_deeper_with_age_and_below_capensis():
-    base = hs.load_scenario("spatial-2013")
+    base = hs.load_scenario("spatial-2013", changes=NO_STATUS_PRIOR)
     survey, lengths = haul_tables(base)
     # The hauls have a selectivity of their own, and say nothing of the others' or of growth.
     waiting = [
@@ -101,7 +102,9 @@ def test_real_hauls_put_paradoxus_deeper_with_age_and_below_capensis():
 
 @pytest.fixture(scope="module")
 def spatial_fit():
-    return hs.fit("spatial-2013")
+    """The truth. Its handline fishes to 100 m only, and no prior tells the fits its status."""
+    changes = NO_STATUS_PRIOR | {"fleets.south_handline.regions": ["south_0_50", "south_51_100"]}
+    return hs.fit(hs.load_scenario("spatial-2013", changes=changes))
 
 
 def free_matrices():
