@@ -15,9 +15,25 @@ if TYPE_CHECKING:
     from hakesim.estimation.mcmc import sample
     from hakesim.estimation.simulate import simulate
     from hakesim.estimation.verdicts import verdicts
+    from hakesim.geopop.bias import laplace_bias
+    from hakesim.geopop.cross_validation import cross_validate
+    from hakesim.geopop.fit import fit_geopop
+    from hakesim.geopop.grid import sea_grid
+    from hakesim.geopop.indices import abundance_index
     from hakesim.geopop.intercalibration import convert_gear, intercalibrate
+    from hakesim.geopop.movement import movement_from_field, with_movement
+    from hakesim.geopop.products import (
+        alongshore,
+        cumulative_fraction,
+        depth_by_length,
+        length_to_age,
+        size_spectrum,
+    )
+    from hakesim.geopop.regions import aggregate, with_survey
+    from hakesim.geopop.simulate import benguela_stations, simulate_hauls
     from hakesim.geopop.strata import stratify
     from hakesim.io.datras import read_datras
+    from hakesim.io.fields import read_field
     from hakesim.io.hauls import read_hauls
     from hakesim.io.results import inference_data, save
     from hakesim.io.results import open_result as open
@@ -26,6 +42,13 @@ if TYPE_CHECKING:
     from hakesim.mse.project import project
     from hakesim.population.summary import state
     from hakesim.report.document import write_report
+    from hakesim.report.field_figures import (
+        map_abundance,
+        plot_alongshore,
+        plot_depths,
+        plot_index,
+        plot_spectrum,
+    )
     from hakesim.report.haul_figures import plot_intercalibration
     from hakesim.report.maps import map_biomass, map_movement
     from hakesim.report.movement_figures import plot_shares
@@ -35,63 +58,107 @@ __all__ = [
     "InputError",
     "ResultWarning",
     "Scenario",
+    "abundance_index",
+    "aggregate",
+    "alongshore",
+    "benguela_stations",
     "compare",
     "constant_catch",
     "convert_gear",
+    "cross_validate",
+    "cumulative_fraction",
+    "depth_by_length",
     "diagnose",
     "fit",
+    "fit_geopop",
     "index_rule",
     "inference_data",
     "intercalibrate",
+    "laplace_bias",
+    "length_to_age",
     "load_scenario",
+    "map_abundance",
     "map_biomass",
     "map_movement",
+    "movement_from_field",
     "no_fishing",
     "open",
     "performance",
+    "plot_alongshore",
+    "plot_depths",
+    "plot_index",
     "plot_intercalibration",
     "plot_shares",
+    "plot_spectrum",
     "project",
     "read_datras",
+    "read_field",
     "read_hauls",
     "sample",
     "save",
+    "sea_grid",
     "simulate",
+    "simulate_hauls",
+    "size_spectrum",
     "state",
     "stratify",
     "verdicts",
     "with_closure",
+    "with_movement",
+    "with_survey",
     "write_report",
 ]
 
 _HOMES = {
     "Scenario": "scenario.scenario",
+    "abundance_index": "geopop.indices",
+    "aggregate": "geopop.regions",
+    "alongshore": "geopop.products",
+    "benguela_stations": "geopop.simulate",
     "compare": "estimation.compare",
     "constant_catch": "mse.procedures",
     "convert_gear": "geopop.intercalibration",
+    "cross_validate": "geopop.cross_validation",
+    "cumulative_fraction": "geopop.products",
+    "depth_by_length": "geopop.products",
     "diagnose": "estimation.diagnostics.diagnose",
     "fit": "estimation.fit",
+    "fit_geopop": "geopop.fit",
     "index_rule": "mse.procedures",
     "inference_data": "io.results",
     "intercalibrate": "geopop.intercalibration",
+    "laplace_bias": "geopop.bias",
+    "length_to_age": "geopop.products",
     "load_scenario": "scenario.scenario",
+    "map_abundance": "report.field_figures",
     "map_biomass": "report.maps",
     "map_movement": "report.maps",
+    "movement_from_field": "geopop.movement",
     "no_fishing": "mse.procedures",
     "open": "io.results",
     "performance": "mse.performance",
+    "plot_alongshore": "report.field_figures",
+    "plot_depths": "report.field_figures",
+    "plot_index": "report.field_figures",
     "plot_intercalibration": "report.haul_figures",
     "plot_shares": "report.movement_figures",
+    "plot_spectrum": "report.field_figures",
     "project": "mse.project",
     "read_datras": "io.datras",
+    "read_field": "io.fields",
     "read_hauls": "io.hauls",
     "sample": "estimation.mcmc",
     "save": "io.results",
+    "sea_grid": "geopop.grid",
     "simulate": "estimation.simulate",
+    "simulate_hauls": "geopop.simulate",
+    "size_spectrum": "geopop.products",
     "state": "population.summary",
     "stratify": "geopop.strata",
     "verdicts": "estimation.verdicts",
     "with_closure": "mse.procedures",
+    "with_movement": "geopop.movement",
+    "with_survey": "geopop.regions",
     "write_report": "report.document",
 }
 

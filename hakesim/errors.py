@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from difflib import get_close_matches
-from numbers import Integral
+from numbers import Integral, Real
 
 MOST_PROBLEMS_SHOWN = 20
 
@@ -44,6 +44,12 @@ def whole_number(name: str, value: object, least: int) -> int:
     if not isinstance(value, Integral) or not least <= int(value) < 2**63:
         raise InputError(f"{name}: must be a whole number from {least} up, not {value!r}.")
     return int(value)
+
+
+def positive_number(name: str, value: object) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < float("inf"):
+        raise InputError(f"{name}: must be a number above zero, not {value!r}.")
+    return float(value)
 
 
 def unknown(key: str, what: str, used: Iterable[str], known: Collection[str]) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from time import monotonic
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -50,17 +51,21 @@ def show_table(table: "TextTable") -> None:
 
 @contextmanager
 def progress_display() -> Iterator["parallel.Progress"]:
-    """Bars on a terminal, or one line per stage in a log."""
+    """Bars on a terminal. In a log, a line per stage, and another for each minute that it takes."""
     console = _console(stderr=True)
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn()
     bars = Progress(*columns, TimeElapsedColumn(), console=console, disable=not console.is_terminal)
-    stages = {}
+    stages, last_line = {}, [monotonic()]
 
     def update(stage: str, done: int, total: int) -> None:
         if stage not in stages:
             stages[stage] = bars.add_task(stage)
             if not console.is_terminal:
                 console.print(f"{stage} ...")
+                last_line[0] = monotonic()
+        elif not console.is_terminal and monotonic() > last_line[0] + 60:
+            console.print(f"{stage}: {done} of {total}")
+            last_line[0] = monotonic()
         bars.update(stages[stage], completed=done, total=total)
 
     with bars:

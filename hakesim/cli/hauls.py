@@ -1,14 +1,27 @@
 """The commands that work on hauls."""
 
 import warnings
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 import hakesim as hs
 from hakesim.cli import display
 from hakesim.cli import options as o
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+ByDuration = Annotated[
+    bool, typer.Option("--by-duration", help="Effort is duration, not swept area.")
+]
+Coastline = Annotated[
+    str | None,
+    typer.Option(metavar="LON,LAT;LON,LAT...", help="The alongshore axis of a field's report."),
+]
+_EXAMPLE_CLASSES = "5:77:4"
 
 
 def intercalibrate(
@@ -22,15 +35,15 @@ def intercalibrate(
     white_noise: Annotated[
         bool, typer.Option("--white-noise", help="Add noise by haul and class.")
     ] = False,
-    by_duration: Annotated[
-        bool, typer.Option("--by-duration", help="Effort is duration, not swept area.")
-    ] = False,
+    by_duration: ByDuration = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A new PNG, SVG or PDF file.")
     ] = None,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Estimate the relative selectivity of two gears from paired hauls."""
+    from hakesim.report.haul_report import intercalibration_table
+
     o.check_stores(overwrite, out)
     if plot and (plot.exists() or plot.suffix.lower() not in (".png", ".svg", ".pdf")):
         raise hs.InputError(f"--plot {plot}: must be a new file that ends in .png, .svg or .pdf.")
@@ -50,15 +63,127 @@ def intercalibrate(
         display.say(
             f"Pairs left out, with no {reference} haul: {result.attrs['left_out']}", "yellow"
         )
-    rows = result[["estimate", "se"]].to_dataframe().itertuples()
-    display.show_rows(
-        ["Parameter", "Estimate", "Standard error"],
-        [(n, f"{e:.3f}", f"{s:.3f}") for n, e, s in rows],
-    )
+    display.show_table(intercalibration_table(result))
     display.say(f"Test of no size effect: p = {float(result.p_no_size_effect):.2g}")
     display.say(f"Wrote {' and '.join(map(str, filter(None, [out, plot])))}")
     if not result.converged:
         raise typer.Exit(o.UNTRUSTWORTHY)
+
+
+def geopop(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[HAULS LENGTHS | DATRAS]", help="With none, a small simulated example."
+        ),
+    ] = None,
+    species: Annotated[
+        str | None, typer.Option(metavar="S", help="A name, or DATRAS codes with commas.")
+    ] = None,
+    classes: Annotated[
+        str | None, typer.Option(metavar="FROM:TO:STEP", help="Class edges in cm.")
+    ] = None,
+    out: o.OutStore = Path("geopop.zarr"),
+    cell_km: Annotated[float, typer.Option(help="The side of a cell.")] = 50.0,
+    bathymetry: Annotated[Path | None, typer.Option(metavar="FILE", help="A netCDF grid.")] = None,
+    calibration: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="STORE", help="An intercalibration to convert by. Repeatable."),
+    ] = None,
+    by_duration: ByDuration = False,
+    durations: Annotated[
+        str | None, typer.Option(metavar="FROM:TO", help="The hauls to keep, in minutes.")
+    ] = None,
+    fix: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter. Repeatable.")
+    ] = None,
+    growth: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LINF,K,T0", help="Von Bertalanffy growth, for ages. Repeatable."),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a report.")
+    ] = None,
+    coastline: Coastline = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Map abundance by year and length from hauls. Run again, an interrupted fit resumes."""
+    from hakesim.geopop.fit import failures
+    from hakesim.report.haul_report import geopop_summary, geopop_table
+
+    o.check_stores(overwrite, out)
+    o.check_report(overwrite, report)
+    line, fixed = points(coastline), _values(fix or [])
+    curves: list[Any] = [_numbers(each, ",", "--growth", "120,0.1,-0.5") for each in growth or ()]
+    checkpoint = out.with_name(f"{out.name}.checkpoint")
+    if files and not (species and classes):
+        raise hs.InputError("Hauls of your own need --species and --classes.")
+    edges = _edges(classes or _EXAMPLE_CLASSES)
+    with warnings.catch_warnings(action="always", category=hs.ResultWarning):
+        if files:
+            found = _read(files, str(species), by_duration, durations)
+        else:
+            display.say("No hauls were given, so these are simulated.", "yellow")
+            stations = hs.benguela_stations(900, range(2006, 2012), latitudes=(-37, -26))
+            found = hs.simulate_hauls(stations, classes=edges)[0]
+    for store in calibration or ():
+        found = hs.convert_gear(found, hs.open(store))
+    grid = hs.sea_grid(found, cell_km=cell_km, bathymetry=bathymetry)
+    with display.progress_display() as progress:
+        result = hs.fit_geopop(
+            found, classes=edges, grid=grid, fixed=fixed, checkpoint=checkpoint, progress=progress
+        )
+    result = hs.length_to_age(result, von_bertalanffy=curves) if curves else result
+    hs.save(result, out, overwrite=overwrite)
+    checkpoint.unlink()
+    label = " (simulated data)" * (result.data_origin == "simulated")
+    display.say(f"\n{result.species}{label}: {geopop_summary(result)}", "bold")
+    display.show_table(geopop_table(result))
+    for note in result.notes.splitlines():
+        display.say(f"NOTE {note}", "yellow")
+    for failure in failures(result):
+        display.say(f"FAIL {failure}", "red")
+    if report:
+        hs.write_report(report, result, coastline=line, overwrite=overwrite)
+    display.say(f"Wrote {' and '.join(map(str, filter(None, [out, report])))}")
+    if not result.converged:
+        raise typer.Exit(o.UNTRUSTWORTHY)
+
+
+def points(coastline: str | None) -> list[tuple[float, float]] | None:
+    if coastline is None:
+        return None
+    return [_numbers(point, ",", "--coastline", "11,-17") for point in coastline.split(";")]
+
+
+def _numbers(text: str, separator: str, option: str, example: str) -> Any:
+    """A tuple of as many numbers as the example has."""
+    with suppress(ValueError):
+        if text.count(separator) == example.count(separator):
+            return tuple(map(float, text.split(separator)))
+    raise hs.InputError(f"{option}: '{text}' is not understood. Write it as {example}.")
+
+
+def _values(settings: list[str]) -> dict[str, float]:
+    try:
+        return {name.strip(): float(value) for name, value in (s.split("=") for s in settings)}
+    except ValueError:
+        raise hs.InputError("--fix: give NAME=VALUE, such as growth_rate=8.3.") from None
+
+
+def _read(
+    files: list[Path], species: str, by_duration: bool, durations: str | None
+) -> "xr.Dataset":
+    effort: Literal["duration", "swept_area"] = "duration" if by_duration else "swept_area"
+    kept = None if durations is None else _numbers(durations, ":", "--durations", "25:35")
+    if len(files) == 2:
+        return hs.read_hauls(files[0], files[1], species=species, effort=effort, durations=kept)
+    codes = [code.strip() for code in species.split(",")]
+    if len(files) > 2 or not all(code.isdecimal() for code in codes):
+        raise hs.InputError(
+            "Give a hauls and a lengths table, or one DATRAS file with --species as its codes."
+        )
+    return hs.read_datras(files[0], species=list(map(int, codes)), effort=effort, durations=kept)
 
 
 def _edges(classes: str) -> list[float]:

@@ -37,9 +37,7 @@ def run(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Fit, project and report: DIR/fit.zarr, mse.zarr and report.html."""
-    from hakesim.io.destination import check_destination
     from hakesim.mse.project import chosen_procedures
-    from hakesim.report.document import is_report
     from hakesim.scenario.scenario import views
 
     loaded = hs.load_scenario(scenario, data=data)
@@ -47,7 +45,7 @@ def run(
     scenarios = {out / "fit.zarr": loaded} | {out / f"fit-{v.name}.zarr": v for v in views(loaded)}
     mse_path, report_path = out / "mse.zarr", out / "report.html"
     o.check_stores(overwrite, *scenarios, mse_path)
-    check_destination(report_path, overwrite, is_report)
+    o.check_report(overwrite, report_path)
     with o.cluster(scheduler, workers), display.progress_display() as progress:
         fits = []
         for path, each in scenarios.items():
@@ -185,13 +183,10 @@ def diagnose(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Add diagnostics, and on request MCMC draws, to a stored fit."""
-    from hakesim.io.destination import check_destination
-    from hakesim.report.document import is_report
 
     fitted = _open(store, "fit")
     o.check_stores(overwrite, out)
-    if report:
-        check_destination(report, overwrite, is_report)
+    o.check_report(overwrite, report)
     with o.cluster(scheduler, workers), display.progress_display() as progress:
         shared: dict[str, Any] = {"seed": seed, "workers": workers, "progress": progress}
         profiles = [] if profile == ["none"] else profile or None
@@ -246,16 +241,29 @@ def simulate(
 
 @app.command()
 def report(
-    stores: Annotated[list[Path], typer.Argument(metavar="STORE...", help="Fits, and their runs.")],
+    stores: Annotated[
+        list[Path],
+        typer.Argument(metavar="STORE...", help="Fits and their runs, or results of hauls."),
+    ],
     out: Annotated[Path, typer.Option(metavar="FILE")] = Path("report.html"),
+    coastline: hauls.Coastline = None,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Write the HTML report of stored results."""
-    results = [_open(store, "fit", "mse") for store in stores]
+    from hakesim.report.document import HAUL_KINDS
+
+    results = [_open(store, "fit", "mse", *HAUL_KINDS) for store in stores]
     fits, runs = ([r for r in results if r.attrs["hakesim_result"] == k] for k in ("fit", "mse"))
-    if not fits or len(runs) > 1:
-        raise hs.InputError("A report needs one fit or more, and at most one set of projections.")
-    hs.write_report(out, fits, runs[0] if runs else None, overwrite=overwrite)
+    if not fits and not runs:
+        fits = results
+    elif not fits or len(runs) > 1 or len(fits + runs) < len(results):
+        raise hs.InputError(
+            "A report needs one fit or more, and at most one set of projections. Results of hauls "
+            "go in a report of their own."
+        )
+    hs.write_report(
+        out, fits, runs[0] if runs else None, coastline=hauls.points(coastline), overwrite=overwrite
+    )
     display.say(f"Wrote {out}")
 
 
@@ -269,6 +277,7 @@ def scenarios() -> None:
 
 
 app.command()(hauls.intercalibrate)
+app.command()(hauls.geopop)
 
 
 def _open(store: Path, *kinds: str) -> "xr.Dataset":

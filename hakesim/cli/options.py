@@ -54,3 +54,11 @@ def check_stores(overwrite: bool, *paths: Path) -> None:
 
     for path in paths:
         check_destination(path, overwrite, is_result)
+
+
+def check_report(overwrite: bool, path: Path | None) -> None:
+    from hakesim.io.destination import check_destination
+    from hakesim.report.document import is_report
+
+    if path:
+        check_destination(path, overwrite, is_report)

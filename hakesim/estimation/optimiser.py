@@ -20,7 +20,6 @@ _FRESH_STARTS = 4  # of the quasi-Newton method, each from the exact curvature
 _FIRST_STEPS = (1.0, 0.1, 0.01)
 _LINE_SEARCH_FAILED = 2
 _ARRIVED = 0.1  # a gradient from which Newton steps will finish
-_SPARING_STEPS = 200
 _JUMP = 0.01
 _NEAR_BOUND = 0.1
 _UNREACHABLE = 1e30
@@ -58,6 +57,13 @@ class Optimum(NamedTuple):
     def max_gradient(self) -> float:
         """The largest gradient off the bounds."""
         return float(np.abs(self.gradient[~self.at_bound]).max(initial=0.0))
+
+    @property
+    def distance(self) -> float:
+        """The length of the Newton step that remains, in standard errors."""
+        free = ~self.at_bound
+        inverse = _inverse_curvature(self.hessian[np.ix_(free, free)], 1e-6)
+        return float(np.sqrt(self.gradient[free] @ inverse @ self.gradient[free]))
 
     @property
     def is_stationary(self) -> bool:
@@ -172,7 +178,12 @@ def minimise(problem: Problem, start: np.ndarray) -> Optimum:
     return settle(problem, approach(problem, start))
 
 
-def minimise_sparingly(problem: Problem, start: np.ndarray) -> Optimum:
+def minimise_sparingly(
+    problem: Problem,
+    start: np.ndarray,
+    is_done: Callable[[Optimum], bool] = lambda at: at.is_stationary,
+    most_steps: int = 200,
+) -> Optimum:
     """For a slow gradient and a rough Hessian: Newton steps, with BFGS updates of that Hessian.
 
     A Laplace approximation can have small jumps, so a step that shrinks the gradient may raise
@@ -181,8 +192,8 @@ def minimise_sparingly(problem: Problem, start: np.ndarray) -> Optimum:
     start = np.clip(start, problem.lower, problem.upper)
     positive = np.linalg.inv(_inverse_curvature(problem.hessian(start), 1e-2))
     best = _assess(problem, start, positive)
-    for _ in range(_SPARING_STEPS):
-        if best.is_stationary or not np.isfinite(best.value):
+    for _ in range(most_steps):
+        if not np.isfinite(best.value) or is_done(best):
             break
         step = _newton_step(best, problem.lower, problem.upper) - best.point
         # A parameter goes at most part of the way to a bound that is still far off.

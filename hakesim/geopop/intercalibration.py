@@ -11,11 +11,11 @@ from threadpoolctl import threadpool_limits
 from hakesim.errors import InputError, ResultWarning, refuse, unknown
 from hakesim.estimation.uncertainty import delta_sd, invert_hessian
 from hakesim.geopop.paired_model import PARAMETERS, PHI, SELECTIVITY, UNITS, WHITE, PairedModel
+from hakesim.io.hauls import class_edges, count_in_classes, require_hauls
 from hakesim.io.results import coordinates, require_result, result_attributes, variable
 
 # The prior on the first class is of fish per square nautical mile, or per hour.
 _EFFORT_UNIT = {"km2": 1.852**2, "min": 60.0}
-_MOST_CLASSES = 300
 
 
 def intercalibrate(
@@ -48,9 +48,8 @@ def intercalibrate(
     are integrated out by Laplace's method. `p_no_size_effect` is the likelihood-ratio test that
     S is constant, allowing for its variance being on a bound.
     """
-    edges = np.asarray(classes, dtype=float)
-    if edges.ndim != 1 or not 3 < len(edges) <= _MOST_CLASSES or not (np.diff(edges) > 0).all():
-        raise InputError(f"classes: must be between 4 and {_MOST_CLASSES} rising edges, in cm.")
+    require_hauls(hauls)
+    edges = class_edges(classes)
     data, left_out = _pairs(hauls, reference, gear, edges)
     counts, effort = data["count"].values, data.effort.values / _EFFORT_UNIT[data.effort.units]
     model = PairedModel(
@@ -97,6 +96,7 @@ def intercalibrate(
         converged=variable((), converged, "1", "small gradient and positive definite Hessian"),
     ).assign_coords(coordinates(parameter=[names[place] for place in shown]))
     described = {"species": hauls.attrs["species"], "reference": reference, "calibrated_gear": gear}
+    described["data_origin"] = hauls.attrs.get("data_origin", "observed")
     return result.assign_attrs(
         result_attributes("intercalibration") | described, left_out=", ".join(left_out)
     )
@@ -115,6 +115,7 @@ def _pairs(
     )
     table = hauls.effort.to_dataframe().reset_index().reset_index(names="place")
     table = table[table.gear.isin([gear, reference]) & (table.pair != "")]
+    table = table[table.gear == table.get("original_gear", table.gear)]  # not converted ones
     repeats = table[table.duplicated(["pair", "gear"])]
     refuse(
         "hauls",
@@ -125,10 +126,7 @@ def _pairs(
     )
     left_out = list(places.index[places[gear].notna() & places[reference].isna()])
     places = places.dropna().astype(int)
-    inside = (hauls.length.values[:, None] >= edges[:-1]) & (
-        hauls.length.values[:, None] < edges[1:]
-    )
-    counts = (hauls["count"].transpose("haul", "length").values @ inside)[places.to_numpy()]
+    counts = count_in_classes(hauls, edges)[places.to_numpy()]
     if len(places) < 2 or not counts.any((0, 2)).all():
         raise InputError(
             f"hauls: {gear} and {reference} need two pairs or more, and fish in these classes."

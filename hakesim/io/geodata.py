@@ -4,12 +4,14 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 import shapely
 import shapely.geometry
 import xarray as xr
 
 from hakesim.errors import InputError
 
+KM_PER_DEGREE = 111.195
 _AXES = {"latitude": ("latitude", "lat", "y"), "longitude": ("longitude", "lon", "x")}
 
 
@@ -55,3 +57,13 @@ def shapes_text(shapes: Mapping[str, shapely.Geometry]) -> str:
         for name, shape in shapes.items()
     ]
     return json.dumps({"type": "FeatureCollection", "features": features}, separators=(",", ":"))
+
+
+def area_km2(shape: shapely.Geometry) -> float:
+    """The area on the sphere, by the sinusoidal projection."""
+
+    def projected(positions: np.ndarray) -> np.ndarray:
+        longitude, latitude = positions.T
+        return KM_PER_DEGREE * np.c_[longitude * np.cos(np.radians(latitude)), latitude]
+
+    return float(shapely.transform(shapely.segmentize(shape, 0.1), projected).area)

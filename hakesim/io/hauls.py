@@ -1,6 +1,7 @@
 """Trawl hauls and the lengths of their fish."""
 
 import warnings
+from collections.abc import Sequence
 from os import PathLike
 from typing import Literal, TypeAlias
 
@@ -13,7 +14,7 @@ from hakesim.io.results import coordinates, variable
 from hakesim.io.tables import Column, Table, as_label, read_table
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
-_MOST_NAMED = 5
+_MOST_NAMED, _MOST_CLASSES = 5, 300
 _EFFORT_UNITS = {"swept_area": "km2", "duration": "min"}
 _HAULS = (
     Column("haul", "text"),
@@ -121,6 +122,44 @@ def haul_dataset(
         | {n: variable("haul", kept[n], *text) for n, text in _DESCRIPTIONS.items() if n in kept},
         {"species": species, "left_out": left_out},
     )
+
+
+def require_hauls(hauls: object) -> None:
+    """Refuse anything but hauls with a catch, an effort, a date and a position each."""
+    needed = ("count", "effort", "date", "latitude", "longitude", "depth", "haul", "length")
+    if not isinstance(hauls, xr.Dataset) or not set(needed) <= set(hauls.variables):
+        raise InputError("hauls: must be a Dataset from read_hauls or read_datras.")
+    if not hauls.sizes.get("haul"):
+        raise InputError("hauls: there are none. Check the selection.")
+    faults = {
+        "a count that is missing or negative": ~(
+            (hauls["count"] >= 0) & (hauls["count"] < np.inf)
+        ).all("length"),
+        "no effort": ~((hauls.effort > 0) & (hauls.effort < np.inf)),
+        "no date or position": hauls.date.isnull() | (hauls.latitude + hauls.longitude).isnull(),
+    }
+    refuse(
+        "hauls",
+        [
+            f"{int(bad.sum())} have {fault}, such as '{hauls.haul.values[bad.values][0]}'."
+            for fault, bad in faults.items()
+            if bad.any()
+        ],
+    )
+
+
+def class_edges(classes: Sequence[float]) -> np.ndarray:
+    edges = np.asarray(classes, dtype=float)
+    if edges.ndim != 1 or not 3 < len(edges) <= _MOST_CLASSES or not (np.diff(edges) > 0).all():
+        raise InputError(f"classes: must be between 4 and {_MOST_CLASSES} rising edges, in cm.")
+    return edges
+
+
+def count_in_classes(hauls: xr.Dataset, edges: np.ndarray) -> np.ndarray:
+    """Counts by haul and class. A class includes its lower edge."""
+    lengths = hauls.length.values[:, None]
+    inside = (lengths >= edges[:-1]) & (lengths < edges[1:])
+    return np.asarray(hauls["count"].transpose("haul", "length").values @ inside, dtype=float)
 
 
 def _check(stations: Table, fish: Table, species: str, needed: set[str]) -> None:

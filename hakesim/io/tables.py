@@ -42,14 +42,17 @@ class Column:
     may_be_blank: bool = False
     units: Mapping[str, float] = field(default_factory=dict)
     any_unit: bool = False
+    aliases: tuple[str, ...] = ()  # if given, the headers that it may have
 
     @property
     def header(self) -> str:
+        if self.aliases:
+            return self.aliases[0]
         return f"{self.name}_{next(iter(self.units))}" if self.units else self.name
 
     def unit_in(self, header: str) -> str | None:
         """The unit that `header` names ("" for none), or None if it is another column."""
-        if header == self.name and not self.units:
+        if header in (self.aliases or [self.name]) and not self.units:
             return ""
         unit = header.removeprefix(f"{self.name}_")
         is_unit = (
@@ -185,7 +188,7 @@ def _locate(
         elif column.required:
             names = " or ".join(f"'{column.name}_{unit}'" for unit in column.units)
             problems.append(
-                f"no column {names or repr(column.name)} among {', '.join(headers)}. "
+                f"no column {names or repr(column.header)} among {', '.join(headers)}. "
                 "Add or rename it."
             )
     refuse(source, problems)

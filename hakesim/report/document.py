@@ -1,7 +1,5 @@
 """The report: one HTML file with its figures inside."""
 
-import base64
-import io
 from collections import Counter
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -11,20 +9,24 @@ from typing import Any
 
 import jinja2
 import xarray as xr
-from matplotlib.figure import Figure
 
 from hakesim.errors import InputError
 from hakesim.estimation.compare import Fits, named_fits
 from hakesim.estimation.judgement import PASS
 from hakesim.estimation.verdicts import failed_checks, verdicts
+from hakesim.geopop.products import Line
 from hakesim.io.destination import staged
+from hakesim.io.fields import FIELD_KINDS
+from hakesim.io.results import require_result
 from hakesim.mse.performance import performance
 from hakesim.mse.project import procedure_failures
 from hakesim.report import captions, fit_figures, mse_figures, tables
-from hakesim.report.style import house_style, species_styles, words
+from hakesim.report.haul_report import haul_content
+from hakesim.report.style import embedded, house_style, species_styles, words
 from hakesim.scenario.overview import data_notes
 from hakesim.scenario.scenario import load_scenario
 
+HAUL_KINDS = (*FIELD_KINDS, "intercalibration")
 _SIGNATURE = b'<meta name="generator" content="hakesim">'
 _REFERENCE_SYMBOLS = {"unfished_spawning_biomass": "K", "spawning_biomass_msy": "B_MSY"}
 
@@ -41,6 +43,7 @@ def write_report(
     fit: Fits,
     runs: xr.Dataset | None = None,
     *,
+    coastline: Line | None = None,
     overwrite: bool = False,
 ) -> None:
     """Write a self-contained HTML report.
@@ -51,13 +54,20 @@ def write_report(
         The file to write.
     fit
         A fit, with any diagnostics and draws that it holds; or a list or dict of fits to show
-        side by side.
+        side by side. Or one or a list of GeoPop fits, other fields and intercalibrations.
     runs
         Projections from those fits.
+    coastline
+        For fields: the (longitude, latitude) points of the alongshore axis.
     overwrite
         Replace an earlier hakesim report. Nothing else is ever replaced.
     """
-    fits = list(named_fits(fit).values())
+    given: list[Any] = list(
+        fit.values() if isinstance(fit, dict) else fit if isinstance(fit, list | tuple) else [fit]
+    )
+    of_hauls = any(getattr(each, "hakesim_result", None) in HAUL_KINDS for each in given)
+    for each in [*given, *([] if runs is None else [runs])] if of_hauls else ():
+        require_result(each, *HAUL_KINDS)
     with staged(Path(path), overwrite, is_report) as scratch, house_style():
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader("hakesim.report"),
@@ -65,7 +75,11 @@ def write_report(
             undefined=jinja2.StrictUndefined,
             trim_blocks=True,
         )
-        page = environment.get_template("report.html").render(_content(fits, runs))
+        if of_hauls:
+            template, content = "hauls.html", haul_content(given, coastline)
+        else:
+            template, content = "report.html", _content(list(named_fits(fit).values()), runs)
+        page = environment.get_template(template).render(content, version=version("hakesim"))
         scratch.write_text(page.lstrip(), encoding="utf-8")
 
 
@@ -119,7 +133,6 @@ def _content(fits: list[xr.Dataset], runs: xr.Dataset | None) -> dict[str, Any]:
         }
     return {
         "title": fits[0].attrs["title"],
-        "version": version("hakesim"),
         "failures": failures(fits, runs),
         "cautions": cautions(fits),
         "notes": list(dict.fromkeys(note for fit in fits for note in _notes(fit))),
@@ -133,7 +146,7 @@ def _comparison(fits: list[xr.Dataset]) -> dict[str, Any]:
     named = named_fits(fits)
     return {
         "table": tables.comparison_table(named),
-        "figure": _embedded(fit_figures.comparison(named)),
+        "figure": embedded(fit_figures.comparison(named)),
     }
 
 
@@ -168,11 +181,9 @@ def _model(fit: xr.Dataset) -> dict[str, Any]:
     return {
         "name": fit.attrs["scenario"],
         "status": tables.status_table(fit),
-        "status_figure": _embedded(fit_figures.stock_status(fit)),
-        "data_figures": [(_embedded(f), caption) for f, caption in captions.data_figures(fit)],
-        "diagnostics": [
-            (_embedded(f), caption) for f, caption in captions.diagnostics_figures(fit)
-        ],
+        "status_figure": embedded(fit_figures.stock_status(fit)),
+        "data_figures": [(embedded(f), caption) for f, caption in captions.data_figures(fit)],
+        "diagnostics": [(embedded(f), caption) for f, caption in captions.diagnostics_figures(fit)],
         "verdicts": list(checks[["status", "message"]].to_dataframe().itertuples()),
         "likelihood": tables.likelihood_table(fit),
         "parameters": tables.parameter_table(fit),
@@ -182,7 +193,7 @@ def _model(fit: xr.Dataset) -> dict[str, Any]:
 
 
 def _movement(fit: xr.Dataset) -> dict[str, Any]:
-    figures = [(_embedded(figure), caption) for figure, caption in captions.movement_figures(fit)]
+    figures = [(embedded(figure), caption) for figure, caption in captions.movement_figures(fit)]
     table = tables.movement_table(fit)
     return {
         "figures": figures,
@@ -198,12 +209,6 @@ def _projection(fit: xr.Dataset, runs: xr.Dataset, scores: xr.Dataset) -> dict[s
         "stocks": [
             (label, tables.stock_performance(scores, name)) for name, label in labels.items()
         ],
-        "trade_off": _embedded(mse_figures.trade_off(fit, scores)),
-        "fans": _embedded(mse_figures.projection_fans(fit, runs)),
+        "trade_off": embedded(mse_figures.trade_off(fit, scores)),
+        "fans": embedded(mse_figures.projection_fans(fit, runs)),
     }
-
-
-def _embedded(figure: Figure) -> str:
-    image = io.BytesIO()
-    figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

@@ -33,18 +33,25 @@ def _shapes(fit: xr.Dataset) -> dict[str, shapely.Geometry]:
 
 
 def _map_grid(fit: xr.Dataset, rows: int, columns: int) -> tuple[Figure, np.ndarray]:
-    """Axes with the land drawn, true to scale at their middle latitude."""
     shapes = _shapes(fit)
-    west, south, east, north = (
-        shapely.union_all([shapes[r] for r in fit.region.values]).buffer(0.3).bounds
-    )
+    sea = shapely.union_all([shapes[region] for region in fit.region.values])
+    return map_axes(fit, rows, columns, sea, shapes[LAND])
+
+
+def map_axes(
+    result: xr.Dataset, rows: int, columns: int, sea: shapely.Geometry, land: shapely.Geometry
+) -> tuple[Figure, np.ndarray]:
+    """Axes around `sea` with the land drawn, true to scale at their middle latitude."""
+    west, south, east, north = sea.buffer(0.3).bounds
     stretch = 1 / np.cos(np.radians((south + north) / 2))
     height = 9.2 / columns * stretch * (north - south) / (east - west) + 0.35
-    figure, grid = panels(fit, rows, columns, min(height, 5.0), subplot_kw={"projection": _DEGREES})
+    figure, grid = panels(
+        result, rows, columns, min(height, 5.0), subplot_kw={"projection": _DEGREES}
+    )
     for (row, column), axes in np.ndenumerate(grid):
         axes.set_extent([west, east, south, north], _DEGREES)
         axes.add_geometries(
-            [shapes[LAND]], _DEGREES, facecolor="#e8e4da", edgecolor="#999999", lw=0.4, zorder=2
+            [land], _DEGREES, facecolor="#e8e4da", edgecolor="#999999", lw=0.4, zorder=2
         )
         for shown, axis, (low, high), sides in (
             (row == rows - 1, axes.xaxis, (west, east), "EW"),

@@ -25,6 +25,11 @@ def shipped_folder() -> Path:
     return inside if inside.is_dir() else package.parent / "scenarios"
 
 
+def benguela_file(name: str) -> Path:
+    """The shipped bathymetry or coastline."""
+    return shipped_folder().parent / "data" / "benguela" / name
+
+
 def shipped_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(shipped_folder().glob("*.toml"))}
 

@@ -13,14 +13,14 @@ import tomlkit
 import xarray as xr
 
 from hakesim.errors import InputError, choices, refuse
-from hakesim.io.geodata import parse_shapes
+from hakesim.io.geodata import area_km2, parse_shapes
 from hakesim.io.results import coordinates, is_result, open_result, variable
 from hakesim.io.tables import Table, table_text
 from hakesim.scenario import files
 from hakesim.scenario.parameter_graph import ParameterGraph
 from hakesim.scenario.references import formula_problems, reference_problems
 from hakesim.scenario.settings import Settings, parse_settings
-from hakesim.scenario.shapes import area_km2, region_shapes
+from hakesim.scenario.shapes import region_shapes
 from hakesim.scenario.tables import COLUMNS, read_scenario_table
 
 SHAPES_FILE = "regions.geojson"

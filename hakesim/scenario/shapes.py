@@ -10,21 +10,21 @@ import xarray as xr
 from hakesim.errors import InputError, refuse
 from hakesim.io.geodata import parse_shapes, read_depths, shapes_text
 from hakesim.io.text import read_text
-from hakesim.scenario.files import Folders, shipped_folder
+from hakesim.scenario.files import Folders, benguela_file
 from hakesim.scenario.geography import Geography
 
 LAND = "land"
-_KM_PER_DEGREE = 111.195
 _MARGIN_DEGREES, _PRECISION_DEGREES = 1.0, 0.001
 
 
 def region_shapes(geography: Geography, folders: Folders) -> str:
     """GeoJSON with each region's shape, and the land around them."""
-    shipped = shipped_folder().parent / "data" / "benguela"
 
     def located(key: str, default: str) -> Path:
         name = getattr(geography, key)
-        return folders.get(key, Path()) / name.replace("\\", "/") if name else shipped / default
+        if not name:
+            return benguela_file(default)
+        return folders.get(key, Path()) / name.replace("\\", "/")
 
     if geography.shapes:
         path = located("shapes", "")
@@ -67,13 +67,3 @@ def _from_depths(geography: Geography, depth: xr.DataArray) -> dict[str, shapely
             )
         shapes[name] = band
     return shapes
-
-
-def area_km2(shape: shapely.Geometry) -> float:
-    """The area on the sphere, by the sinusoidal projection."""
-
-    def projected(positions: np.ndarray) -> np.ndarray:
-        longitude, latitude = positions.T
-        return _KM_PER_DEGREE * np.c_[longitude * np.cos(np.radians(latitude)), latitude]
-
-    return float(shapely.transform(shapely.segmentize(shape, 0.1), projected).area)

@@ -77,7 +77,11 @@ def read_scenario_table(
     if kind in MEASURES:
         marks = [name for mark in owners(kind, settings).values() for name in mark]
         marks += ["gear"] if kind == "survey" and settings.data.reference_gear else []
-        columns |= {name: Column(name, "label") for name in marks if name != "region"}
+        columns |= {
+            name: Column(name, "label", may_be_blank=name not in ("gear", "species"))
+            for name in marks
+            if name != "region"
+        }
     table = parse_table(text, source, list(columns.values()))
     if kind == "ageing_error":
         return check_ageing_error(table, settings)

@@ -1,0 +1,176 @@
+"""A field of abundance in a scenario's regions, and the tables that a fit takes from it."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+
+from hakesim.errors import InputError, ResultWarning, positive_number, refuse, unknown
+from hakesim.geopop.indices import cell_shapes, overlaps, weighted_index
+from hakesim.io.fields import FIELD_KINDS
+from hakesim.io.geodata import area_km2, parse_shapes
+from hakesim.io.results import coordinates, require_result, variable
+from hakesim.population.biology import BEGIN_YEAR
+from hakesim.population.model import build_model
+from hakesim.scenario.sample_tables import SAMPLE
+from hakesim.scenario.scenario import Scenario, load_scenario
+from hakesim.scenario.shapes import LAND
+
+_WELL_COVERED, _USABLE_COVERAGE = 0.9, 0.5
+_KT_PER_KG = 1e-6
+
+
+class Sizes(NamedTuple):
+    """A species' lengths in the model, with the sexes averaged."""
+
+    lengths: np.ndarray
+    edges: np.ndarray
+    mass: np.ndarray  # kg
+    key: np.ndarray  # age, length
+
+
+def species_sizes(model: Scenario | xr.Dataset, species: str) -> Sizes:
+    """As a fit estimates them, or else as the scenario states them."""
+    scenario = load_scenario(model)
+    names = list(scenario._settings.species)
+    refuse(scenario.name, list(unknown("species", "species", [species], names)))
+    built, _ = build_model(scenario)
+    parameters, plan, place = built.parameters, built.biology, names.index(species)
+    values = parameters.stated[parameters.nodes]
+    if isinstance(model, xr.Dataset) and "estimate" in model:
+        values = model.estimate.sel(parameter=list(parameters.names)).values
+    biology = plan.evaluate(parameters.values(parameters.working(values)))
+    key, mass = biology.length_key[BEGIN_YEAR, place], biology.mass_at_length[place]
+    return Sizes(plan.lengths, plan.edges, mass.mean(0), key.mean(0))
+
+
+def region_shares(field: xr.Dataset, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+    """The share (region, cell) of each cell's fish, and the share of each region that is covered.
+
+    A cell's fish are spread evenly over its `area`, which is taken to lie in the regions as far as
+    it can.
+    """
+    require_result(field, *FIELD_KINDS)
+    if not scenario._shapes:
+        raise InputError(f"{scenario.name}: has no [geography], so its regions have no shapes.")
+    shapes, cells = parse_shapes(scenario._shapes, scenario.name), cell_shapes(field)
+    regions = scenario._settings.model.regions
+    inside = np.array([overlaps(cells, shapes[region]) for region in regions])
+    if not inside.any():
+        raise InputError(f"The field lies outside the regions of {scenario.name}.")
+    areas = np.array([scenario.areas[region] for region in regions])
+    if shapely.area(cells).any():
+        sea = np.array([area_km2(cell) for cell in cells]) - overlaps(cells, shapes[LAND])
+        # Shapes are rounded, so the regions may fall a little short of a cell that they fill.
+        held = np.maximum(inside.sum(0), 1e-9)
+        own = np.minimum(field.area.values, sea)
+        shares, coverage = inside / np.where(held > 0.99 * own, held, own), inside.sum(1) / areas
+    else:
+        shares, coverage = inside / np.maximum(inside.sum(0), 1), 1.0 * inside.any(1)
+    short = [f"{r} ({c:.0%})" for r, c in zip(regions, coverage, strict=True) if c < _WELL_COVERED]
+    if short:
+        message = f"The field covers only part of {', '.join(short)}. The rest counts as empty."
+        warnings.warn(message, ResultWarning, stacklevel=3)
+    return shares, np.minimum(coverage, 1)
+
+
+def to_model_lengths(field: xr.Dataset, edges: np.ndarray) -> np.ndarray:
+    """The share (class, model length) of each class. Fish beyond the ends join the end lengths."""
+    start, end = field.length.values[:, None], field.length_end.values[:, None]
+    below = np.clip((np.r_[-np.inf, edges[1:-1], np.inf] - start) / (end - start), 0, 1)
+    return np.diff(below, axis=1)
+
+
+def aggregate(field: xr.Dataset, model: Scenario | xr.Dataset, species: str) -> xr.Dataset:
+    """A field summed over the regions of a scenario or fit, at the model's lengths.
+
+    Returns
+    -------
+    xarray.Dataset
+        `abundance`(year, length, region) and `abundance_outside`(year, length), which together sum
+        to the field. `biomass`(region, year), and `biomass_se` for a GeoPop fit. `coverage`, the
+        share of each region's area that the cells cover.
+    """
+    scenario, sizes = load_scenario(model), species_sizes(model, species)
+    shares, coverage = region_shares(field, scenario)
+    # As in a table of lengths, fish from 35 to 36 cm are at the model's length of 35.
+    spread = to_model_lengths(field, sizes.edges + np.diff(sizes.edges)[0] / 2)
+    numbers = spread.T @ field.abundance.transpose("year", "length", "cell").values
+    biomass, log_se = weighted_index(field, shares, _KT_PER_KG * spread @ sizes.mass)
+    outside = numbers @ np.maximum(1 - shares.sum(0), 0)
+    found = {
+        "abundance": variable("year length region", numbers @ shares.T, "1", "abundance index"),
+        "abundance_outside": variable("year length", outside, "1", "abundance in no region"),
+        "biomass": variable("region year", biomass, "kt", "biomass index"),
+        "coverage": variable("region", coverage, "1", "share of the region that the cells cover"),
+    }
+    if log_se is not None:
+        found["biomass_se"] = variable("region year", biomass * log_se, "kt", "its standard error")
+    regions = scenario._settings.model.regions
+    labels = coordinates(year=field.year.values, length=sizes.lengths, region=regions)
+    return xr.Dataset(found, labels, {"species": species, "data_origin": field.data_origin})
+
+
+def with_survey(
+    scenario: Scenario,
+    regional: xr.Dataset,
+    name: str,
+    settings: Mapping[str, Any],
+    *,
+    cv: float | None = None,
+) -> Scenario:
+    """The scenario with one more survey, whose biomass and lengths by region are `aggregate`'s.
+
+    Parameters
+    ----------
+    scenario, regional
+        Regions that are less than half covered are left out. The others share one catchability.
+    name, settings
+        The survey's name and its keys, such as ``{"month": 2, "selectivity_of": "west_summer"}``.
+        Use the same ones to add a second species.
+    cv
+        The assumed coefficient of variation of the biomass, if it has no standard errors.
+    """
+    scenario = load_scenario(scenario)
+    added, data = _survey_tables(regional, name, cv), scenario._settings.data
+    changes: dict[str, Any] = {f"surveys.{name}": settings}
+    for kind, rows in added.items():
+        changes[f"data.{kind}"] = getattr(data, kind) or f"{kind}.csv"
+        rows = rows.assign(gear=data.reference_gear) if data.reference_gear else rows
+        added[kind] = pd.concat([_like(scenario.tables.get(kind), rows), rows])
+    return load_scenario(scenario, changes=changes, data=added)
+
+
+def _like(earlier: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame | None:
+    """A table of counts as proportions with their sample sizes, if the new rows are proportions."""
+    if earlier is None or "count" not in earlier or "proportion" not in rows:
+        return earlier
+    total = earlier.groupby(SAMPLE)["count"].transform("sum")
+    size = earlier.sample_size.fillna(total) if "sample_size" in earlier else total
+    shares = (earlier["count"] / total).fillna(0)
+    return earlier.drop(columns="count").assign(proportion=shares, sample_size=size)
+
+
+def _survey_tables(regional: xr.Dataset, survey: str, cv: float | None) -> dict[str, pd.DataFrame]:
+    if not isinstance(regional, xr.Dataset) or "coverage" not in regional:
+        raise InputError("regional: must be what `aggregate` returns.")
+    if cv is not None:
+        regional = regional.assign(biomass_se=positive_number("cv", cv) * regional.biomass)
+    usable = regional.isel(region=(regional.coverage >= _USABLE_COVERAGE).values)
+    if not usable.sizes["region"]:
+        raise InputError("The field covers less than half of every region.")
+    if "biomass_se" not in usable or usable.biomass_se.where(usable.biomass > 0, 0).isnull().any():
+        raise InputError("This field has no standard errors. Give an assumed `cv`.")
+    common = {"species": regional.attrs["species"], "origin": regional.attrs["data_origin"]}
+    indices = usable[["biomass", "biomass_se"]].to_dataframe().reset_index().query("biomass > 0")
+    indices = indices.rename(columns={"biomass": "biomass_kt", "biomass_se": "se_kt"})
+    proportions = usable.abundance / usable.abundance.sum("length")
+    lengths = proportions.to_dataframe("proportion").reset_index().query("proportion > 0")
+    return {
+        "survey": indices.assign(survey=survey, **common).reset_index(drop=True),
+        "lengths": lengths.assign(source=survey, **common).reset_index(drop=True),
+    }
