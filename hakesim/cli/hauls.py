@@ -21,7 +21,7 @@ Coastline = Annotated[
     str | None,
     typer.Option(metavar="LON,LAT;LON,LAT...", help="The alongshore axis of a field's report."),
 ]
-_EXAMPLE_CLASSES = "5:77:4"
+_EXAMPLE_CLASSES = "5:55:2"
 
 
 def intercalibrate(
@@ -124,7 +124,7 @@ def geopop(
             found = _read(files, str(species), by_duration, durations)
         else:
             display.say("No hauls were given, so these are simulated.", "yellow")
-            stations = hs.benguela_stations(900, range(2006, 2012), latitudes=(-37, -26))
+            stations = hs.benguela_stations(600, range(2007, 2012), latitudes=(-37, -28))
             found = hs.simulate_hauls(stations, classes=edges)[0]
     for store in calibration or ():
         found = hs.convert_gear(found, hs.open(store))

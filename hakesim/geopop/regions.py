@@ -19,6 +19,7 @@ from hakesim.population.model import build_model
 from hakesim.scenario.sample_tables import SAMPLE
 from hakesim.scenario.scenario import Scenario, load_scenario
 from hakesim.scenario.shapes import LAND
+from hakesim.scenario.spatial_checks import occupied_regions
 
 _WELL_COVERED, _USABLE_COVERAGE = 0.9, 0.5
 _KT_PER_KG = 1e-6
@@ -136,13 +137,30 @@ def with_survey(
         The assumed coefficient of variation of the biomass, if it has no standard errors.
     """
     scenario = load_scenario(scenario)
-    added, data = _survey_tables(regional, name, cv), scenario._settings.data
+    if not isinstance(regional, xr.Dataset) or "coverage" not in regional:
+        raise InputError("regional: must be what `aggregate` returns.")
+    added = _survey_tables(_where_present(regional, scenario), name, cv)
+    data = scenario._settings.data
     changes: dict[str, Any] = {f"surveys.{name}": settings}
     for kind, rows in added.items():
         changes[f"data.{kind}"] = getattr(data, kind) or f"{kind}.csv"
         rows = rows.assign(gear=data.reference_gear) if data.reference_gear else rows
         added[kind] = pd.concat([_like(scenario.tables.get(kind), rows), rows])
     return load_scenario(scenario, changes=changes, data=added)
+
+
+def _where_present(regional: xr.Dataset, scenario: Scenario) -> xr.Dataset:
+    settings, species = scenario._settings, regional.attrs["species"]
+    if list(regional.region.values) != settings.model.regions or species not in settings.species:
+        raise InputError(f"regional: its regions or species are not those of {scenario.name}.")
+    present = occupied_regions(settings.species[species], settings)
+    if lost := float(regional.biomass[~present].sum() / regional.biomass.sum()):
+        message = (
+            f"{scenario.name} has no {species} in {', '.join(regional.region.values[~present])}, "
+            f"so {lost:.1%} of the field's biomass is left out."
+        )
+        warnings.warn(message, ResultWarning, stacklevel=3)
+    return regional.isel(region=present)
 
 
 def _like(earlier: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame | None:
@@ -156,8 +174,6 @@ def _like(earlier: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame | No
 
 
 def _survey_tables(regional: xr.Dataset, survey: str, cv: float | None) -> dict[str, pd.DataFrame]:
-    if not isinstance(regional, xr.Dataset) or "coverage" not in regional:
-        raise InputError("regional: must be what `aggregate` returns.")
     if cv is not None:
         regional = regional.assign(biomass_se=positive_number("cv", cv) * regional.biomass)
     usable = regional.isel(region=(regional.coverage >= _USABLE_COVERAGE).values)

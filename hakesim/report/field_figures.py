@@ -55,7 +55,7 @@ def map_abundance(
     cells = cell_shapes(field)
     west, south, east, north = shapely.total_bounds(cells)
     columns = min(len(groups), 4 if east - west < 2 * (north - south) else 2)
-    look: dict[str, Any] = {"cmap": "viridis", "norm": BoundaryNorm(_FRACTIONS, 256, clip=True)}
+    look: dict[str, Any] = {"cmap": "YlGnBu_r", "norm": BoundaryNorm(_FRACTIONS, 256, clip=True)}
     with house_style():
         figure, grid = map_axes(
             field, -(-len(groups) // columns), columns, shapely.box(west, south, east, north), coast
@@ -98,6 +98,7 @@ def plot_alongshore(
                     color=INK,
                     va="top" if km < high - step_km else "bottom",
                     fontsize=8,
+                    bbox={"facecolor": "white", "alpha": 0.7, "pad": 1, "lw": 0},
                 )
     return figure
 

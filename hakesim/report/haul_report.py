@@ -111,8 +111,9 @@ def _field(field: xr.Dataset, coastline: products.Line | None) -> dict[str, Any]
     if is_fit:
         cautions.append(
             "Abundance is a relative index: the catch rate of the median haul, without the nugget. "
-            f"The sd of log recruitment, {field.recruitment_sd:g}, is assumed. Growth and mortality rest "
-            "on faint signals of cohorts, so check them, and any ages from them, against readings."
+            f"The sd of log recruitment, {field.recruitment_sd:g}, is assumed. Growth and "
+            "mortality rest on faint signals of cohorts, so check them, and any ages that follow "
+            "from them, against age readings."
         )
     return {
         "title": words(field.species) or "A field of abundance",

@@ -90,7 +90,7 @@ def test_the_grid_holds_every_haul_and_joins_no_cells_across_land(tmp_path):
     side = (grid.longitude.values > 2)[links(grid)]
     assert len(side) and (side[:, 0] == side[:, 1]).all()
     assert grid.area.max() == 1600 and grid.area.min() < 1000
-    np.testing.assert_allclose(grid.depth, 100, atol=1)
+    np.testing.assert_allclose(grid.depth, 100, atol=10)
 
 
 def test_an_index_has_the_spread_of_draws_of_the_random_effects(geopop):

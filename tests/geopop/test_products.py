@@ -102,7 +102,9 @@ def test_aggregation_conserves_totals_and_feeds_a_scenario(geopop, spatial):
     total = (regional.abundance.sum("region") + regional.abundance_outside).sum("length")
     np.testing.assert_allclose(total, geopop.abundance.sum(["length", "cell"]), rtol=1e-12)
     keys = {"month": 2, "selectivity_of": "west_summer"}
-    with_field = hs.with_survey(spatial, regional, "mapped", keys)
+    with pytest.warns(hs.ResultWarning, match="no paradoxus in south_0_50, south_51_100"):
+        with_field = hs.with_survey(spatial, regional, "mapped", keys)
+    regional = regional.drop_sel(region=["south_0_50", "south_51_100"])
     added = with_field.tables["survey"].query("survey == 'mapped'")
     assert with_field.simulated and added.biomass_kt.sum() == pytest.approx(regional.biomass.sum())
     assessment, _ = build_assessment(with_field)
