@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from hakesim.estimation.diagnostics.diagnose import diagnose
     from hakesim.estimation.fit import fit
     from hakesim.estimation.mcmc import sample
+    from hakesim.estimation.reference_set import models
     from hakesim.estimation.simulate import simulate
     from hakesim.estimation.verdicts import verdicts
     from hakesim.geopop.bias import laplace_bias
@@ -37,9 +38,25 @@ if TYPE_CHECKING:
     from hakesim.io.hauls import read_hauls
     from hakesim.io.results import inference_data, save
     from hakesim.io.results import open_result as open
+    from hakesim.mse.in_use import advise, monitor
     from hakesim.mse.performance import performance
-    from hakesim.mse.procedures import constant_catch, index_rule, no_fishing, with_closure
+    from hakesim.mse.procedures.building import (
+        by_country,
+        constant_catch,
+        hockey_stick,
+        index_rule,
+        index_slope,
+        index_target,
+        no_fishing,
+        perfect_fmsy,
+        with_closure,
+        with_compositions,
+        with_emergency,
+        with_interval,
+        with_limits,
+    )
     from hakesim.mse.project import project
+    from hakesim.mse.tuning import tune
     from hakesim.population.summary import state
     from hakesim.report.document import write_report
     from hakesim.report.field_figures import (
@@ -52,6 +69,13 @@ if TYPE_CHECKING:
     from hakesim.report.haul_figures import plot_intercalibration
     from hakesim.report.maps import map_biomass, map_movement
     from hakesim.report.movement_figures import plot_shares
+    from hakesim.report.mse_figures import (
+        plot_envelopes,
+        plot_intervals,
+        plot_kobe,
+        plot_trade_off,
+        plot_worms,
+    )
     from hakesim.scenario.scenario import Scenario, load_scenario
 
 __all__ = [
@@ -59,9 +83,11 @@ __all__ = [
     "ResultWarning",
     "Scenario",
     "abundance_index",
+    "advise",
     "aggregate",
     "alongshore",
     "benguela_stations",
+    "by_country",
     "compare",
     "constant_catch",
     "convert_gear",
@@ -71,7 +97,10 @@ __all__ = [
     "diagnose",
     "fit",
     "fit_geopop",
+    "hockey_stick",
     "index_rule",
+    "index_slope",
+    "index_target",
     "inference_data",
     "intercalibrate",
     "laplace_bias",
@@ -80,16 +109,24 @@ __all__ = [
     "map_abundance",
     "map_biomass",
     "map_movement",
+    "models",
+    "monitor",
     "movement_from_field",
     "no_fishing",
     "open",
+    "perfect_fmsy",
     "performance",
     "plot_alongshore",
     "plot_depths",
+    "plot_envelopes",
     "plot_index",
     "plot_intercalibration",
+    "plot_intervals",
+    "plot_kobe",
     "plot_shares",
     "plot_spectrum",
+    "plot_trade_off",
+    "plot_worms",
     "project",
     "read_datras",
     "read_field",
@@ -102,8 +139,13 @@ __all__ = [
     "size_spectrum",
     "state",
     "stratify",
+    "tune",
     "verdicts",
     "with_closure",
+    "with_compositions",
+    "with_emergency",
+    "with_interval",
+    "with_limits",
     "with_movement",
     "with_survey",
     "write_report",
@@ -112,11 +154,13 @@ __all__ = [
 _HOMES = {
     "Scenario": "scenario.scenario",
     "abundance_index": "geopop.indices",
+    "advise": "mse.in_use",
     "aggregate": "geopop.regions",
     "alongshore": "geopop.products",
     "benguela_stations": "geopop.simulate",
+    "by_country": "mse.procedures.building",
     "compare": "estimation.compare",
-    "constant_catch": "mse.procedures",
+    "constant_catch": "mse.procedures.building",
     "convert_gear": "geopop.intercalibration",
     "cross_validate": "geopop.cross_validation",
     "cumulative_fraction": "geopop.products",
@@ -124,7 +168,10 @@ _HOMES = {
     "diagnose": "estimation.diagnostics.diagnose",
     "fit": "estimation.fit",
     "fit_geopop": "geopop.fit",
-    "index_rule": "mse.procedures",
+    "hockey_stick": "mse.procedures.building",
+    "index_rule": "mse.procedures.building",
+    "index_slope": "mse.procedures.building",
+    "index_target": "mse.procedures.building",
     "inference_data": "io.results",
     "intercalibrate": "geopop.intercalibration",
     "laplace_bias": "geopop.bias",
@@ -133,16 +180,24 @@ _HOMES = {
     "map_abundance": "report.field_figures",
     "map_biomass": "report.maps",
     "map_movement": "report.maps",
+    "models": "estimation.reference_set",
+    "monitor": "mse.in_use",
     "movement_from_field": "geopop.movement",
-    "no_fishing": "mse.procedures",
+    "no_fishing": "mse.procedures.building",
     "open": "io.results",
+    "perfect_fmsy": "mse.procedures.building",
     "performance": "mse.performance",
     "plot_alongshore": "report.field_figures",
     "plot_depths": "report.field_figures",
+    "plot_envelopes": "report.mse_figures",
     "plot_index": "report.field_figures",
     "plot_intercalibration": "report.haul_figures",
+    "plot_intervals": "report.mse_figures",
+    "plot_kobe": "report.mse_figures",
     "plot_shares": "report.movement_figures",
     "plot_spectrum": "report.field_figures",
+    "plot_trade_off": "report.mse_figures",
+    "plot_worms": "report.mse_figures",
     "project": "mse.project",
     "read_datras": "io.datras",
     "read_field": "io.fields",
@@ -155,8 +210,13 @@ _HOMES = {
     "size_spectrum": "geopop.products",
     "state": "population.summary",
     "stratify": "geopop.strata",
+    "tune": "mse.tuning",
     "verdicts": "estimation.verdicts",
-    "with_closure": "mse.procedures",
+    "with_closure": "mse.procedures.building",
+    "with_compositions": "mse.procedures.building",
+    "with_emergency": "mse.procedures.building",
+    "with_interval": "mse.procedures.building",
+    "with_limits": "mse.procedures.building",
     "with_movement": "geopop.movement",
     "with_survey": "geopop.regions",
     "write_report": "report.document",

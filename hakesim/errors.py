@@ -57,3 +57,9 @@ def unknown(key: str, what: str, used: Iterable[str], known: Collection[str]) ->
     for name in used:
         if name not in known:
             yield f"{key}: unknown {what} '{name}'. {choices(name, known)}"
+
+
+def outside(key: str, used: Iterable[int], years: range) -> Iterator[str]:
+    for year in used:
+        if year not in years:
+            yield f"{key}: {year} is outside the years {years[0]}-{years[-1]}. Correct it."

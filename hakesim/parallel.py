@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import dask
@@ -10,7 +11,6 @@ from threadpoolctl import threadpool_limits
 
 from hakesim.errors import InputError
 
-Item = TypeVar("Item")
 Result = TypeVar("Result")
 # Told what is being done, how many parts are finished, and how many there are.
 Progress = Callable[[str, int, int], None]
@@ -21,13 +21,17 @@ def no_progress(stage: str, done: int, total: int) -> None:
 
 
 def run_tasks(
-    task: Callable[[Item], Result],
-    items: Sequence[Item],
+    task: Callable[..., Result],
+    items: Sequence[Any],
     stage: str,
     workers: int | None = None,
     progress: Progress | None = None,
+    shared: Sequence[Any] = (),
 ) -> list[Result]:
-    """`task` of each item, in order. Giving `workers` keeps the work on this machine's threads."""
+    """`task` of each item, in order. Giving `workers` keeps the work on this machine's threads.
+
+    `shared` gives each item a first argument. An object that is repeated there is sent once.
+    """
     if workers is not None and workers < 1:
         raise InputError(f"workers: must be at least 1, not {workers}.")
     show = progress or no_progress
@@ -38,18 +42,30 @@ def run_tasks(
     if client is not None:
         from distributed import as_completed
 
-        futures = client.map(task, items, pure=False)
-        for future in as_completed(futures):
-            if future.status != "finished":
+        # Unlike scattered data, the result of a task is made again if its worker is lost.
+        distinct = {id(each): each for each in shared}
+        sent = {key: client.submit(_Parcel(each), pure=False) for key, each in distinct.items()}
+        futures = [
+            client.submit(
+                partial(_with_item, task, item),
+                *[sent[id(s)] for s in shared[n : n + 1]],
+                pure=False,
+            )
+            for n, item in enumerate(items)
+        ]
+        try:
+            for future in as_completed(futures):
                 future.result()
-            show(stage, next(finished), len(items))
-        return list(client.gather(futures))
+                show(stage, next(finished), len(items))
+            return list(client.gather(futures))
+        finally:
+            client.cancel(futures)
 
     def after_task(*_: Any) -> None:
         show(stage, next(finished), len(items))
 
     def call(place: int) -> Result:
-        return task(items[place])
+        return task(*shared[place : place + 1], items[place])
 
     # BLAS threads inside each task would only compete with the other tasks.
     with threadpool_limits(1):
@@ -60,6 +76,20 @@ def run_tasks(
             callbacks=[(None, None, None, after_task, None)],
         )
     return list(results)
+
+
+class _Parcel:
+    """A task that gives an object back whole. Dask would look inside an argument for keys."""
+
+    def __init__(self, content: Any) -> None:
+        self._content = content
+
+    def __call__(self) -> Any:
+        return self._content
+
+
+def _with_item(task: Callable[..., Result], item: Any, *shared: Any) -> Result:
+    return task(*shared, item)
 
 
 def _active_client() -> Any:

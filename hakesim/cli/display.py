@@ -91,6 +91,9 @@ def show_fit(fit: "xr.Dataset", brief: bool = False) -> None:
     from hakesim.report.document import cautions
     from hakesim.report.tables import status_table
 
+    if "om" in fit.dims:
+        _show_set(fit)
+        return
     outcome = "converged" if fit.converged else "DID NOT CONVERGE"
     say(f"\n{fit.attrs['scenario']}: {outcome}, -ln L = {float(fit.nll.sum()):.2f}", "bold")
     show_table(status_table(fit))
@@ -103,18 +106,51 @@ def show_fit(fit: "xr.Dataset", brief: bool = False) -> None:
         say(f"WARN {', '.join(checks.check.values[named])}: see the report's verdicts.", "yellow")
 
 
-def show_runs(runs: "xr.Dataset") -> None:
-    from hakesim.mse.performance import performance
-    from hakesim.report.document import failures, limit_in_words
-    from hakesim.report.tables import fishery_performance
+def _show_set(stacked: "xr.Dataset") -> None:
+    from hakesim.estimation.reference_set import members
+    from hakesim.report.mse_tables import member_table
 
-    scores = performance(runs)
-    origin = " (fitted to simulated data)" if runs.attrs["data_origin"] == "simulated" else ""
-    for om in runs.om.values:
-        say(f"\n{om}{origin}: {runs.sizes['replicate']} futures to {int(runs.year[-1])}", "bold")
-        show_table(fishery_performance(scores.sel(om=om), {s: s for s in runs.species.values}))
-    say(f"Medians and 90% ranges. Risk is of falling below {limit_in_words(runs)} in any year.")
-    for om in runs.om.values[~runs.fit_converged.values]:
+    found = members(stacked)
+    say(
+        f"\n{stacked.scenario}: {int(stacked.converged.sum())} of {len(found)} models converged",
+        "bold",
+    )
+    show_table(member_table(found))
+    show_origin(stacked)
+    for member in found:
+        if member.failure:
+            say(f"FAIL {member.name}: {member.failure}", "red")
+
+
+def show_origin(result: "xr.Dataset") -> None:
+    if result.data_origin != "observed":
+        say(f"NOTE These figures rest on {result.data_origin} data.", "yellow")
+
+
+def show_runs(runs: "xr.Dataset") -> None:
+    from hakesim.mse.project import procedure_failures
+    from hakesim.report.mse_report import Findings
+    from hakesim.report.mse_tables import fishery_performance
+
+    found = Findings(runs)
+    for title, scores in found.parts().items():
+        say(f"\n{title}: {runs.sizes['replicate']} futures to {int(runs.year[-1])}", "bold")
+        show_table(fishery_performance(scores))
+    say(f"Medians and 90% ranges. Risk is of falling below {found.limit} in any year.")
+    for title, table in found.trial_tables().items():
+        say(f"\n{title}", "bold")
+        show_table(table)
+    if found.countries:
+        say(f"\n{found.countries['answer']}", "bold")
+        show_table(found.countries["table"])
+    show_origin(runs)
+    failed_fits = found.pooled.bound_share.sel(piece="failed_fit").max("trial").to_series()
+    for name, share in failed_fits[failed_fits > 0].items():
+        say(
+            f"NOTE {name}: its assessment failed in {share:.2%} of years, which kept the TAC.",
+            "yellow",
+        )
+    for om in runs.om.values[~runs.fit_converged.values & found.base]:
         say(f"FAIL {om}: the fit behind these projections failed a check.", "red")
-    for failure in failures([], runs):
+    for failure in procedure_failures(runs):
         say(f"FAIL {failure}", "red")

@@ -1,7 +1,6 @@
 """The commands that work on hauls."""
 
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -36,17 +35,14 @@ def intercalibrate(
         bool, typer.Option("--white-noise", help="Add noise by haul and class.")
     ] = False,
     by_duration: ByDuration = False,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A new PNG, SVG or PDF file.")
-    ] = None,
+    plot: o.Plot = None,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Estimate the relative selectivity of two gears from paired hauls."""
     from hakesim.report.haul_report import intercalibration_table
 
     o.check_stores(overwrite, out)
-    if plot and (plot.exists() or plot.suffix.lower() not in (".png", ".svg", ".pdf")):
-        raise hs.InputError(f"--plot {plot}: must be a new file that ends in .png, .svg or .pdf.")
+    o.check_plot(plot)
     with warnings.catch_warnings(action="always", category=hs.ResultWarning):
         found = hs.read_hauls(
             hauls, lengths, species=species, effort="duration" if by_duration else "swept_area"
@@ -114,7 +110,7 @@ def geopop(
     o.check_stores(overwrite, out)
     o.check_report(overwrite, report)
     line, fixed = points(coastline), _values(fix or [])
-    curves: list[Any] = [_numbers(each, ",", "--growth", "120,0.1,-0.5") for each in growth or ()]
+    curves: list[Any] = [o.numbers(each, ",", "--growth", "120,0.1,-0.5") for each in growth or ()]
     checkpoint = out.with_name(f"{out.name}.checkpoint")
     if files and not (species and classes):
         raise hs.InputError("Hauls of your own need --species and --classes.")
@@ -153,15 +149,7 @@ def geopop(
 def points(coastline: str | None) -> list[tuple[float, float]] | None:
     if coastline is None:
         return None
-    return [_numbers(point, ",", "--coastline", "11,-17") for point in coastline.split(";")]
-
-
-def _numbers(text: str, separator: str, option: str, example: str) -> Any:
-    """A tuple of as many numbers as the example has."""
-    with suppress(ValueError):
-        if text.count(separator) == example.count(separator):
-            return tuple(map(float, text.split(separator)))
-    raise hs.InputError(f"{option}: '{text}' is not understood. Write it as {example}.")
+    return [o.numbers(point, ",", "--coastline", "11,-17") for point in coastline.split(";")]
 
 
 def _values(settings: list[str]) -> dict[str, float]:
@@ -175,7 +163,7 @@ def _read(
     files: list[Path], species: str, by_duration: bool, durations: str | None
 ) -> "xr.Dataset":
     effort: Literal["duration", "swept_area"] = "duration" if by_duration else "swept_area"
-    kept = None if durations is None else _numbers(durations, ":", "--durations", "25:35")
+    kept = None if durations is None else o.numbers(durations, ":", "--durations", "25:35")
     if len(files) == 2:
         return hs.read_hauls(files[0], files[1], species=species, effort=effort, durations=kept)
     codes = [code.strip() for code in species.split(",")]

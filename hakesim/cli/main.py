@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import hakesim as hs
-from hakesim.cli import display, hauls
+from hakesim.cli import display, hauls, management
 from hakesim.cli import options as o
 
 if TYPE_CHECKING:
@@ -29,6 +29,8 @@ def run(
     scenario: o.ScenarioName = o.DEFAULT_SCENARIO,
     out: Annotated[Path, typer.Option(metavar="DIR")] = Path("hakesim-results"),
     data: o.DataFolder = None,
+    procedure: o.Procedures = None,
+    trial: o.Trials = None,
     replicates: o.Replicates = None,
     years: o.Years = None,
     seed: o.Seed = None,
@@ -37,24 +39,32 @@ def run(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Fit, project and report: DIR/fit.zarr, mse.zarr and report.html."""
-    from hakesim.mse.project import chosen_procedures
+    from hakesim.mse.cases import check_choices
     from hakesim.scenario.scenario import views
 
-    loaded = hs.load_scenario(scenario, data=data)
-    chosen_procedures(None, loaded)
+    loaded, choices = hs.load_scenario(scenario, data=data), o.chosen(procedure, trial)
+    check_choices(loaded, **choices)
     scenarios = {out / "fit.zarr": loaded} | {out / f"fit-{v.name}.zarr": v for v in views(loaded)}
     mse_path, report_path = out / "mse.zarr", out / "report.html"
-    o.check_stores(overwrite, *scenarios, mse_path)
+    # An interrupted run goes on from the fits that it stored.
+    resumes = mse_path.with_name("mse.zarr.unfinished").exists()
+    stored = {path: _same_fit(path, each) for path, each in scenarios.items() if resumes}
+    o.check_stores(overwrite, *(path for path in scenarios if stored.get(path) is None), mse_path)
     o.check_report(overwrite, report_path)
     with o.cluster(scheduler, workers), display.progress_display() as progress:
         fits = []
         for path, each in scenarios.items():
-            fits.append(hs.fit(each, progress=display.prefixed(progress, each.name)))
-            hs.save(fits[-1], path, overwrite=overwrite)
+            if (fitted := stored.get(path)) is None:
+                fitted = hs.fit(
+                    each, workers=workers, progress=display.prefixed(progress, each.name)
+                )
+                hs.save(fitted, path, overwrite=overwrite)
+            fits.append(fitted)
         runs = None
-        if converged := [fitted for fitted in fits if fitted.converged]:
+        if converged := [fitted for fitted in fits if fitted.converged.any()]:
             runs = hs.project(
                 converged,
+                **choices,
                 years=years,
                 replicates=replicates,
                 seed=seed,
@@ -68,7 +78,7 @@ def run(
         progress("Writing the report", 1, 1)
     for fitted in fits:
         display.show_fit(fitted, brief=True)
-        if not fitted.converged:
+        if not fitted.converged.any():
             display.say("It was not projected, since it did not converge.", "red")
     if runs is not None:
         display.show_runs(runs)
@@ -93,12 +103,14 @@ def init(
 def check(scenario: o.ScenarioName, data: o.DataFolder = None) -> None:
     """Validate a scenario and its tables, and print what was read."""
     from hakesim.estimation.assessment import build_assessment
+    from hakesim.scenario.factors import combinations
     from hakesim.scenario.overview import data_notes, series_overview
     from hakesim.scenario.scenario import views
 
     loaded = hs.load_scenario(scenario, data=data)
     assessment, _ = build_assessment(loaded)
     views(loaded)
+    combinations(loaded)
     display.say(repr(loaded))
     for kind, table in loaded._tables.items():
         display.say(f"  {kind} from {table.source}")
@@ -115,13 +127,15 @@ def fit(
     scenario: o.ScenarioName,
     out: o.OutStore,
     data: o.DataFolder = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
     overwrite: o.Overwrite = False,
 ) -> None:
-    """Fit a scenario to its data."""
+    """Fit a scenario to its data: every model of it, if it has factors."""
     loaded = hs.load_scenario(scenario, data=data)
     o.check_stores(overwrite, out)
-    with display.progress_display() as progress:
-        fitted = hs.fit(loaded, progress=progress)
+    with o.cluster(scheduler, workers), display.progress_display() as progress:
+        fitted = hs.fit(loaded, workers=workers, progress=progress)
     hs.save(fitted, out, overwrite=overwrite)
     display.show_fit(fitted)
     _finish([out], [fitted])
@@ -129,8 +143,15 @@ def fit(
 
 @app.command()
 def project(
-    store: o.FitStore,
-    out: o.OutStore,
+    stores: Annotated[
+        list[Path], typer.Argument(metavar="STORE...", help="Fits or reference sets.")
+    ],
+    out: Annotated[str, typer.Option(metavar="STORE", help="A zarr store or URL, or a .nc file.")],
+    procedure: o.Procedures = None,
+    trial: o.Trials = None,
+    keep_numbers: Annotated[
+        bool, typer.Option("--keep-numbers", help="Store numbers at age.")
+    ] = False,
     replicates: o.Replicates = None,
     years: o.Years = None,
     seed: o.Seed = None,
@@ -138,14 +159,15 @@ def project(
     scheduler: o.Scheduler = None,
     overwrite: o.Overwrite = False,
 ) -> None:
-    """Test the scenario's procedures against a stored fit."""
-    fitted = _open(store, "fit")
-    o.check_stores(overwrite, out)
-    if out.resolve() == store.resolve():
+    """Test procedures against stored fits. Run again, an interrupted projection resumes."""
+    fits = [o.open_store(store, "fit", "reference_set") for store in stores]
+    if Path(out).resolve() in [store.resolve() for store in stores]:
         raise hs.InputError(f"{out}: is the fit itself. Choose another path for --out.")
     with o.cluster(scheduler, workers), display.progress_display() as progress:
         runs = hs.project(
-            fitted,
+            fits,
+            **o.chosen(procedure, trial),
+            keep_numbers=keep_numbers,
             years=years,
             replicates=replicates,
             seed=seed,
@@ -155,7 +177,7 @@ def project(
             progress=progress,
         )
     display.show_runs(runs)
-    _finish([out], [fitted], runs)
+    _finish([out], fits, runs)
 
 
 @app.command()
@@ -184,7 +206,7 @@ def diagnose(
 ) -> None:
     """Add diagnostics, and on request MCMC draws, to a stored fit."""
 
-    fitted = _open(store, "fit")
+    fitted = o.open_store(store, "fit")
     o.check_stores(overwrite, out)
     o.check_report(overwrite, report)
     with o.cluster(scheduler, workers), display.progress_display() as progress:
@@ -222,12 +244,18 @@ def simulate(
 
     check_new_folder(out)
     loaded = hs.load_scenario(scenario, data=data)
+    if loaded._settings.factors:
+        raise hs.InputError(
+            f"{scenario}: has factors, but a simulation needs one model. Remove them."
+        )
     fits = []
     if not stated:
         with display.progress_display() as progress:
             is_stored = data is None and is_result(Path(scenario))
             fits = [
-                _open(Path(scenario), "fit") if is_stored else hs.fit(loaded, progress=progress)
+                o.open_store(Path(scenario), "fit")
+                if is_stored
+                else hs.fit(loaded, progress=progress)
             ]
         display.show_fit(fits[0], brief=True)
     simulated, truth = hs.simulate(
@@ -252,8 +280,9 @@ def report(
     """Write the HTML report of stored results."""
     from hakesim.report.document import HAUL_KINDS
 
-    results = [_open(store, "fit", "mse", *HAUL_KINDS) for store in stores]
-    fits, runs = ([r for r in results if r.attrs["hakesim_result"] == k] for k in ("fit", "mse"))
+    results = [o.open_store(store, "fit", "reference_set", "mse", *HAUL_KINDS) for store in stores]
+    fits = [each for each in results if each.hakesim_result in ("fit", "reference_set")]
+    runs = [each for each in results if each.hakesim_result == "mse"]
     if not fits and not runs:
         fits = results
     elif not fits or len(runs) > 1 or len(fits + runs) < len(results):
@@ -276,26 +305,36 @@ def scenarios() -> None:
     display.show_rows(["Name", "Title"], rows, names=2)
 
 
-app.command()(hauls.intercalibrate)
-app.command()(hauls.geopop)
+for command in (
+    management.tune,
+    management.advise,
+    management.monitor,
+    hauls.intercalibrate,
+    hauls.geopop,
+):
+    app.command()(command)  # type: ignore[type-var]
 
 
-def _open(store: Path, *kinds: str) -> "xr.Dataset":
-    from hakesim.io.results import require_result
+def _same_fit(path: Path, scenario: "hs.Scenario") -> "xr.Dataset | None":
+    """The stored fit, if it is that of this scenario."""
+    from hakesim.io.results import is_result
+    from hakesim.scenario.factors import combinations
+    from hakesim.scenario.scenario import scenario_texts
 
-    result = hs.open(store)
-    try:
-        require_result(result, *kinds)
-    except hs.InputError as error:
-        raise hs.InputError(f"{store}: {error}") from None
-    return result
+    if not is_result(path):
+        return None
+    stored = o.open_store(path, "fit", "reference_set")
+    texts = {fit.scenario: fit.inputs.to_series().to_dict() for fit in hs.models(stored).values()}
+    own = [c.scenario for c in combinations(scenario)] if scenario._settings.factors else [scenario]
+    return stored if texts == {each.name: scenario_texts(each) for each in own} else None
 
 
-def _finish(paths: list[Path], fits: list["xr.Dataset"], runs: "xr.Dataset | None" = None) -> None:
+def _finish(paths: list[Any], fits: list["xr.Dataset"], runs: "xr.Dataset | None" = None) -> None:
+    from hakesim.estimation.reference_set import members
     from hakesim.report.document import failures
 
     display.say("\nWrote " + "\n      ".join(map(str, paths)))
-    if failures(fits, runs):
+    if failures(members(fits) if fits else [], runs):
         raise typer.Exit(o.UNTRUSTWORTHY)
 
 

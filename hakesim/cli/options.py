@@ -1,13 +1,17 @@
 """Options that several commands share."""
 
+import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from hakesim.errors import InputError
+from hakesim.errors import InputError, choices
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 UNTRUSTWORTHY, BAD_INPUT = 1, 2  # exit codes
 DEFAULT_SCENARIO = "reference-2016"
@@ -15,12 +19,20 @@ DEFAULT_SCENARIO = "reference-2016"
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A shipped name, a TOML file, a folder or a result.")
 ]
-FitStore = Annotated[Path, Argument(metavar="STORE", help="A stored fit.")]
+FitStore = Annotated[Path, Argument(metavar="STORE", help="A stored fit or reference set.")]
 OutStore = Annotated[
     Path, Option(metavar="STORE", help="A zarr store, or netCDF if it ends in .nc.")
 ]
 DataFolder = Annotated[
     Path | None, Option(metavar="DIR", help="Tables that replace those of the same names.")
+]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="A new PNG, SVG or PDF file.")]
+Procedures = Annotated[
+    list[str] | None,
+    Option(metavar="NAME | FILE.py:NAME", help="Repeatable. Default: all the scenario's."),
+]
+Trials = Annotated[
+    list[str] | None, Option(metavar="NAME", help="A robustness trial, or 'all'. Repeatable.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier hakesim results.")]
 Replicates = Annotated[int | None, Option(min=1, help="Default: the scenario's.")]
@@ -62,3 +74,61 @@ def check_report(overwrite: bool, path: Path | None) -> None:
 
     if path:
         check_destination(path, overwrite, is_report)
+
+
+def check_plot(path: Path | None) -> None:
+    if path and (path.exists() or path.suffix.lower() not in (".png", ".svg", ".pdf")):
+        raise InputError(f"--plot {path}: must be a new file that ends in .png, .svg or .pdf.")
+
+
+def numbers(text: str, separator: str, option: str, example: str) -> Any:
+    """A tuple of as many numbers as the example has."""
+    with suppress(ValueError):
+        if text.count(separator) == example.count(separator):
+            return tuple(map(float, text.split(separator)))
+    raise InputError(f"{option}: '{text}' is not understood. Write it as {example}.")
+
+
+def open_store(store: Path | str, *kinds: str) -> "xr.Dataset":
+    from hakesim.io.results import open_result, require_result
+
+    result = open_result(store)
+    try:
+        require_result(result, *kinds)
+    except InputError as error:
+        raise InputError(f"{store}: {error}") from None
+    return result
+
+
+def named_procedure(text: str) -> tuple[str, Any]:
+    """A name, and the function that FILE.py:NAME stands for or else the name again."""
+    file, _, name = text.rpartition(":")
+    if not file:
+        if text.endswith(".py"):
+            raise InputError(f"--procedure {text}: name the function too, as {text}:NAME.")
+        return name, name
+    from hakesim.io.text import read_text
+
+    # Run outside any module, the functions travel to remote workers whole.
+    source, names = read_text(Path(file)), {"__name__": "__main__.procedures", "__file__": file}
+    try:
+        exec(compile(source, file, "exec"), names)
+    except Exception as error:
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+        where = f", line {lines[-1]}" if lines else ""
+        raise InputError(f"{file}{where}: raised {type(error).__name__}: {error}") from None
+    functions = [key for key, value in names.items() if callable(value)]
+    if name not in functions:
+        raise InputError(f"{file}: has no function '{name}'. {choices(name, functions)}")
+    return name, names[name]
+
+
+def chosen(procedures: list[str] | None, trials: list[str] | None) -> dict[str, Any]:
+    """The arguments of `project` for --procedure and --trial."""
+    named = [named_procedure(text) for text in procedures or ()]
+    if len(dict(named)) < len(named):
+        raise InputError("--procedure: two have the same name. Rename one.")
+    return {
+        "procedures": dict(named) or None,
+        "trials": True if trials == ["all"] else trials or False,
+    }

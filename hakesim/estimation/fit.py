@@ -1,32 +1,49 @@
 """Fit a scenario to its data."""
 
+import warnings
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from hakesim.errors import InputError, refuse
+from hakesim.errors import InputError, ResultWarning, refuse
 from hakesim.estimation.assessment import Assessment, build_assessment
 from hakesim.estimation.objective import Objective
 from hakesim.estimation.optimiser import Problem
+from hakesim.estimation.reference_set import Member, reweighted, set_result
 from hakesim.estimation.result import fit_result
 from hakesim.estimation.solver import solve_and_reweight
-from hakesim.estimation.verdicts import warn_of_failures
-from hakesim.parallel import Progress, no_progress
+from hakesim.estimation.verdicts import failed_checks, warn_of_failures
+from hakesim.parallel import Progress, no_progress, run_tasks
+from hakesim.scenario.factors import combinations
 from hakesim.scenario.scenario import Scenario, load_scenario
+
+Source = Scenario | str | PathLike[str]
 
 
 def fit(
-    scenario: Scenario | str | PathLike[str], *, progress: Progress | None = None
+    scenario: Source | list[Source],
+    *,
+    weights: Mapping[str, float] | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Estimate a scenario's parameters by penalised maximum likelihood.
 
     Parameters
     ----------
     scenario
-        A scenario, or a name or path for `load_scenario`.
+        A scenario, or a name or path for `load_scenario`. One with ``[factors]``, or a list, is a
+        reference set: its models are fitted in parallel, into one result over `om`.
+    weights
+        For a set: each model's weight by name. By default the scenarios of a list count equally,
+        and a model's weight is the product of those of its levels.
+    workers
+        Threads for a set. The default is the active ``distributed.Client``, or else all cores.
     progress
         Called as ``progress(stage, done, total)`` as the work goes on.
 
@@ -34,10 +51,54 @@ def fit(
     -------
     xarray.Dataset
         The history, reference points, estimates and standard errors. A fit that fails a check
-        of `verdicts` is still returned, with a `ResultWarning`.
+        of `verdicts` is still returned, with a `ResultWarning`. In a set, `failure` says why.
     """
-    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-    show = progress or no_progress
+    is_list = isinstance(scenario, list | tuple)
+    given: Any = scenario if is_list else [scenario]
+    loaded = [load_scenario(each) for each in given]
+    if is_list or loaded[0]._settings.factors:
+        return _fit_set(loaded, weights, workers, progress)
+    result = _fit_one(loaded[0], progress or no_progress)
+    warn_of_failures(result)
+    return result
+
+
+def _fit_set(
+    loaded: list[Scenario],
+    weights: Mapping[str, float] | None,
+    workers: int | None,
+    progress: Progress | None,
+) -> xr.Dataset:
+    scenarios, planned = [], []
+    for scenario in loaded:
+        own = combinations(scenario)
+        total = sum(each.weight for each in own)
+        scenarios += [each.scenario for each in own]
+        planned += [Member(e.scenario.name, None, e.weight / total, e.levels) for e in own]
+    planned = reweighted(planned, weights)
+    # The first factor varies fastest, so that models which compile apart do so side by side.
+    order = sorted(range(len(planned)), key=lambda n: list(planned[n].levels.values())[::-1])
+    outcomes = run_tasks(_attempt, [scenarios[n] for n in order], "Fitting", workers, progress)
+    for place, (result, failure) in zip(order, outcomes, strict=True):
+        planned[place] = planned[place]._replace(fit=result, failure=failure)
+    for member in planned:
+        if member.failure:
+            warnings.warn(f"{member.name}: {member.failure}", ResultWarning, stacklevel=3)
+    if len(loaded) > 1:
+        return set_result(planned, "reference set", "A reference set")
+    return set_result(planned, loaded[0].name, loaded[0]._settings.title)
+
+
+def _attempt(scenario: Scenario) -> tuple[xr.Dataset | None, str]:
+    try:
+        result = _fit_one(scenario, no_progress)
+    except (ValueError, ArithmeticError) as error:
+        return None, f"Fitting stopped with {type(error).__name__}: {error}"
+    prefix = f"{scenario.name}: "
+    return result, " ".join(text.removeprefix(prefix) for text in failed_checks(result))
+
+
+def _fit_one(scenario: Scenario, show: Progress) -> xr.Dataset:
     assessment, _ = build_assessment(scenario)
     show("Compiling", 0, 1)
     _check_start(scenario.name, assessment, Objective(assessment).problem)
@@ -45,9 +106,7 @@ def fit(
     # The optimiser's matrices are small enough for BLAS threads to cost more than they save.
     with threadpool_limits(1):
         solution = solve_and_reweight(assessment, assessment.start, show)
-    result = fit_result(scenario, solution)
-    warn_of_failures(result)
-    return result
+    return fit_result(scenario, solution)
 
 
 def _check_start(source: str, assessment: Assessment, problem: Problem) -> None:

@@ -161,6 +161,11 @@ def _notes(hauls: xr.Dataset, design: Design) -> list[str]:
             f"The hauls mix the gears {', '.join(gears)}, which GeoPop takes to catch alike. "
             "If they do not, use convert_gear first."
         )
+    if (parts := int((design.space.modes[0] < 1e-9).sum())) > 1:
+        notes.append(
+            f"Land cuts the grid into {parts} parts, which tell nothing about each other. A small "
+            "part is poorly determined and distorts σ² and H. Try other cells, or drop its hauls."
+        )
     if (outside := 1 - design.counts.sum() / float(hauls["count"].sum())) > 0.01:
         notes.append(f"{outside:.0%} of the fish lie outside the classes, and are left out.")
     return notes

@@ -2,6 +2,7 @@
 
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyproj
@@ -18,7 +19,8 @@ from hakesim.scenario.files import benguela_file
 EARTH_RADIUS_KM = 6371.0
 MOST_CELLS = 5_000
 _SOUNDINGS = 10  # along each side of a cell
-_LONGEST_LINK = 4  # in cells
+_ALONG = (np.arange(_SOUNDINGS) + 0.5) / _SOUNDINGS
+_INSIDE = np.stack(np.meshgrid(_ALONG, _ALONG), -1).reshape(-1, 2)
 _CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 GRID_ATTRIBUTES = ("cell_km", "origin_longitude", "origin_latitude", "bathymetry")
 
@@ -161,12 +163,10 @@ def _sound(
     grid: xr.Dataset, cells: np.ndarray, depths: RegularGridInterpolator, hauled: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each cell's share within the hauls' depths, the mean depth there, and its open sides."""
-    along = (np.arange(_SOUNDINGS) + 0.5) / _SOUNDINGS
-    inside = np.stack(np.meshgrid(along, along), -1).reshape(-1, 2)
-    depth = depths(_in_degrees(grid, cells[:, None] + inside))
+    depth = depths(_in_degrees(grid, cells[:, None] + _INSIDE))
     suitable = (depth >= np.nanmin(hauled)) & (depth <= np.nanmax(hauled))
     mean = np.where(suitable, depth, 0).sum(1) / np.maximum(suitable.sum(1), 1)
-    sides = np.c_[np.ones(_SOUNDINGS), along], np.c_[along, np.ones(_SOUNDINGS)]
+    sides = np.c_[np.ones(_SOUNDINGS), _ALONG], np.c_[_ALONG, np.ones(_SOUNDINGS)]
     joins = [(depths(_in_degrees(grid, cells[:, None] + side)) > 0).any(1) for side in sides]
     return suitable.mean(1), mean, np.array(joins)
 
@@ -175,19 +175,28 @@ def _linked(
     grid: xr.Dataset, cells: np.ndarray, joins: np.ndarray, depths: RegularGridInterpolator | None
 ) -> np.ndarray:
     """Links across open sides, and then the shortest ones by sea that join the parts left over."""
-    pairs, parts = [], DisjointSet(range(len(cells)))
+    pairs, parts = list[tuple[Any, Any]](), DisjointSet(range(len(cells)))
     for step, is_open in zip(np.eye(2, dtype=int), joins, strict=True):
         beside = _find(cells, cells + step)
         pairs += [(cell, beside[cell]) for cell in np.flatnonzero(is_open & (beside >= 0))]
     for pair in pairs:
         parts.merge(*pair)
-    near = KDTree(cells).query_pairs(_LONGEST_LINK)
-    for gap, a, b in sorted((np.hypot(*(cells[a] - cells[b])), a, b) for a, b in near):
-        if not parts.connected(a, b):
-            # A coastal cell's own centre may be on land, so the way starts near its edge.
-            along = np.linspace(0.4 / gap, 1 - 0.4 / gap, 40)[:, None]
-            way = _in_degrees(grid, cells[a] + 0.5 + along * (cells[b] - cells[a]))
-            if depths is None or (depths(way) > 0).all():
+    sea = cells + 0.5
+    if depths is not None:  # a coastal cell's centre may be on land
+        sounded = np.nan_to_num(depths(_in_degrees(grid, cells[:, None] + _INSIDE)), nan=-np.inf)
+        sea = cells + _INSIDE[sounded.argmax(1)]
+    before = 0
+    while parts.n_subsets not in (1, before):
+        before, nearest = parts.n_subsets, list[tuple[float, int, int]]()
+        for part in parts.subsets():
+            others = np.setdiff1d(np.arange(len(cells)), own := sorted(part))
+            gaps, places = KDTree(cells[others]).query(cells[own])
+            nearest += zip(gaps, own, others[places], strict=True)
+        for _, a, b in sorted(nearest):
+            way = np.linspace(sea[a], sea[b], 100)
+            if not parts.connected(a, b) and (
+                depths is None or (depths(_in_degrees(grid, way)) > 0).all()
+            ):
                 parts.merge(a, b)
                 pairs.append((a, b))
     return np.array(pairs, dtype=int).reshape(-1, 2)

@@ -9,13 +9,15 @@ import xarray as xr
 
 from hakesim.errors import InputError
 from hakesim.geopop.fit import suitable_threads
+from hakesim.geopop.marginal import posterior_draws
 from hakesim.geopop.products import in_lengths, midpoints
-from hakesim.geopop.result import restore
+from hakesim.geopop.result import log_density, restore
 from hakesim.io.fields import FIELD_KINDS
 from hakesim.io.geodata import area_km2
 from hakesim.io.results import coordinates, require_result, variable
 
 _KT_PER_GRAM = 1e-9
+_DRAWS = 16
 
 
 def abundance_index(
@@ -25,7 +27,7 @@ def abundance_index(
     lengths: tuple[float, float] | None = None,
     mass: tuple[float, float] | None = None,
 ) -> xr.Dataset:
-    """The `index` by region and year, and for a GeoPop fit its `log_se`, `lower` and `upper`.
+    """The `index` by region and year, and for a GeoPop fit its `log_se` and interval.
 
     Parameters
     ----------
@@ -41,8 +43,9 @@ def abundance_index(
 
     Notes
     -----
-    The standard error is by the delta method, over the random effects and the parameters. The
-    interval is of 95%. Much of the error is common to all years, and cancels in their ratios.
+    The index sums the field at its mode, which smooths the peaks and so runs low. The `median`
+    allows for that, and the 95% interval from `lower` to `upper` is about it. The standard error
+    is by the delta method, over the random effects and the parameters.
     """
     require_result(field, *FIELD_KINDS)
     areas = areas or {"all": xr.ones_like(field.latitude)}
@@ -55,8 +58,10 @@ def abundance_index(
     found = {"index": variable("region year", index, units, "abundance index")}
     if log_se is not None:
         found["log_se"] = variable("region year", log_se, "1", "standard error of ln(index)")
+        median = _median_index(field, weights, by_length.values)
+        found["median"] = variable("region year", median, units, "posterior median of the index")
         for name, sign in (("lower", -1), ("upper", 1)):
-            limit = index * np.exp(sign * 1.96 * log_se)
+            limit = median * np.exp(sign * 1.96 * log_se)
             found[name] = variable("region year", limit, units, f"{name} 95% limit")
     labels = coordinates(region=list(areas), year=field.year.values)
     return xr.Dataset(found, labels, {k: field.attrs[k] for k in ("species", "data_origin")})
@@ -85,6 +90,17 @@ def weighted_index(
             variance[region, year] = np.vdot(gradient, state.solve(gradient, 1e-3))
             variance[region, year] += moved @ covariance @ moved
     return index, np.sqrt(variance)
+
+
+def _median_index(result: xr.Dataset, by_cell: np.ndarray, by_length: np.ndarray) -> np.ndarray:
+    """From draws of the random effects, in opposite pairs, so that few are needed."""
+    state, random, logs = restore(result), np.random.default_rng(0), []
+    with suitable_threads(state.prior.design):
+        for deviation in posterior_draws(state, random, _DRAWS)[0]:
+            for sources in (state.sources + deviation, state.sources - deviation):
+                density = by_length @ np.exp(log_density(state.prior, sources))
+                logs.append(np.log((by_cell * result.area.values) @ density.T))
+    return np.asarray(np.exp(np.median(np.reshape(logs, (_DRAWS, 2, *logs[0].shape)).mean(1), 0)))
 
 
 def cell_shapes(field: xr.Dataset) -> np.ndarray:

@@ -97,8 +97,14 @@ def with_movement(scenario: Scenario, movement: xr.Dataset, *, name: str | None 
         f"{'simulated ' * is_simulated}field's distribution by age. Real mixing may be greater."
     )
     key = f"species.{species}.movement"
+    # A factor that varies this movement would undo it.
+    varied = [
+        f"factors.{factor}"
+        for factor, levels in scenario._document.get("factors", {}).items()
+        if any("movement" in each.get("species", {}).get(species, {}) for each in levels.values())
+    ]
     changes: dict[str, Any] = {
-        "remove": [key],
+        "remove": [key, *varied],
         key: table,
         "notes": [*scenario._settings.notes, note],
     }

@@ -1,16 +1,29 @@
 """Writing a result so that it appears whole or not at all."""
 
+import errno
+import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
+from os import PathLike
 from pathlib import Path
 
 from hakesim.errors import InputError
 
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)  # as on some network file systems
+
+
+def local_path(target: str | PathLike[str]) -> Path | None:
+    """The path, unless it is the URL of another file system."""
+    text = os.fspath(target).removeprefix("file://")
+    return None if "://" in text else Path(text).expanduser()
+
 
 def check_destination(path: Path, overwrite: bool, is_ours: Callable[[Path], bool]) -> None:
     """Refuse a path that cannot be written, or that holds something which must be kept."""
+    recover(path)
     if path.exists():
         if not is_ours(path):
             raise InputError(
@@ -32,20 +45,70 @@ def check_destination(path: Path, overwrite: bool, is_ours: Callable[[Path], boo
 
 
 @contextmanager
-def staged(path: Path, overwrite: bool, is_ours: Callable[[Path], bool]) -> Iterator[Path]:
+def locked(path: Path) -> Iterator[None]:
+    """Keep other runs from writing `path`. The system lets go if the process dies."""
+    marker = _beside(path, "lock")
+    marker.parent.mkdir(parents=True, exist_ok=True)
+    with marker.open("a") as file:
+        try:
+            _lock(file.fileno())
+            is_held = os.path.samestat(os.fstat(file.fileno()), marker.stat())
+        except OSError as error:
+            is_held = error.errno in _NO_LOCKS
+        if not is_held:
+            raise InputError(f"{path}: another run is writing it. Wait, or choose another path.")
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                marker.unlink()
+
+
+def _lock(descriptor: int) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+@contextmanager
+def staged(
+    path: Path, overwrite: bool, is_ours: Callable[[Path], bool], is_locked: bool = False
+) -> Iterator[Path]:
     """Give a scratch path beside `path`, and move it into place if the block succeeds."""
     check_destination(path, overwrite, is_ours)
     path = path.resolve()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = Path(tempfile.mkdtemp(prefix=f".{path.name}.partial-", dir=path.parent))
-    new, old = scratch / "new", scratch / "old"
-    try:
-        yield new
-        check_destination(path, overwrite, is_ours)
-        if path.is_dir():
-            path.rename(old)
-        new.replace(path)
-    finally:
-        if old.exists() and not path.exists():
-            old.rename(path)
-        shutil.rmtree(scratch, ignore_errors=True)
+    scratch = _beside(path, "partial")
+    with nullcontext() if is_locked else locked(path):
+        shutil.rmtree(scratch, ignore_errors=True)  # that of a run which was killed
+        scratch.mkdir()
+        try:
+            yield scratch / "new"
+            check_destination(path, overwrite, is_ours)
+            if path.is_dir():
+                path.rename(scratch / "old")
+            (scratch / "new").replace(path)
+        finally:
+            _put_back(path)
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def recover(path: Path) -> None:
+    """Put back a store whose replacement was killed between its two renames."""
+    if (_beside(path, "partial") / "old").exists() and not path.exists():
+        with locked(path):
+            _put_back(path.resolve())
+
+
+def _put_back(path: Path) -> None:
+    if (old := _beside(path, "partial") / "old").exists() and not path.exists():
+        old.rename(path)
+
+
+def _beside(path: Path, ending: str) -> Path:
+    path = path.resolve()
+    return path.parent / f".{path.name}.{ending}"

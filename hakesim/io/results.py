@@ -3,14 +3,13 @@
 from collections.abc import Hashable, Sequence
 from importlib.metadata import version
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from hakesim.errors import InputError
-from hakesim.io.destination import staged
+from hakesim.io.destination import local_path, recover, staged
 
 FORMAT = 1
 NETCDF_ENDINGS = (".nc", ".nc4")
@@ -80,7 +79,7 @@ def _arviz_groups(result: xr.Dataset) -> dict[str, xr.Dataset]:
     return groups
 
 
-def is_result(path: Path) -> bool:
+def is_result(path: str | PathLike[str]) -> bool:
     try:
         with _open(path) as stored:
             return "hakesim_format" in stored.attrs
@@ -102,7 +101,8 @@ def save(result: xr.Dataset, path: str | PathLike[str], *, overwrite: bool = Fal
     """
     if not isinstance(result, xr.Dataset) or "hakesim_format" not in result.attrs:
         raise InputError("Only hakesim results can be saved. Use xarray's own writers for others.")
-    path = Path(path)
+    if (path := local_path(path)) is None:  # type: ignore[assignment]
+        raise InputError("`save` needs a local path. Only `project` writes to a URL.")
     plain = result.drop_encoding()
     with staged(path, overwrite, is_result) as scratch:
         if path.suffix.lower() in NETCDF_ENDINGS:
@@ -120,7 +120,7 @@ def save(result: xr.Dataset, path: str | PathLike[str], *, overwrite: bool = Fal
 
 def open_result(path: str | PathLike[str]) -> xr.Dataset:
     """Open a stored result. Variables over replicates stay on disk until they are used."""
-    stored = _open(Path(path))
+    stored = _open(path)
     found = stored.attrs.get("hakesim_format")
     if found is None:
         raise InputError(f"{path}: is not a finished hakesim result. Check the path.")
@@ -138,8 +138,16 @@ def open_result(path: str | PathLike[str]) -> xr.Dataset:
     return stored.assign(texts)
 
 
-def _open(path: Path) -> xr.Dataset:
+def _open(target: str | PathLike[str]) -> xr.Dataset:
+    if (path := local_path(target)) is None:
+        try:
+            return xr.open_zarr(str(target), consolidated=True, decode_timedelta=False)  # type: ignore[no-any-return]
+        except (OSError, ValueError, KeyError, ImportError) as error:
+            raise InputError(f"{target}: is not a finished zarr store ({error}).") from None
+    recover(path)
     if not path.exists():
+        if path.with_name(f"{path.name}.unfinished").exists():
+            raise InputError(f"{path}: is unfinished. Run the same projection again to resume it.")
         raise InputError(f"{path}: does not exist. Check the path.")
     try:
         engine = "zarr" if path.is_dir() else "netcdf4"

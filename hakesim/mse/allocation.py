@@ -3,11 +3,11 @@
 import numpy as np
 
 from hakesim.errors import InputError
-from hakesim.mse.advice import Advice
+from hakesim.mse.decision import Decision
+from hakesim.mse.kernels import Meter, share_out, sum_by_label
 from hakesim.mse.operating_model import OperatingModel, Start
-from hakesim.population.arrays import replicates_innermost
+from hakesim.population.arrays import replicates_last
 from hakesim.population.model import Rates
-from hakesim.population.removals import sum_by
 from hakesim.population.step import Fishing
 
 
@@ -20,55 +20,65 @@ class Allocation:
     """
 
     def __init__(self, om: OperatingModel, rates: Rates, start: Start) -> None:
-        removals, years, count = (
-            om.model.removals,
-            om.projection.allocation_years,
-            len(start.survivors),
-        )
-        catch = removals.catch[-years:].sum(0)
+        removals, years = om.model.removals, om.projection.allocation_years
+        count, catch = len(start.survivors), removals.catch[-years:].sum(0)
         if not catch.any():
             raise InputError(
                 f"projection.allocation_years: nothing was caught in the last {years} years, so a "
                 "TAC cannot be split among fleets. Use more years."
             )
-        removal, self.region = np.nonzero(removals.regions[-1] & catch.any(0)[:, None])
-        self.fleet = removals.fleet[removal]
-        whole = om.model.fishing(rates, -1)
+        removal, region = np.nonzero(removals.regions[-1] & catch.any(0)[:, None])
+        whole, everywhere = om.model.fishing(rates, -1), np.eye(removals.regions.shape[-1])
         self.fishing = Fishing(
-            replicates_innermost(whole.selectivity[..., removal, :, :], 4, count),
-            replicates_innermost(whole.selected_mass[..., removal, :, :], 4, count),
-            np.eye(removals.regions.shape[-1])[self.region],
+            whole.selectivity[..., removal, :, :],
+            whole.selected_mass[..., removal, :, :],
+            everywhere[region],
         )
-        self._mass = self.fishing.selected_mass * rates.dynamics.half_survival[..., None, :, :]
-        self._fished = sum(start.recent_fishing[:, -years:, :, removal].swapaxes(0, 1))
+        # From here on, one axis runs over species × part.
+        species, part = np.divmod(np.arange(len(catch) * len(removal)), len(removal))
+        self._shape = len(catch), len(removal), count
+        removal, region = removal[part], region[part]
+        fleet = removals.fleet[removal]
+        self._places = {
+            "species": species,
+            "fleet": fleet,
+            "region": region,
+            "country": om.country_of_fleet[fleet],
+        }
+        self._sizes = {dim: len(om.labels.get(dim, [0])) for dim in self._places}
+        mass = whole.selected_mass * rates.dynamics.half_survival[..., None, :, :]
+        mass = replicates_last(mass, 4, count).reshape(-1, *mass.shape[-2:], count)
+        row, is_caught = species * catch.shape[1] + removal, catch[species, removal] > 0
+        within = (everywhere[region] > 0) & is_caught[:, None]
+        self._biomass = Meter(mass, row, species, within, np.zeros(len(row)))
+        recent = start.recent_fishing[:, -years:].sum(1)
+        self._fished = replicates_last(recent[:, species, removal], 1, count)
 
         # Parts are pooled in groups, each of which has a fixed share of the TAC.
-        self._species = species = np.arange(len(catch))[:, None]
         if om.projection.species_split == "fished_ratio":
-            self._group = self.fleet + 0 * species
-            self._shares = removals.by_fleet(catch, len(om.settings.fleets)).sum(0)
+            self._group, shares = fleet, removals.by_fleet(catch, self._sizes["fleet"]).sum(0)
         else:
-            self._group, self._shares = species * catch.shape[1] + removal, catch.ravel()
+            self._group, shares = row, catch.ravel()
+        self._shares = replicates_last(shares, 1, count)
 
-    def split(self, advice: Advice, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The catch wanted (replicate, s, part), and where some TAC has no fishery to take it."""
-        biomass = [
-            np.einsum("nsga,nsga->ns", numbers[:, :, :, region], self._mass[:, :, part])
-            for part, region in enumerate(self.region)
-        ]
+    def split(self, decision: Decision, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The catch wanted (s, part, replicate), and where some TAC has no fishery to take it."""
         # The floor leaves a fleet's share defined when all its fish are gone.
-        weight = np.maximum(np.stack(biomass, -1), 1e-100) * self._fished
-        weight = weight * ~advice.closed[:, None, self.fleet, self.region]
-        weight = _shared_out(self._shares[None], weight, self._group)[0]
-        places = self._species, self.fleet, self.region
-        cell = np.ravel_multi_index(places, advice.tac.shape[1:], mode="clip")
-        return _shared_out(advice.tac.reshape(len(weight), -1), weight, cell)
+        weight = np.maximum(self._biomass(numbers), 1e-100)
+        weight *= self._fished
+        if decision.closed is not None:
+            shape = len(decision.closed), self._sizes["fleet"], self._sizes["region"]
+            closed = np.broadcast_to(decision.closed, shape)
+            weight *= ~closed[:, self._places["fleet"], self._places["region"]].T
+        weight = share_out(self._shares, weight, self._group)[0]
+        cell = np.ravel_multi_index(tuple(self._places.values()), decision.tac.shape[1:], "clip")
+        amounts = np.array(decision.tac.reshape(len(decision.tac), -1).T, order="C")
+        wanted, untaken = share_out(amounts, weight, cell)
+        return wanted.reshape(self._shape), untaken
 
-
-def _shared_out(
-    amounts: np.ndarray, weight: np.ndarray, label: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each label's amount, shared by weight; and the replicates with an amount that has none."""
-    total = sum_by(weight.reshape(len(weight), -1), label.ravel(), amounts.shape[1])
-    portion = weight / np.where(total > 0, total, 1.0)[:, label]
-    return amounts[:, label] * portion, ((amounts > 0) & (total == 0)).any(1)
+    def total(self, by_part: np.ndarray, *dims: str) -> np.ndarray:
+        """(s, part, replicate) summed to (*dims, replicate)."""
+        shape, count = [self._sizes[dim] for dim in dims], self._shape[-1]
+        cell = np.ravel_multi_index([self._places[dim] for dim in dims], shape)
+        totals = sum_by_label(by_part.reshape(-1, count), cell, int(np.prod(shape)))
+        return np.asarray(totals.reshape(*shape, count))

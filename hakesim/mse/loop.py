@@ -1,35 +1,29 @@
-"""The closed loop, for one chunk of replicates."""
+"""The closed loop, for one chunk of replicates. Its arrays have the replicates last."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
-from hakesim.mse.advice import Procedure, advise
 from hakesim.mse.allocation import Allocation
-from hakesim.mse.observations import IndexSimulator, index_records
+from hakesim.mse.compositions import CompositionSimulator
+from hakesim.mse.decision import PIECES, Procedure, decide_for, parts_of
+from hakesim.mse.future import Course, Future
+from hakesim.mse.kernels import Meter, highest
+from hakesim.mse.known import Known
+from hakesim.mse.observations import IndexSimulator
 from hakesim.mse.operating_model import OperatingModel
-from hakesim.mse.randomness import Stream, normals
-from hakesim.mse.records import Records
-from hakesim.population.arrays import replicates_innermost
+from hakesim.mse.procedures.model_rules import TRUE_CATCH, PerfectFmsy
+from hakesim.mse.procedures.pieces import Sampling
+from hakesim.mse.randomness import Draws
+from hakesim.population.arrays import replicates_last
 from hakesim.population.biology import BEGIN_YEAR
-from hakesim.population.history import Year, recruit
 from hakesim.population.reference_points import fishing_pattern, msy_reference_points
-from hakesim.population.removals import sum_by
-from hakesim.population.step_numba import advance
+from hakesim.population.step_numba import Stepper
 
 _UNTAKEN = "gave a TAC to a species, fleet or region that is closed or has no recent fishing"
-_SEEN_ONLY = ("survey_cv", "index")
-
-
-class Run(NamedTuple):
-    """What is to be projected."""
-
-    om: OperatingModel
-    procedures: Mapping[str, Procedure]
-    years: int
-    seed: int
-    keep_numbers: bool
 
 
 class Failure(NamedTuple):
@@ -38,113 +32,137 @@ class Failure(NamedTuple):
     cause: str
 
 
-class ChunkResult(NamedTuple):
-    by_replicate: dict[str, np.ndarray]  # replicate, ...
-    by_procedure: dict[str, np.ndarray]  # procedure, replicate, ...
-    failures: list[list[Failure]]  # by procedure
-
-
-def run_chunk(run: Run, replicates: range) -> ChunkResult:
-    world = _World(run, replicates)
-    outcomes = [world.manage(procedure) for procedure in run.procedures.values()]
-    names = outcomes[0][0]
-    return ChunkResult(
-        world.reference_points(),
-        {name: np.stack([series[name] for series, _ in outcomes]) for name in names},
-        [failures for _, failures in outcomes],
-    )
-
-
-class _World:
+class World:
     """The replicates' parameters and random numbers, which every procedure meets alike."""
 
-    def __init__(self, run: Run, replicates: range) -> None:
-        om, count = run.om, len(replicates)
-        self.run, self.replicates = run, replicates
-        self.rates, self.start = om.start(run.seed, replicates)
-
-        dynamics = self.rates.dynamics
-        matrices = replicates_innermost(dynamics.movement.matrices, 4, count)
-        self.dynamics = dynamics._replace(
-            half_survival=replicates_innermost(dynamics.half_survival, 3, count),
-            movement=dynamics.movement._replace(matrices=matrices),
-        )
-        self.allocation = Allocation(om, self.rates, self.start)
-        self.indices = IndexSimulator(om, self.rates, self.start, run.seed, replicates, run.years)
-
-        plan = om.model.recruitment
-        sd = self.rates.values[plan.sd][..., None, :]
-        noise = normals(run.seed, Stream.RECRUITMENT, replicates, (run.years, len(plan.sd)))
-        self.recruitment_multiplier = plan.multiplier(sd * noise, sd)
-
-        movement, self.deviations = om.model.movement, None
-        if movement.deviates.any():
-            sd = self.rates.values[movement.deviation_sd][..., None, :, :] * movement.deviates
-            shape = run.years, *movement.recruit_allowed.shape
-            self.deviations = sd * normals(run.seed, Stream.MOVEMENT, replicates, shape)
+    def __init__(self, om: OperatingModel, course: Course, draws: Draws) -> None:
+        self.om, self.course, self.draws, count = om, course, draws, len(draws)
+        self.rates, start = rates, _ = om.start(draws)
+        self.allocation = Allocation(om, rates, start)
+        self.step = Stepper(self.allocation.fishing, rates.dynamics, count)
+        self.future = Future(om, rates, course, draws)
+        self.indices = IndexSimulator(om, rates, start, course, draws)
+        self._survivors = replicates_last(start.survivors, 4, count)
+        shares = replicates_last(rates.dynamics.movement.recruit_shares, 2, count)
+        self._settling = shares[:, None] / len(om.settings.model.sexes)
+        self._spawners = self._by_region(rates.biology.spawning_mass)
+        recent = start.recent_fishing[:, -om.settings.model.msy_years :]
+        self._pattern = fishing_pattern(om.model, rates, recent)
+        self._msy = msy_reference_points(rates, self._pattern)
 
     def reference_points(self) -> dict[str, np.ndarray]:
-        om, rates, count = self.run.om, self.rates, len(self.replicates)
-        recent = self.start.recent_fishing[:, -om.settings.model.msy_years :]
-        msy = msy_reference_points(rates, fishing_pattern(om.model, rates, recent))
-        unfished = rates.stock_recruit.unfished_spawning_biomass
-        points = {
+        """Over replicate and the rest."""
+        msy, key = self._msy, self.rates.biology.length_key[..., BEGIN_YEAR, :, :, :, :]
+        unfished = self.rates.stock_recruit.unfished_spawning_biomass
+        return {
             "unfished_spawning_biomass": np.broadcast_to(unfished, msy.catch.shape),
             "msy": msy.catch,
             "spawning_biomass_msy": msy.spawning_biomass,
             "fished_proportion_msy": msy.fished_proportion,
+            "length_key": np.broadcast_to(key, (len(self.draws), *key.shape[-4:])),
         }
-        if self.run.keep_numbers:
-            key = rates.biology.length_key[..., BEGIN_YEAR, :, :, :, :]
-            points["length_key"] = np.broadcast_to(key, (count, *key.shape[-4:]))
-        return points
 
-    def manage(self, procedure: Procedure) -> tuple[dict[str, np.ndarray], list[Failure]]:
-        """Project under one procedure. A replicate is NaN from the year in which it fails."""
-        om, count = self.run.om, len(self.replicates)
-        records = Records(om, self.replicates, self.run.years)
-        survivors = replicates_innermost(self.start.survivors, 4, count)
-        running = np.ones(count, dtype=bool)
+    def manage(
+        self, procedure: Procedure, kept: Collection[str]
+    ) -> tuple[dict[str, np.ndarray], list[Failure]]:
+        """The series (replicate, year, ...) under one procedure, which are NaN once it fails."""
+        years, count = len(self.course.years), len(self.draws)
+        known = self.indices.with_assumed_past(self.om.known(self.draws.replicates, years))
+        requests = {each.by: each for each in parts_of(procedure) if isinstance(each, Sampling)}
+        samplers = [
+            CompositionSimulator(r, self.om, self.rates, self.draws) for r in requests.values()
+        ]
+        sees_truth = any(isinstance(each, PerfectFmsy) for each in parts_of(procedure))
+        truth = self._catch_at_fmsy() if sees_truth else None
+        numbers, running = self._survivors.copy(), np.ones(count, dtype=bool)
         failures: list[Failure] = []
         series: dict[str, np.ndarray] = {}
-        for year in range(self.run.years):
-            multiplier = self.recruitment_multiplier[:, year]
-            numbers, spawners, recruits = recruit(survivors, self.rates, multiplier)
-            advice = advise(procedure, records.seen(), running)
-            wanted, untaken = self.allocation.split(advice, numbers)
-            causes = dict.fromkeys(np.flatnonzero(untaken).tolist(), _UNTAKEN) | advice.failures
-            for place, cause in causes.items():
+        for year in range(years):
+            happened = self._recruit(year, numbers)
+            if samplers or truth:
+                known = replace(known, extras=_extras(samplers, truth, numbers))
+            decision, causes = decide_for(procedure, known, running)
+            allowed, untaken = self.allocation.split(decision, numbers)
+            for place, cause in (dict.fromkeys(np.flatnonzero(untaken), _UNTAKEN) | causes).items():
                 running[place] = False
-                calendar_year = om.settings.model.last_year + 1 + year
-                failures.append(Failure(calendar_year, self.replicates[place], cause))
-            deviations = None if self.deviations is None else self.deviations[:, year]
-            outcome = advance(
-                numbers, wanted, self.allocation.fishing, self.dynamics.deviated(deviations)
-            )
-            survivors = outcome.survivors
-            happened = self._describe(year, Year(numbers, spawners, recruits, *outcome[1:]), wanted)
-            happened["tac"] = advice.tac.reshape(count, -1).sum(1)
-            records.add(happened)
-            for name, values in happened.items():
-                if name in _SEEN_ONLY:
-                    continue
+                failures.append(Failure(known.year, self.draws.replicates[place], cause))
+            survivors, fished = self._fish(year, numbers, allowed, happened)
+            happened |= self.indices.observe(year, numbers, fished)
+            happened["tac"], happened["numbers"] = decision.total, numbers
+            happened["bound"] = np.zeros((len(PIECES), count), dtype=bool)
+            for piece, binds in decision.bound.items():
+                happened["bound"][PIECES.index(piece)] = binds & running
+            for sampler in samplers:
+                sampler.sample(numbers, fished)
+            known, numbers = self._file(known, year, happened), survivors
+            for name in happened.keys() & kept:
                 if year == 0:
-                    series[name] = np.empty((count, self.run.years, *values.shape[1:]))
-                series[name][:, year] = values
-                series[name][~running, year] = np.nan
-        return series | {"failed": ~running}, failures
+                    series[name] = np.empty((years, *happened[name].shape), happened[name].dtype)
+                series[name][year] = happened[name]
+                if failures and name != "bound":
+                    series[name][year][..., ~running] = np.nan
+        found = {name: np.moveaxis(values, -1, 0) for name, values in series.items()}
+        return found | {"failed": ~running}, failures
 
-    def _describe(self, year: int, passed: Year, wanted: np.ndarray) -> dict[str, np.ndarray]:
-        om, parts = self.run.om, self.allocation
-        happened = index_records(om, self.indices.observe(year, passed), self.indices.cv) | {
-            "spawning_biomass": passed.spawning_biomass,
-            "recruitment": passed.recruitment,
-            "catch": sum_by(passed.catch, parts.fleet, len(om.settings.fleets)),
-            "catch_shortfall": np.ascontiguousarray(wanted - passed.catch).sum(-1),
+    def _recruit(self, year: int, numbers: np.ndarray) -> dict[str, np.ndarray]:
+        """Adds the recruits to `numbers`."""
+        by_region = self._spawners(numbers).reshape(len(numbers), -1, len(self.draws))
+        spawners = by_region.sum(1)
+        recruits = self.future.recruits(year, spawners)
+        numbers[:, :, :, 0] = self._settling * recruits[:, None, None]
+        return {
+            "spawning_biomass": spawners,
+            "regional_spawning_biomass": by_region,
+            "recruitment": recruits,
         }
-        if (regions := len(om.settings.model.regions)) > 1:
-            happened["regional_catch"] = sum_by(passed.catch, parts.region, regions)
-            happened["regional_spawning_biomass"] = np.einsum(
-                "...gra,...ga->...r", passed.numbers, self.rates.biology.spawning_mass
-            )
-        return happened | ({"numbers": passed.numbers} if self.run.keep_numbers else {})
+
+    def _fish(
+        self, year: int, numbers: np.ndarray, allowed: np.ndarray, happened: dict[str, np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The survivors and the fished proportions. Adds the catches to `happened`."""
+        future, total = self.future, self.allocation.total
+        wanted = allowed * future.overrun[year]
+        deviations = None if future.deviations is None else future.deviations[year]
+        survivors, fished, _, catch = self.step(numbers, wanted, deviations)
+        happened |= {
+            "catch": total(catch, "species", "fleet"),
+            "regional_catch": total(catch, "species", "region"),
+            "catch_shortfall": total(wanted - catch, "species"),
+            "fished_proportion": highest(fished.reshape(len(fished), -1, len(self.draws))),
+        }
+        if self.om.settings.countries:
+            happened["country_tac"] = total(allowed, "country")
+            happened["country_catch"] = total(catch, "country")
+        if self.course.trial.catch_overrun > 0 and not self.course.trial.overrun_reported:
+            happened["reported_catch"] = total(np.minimum(catch, allowed), "species", "fleet")
+        return survivors, fished
+
+    def _file(self, known: Known, year: int, happened: dict[str, np.ndarray]) -> Known:
+        reported = happened | {"catch": happened.get("reported_catch", happened["catch"])}
+        for name, record in known.records.items():
+            record.later[year - len(self.course.years)] = reported[name]
+        return replace(known, year=known.year + 1)
+
+    def _catch_at_fmsy(self) -> Meter:
+        mass = self._pattern.selected_mass * self.rates.dynamics.half_survival[..., None, :]
+        return self._by_region(
+            np.nan_to_num(mass * self._msy.fished_proportion[..., None, None, None])
+        )
+
+    def _by_region(self, mass: np.ndarray) -> Meter:
+        """Sums over species × region, from each fish's mass (..., s, g, r, a)."""
+        species, sexes, regions, ages, count = self._survivors.shape
+        rows = replicates_last(mass.swapaxes(-3, -2), 4, count).reshape(-1, sexes, ages, count)
+        which, region = np.divmod(np.arange(species * regions), regions)
+        within = np.eye(regions, dtype=bool)[region]
+        return Meter(rows, np.arange(len(rows)), which, within, np.zeros(len(rows)))
+
+
+def _extras(
+    samplers: list[CompositionSimulator], truth: Meter | None, numbers: np.ndarray
+) -> xr.Dataset:
+    parts = [sampler.published() for sampler in samplers]
+    if truth:
+        catch = truth(numbers).reshape(len(numbers), -1, numbers.shape[-1]).sum(1)
+        parts.append(xr.Dataset({TRUE_CATCH: (("species", "replicate"), catch)}))
+    return parts[0] if len(parts) == 1 else xr.merge(parts, join="outer")

@@ -3,122 +3,128 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
+from hakesim.mse.future import Course
+from hakesim.mse.kernels import Meter
+from hakesim.mse.known import Known, Record
 from hakesim.mse.operating_model import OperatingModel, Start
-from hakesim.mse.randomness import Stream, normals
-from hakesim.population.history import Year
+from hakesim.mse.randomness import Draws, Stream
+from hakesim.population.arrays import replicates_last
 from hakesim.population.model import Rates
-from hakesim.population.observation import selected_biomass
+from hakesim.population.observation import Samples, mass_met
 
 _HIGHEST_AUTOCORRELATION = 0.95
-
-
-def on_grid(om: OperatingModel, kind: str, by_series: np.ndarray, power: int = 1) -> np.ndarray:
-    """(..., series) as (..., species, fleet or survey), with NaN where there is no such index.
-
-    Where a source reports by region and every region is there, a survey's biomasses are summed
-    (its standard errors with `power` 2), and a fleet's CPUE is their geometric mean.
-    """
-    species = list(om.settings.species)
-    sources = list(om.settings.fleets if kind == "cpue" else om.settings.surveys)
-    grid = np.full((*by_series.shape[:-1], len(species), len(sources)), np.nan)
-    regional: dict[tuple[int, int], list[np.ndarray]] = {}
-    for place, series in enumerate(om.indices.series):
-        if series.kind == kind:
-            cell = species.index(series.species), sources.index(series.source)
-            if series.region:
-                regional.setdefault(cell, []).append(by_series[..., place])
-            else:
-                grid[..., *cell] = by_series[..., place]
-    for cell, parts in regional.items():
-        if kind == "cpue":
-            whole = np.exp(sum(np.log(parts)) / len(parts))
-        else:
-            whole = sum(np.power(parts, power)) ** (1 / power)
-        grid[..., *cell] = np.where(np.isnan(grid[..., *cell]), whole, grid[..., *cell])
-    return grid
-
-
-def index_records(om: OperatingModel, index: np.ndarray, cv: np.ndarray) -> dict[str, np.ndarray]:
-    """What a manager files of the indices (..., series)."""
-    biomass = on_grid(om, "survey", index)
-    records = {
-        "cpue": on_grid(om, "cpue", index),
-        "survey_biomass": biomass,
-        "survey_cv": on_grid(om, "survey", index * cv, power=2) / np.maximum(biomass, 1e-300),
-    }
-    return records | ({"index": index} if any(s.region for s in om.indices.series) else {})
-
-
-def recorded_indices(om: OperatingModel) -> tuple[np.ndarray, np.ndarray]:
-    """The real indices (year, series), converted to the reference gear, and their CVs."""
-    indices = om.indices
-    value, cv = np.full((2, len(om.settings.model.years), len(indices.series)), np.nan)
-    place = indices.samples.year, indices.member
-    value[place] = np.exp(indices.log_observed) / om.stated_values[indices.gear_ratio]
-    cv[place] = np.sqrt(indices.sampling_variance)
-    return value, cv
 
 
 class IndexSimulator:
     """Continues each series with the gear that it last used. Errors are drawn once, up front."""
 
     def __init__(
-        self,
-        om: OperatingModel,
-        rates: Rates,
-        start: Start,
-        seed: int,
-        replicates: range,
-        years: int,
+        self, om: OperatingModel, rates: Rates, start: Start, course: Course, draws: Draws
     ) -> None:
-        indices, count = om.indices, len(om.indices.series)
-        last = np.flatnonzero(np.diff(indices.member, append=-1))
-        is_cpue = np.array([series.kind == "cpue" for series in indices.series], bool)
-        continues = is_cpue | np.isin([s.source for s in indices.series], om.projection.surveys)
-        # A source that changed from whole to regional series, or back, keeps its latest way.
-        ends = dict(zip(indices.series, indices.year[last], strict=True))
-        for place, series in enumerate(indices.series):
-            other = [
-                end
-                for s, end in ends.items()
-                if s[:3] == series[:3] and bool(s.region) != bool(series.region)
-            ]
-            continues[place] &= ends[series] >= max(other, default=0)
-        self._rates = rates
-        past = {name: value[last] for name, value in vars(indices.samples).items()}
-        self._samples = replace(indices.samples, **past)
-        fleets = list(om.settings.fleets)
-        for place in np.flatnonzero(is_cpue).tolist():
-            fleet, species = fleets.index(indices.series[place].source), past["species"][place]
-            self._samples.row[place] = om.model.selectivity.fleet_row[-1, species, fleet]
-        self._samples.year[:] = 0
+        self._om, count, indices = om, len(draws), om.indices
+        last, assumed = om.last_observations, len(om.assumed)
+        is_cpue = np.array([series.kind == "cpue" for series in om.series], bool)
+        continues, samples = _continuing(om), om.latest_samples
+        self._meter = _meter(rates, samples, continues, count)
 
-        sampling = np.bincount(indices.member, indices.sampling_variance) / np.bincount(
-            indices.member
-        )
-        self.cv = np.where(continues, np.sqrt(sampling), np.nan)
-        survey_sd = np.sqrt(sampling + rates.values[indices.additional_variance[last]])
-        sd = np.where(is_cpue, om.index_fit.sd[0, last], survey_sd)
-        correlation = _autocorrelation(om) * is_cpue * om.projection.cpue_autocorrelation
+        def padded(real: np.ndarray, fill: float) -> np.ndarray:
+            """(series, replicate), with `fill` for the assumed surveys."""
+            return np.vstack([replicates_last(real, 1, count), np.full((assumed, count), fill)])
+
+        member = indices.member
+        sampling = np.bincount(member, indices.sampling_variance) / np.bincount(member)
+        self._cv = np.r_[np.sqrt(sampling), om.assumed_cv][:, None]
+        extra = rates.values[
+            np.r_[indices.additional_variance[last], om.assumed_variance].astype(int)
+        ]
+        survey_sd = np.sqrt(self._cv**2 + replicates_last(extra, 1, count))
+        sd = np.where(is_cpue[:, None], padded(om.index_fit.sd[0, last], 0), survey_sd)
+        correlation = padded(_autocorrelation(om), 0) * is_cpue[:, None]
+        correlation *= om.projection.cpue_autocorrelation
 
         # A series that ends before the assessment does has years of error to catch up on.
-        gap = len(om.settings.model.years) - indices.samples.year[last]
-        errors = normals(seed, Stream.INDICES, replicates, (years, count))
-        previous = np.log(start.last_error)
-        for year in range(years):
-            kept = correlation ** (gap if year == 0 else 1)
-            errors[:, year] = previous = (
-                kept * previous + sd * np.sqrt(1 - kept**2) * errors[:, year]
-            )
+        gap = padded(len(om.settings.model.years) - indices.year[last], 1)
+        errors = draws.normals(Stream.INDICES, (len(course.years), len(om.series)))
+        previous, kept = np.log(padded(start.last_error, 1)), correlation**gap
+        for year, noise in enumerate(errors):
+            if year < 2:
+                kept = correlation if year else kept
+                spread = sd * np.sqrt(1 - kept**2)
+            errors[year] = previous = kept * previous + spread * noise
         ratio = indices.gear_ratio[last]
-        scale = start.catchability * rates.values[ratio] / om.stated_values[ratio]
-        self._factors = np.where(continues, scale[:, None] * np.exp(errors), np.nan)
+        scale = padded(start.catchability * rates.values[ratio] / om.stated_values[ratio], 1)
+        self._factors = np.exp(errors, out=errors)
+        self._factors *= np.where(continues[:, None], scale, np.nan)
 
-    def observe(self, year: int, passed: Year) -> np.ndarray:
-        """The indices (replicate, series) of a projection year, counted from 0."""
-        history = Year(*(part[:, None] for part in passed))
-        return self._factors[:, year] * selected_biomass(history, self._rates, self._samples)
+        past = draws.normals(Stream.ASSUMED_SURVEYS, start.assumed_biomass.shape[1:])
+        self._assumed = replicates_last(start.assumed_biomass, 2, count)
+        self._assumed *= np.exp(sd[len(sd) - assumed :] * past)
+
+        active = course.active[:, samples.species]
+        self._factors *= ((1 + course.trial.catchability_creep) ** np.cumsum(active & is_cpue, 0))[
+            ..., None
+        ]
+        self._exponent = np.where(active & is_cpue, course.trial.cpue_exponent - 1, 0)[..., None]
+        self._anchor = padded(
+            np.exp(indices.log_observed[last]) / start.last_error / start.catchability, 1
+        )
+        if course.trial.missed_surveys:
+            surveys = list(om.labels["survey"])
+            which = [surveys.index(s.source) if s.kind == "survey" else -1 for s in om.series]
+            luck = draws.normals(Stream.MISSED_SURVEYS, (len(course.years), len(surveys) + 1))
+            is_missed = luck[:, which] < ndtri(course.trial.missed_surveys)
+            self._factors[is_missed & (active & ~is_cpue)[..., None]] = np.nan
+
+    def observe(self, year: int, numbers: np.ndarray, fished: np.ndarray) -> dict[str, np.ndarray]:
+        """The records (..., replicate) of a projection year, counted from 0."""
+        index = self._meter(numbers, fished)
+        if self._exponent[year].any():
+            index *= np.maximum(index / self._anchor, 1e-100) ** self._exponent[year]
+        return self._om.filing.records(index * self._factors[year], self._cv)
+
+    def with_assumed_past(self, known: Known) -> Known:
+        """`known`, with each replicate's own past values of the assumed surveys."""
+        om, (years, assumed, count) = self._om, self._assumed.shape
+        if not assumed:
+            return known
+        index, cv = (np.repeat(each[:, -years:, None], count, 2) for each in om.real_indices)
+        is_held = om.assumed_years.T[..., None]
+        index[-assumed:] = np.where(is_held, self._assumed.swapaxes(0, 1), np.nan)
+        cv[-assumed:] = om.assumed_cv[:, None, None]
+        records = dict(known.records)
+        for name, values in om.filing.records(index, cv).items():
+            past, later, lag = records[name]
+            later = np.concatenate([np.moveaxis(values, -2, 0), later])
+            records[name] = Record(past[:-years], later, lag)
+        return replace(known, records=records)
+
+
+def _meter(rates: Rates, samples: Samples, used: np.ndarray, count: int) -> Meter:
+    mass = replicates_last(mass_met(rates, samples), 3, count)
+    regions = samples.regions & used[:, None]
+    return Meter(mass, np.arange(len(mass)), samples.species.copy(), regions, samples.elapsed)
+
+
+def _continuing(om: OperatingModel) -> np.ndarray:
+    """Which series go on. A source that changed to or from regions keeps its latest way."""
+    ends = dict(zip(om.series, om.latest_samples.year, strict=True))
+    return np.array(
+        [
+            (
+                series.kind == "cpue"
+                or (series.kind == "survey" and series.source in om.projection.surveys)
+            )
+            and not any(
+                end > ends[series] and bool(other.region) != bool(series.region)
+                for other, end in ends.items()
+                if other[:3] == series[:3]
+            )
+            for series in om.series
+        ],
+        dtype=bool,
+    )
 
 
 def _autocorrelation(om: OperatingModel) -> np.ndarray:

@@ -1,104 +1,168 @@
-"""Performance statistics. Each is declared as a value per replicate, and how to sum those up."""
+"""Performance statistics summed up over replicates and models, with their Monte Carlo errors."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Mapping, Sequence
 
+import numpy as np
 import xarray as xr
 
-from hakesim.errors import InputError, ResultWarning
+from hakesim.errors import InputError, ResultWarning, refuse, unknown
 from hakesim.io.results import coordinates, require_result, variable
+from hakesim.mse.statistics import STATISTICS, PerReplicate, Statistic
+
+QUANTILES = (0.05, 0.5, 0.95)
 
 
-class Statistic(NamedTuple):
-    long_name: str
-    units: str
-    per_replicate: Callable[[xr.Dataset], xr.DataArray]
-    summary: Literal["quantiles", "probability"] = "quantiles"
-
-
-def _final(runs: xr.Dataset) -> xr.DataArray:
-    return runs.spawning_biomass.isel(year=-1, drop=True)
-
-
-def _lowest(runs: xr.Dataset) -> xr.DataArray:
-    return runs.spawning_biomass.min("year")
-
-
-def biomass_limit(runs: xr.Dataset) -> xr.DataArray:
-    return runs[runs.attrs["limit_of"]] * runs.attrs["limit_fraction"]
-
-
-def _below(biomass: xr.DataArray, level: xr.DataArray) -> xr.DataArray:
-    return (biomass < level).where(level.notnull())
-
-
-def _tac_variation(runs: xr.Dataset) -> xr.DataArray:
-    change, level = abs(runs.tac.diff("year")).mean("year"), runs.tac.mean("year")
-    return (change / level.where(level > 0)).where(change > 0, 0.0)
-
-
-STATISTICS = {
-    "final_depletion": Statistic(
-        "B/K in the last year", "1", lambda runs: _final(runs) / runs.unfished_spawning_biomass
-    ),
-    "final_relative_to_msy": Statistic(
-        "B/B_MSY in the last year", "1", lambda runs: _final(runs) / runs.spawning_biomass_msy
-    ),
-    "lowest_spawning_biomass": Statistic("lowest spawning biomass", "kt", _lowest),
-    "lowest_depletion": Statistic(
-        "lowest B/K", "1", lambda runs: _lowest(runs) / runs.unfished_spawning_biomass
-    ),
-    "risk": Statistic(
-        "probability of being below the limit in any year",
-        "1",
-        lambda runs: _below(_lowest(runs), biomass_limit(runs)),
-        "probability",
-    ),
-    "mean_catch": Statistic(
-        "mean yearly catch", "kt", lambda runs: runs.catch.sum(["species", "fleet"]).mean("year")
-    ),
-    "tac_variation": Statistic("mean yearly change of the TAC over its mean", "1", _tac_variation),
-    "shortfall_probability": Statistic(
-        "probability that the stock cannot yield the TAC in some year",
-        "1",
-        lambda runs: (runs.catch_shortfall.sum("species") > 1e-6 * runs.tac).any("year"),
-        "probability",
-    ),
-    "relative_cpue": Statistic(
-        "mean CPUE relative to that recently observed",
-        "1",
-        lambda runs: runs.cpue.mean("year", skipna=False) / runs.recent_cpue,
-    ),
-}
-
-
-def performance(runs: xr.Dataset, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> xr.Dataset:
+def performance(
+    runs: xr.Dataset,
+    quantiles: Sequence[float] = QUANTILES,
+    *,
+    statistics: Mapping[str, PerReplicate] | None = None,
+    pooled: bool = False,
+    relative_to: str | None = None,
+) -> xr.Dataset:
     """How each procedure did: probabilities, and quantiles over replicates of the rest.
 
-    Replicates in which a procedure failed are left out of its statistics, counted in
-    `failed_replicates`, and warned of.
-    """
-    require_result(runs, "mse")
-    if not all(0 <= level <= 1 for level in quantiles):
-        raise InputError(f"quantiles: must be between 0 and 1, not {list(quantiles)}.")
-    each = xr.Dataset(
-        {name: s.per_replicate(runs).where(~runs.failed) for name, s in STATISTICS.items()}
-        | {"failed": runs.failed}
-    ).compute()
-    failed = each.failed.sum("replicate")
-    if failed.any():
-        message = f"{int(failed.sum())} failed replicate(s) are left out; see `runs.failure`."
-        warnings.warn(message, ResultWarning, stacklevel=2)
+    Each statistic has its Monte Carlo standard error beside it, as ``NAME_mc_error``. Replicates
+    in which a procedure failed are left out, counted in `failed_replicates`, and warned of.
 
+    Parameters
+    ----------
+    runs
+        The result of `project`, or a selection from it.
+    quantiles
+        Their levels.
+    statistics
+        More statistics by name: functions of `runs` that leave a value for each replicate. One
+        that gives booleans is summed up as a probability.
+    pooled
+        Mix the models by their weights. The dimension `om` gives way to `trial`.
+    relative_to
+        A procedure whose value in the same replicate is first subtracted from the others'.
+    """
+    each, used = per_replicate(runs, statistics)
+    if each.failed.any():
+        message = f"{int(each.failed.sum())} failed replicate(s) are left out; see `runs.failure`."
+        warnings.warn(message, ResultWarning, stacklevel=2)
+    return summarise(each, used, quantiles, pooled, relative_to)
+
+
+def per_replicate(
+    runs: xr.Dataset, added: Mapping[str, PerReplicate] | None = None, only: str | None = None
+) -> tuple[xr.Dataset, dict[str, Statistic]]:
+    """Every statistic's values, read in one pass, and the statistics."""
+    require_result(runs, "mse")
+    if "replicate" not in runs.dims or "year" not in runs.dims:
+        raise InputError("runs: needs its dimensions `replicate` and `year`. Select with lists.")
+    used = {n: s for n, s in STATISTICS.items() if n == only or (not only and s.needs in runs)}
+    values = {name: statistic.per_replicate(runs) for name, statistic in used.items()}
+    for name, function in (added or {}).items():
+        found = values[name] = function(runs)
+        if not isinstance(found, xr.DataArray) or "replicate" not in found.dims:
+            raise InputError(f"statistics: '{name}' must return a DataArray over `replicate`.")
+        about = (function.__doc__ or name).strip().partition("\n")[0]
+        is_event = found.dtype == bool
+        units = "1" if is_event else found.attrs.get("units", "1")
+        used[name] = Statistic(about, units, function, "mean" if is_event else "quantiles")
+    labels = {name: v.variable for name, v in runs.coords.items() if name != "year"}
+    kept = {n: v.where(~runs.failed).reset_coords(drop=True) for n, v in values.items()}
+    each = xr.Dataset(kept | {"failed": runs.failed}, attrs=runs.attrs).compute()
+    return each.assign_coords({n: v for n, v in labels.items() if {*v.dims} <= {*each.dims}}), used
+
+
+def summarise(
+    each: xr.Dataset,
+    used: Mapping[str, Statistic],
+    quantiles: Sequence[float] = QUANTILES,
+    pooled: bool = False,
+    relative_to: str | None = None,
+) -> xr.Dataset:
+    if not len(quantiles) or not all(0 <= level <= 1 for level in quantiles):
+        raise InputError(f"quantiles: must be between 0 and 1, not {list(quantiles)}.")
+    if relative_to is not None:
+        names = np.atleast_1d(each.procedure.values)
+        refuse("relative_to", list(unknown("name", "procedure", [relative_to], list(names))))
+        base = each.sel(procedure=relative_to, drop=True)
+        each = each.assign({name: each[name] - base[name] for name in used})
+    if not pooled:
+        return _summed_up(each, used, quantiles, None)
+    if "om" not in each.dims:
+        raise InputError("runs: needs its dimension `om` to be pooled. Select with a list.")
+    trials = list(dict.fromkeys(each.trial.values))
+    groups = (each.isel(om=each.trial.values == trial) for trial in trials)
+    parts = [_summed_up(group, used, quantiles, group.weight.values) for group in groups]
+    return xr.concat(parts, "trial", data_vars="all").assign_coords(coordinates(trial=trials))
+
+
+def _summed_up(
+    each: xr.Dataset,
+    used: Mapping[str, Statistic],
+    levels: Sequence[float],
+    weights: np.ndarray | None,
+) -> xr.Dataset:
+    over = ["replicate"] if weights is None else ["om", "replicate"]
+    failed = each.failed.sum(over)
     table = {"failed_replicates": variable(failed.dims, failed, "1", "replicates that failed")}
-    for name, statistic in STATISTICS.items():
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all-NaN slices
-            if statistic.summary == "probability":
-                summary = each[name].mean("replicate")
-            else:
-                summary = each[name].quantile(quantiles, "replicate").transpose(..., "quantile")
-        table[name] = variable(summary.dims, summary, statistic.units, statistic.long_name)
-    labels = each.drop_dims("replicate").coords
-    attrs = {key: runs.attrs[key] for key in ("data_origin", "limit_fraction", "limit_of")}
-    return xr.Dataset(table, {**labels, **coordinates(quantile=list(quantiles))}, attrs)
+    for name, statistic in used.items():
+        values = each[name].transpose(..., *over)
+        dims, shape = list(values.dims[: -len(over)]), values.shape[: -len(over)]
+        samples = values.values.reshape(
+            int(np.prod(shape)), 1 if weights is None else len(weights), -1
+        )
+        shares = np.ones(1) if weights is None else weights
+        if statistic.summary == "mean":
+            found = np.array([_mean(sample, shares) for sample in samples])
+        else:
+            found = np.array([_quantiles(sample, shares, np.array(levels)) for sample in samples])
+            dims, shape = [*dims, "quantile"], (*shape, len(levels))
+        units, about = statistic.units, statistic.long_name
+        table[name] = variable(dims, found[:, 0].reshape(shape), units, about)
+        table[f"{name}_mc_error"] = variable(
+            dims, found[:, 1].reshape(shape), units, "Monte Carlo error"
+        )
+    attrs = {key: each.attrs[key] for key in ("data_origin", "limit_fraction", "limit_of")}
+    return xr.Dataset(
+        table, {**each.drop_dims(over).coords, **coordinates(quantile=list(levels))}, attrs
+    )
+
+
+def _replicate_weights(sample: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Each model's weight, spread over its replicates (om, replicate) that have a value."""
+    is_there = ~np.isnan(sample)
+    spread = is_there * (weights / np.maximum(is_there.sum(1), 1))[:, None]
+    return np.asarray(spread / spread.sum())
+
+
+def _error_of_mean(deviations: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The models share each replicate's random numbers, so a replicate is the independent unit."""
+    units = int(weights.any(0).sum())
+    squares = ((deviations * weights).sum(-2) ** 2).sum(-1)
+    return np.asarray(np.sqrt(squares * units / (units - 1)) if units > 1 else np.nan * squares)
+
+
+def _mean(sample: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    if np.isnan(sample).all():
+        return np.nan, np.nan
+    spread, values = _replicate_weights(sample, weights), np.nan_to_num(sample)
+    mean = float((spread * values).sum())
+    # An event that no replicate met may still have a probability of about 1/n.
+    return mean, float(
+        np.maximum(_error_of_mean(values - mean, spread), 1 / (spread.any(0).sum() + 1))
+    )
+
+
+def _quantiles(sample: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Hazen's quantiles, and their errors by Woodruff's method."""
+    if np.isnan(sample).all():
+        return np.full((2, len(levels)), np.nan)
+    spread = _replicate_weights(sample, weights)
+    order = np.argsort(sample[spread > 0])
+    values, masses = sample[spread > 0][order], spread[spread > 0][order]
+    below = np.cumsum(masses) - masses / 2
+    found = np.interp(levels, below, values)
+    is_below = sample <= found[:, None, None]
+    margin = 1.96 * _error_of_mean(
+        is_below - (is_below * spread).sum((1, 2), keepdims=True), spread
+    )
+    low, high = (np.interp(levels + sign * margin, below, values) for sign in (-1, 1))
+    return np.array([found, (high - low) / (2 * 1.96)])

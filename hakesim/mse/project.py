@@ -1,38 +1,39 @@
-"""Test management procedures against a fitted model."""
+"""Test management procedures against fitted models."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import pairwise
+from importlib.metadata import version
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from hakesim.errors import InputError, ResultWarning, whole_number
-from hakesim.estimation.compare import Fits, named_fits
-from hakesim.io.destination import staged
-from hakesim.io.results import NETCDF_ENDINGS, is_result, open_result
-from hakesim.mse import result as layouts
-from hakesim.mse.advice import Procedure
-from hakesim.mse.loop import ChunkResult, Failure, Run, run_chunk
+from hakesim.errors import ResultWarning
+from hakesim.estimation.reference_set import Fits
+from hakesim.io.growing_store import GrowingStore, growing
+from hakesim.io.results import open_result
+from hakesim.mse.cases import Trials, make_plan, prepare_cases
+from hakesim.mse.fingerprint import fingerprint
+from hakesim.mse.layout import failure_notes, template
 from hakesim.mse.operating_model import OperatingModel
-from hakesim.mse.procedures import from_rule
-from hakesim.mse.result import Part
+from hakesim.mse.plan import Case, Part, Plan, Summary
+from hakesim.mse.procedures.building import Procedures
 from hakesim.parallel import Progress, run_tasks
-from hakesim.scenario.scenario import Scenario, load_scenario
 
 _STAGE = "Projecting"
+_Written = list[tuple[str, tuple[int, ...], int, np.ndarray]]
 
 
 def project(
     fit: Fits,
-    procedures: Mapping[str, Procedure] | None = None,
+    procedures: Procedures | None = None,
     *,
     years: int | None = None,
     replicates: int | None = None,
     seed: int | None = None,
+    trials: Trials = False,
+    weights: Mapping[str, float] | None = None,
     parameter_uncertainty: bool = True,
     keep_numbers: bool = False,
     out: str | PathLike[str] | None = None,
@@ -46,20 +47,26 @@ def project(
     Parameters
     ----------
     fit
-        The result of `fit`, or a list or dict of them, which become the dimension `om`. A fit
-        with posterior draws (see `sample`) supplies its replicates from those.
+        A fit or reference set, or a list or dict of them. Their models become the dimension
+        `om`. A fit with posterior draws (see `sample`) supplies its replicates from those.
     procedures
         Functions by name. Each takes what a manager would know, a Dataset over `replicate` and
-        `year`, and returns the next TAC in kt by replicate, or by replicate and species.
-        The default is the (first) scenario's procedures.
+        `year`, and returns the next TAC in kt. Or the names of the (first) scenario's
+        procedures, which are all run by default.
     years, replicates, seed
         The defaults are in the scenario's ``[projection]`` table.
+    trials
+        Robustness trials to run on every model, beside the model itself: ``True`` for all the
+        scenario's, a list of their names, or a dict of names and settings.
+    weights
+        Each model's weight by name, in place of those of the fits.
     parameter_uncertainty
         If false, every replicate starts from the estimates.
     keep_numbers
         Also store numbers at age, for `state`.
     out, overwrite
-        Stream to this store, and return it opened lazily. Without it the result is in memory.
+        Stream to this store (a path or an fsspec URL), and return it opened lazily. The same call
+        resumes a run that was interrupted. Without `out` the result is in memory.
     workers
         Threads to use. The default is the active ``distributed.Client``, or else all cores.
     chunk_size
@@ -67,80 +74,96 @@ def project(
     progress
         Called as ``progress(stage, done, total)`` as the work goes on.
     """
-    fits = list(named_fits(fit).values())
-    models = [OperatingModel(each, parameter_uncertainty) for each in fits]
-    stated = models[0].projection
-    procedures = chosen_procedures(procedures, load_scenario(fits[0]))
-    years = whole_number("years", stated.years if years is None else years, 1)
-    seed = whole_number("seed", stated.seed if seed is None else seed, 0)
-    count = whole_number("replicates", stated.replicates if replicates is None else replicates, 1)
-    runs = [Run(om, procedures, years, seed, keep_numbers) for om in models]
-
-    # NumPy sums a lone replicate in another order, so no chunk is left with only one.
-    size = min(max(whole_number("chunk_size", chunk_size, 1), 2), count)
-    chunks = [range(*ends) for ends in pairwise([*range(0, max(count - 1, 1), size), count])]
-    parts = [Part(run, model, chunk) for model, run in enumerate(runs) for chunk in chunks]
-    layout = layouts.template(runs, fits, count, size)
-    for name in layout.om.values[~layout.fit_converged.values]:
-        _warn(f"{name}: projecting from a fit that did not converge, or failed another check.")
-
+    cases = prepare_cases(fit, trials, weights, parameter_uncertainty)
+    plan = make_plan(cases, procedures, years, replicates, seed, chunk_size, keep_numbers)
     if out is None:
-        chunk_results = run_tasks(_run, parts, _STAGE, workers, progress)
-        result = _in_memory(layout, parts, chunk_results)
+        result = in_memory(plan, cases, workers, progress)
     else:
-        with staged(Path(out), overwrite, is_result) as scratch:
-            as_netcdf = Path(out).suffix.lower() in NETCDF_ENDINGS
-            store = scratch.with_name("chunks") if as_netcdf else scratch
-            layouts.begin_store(layout, store)
-            failures = run_tasks(partial(_run_to_store, store), parts, _STAGE, workers, progress)
-            layouts.finish_store(layout, layouts.failure_notes(parts, failures), store)
-            if as_netcdf:
-                open_result(store).drop_encoding().to_netcdf(scratch, engine="netcdf4")
-        result = open_result(out)
+        result = _to_store(plan, cases, out, overwrite, workers, progress)
     for message in procedure_failures(result):
-        _warn(message)
+        warnings.warn(message, ResultWarning, stacklevel=2)
     return result
 
 
 def procedure_failures(runs: xr.Dataset) -> list[str]:
-    notes = runs.failure.transpose("om", "procedure").to_series()
-    return [f"Procedure '{name}' on {om}: {note}" for (om, name), note in notes.items() if note]
+    """A line for each model that was not projected, and each procedure that failed."""
+    notes, found = runs.failure.transpose("om", "procedure").to_series(), {}
+    for (om, name), note in notes[notes != ""].items():
+        if note.startswith("Not projected"):
+            found[om] = f"{om}: {note}"
+        elif name not in found:
+            others = (notes[:, name].str.contains("replicate(s) failed", regex=False)).sum() - 1
+            more = f" It failed on {others} other model(s) too; see `failure`." * bool(others)
+            found[name] = f"Procedure '{name}' on {om}: {note}{'.' * bool(more)}{more}"
+    return list(found.values())
 
 
-def chosen_procedures(
-    given: Mapping[str, Procedure] | None, scenario: Scenario
-) -> dict[str, Procedure]:
-    if given is None:
-        given = {name: from_rule(rule) for name, rule in scenario._settings.procedures.items()}
-    if not isinstance(given, Mapping) or not given:
-        raise InputError(
-            "There is no procedure to test. Pass functions by name, such as "
-            '{"steady": steady}, or add [procedures] to the scenario.'
-        )
-    for name, procedure in given.items():
-        if not isinstance(name, str) or not callable(procedure):
-            raise InputError(f"procedures: {name!r} must be a string that names a function.")
-    return dict(given)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ResultWarning, stacklevel=3)
-
-
-def _run(part: Part) -> ChunkResult:
-    return run_chunk(part.run, part.replicates)
-
-
-def _run_to_store(store: Path, part: Part) -> list[list[Failure]]:
-    chunk = _run(part)
-    layouts.write_chunk(store, part, chunk)
-    return chunk.failures
-
-
-def _in_memory(layout: xr.Dataset, parts: list[Part], chunks: list[ChunkResult]) -> xr.Dataset:
-    arrays = {str(n): np.empty(v.shape, v.dtype) for n, v in layout.data_vars.items() if v.chunks}
-    for part, chunk in zip(parts, chunks, strict=True):
-        layouts.write_chunk(arrays, part, chunk)
+def in_memory(
+    plan: Plan, cases: Sequence[Case], workers: int | None, progress: Progress | None
+) -> xr.Dataset:
+    layout, parts = template(plan, cases), plan.parts(cases)
+    oms = [cases[part.place].om for part in parts]
+    outcomes = run_tasks(partial(_run_and_return, plan), parts, _STAGE, workers, progress, oms)
+    arrays = {
+        name: np.full(layout[name].shape, False if layout[name].dtype == bool else np.nan)
+        for name in plan.kept
+    }
+    for written, _ in outcomes:
+        while written:
+            name, place, chunk, values = written.pop()
+            arrays[name][place][chunk * plan.chunk_size :][: len(values)] = values
     filled = {name: layout[name].copy(data=values) for name, values in arrays.items()}
-    failure = layouts.failure_notes(parts, [chunk.failures for chunk in chunks])
+    failure = failure_notes(cases, [summaries for _, summaries in outcomes])
     return layout.assign(filled).assign(failure=failure)
+
+
+def _run_and_return(
+    plan: Plan, om: OperatingModel | None, part: Part
+) -> tuple[_Written, list[Summary]]:
+    written: _Written = []
+    return written, plan.run(lambda *chunk: written.append(chunk), om, part)
+
+
+def _to_store(
+    plan: Plan,
+    cases: Sequence[Case],
+    out: str | PathLike[str],
+    overwrite: bool,
+    workers: int | None,
+    progress: Progress | None,
+) -> xr.Dataset:
+    layout, parts = template(plan, cases), plan.parts(cases)
+    settings = {
+        "models": [(c.name, c.lead, c.om and c.om.identity) for c in cases],
+        "trials": [case.trial for case in cases],
+        "procedures": plan.procedures,
+        "years": plan.labels["year"],
+        "replicates": len(plan.labels["replicate"]),
+        "seed": plan.seed,
+        "chunk_size": plan.chunk_size,
+        "keep_numbers": plan.kept,
+        "version of hakesim": version("hakesim"),
+    }
+    digests = {key: fingerprint(value) for key, value in settings.items()}
+    with growing(out, overwrite, digests, plan.chunk_size) as growth:
+        done = growth.store.done()
+        waiting = [part for part in parts if _task(part) not in done]
+        oms = [cases[part.place].om for part in waiting]
+        task = partial(_run_and_write, plan, growth.store)
+        found = run_tasks(task, waiting, _STAGE, workers, progress, oms)
+        done |= dict(zip(map(_task, waiting), found, strict=True))
+        growth.layout = layout.assign(failure=failure_notes(cases, [done[_task(p)] for p in parts]))
+    return open_result(out)
+
+
+def _task(part: Part) -> str:
+    return f"{part.place}-{part.chunk}"
+
+
+def _run_and_write(
+    plan: Plan, store: GrowingStore, om: OperatingModel | None, part: Part
+) -> list[Summary]:
+    store.check_reachable()
+    summaries = plan.run(store.write, om, part)
+    store.mark_done(_task(part), summaries)
+    return summaries

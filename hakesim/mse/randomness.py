@@ -1,10 +1,12 @@
 """Random numbers that belong to a replicate, whatever chunk, worker or procedure runs it."""
 
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+BLOCK = 50
 _GIBBS_SWEEPS = 25
 _NEAR_BOUND_SD = 5.0
 
@@ -16,19 +18,53 @@ class Stream(IntEnum):
     RECRUITMENT = 1
     INDICES = 2
     MOVEMENT = 3
+    ASSUMED_SURVEYS = 4
+    MISSED_SURVEYS = 5
+    LENGTHS = 6
+    AGES = 7
 
 
-def normals(seed: int, stream: Stream, replicates: range, shape: tuple[int, ...]) -> np.ndarray:
-    """Standard normals over replicate and `shape`. A longer first axis extends the same draws."""
-    seeds = (np.random.SeedSequence(seed, spawn_key=(stream, number)) for number in replicates)
-    return np.array([np.random.default_rng(each).standard_normal(shape) for each in seeds])
+@dataclass(frozen=True)
+class Draws:
+    """The random numbers of some replicates, which are always made a whole block at a time."""
+
+    seed: int
+    replicates: range
+
+    def __len__(self) -> int:
+        return len(self.replicates)
+
+    @property
+    def blocks(self) -> "Draws":
+        """The whole blocks that hold these replicates."""
+        start, stop = self.replicates.start, self.replicates.stop
+        return Draws(self.seed, range(start - start % BLOCK, stop + -stop % BLOCK))
+
+    @property
+    def within_blocks(self) -> slice:
+        return slice(first := self.replicates.start % BLOCK, first + len(self))
+
+    def normals(self, stream: Stream, shape: tuple[int, ...]) -> np.ndarray:
+        """Standard normals over `shape` and replicate. A longer first axis extends them."""
+        starts = self.blocks.replicates[::BLOCK]
+        blocks = [
+            self._generator(stream, start).standard_normal((*shape, BLOCK)) for start in starts
+        ]
+        return np.ascontiguousarray(np.concatenate(blocks, -1)[..., self.within_blocks])
+
+    def generators(self, stream: Stream) -> list[np.random.Generator]:
+        """One for each replicate."""
+        return [self._generator(stream, replicate) for replicate in self.replicates]
+
+    def _generator(self, stream: Stream, number: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stream, number)))
 
 
 def weighted_sum(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """`weights @ rows`, replicate by replicate: BLAS would round differently in each chunk size."""
-    return np.array(
-        [np.einsum("p,p...->...", each, rows) for each in np.ascontiguousarray(weights)]
-    )
+    """`weights @ rows` for whole blocks, one at a time: BLAS rounds differently at each size."""
+    blocks = np.ascontiguousarray(weights).reshape(len(weights) // BLOCK, BLOCK, len(rows))
+    flat = rows.reshape(len(rows), int(np.prod(rows.shape[1:])))
+    return np.asarray((blocks @ flat).reshape(len(weights), *rows.shape[1:]))
 
 
 class TruncatedNormal:
@@ -44,10 +80,11 @@ class TruncatedNormal:
         self.constrained = order[: np.count_nonzero(near & (sd > 0))]
         self.lower, self.upper = lower, upper
 
-    def draw(self, seed: int, replicates: range) -> np.ndarray:
+    def draw(self, draws: Draws) -> np.ndarray:
+        """Values (replicate, variable) for whole blocks."""
         count = len(self.constrained)
         size = len(self.factor) + _GIBBS_SWEEPS * count
-        noise = normals(seed, Stream.PARAMETERS, replicates, (size,))
+        noise = draws.normals(Stream.PARAMETERS, (size,)).T
         standard = noise[:, : len(self.factor)]
         uniforms = ndtr(noise[:, len(self.factor) :]).reshape(len(noise), _GIBBS_SWEEPS, count)
         standard[:, :count] = self._gibbs(uniforms)

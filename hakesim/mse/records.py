@@ -1,101 +1,141 @@
-"""What a manager has on file: the `seen` Dataset that a procedure is given."""
+"""The real history as a manager has it on file, and how indices are filed."""
 
-import sys
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from hakesim.io.results import coordinates
-from hakesim.mse.observations import index_records, recorded_indices
-from hakesim.mse.operating_model import OperatingModel
-
-# Each record: its dimensions after replicate and year, its units and its long name.
-RECORDS = {
-    "tac": ((), "kt", "total allowable catch"),
-    "catch": (("species", "fleet"), "kt", "catch taken"),
-    "cpue": (("species", "fleet"), "those of the CPUE table", "catch per unit effort"),
-    "survey_biomass": (("species", "survey"), "kt", "survey biomass, as by the reference gear"),
-    "survey_cv": (("species", "survey"), "1", "sampling CV of the survey"),
-    "index": (("series",), "those of each table", "every index, when some are by region"),
-}
+from hakesim.errors import InputError
+from hakesim.estimation.assessment import Assessment
+from hakesim.estimation.indices import Series
+from hakesim.mse.known import Known, Record
+from hakesim.scenario.management import Projection
+from hakesim.scenario.parameter_graph import ParameterGraph
+from hakesim.scenario.scenario import Scenario, assumed_surveys
 
 
-def real_records(om: OperatingModel) -> dict[str, np.ndarray]:
-    """The history, by year. Past TACs are taken to be the catches, unless the last is stated."""
-    catch = om.model.removals.by_fleet(om.model.removals.catch, len(om.settings.fleets))
-    tac = catch.sum((1, 2))
-    if om.projection.last_tac is not None:
-        tac[-1] = om.projection.last_tac
-    return {"tac": tac, "catch": catch} | index_records(om, *recorded_indices(om))
+@dataclass(frozen=True)
+class Filing:
+    """How index series (i, ...) are filed by species and fleet or survey.
+
+    Where a source reports by region and every region is there, a survey's biomasses are summed,
+    and a fleet's CPUE is their geometric mean.
+    """
+
+    series: tuple[Series, ...]
+    labels: dict[str, np.ndarray]
+
+    @cached_property
+    def _cells(self) -> dict[tuple[str, int, int, bool], list[int]]:
+        cells: dict[tuple[str, int, int, bool], list[int]] = {}
+        for place, (kind, source, species, region) in enumerate(self.series):
+            if species:
+                sources = list(self.labels["fleet" if kind == "cpue" else "survey"])
+                at = list(self.labels["species"]).index(species), sources.index(source)
+                cells.setdefault((kind, *at, bool(region)), []).append(place)
+        return dict(sorted(cells.items()))
+
+    def records(self, index: np.ndarray, cv: np.ndarray) -> dict[str, np.ndarray]:
+        species, rest = len(self.labels["species"]), index.shape[1:]
+        cpue = np.full((species, len(self.labels["fleet"]), *rest), np.nan)
+        biomass, spread = np.full((2, species, len(self.labels["survey"]), *rest), np.nan)
+        for (kind, s, source, by_region), places in self._cells.items():
+            table = cpue if kind == "cpue" else biomass
+            value, error = index[places[0]], cv[places[0]] + 0 * index[places[0]]
+            if by_region and kind == "cpue":
+                value = np.exp(sum(np.log(index[places])) / len(places))
+            elif by_region:
+                value = sum(index[places])
+                error = np.sqrt(sum((index * cv)[places] ** 2)) / np.maximum(value, 1e-300)
+            is_free = np.isnan(table[s, source]) if by_region else True
+            np.copyto(table[s, source], value, where=is_free)
+            if kind == "survey":
+                np.copyto(spread[s, source], error, where=is_free)
+        found = {"cpue": cpue, "survey_biomass": biomass, "survey_cv": spread}
+        return found | ({"index": index} if any(each.region for each in self.series) else {})
 
 
-class _Record:
-    """One variable (year, replicate, ...), whose years are published after a lag."""
+class Office:
+    """A scenario's data, with each survey converted by its gear's stated ratio."""
 
-    def __init__(self, history: np.ndarray, lag: int, replicates: int, years: int) -> None:
-        self.lag = lag
-        self._waiting = list(history)
-        self._published = 0
-        self._values = np.empty((len(history) + years, replicates, *history.shape[1:]))
-        self._own_references = sys.getrefcount(self._values)
-
-    def add(self, values: np.ndarray) -> None:
-        self._waiting.append(values)
-
-    def known(self) -> np.ndarray:
-        """A read-only view (replicate, year, ...) up to the last year added."""
-        # Copying every year would cost more than the model. Copy only if a procedure has kept an
-        # earlier view, which must not change under it.
-        if sys.getrefcount(self._values) > self._own_references:
-            self._values = self._values.copy()
-        while len(self._waiting) >= self.lag:
-            self._values[self._published] = self._waiting.pop(0)
-            self._published += 1
-        end = self._published + len(self._waiting)
-        self._values[self._published : end] = np.nan
-        view = self._values[:end].swapaxes(0, 1)
-        view.flags.writeable = False
-        return view
-
-
-class Records:
-    """Real and then simulated observations, for one procedure in one chunk of replicates."""
-
-    def __init__(self, om: OperatingModel, replicates: range, years: int) -> None:
-        settings, lags = om.settings, om.projection.lags
-        lag = {
-            "tac": 1,
-            "catch": lags.catch,
-            "cpue": lags.cpue,
-            "index": max(lags.cpue, lags.survey),
-        }
-        self._records = {
-            name: _Record(history, lag.get(name, lags.survey), len(replicates), years)
-            for name, history in real_records(om).items()
-        }
-        self._region_sets = settings.model.region_sets
-        self._frame = xr.Dataset(
-            coords=coordinates(
-                replicate=np.array(replicates),
-                year=np.arange(settings.model.first_year, settings.model.last_year + years + 1),
-                species=list(settings.species),
-                fleet=list(settings.fleets),
-                region=settings.model.regions,
-                series=np.array([series.label for series in om.indices.series], str),
-                survey=np.array(list(settings.surveys), str),
+    def __init__(
+        self, scenario: Scenario, assessment: Assessment, graph: ParameterGraph, point: np.ndarray
+    ) -> None:
+        self.settings = settings = scenario._settings
+        if settings.projection is None:
+            raise InputError(
+                f"{scenario.name}: has no [projection] table. Add one, as in reference-2016."
             )
+        self.projection: Projection = settings.projection
+        self.model, self.indices = assessment.model, assessment.indices
+        self.assumed = tuple(
+            Series("survey", survey, species, "")
+            for survey in assumed_surveys(scenario)
+            for species in settings.surveys[survey].selectivity
         )
+        self.series = self.indices.series + self.assumed
+        names: dict[str, Any] = {
+            "species": settings.species,
+            "fleet": settings.fleets,
+            "survey": settings.surveys,
+            "region": settings.model.regions,
+            "series": [series.label for series in self.series],
+        } | ({"country": settings.countries} if settings.countries else {})
+        self.labels = {dim: np.array(list(each), dtype=object) for dim, each in names.items()}
+        self.filing = Filing(self.series, self.labels)
+        owner = {f: c for c, each in enumerate(settings.countries.values()) for f in each.fleets}
+        self.country_of_fleet = np.array([owner.get(fleet, 0) for fleet in settings.fleets])
 
-    def add(self, year: dict[str, np.ndarray]) -> None:
-        for name, record in self._records.items():
-            record.add(year[name])
+        # What a manager takes each gear's relative q to be: its fixed value, or its prior's centre.
+        parameters = self.model.parameters
+        centres = parameters.natural(point).copy()
+        for place, name in enumerate(parameters.names):
+            if prior := graph.stated[name].prior:
+                centres[place] = prior.centre
+        self.stated_values = parameters.values(parameters.working(centres)).current
 
-    def seen(self) -> xr.Dataset:
-        """What is known when the TAC for the year after the last one added is set."""
-        variables = {}
-        for name, record in self._records.items():
-            dims, units, long_name = RECORDS[name]
-            attrs = {"units": units, "long_name": long_name, "lag": record.lag}
-            variables[name] = xr.Variable(("replicate", "year", *dims), record.known(), attrs)
-        frame = self._frame.isel(year=slice(variables["tac"].sizes["year"]))
-        return xr.Dataset(variables, frame.coords, {"region_sets": self._region_sets})
+    @cached_property
+    def real_indices(self) -> tuple[np.ndarray, np.ndarray]:
+        """The indices (series, year) and their CVs."""
+        indices = self.indices
+        value, cv = np.full((2, len(self.series), len(self.settings.model.years)), np.nan)
+        place = indices.member, indices.samples.year
+        value[place] = np.exp(indices.log_observed) / self.stated_values[indices.gear_ratio]
+        cv[place] = np.sqrt(indices.sampling_variance)
+        return value, cv
+
+    @cached_property
+    def history(self) -> dict[str, np.ndarray]:
+        """Each record (year, ...). Past TACs are taken to be the catches, bar a stated last one."""
+        removals = self.model.removals
+        catch = removals.by_fleet(removals.catch, len(self.settings.fleets))
+        shares = catch.sum(1) @ np.eye(len(self.settings.countries) or 1)[self.country_of_fleet]
+        if self.projection.last_tac is not None:
+            last = shares[-1] if shares[-1].any() else np.ones(shares.shape[1])
+            shares[-1] = last * self.projection.last_tac / last.sum()
+        found = {"tac": shares.sum(1), "catch": catch}
+        found |= {"country_tac": shares} if self.settings.countries else {}
+        indices = self.filing.records(*self.real_indices)
+        return found | {name: np.moveaxis(values, -1, 0) for name, values in indices.items()}
+
+    def known(self, replicates: range, years: int) -> Known:
+        """What is known before the first managed year, with room for `years` more."""
+        lags, model = self.projection.lags, self.settings.model
+        lag = {"tac": 1, "country_tac": 1, "catch": lags.catch, "cpue": lags.cpue}
+        lag["index"] = max(lags.cpue, lags.survey)
+        records = {
+            name: Record(
+                past,
+                np.empty((years, *past.shape[1:], len(replicates))),
+                lag.get(name, lags.survey),
+            )
+            for name, past in self.history.items()
+        }
+        attrs = {
+            "first_managed_year": model.last_year + 1,
+            "region_sets": model.region_sets,
+            "countries": {name: dict(each) for name, each in self.settings.countries.items()},
+        }
+        labels = {"replicate": np.array(replicates)} | self.labels
+        return Known(model.first_year, model.last_year + 1, labels, records, attrs)

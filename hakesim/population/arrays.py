@@ -29,10 +29,11 @@ def special(*arrays: Array) -> Any:
     return traced
 
 
-def replicates_innermost(array: Array, core_ndim: int, replicates: int) -> np.ndarray:
-    """`array` over replicates, laid out with them adjacent in memory, as the kernel needs.
-
-    Costs nothing if it already is, so callers can convert once, ahead of a loop over years.
-    """
-    full = np.broadcast_to(array, (replicates, *np.shape(array)[np.ndim(array) - core_ndim :]))
-    return np.moveaxis(np.ascontiguousarray(np.moveaxis(full, 0, -1), dtype=float), -1, 0)
+def replicates_last(array: Array, core_ndim: int, replicates: int) -> np.ndarray:
+    """A copy of an array, with or without a leading replicate axis, as the kernels take it."""
+    moved = (
+        np.moveaxis(array, 0, -1) if np.ndim(array) > core_ndim else np.asarray(array)[..., None]
+    )
+    laid_out = np.empty((*moved.shape[:-1], replicates))
+    laid_out[...] = moved
+    return laid_out

@@ -20,7 +20,7 @@ class Biology(NamedTuple):
     mortality: Array  # ..., s, g, a
     length_key: Array  # ..., timing, s, g, a, l
     mass_at_length: Array  # ..., s, g, l, in kg
-    spawning_mass: Array  # ..., s, g, a: what one fish adds to spawning biomass, in kg
+    spawning_mass: Array  # ..., s, g, r, a: what one fish adds to spawning biomass, in kg
 
 
 def mean_length(
@@ -75,7 +75,7 @@ class BiologyPlan:
     old_mortality_weight: Array  # s, 1, a
     lengths: Array
     edges: Array
-    spawns: np.ndarray  # g, a
+    spawns: np.ndarray  # s, g, r, a
     lognormal: bool
     truncate: bool
     mass_at_mean_length: bool
@@ -84,7 +84,7 @@ class BiologyPlan:
         xp = namespace(values.current, self.lengths)
         growth = {name: values[nodes] for name, nodes in self.growth.items()}
         timed = {name: value[..., None, :, :, :] for name, value in growth.items()}
-        ages = np.arange(self.spawns.shape[1])
+        ages = np.arange(self.spawns.shape[-1])
         mean = mean_length(
             ages + np.array([0.0, 0.5])[:, None, None, None],
             self.reference_age,
@@ -118,7 +118,7 @@ class BiologyPlan:
             mortality * values[self.mortality_factor],
             key,
             mass_at_length,
-            maturity * mass_at_age * self.spawns,
+            (maturity * mass_at_age)[..., None, :] * self.spawns,
         )
 
 
@@ -127,6 +127,9 @@ def plan_biology(settings: Settings, graph: ParameterGraph) -> BiologyPlan:
     grid, ages = model.lengths, np.arange(model.max_age + 1)
     lengths = grid.midpoints
     young_age, old_age = grid.sd_ages or (0, 1)
+
+    spawners = np.outer(np.array(model.sexes) == model.spawning_sex, ages > 0)
+    grounds = [model.within(each.spawning_regions or model.regions) for each in species.values()]
 
     def by_sex(key: str, default: int) -> np.ndarray:
         names = [[f"species.{s}.{key.format(sex=g)}" for g in model.sexes] for s in species]
@@ -153,7 +156,7 @@ def plan_biology(settings: Settings, graph: ParameterGraph) -> BiologyPlan:
         ),
         lengths=lengths,
         edges=np.append(lengths, lengths[-1] + grid.step) - grid.step / 2,
-        spawns=np.outer(np.array(model.sexes) == model.spawning_sex, ages > 0),
+        spawns=spawners[:, None] & np.array(grounds)[:, None, :, None],
         lognormal=grid.distribution == "lognormal",
         truncate=grid.tails == "truncate",
         mass_at_mean_length=model.spawning_mass == "mean_length",

@@ -32,4 +32,4 @@ def numbers_per_recruit(survival: Array, movement: Movement) -> Array:
 
 def spawning_biomass(numbers: Array, spawning_mass: Array) -> Array:
     """Spawning biomass (..., s) of numbers (..., s, g, r, a)."""
-    return namespace(numbers, spawning_mass).einsum("...gra,...ga->...", numbers, spawning_mass)
+    return namespace(numbers, spawning_mass).einsum("...gra,...gra->...", numbers, spawning_mass)

@@ -64,21 +64,29 @@ def locate(samples: Iterable[Sample], model: Model, settings: Settings) -> Sampl
     return Samples(year, which, rows, timings, np.array(elapsed, dtype=float), masks, by)
 
 
-def numbers_present(history: Year, rates: Rates, samples: Samples) -> Array:
-    """N exp(-M t) (1 - u t) in each sample's regions: ..., i, g, r, a."""
-    xp = namespace(history.numbers)
+def _surviving(rates: Rates, samples: Samples) -> Array:
+    """exp(-M t): ..., i, g, a."""
+    mortality = rates.biology.mortality[..., samples.species, :, :]
+    return namespace(mortality, samples.elapsed).exp(-mortality * samples.elapsed[:, None, None])
+
+
+def _unfished(history: Year, samples: Samples) -> Array:
+    """N (1 - u t) in each sample's regions: ..., i, g, r, a."""
     place = (..., samples.year, samples.species, slice(None), slice(None), slice(None))
-    elapsed = samples.elapsed[:, None, None, None]
-    mortality = rates.biology.mortality[..., samples.species, :, None, :]
-    weight = xp.exp(-mortality * elapsed) * samples.regions[:, None, :, None]
-    return history.numbers[place] * (1 - history.fished[place] * elapsed) * weight
+    left = 1 - history.fished[place] * samples.elapsed[:, None, None, None]
+    return history.numbers[place] * left * samples.regions[:, None, :, None]
+
+
+def mass_met(rates: Rates, samples: Samples) -> Array:
+    """w̃ S exp(-M t), for each fish at the start of the year: ..., i, g, a."""
+    mass = rates.selectivity.selected_mass[..., samples.timing, samples.species, samples.row, :, :]
+    return mass * _surviving(rates, samples)
 
 
 def selected_biomass(history: Year, rates: Rates, samples: Samples) -> Array:
     """Exploitable or survey biomass (..., i), in kt: Σ w̃ S N exp(-M t) (1 - u t)."""
-    mass = rates.selectivity.selected_mass[..., samples.timing, samples.species, samples.row, :, :]
-    present = numbers_present(history, rates, samples)
-    return namespace(present).einsum("...gra,...ga->...", present, mass)
+    present = _unfished(history, samples)
+    return namespace(present).einsum("...gra,...ga->...", present, mass_met(rates, samples))
 
 
 def numbers_met(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:
@@ -92,7 +100,7 @@ def numbers_met(model: Model, history: Year, rates: Rates, samples: Samples) -> 
     proportion = history.fished_proportion[..., samples.year, samples.species, :]
     effort = removals.sexes.T.astype(float) @ (proportion[..., None] * own)
     effort = effort + (samples.fleet < 0)[:, None, None]
-    return (numbers_present(history, rates, samples) * effort[..., None]).sum(-2)
+    return (_unfished(history, samples) * effort[..., None]).sum(-2) * _surviving(rates, samples)
 
 
 def caught_at_age(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:

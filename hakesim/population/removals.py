@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hakesim.population.arrays import Array
+from hakesim.scenario.catches import model_catches
 from hakesim.scenario.settings import Settings
 
 
@@ -31,7 +32,7 @@ def sum_by(values: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
 
 def collect_removals(settings: Settings, rows: pd.DataFrame) -> Removals:
     model, fleets, species = settings.model, list(settings.fleets), list(settings.species)
-    rows = rows.assign(sex=rows.get("sex", ""), region=rows.get("region", ""))
+    rows = model_catches(settings, rows)
     own = list(zip(rows.fleet.map(fleets.index), rows.sex, rows.region, strict=True))
     keys = {key: k for k, key in enumerate(sorted(set(own)))}
     catch = np.zeros((len(model.years), len(species), len(keys)))

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from hakesim.population.arrays import Array, replicates_innermost
+from hakesim.population.arrays import Array, replicates_last
 from hakesim.population.step import LEAST_BIOMASS, Dynamics, Fishing, Outcome
 
 _inlined = numba.njit(inline="always", error_model="numpy")
@@ -89,22 +89,30 @@ def _advance(
             catch[k, n] = wanted[k, n] * (catch[k, n] / biomass[k, n])
 
 
+class Stepper:
+    """The step under one fishing pattern, for arrays that have the replicates last."""
+
+    def __init__(self, fishing: Fishing, dynamics: Dynamics, replicates: int) -> None:
+        self._dynamics, self._replicates = dynamics, replicates
+        self._rates = (
+            replicates_last(fishing.selectivity, 4, replicates),
+            replicates_last(fishing.selected_mass, 4, replicates),
+            np.asarray(fishing.regions, dtype=float),
+            replicates_last(dynamics.half_survival, 3, replicates),
+        )
+        self._matrices = replicates_last(dynamics.movement.matrices, 4, replicates)
+
+    def __call__(self, numbers: Array, wanted: Array, deviations: Array | None = None) -> Outcome:
+        movement, matrices = self._dynamics.movement, self._matrices
+        if deviations is not None:
+            matrices = replicates_last(movement.deviated(deviations).matrices, 4, self._replicates)
+        settings = matrices, movement.age_group, self._dynamics.limit
+        return Outcome(*_advance(numbers, wanted, *self._rates, *settings, order="C"))
+
+
 def advance(numbers: Array, wanted: Array, fishing: Fishing, dynamics: Dynamics) -> Outcome:
     """One year. `numbers` has a leading replicate axis; the other arrays may."""
-
-    def laid_out(array: Array, core_ndim: int) -> np.ndarray:
-        return np.moveaxis(replicates_innermost(array, core_ndim, len(numbers)), 0, -1)
-
-    results = _advance(
-        laid_out(numbers, 4),
-        laid_out(wanted, 2),
-        laid_out(fishing.selectivity, 4),
-        laid_out(fishing.selected_mass, 4),
-        np.asarray(fishing.regions, dtype=float),
-        laid_out(dynamics.half_survival, 3),
-        laid_out(dynamics.movement.matrices, 4),
-        dynamics.movement.age_group,
-        dynamics.limit,
-        order="C",
-    )
-    return Outcome(*(np.moveaxis(result, -1, 0) for result in results))
+    count = len(numbers)
+    step = Stepper(fishing, dynamics, count)
+    outcome = step(replicates_last(numbers, 4, count), replicates_last(wanted, 2, count))
+    return Outcome(*(np.moveaxis(result, -1, 0) for result in outcome))

@@ -18,6 +18,7 @@ DESCRIPTIONS = {
     "spawning_biomass": ("kt", "spawning biomass"),
     "recruitment": ("1e6", "recruits at age 0"),
     "catch": ("kt", "catch taken"),
+    "fished_proportion": ("1", "fished proportion of the most exploited age, sex and region"),
     "catch_shortfall": ("kt", "catch that the stock could not yield"),
     "unfished_spawning_biomass": ("kt", "unfished spawning biomass, K"),
     "msy": ("kt", "maximum sustainable yield"),
@@ -58,6 +59,7 @@ def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> 
         "length_key": ("species sex age length", biology.length_key[..., BEGIN_YEAR, :, :, :, :]),
         "spawning_biomass": ("year species", history.spawning_biomass),
         "recruitment": ("year species", history.recruitment),
+        "fished_proportion": ("year species", history.fished.max((-3, -2, -1))),
         "catch": ("year species fleet", by_fleet(history.catch)),
         "catch_shortfall": ("year species", (model.removals.catch - history.catch).sum(-1)),
         "unfished_spawning_biomass": ("species", rates.stock_recruit.unfished_spawning_biomass),
@@ -68,12 +70,6 @@ def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> 
     summary = xr.Dataset(
         {name: described(*given, *DESCRIPTIONS[name]) for name, given in shared.items()}
         | {
-            "fished_proportion": described(
-                "year species",
-                history.fished.max((-3, -2, -1)),
-                "1",
-                "fished proportion of the most exploited age, sex and region",
-            ),
             "recruitment_residual": described(
                 "year species",
                 np.where(

@@ -11,24 +11,24 @@ import jinja2
 import xarray as xr
 
 from hakesim.errors import InputError
-from hakesim.estimation.compare import Fits, named_fits
 from hakesim.estimation.judgement import PASS
+from hakesim.estimation.reference_set import Fits, Member, members, models
 from hakesim.estimation.verdicts import failed_checks, verdicts
 from hakesim.geopop.products import Line
 from hakesim.io.destination import staged
 from hakesim.io.fields import FIELD_KINDS
 from hakesim.io.results import require_result
-from hakesim.mse.performance import performance
 from hakesim.mse.project import procedure_failures
-from hakesim.report import captions, fit_figures, mse_figures, tables
+from hakesim.report import captions, fit_figures, tables
 from hakesim.report.haul_report import haul_content
-from hakesim.report.style import embedded, house_style, species_styles, words
-from hakesim.scenario.overview import data_notes
+from hakesim.report.mse_report import MOST_MODELS_IN_FULL, mse_content
+from hakesim.report.mse_tables import member_table
+from hakesim.report.style import embedded, house_style
+from hakesim.scenario.overview import assumption_notes, data_notes
 from hakesim.scenario.scenario import load_scenario
 
 HAUL_KINDS = (*FIELD_KINDS, "intercalibration")
 _SIGNATURE = b'<meta name="generator" content="hakesim">'
-_REFERENCE_SYMBOLS = {"unfished_spawning_biomass": "K", "spawning_biomass_msy": "B_MSY"}
 
 
 def is_report(path: Path) -> bool:
@@ -53,8 +53,8 @@ def write_report(
     path
         The file to write.
     fit
-        A fit, with any diagnostics and draws that it holds; or a list or dict of fits to show
-        side by side. Or one or a list of GeoPop fits, other fields and intercalibrations.
+        A fit, with any diagnostics and draws that it holds; a reference set; or a list or dict of
+        them. Or one or a list of GeoPop fits, other fields and intercalibrations.
     runs
         Projections from those fits.
     coastline
@@ -78,7 +78,7 @@ def write_report(
         if of_hauls:
             template, content = "hauls.html", haul_content(given, coastline)
         else:
-            template, content = "report.html", _content(list(named_fits(fit).values()), runs)
+            template, content = "report.html", _content(members(fit), runs, given[0].attrs["title"])
         page = environment.get_template(template).render(content, version=version("hakesim"))
         scratch.write_text(page.lstrip(), encoding="utf-8")
 
@@ -87,6 +87,7 @@ def cautions(fits: Sequence[xr.Dataset]) -> list[str]:
     """What a reader must know before any figure."""
     found = []
     for fit in fits:
+        found += assumption_notes(load_scenario(fit))
         if fit.attrs["data_origin"] == "simulated":
             found.append(f"{fit.attrs['scenario']} is fitted to simulated data.")
         else:
@@ -97,55 +98,61 @@ def cautions(fits: Sequence[xr.Dataset]) -> list[str]:
     return found
 
 
-def failures(fits: Sequence[xr.Dataset], runs: xr.Dataset | None) -> list[str]:
+def failures(found: Sequence[Member], runs: xr.Dataset | None) -> list[str]:
     """Every failed check of a fit, and every procedure that failed."""
-    found = [message for fit in fits for message in failed_checks(fit)]
-    return found + ([] if runs is None else procedure_failures(runs))
+    messages = [f"{member.name}: {member.failure}" for member in found if member.fit is None]
+    messages += [text for m in found if m.fit is not None for text in failed_checks(m.fit)]
+    return messages + ([] if runs is None else procedure_failures(runs))
 
 
-def limit_in_words(runs: xr.Dataset) -> str:
-    return f"{runs.attrs['limit_fraction']:g} {_REFERENCE_SYMBOLS[runs.attrs['limit_of']]}"
-
-
-def _content(fits: list[xr.Dataset], runs: xr.Dataset | None) -> dict[str, Any]:
-    models = [_model(fit) for fit in fits]
-    mse = None
-    if runs is not None:
-        scores = performance(runs)
-        for om in runs.om.values:
-            own = runs.sel(om=om)
-            sources = [
-                place
-                for place, fit in enumerate(fits)
-                if fit.attrs["scenario"] == om and _texts(fit) == _texts(own)
-            ]
-            if not sources:
-                raise InputError(f"The projections of '{om}' do not come from any of these fits.")
-            models[sources[0]]["projection"] = _projection(fits[sources[0]], own, scores.sel(om=om))
-        mse = {
-            "replicates": runs.sizes["replicate"],
-            "first_year": int(runs.year[0]),
-            "last_year": int(runs.year[-1]),
-            "seed": runs.attrs["seed"],
-            "limit": limit_in_words(runs),
-            "parameter_draws": "; ".join(dict.fromkeys(runs.parameter_draws.values)),
-            "procedures": [(words(n), rule) for n, rule in runs.description.to_series().items()],
-        }
+def _content(found: list[Member], runs: xr.Dataset | None, title: str) -> dict[str, Any]:
+    fits = {member.name: member.fit for member in found if member.fit is not None}
+    for place, name in enumerate([] if runs is None else runs.model.values):
+        stored = _texts(runs.isel(om=place))  # type: ignore[union-attr]
+        if stored and (name not in fits or stored != _texts(fits[name])):
+            raise InputError(f"The projections of '{name}' do not come from any of these fits.")
+    is_set = len(found) > MOST_MODELS_IN_FULL or any(member.levels for member in found)
+    each = list(fits.values())
+    shown = [max(each, key=lambda fit: _standing(found, fit))] if is_set else each
     return {
-        "title": fits[0].attrs["title"],
-        "failures": failures(fits, runs),
-        "cautions": cautions(fits),
-        "notes": list(dict.fromkeys(note for fit in fits for note in _notes(fit))),
-        "models": models,
-        "comparison": _comparison(fits) if len(fits) > 1 else None,
-        "mse": mse,
+        "title": title,
+        "failures": failures(found, runs),
+        "cautions": _set_cautions(each) if is_set else cautions(each),
+        "notes": list(dict.fromkeys(note for fit in each for note in _notes(fit))),
+        "models": [_model(fit) for fit in shown],
+        "members": member_table(found) if is_set else None,
+        "comparison": _comparison(each, is_set) if len(each) > 1 else None,
+        "mse": None if runs is None else mse_content(runs, fits),
     }
 
 
-def _comparison(fits: list[xr.Dataset]) -> dict[str, Any]:
-    named = named_fits(fits)
+def _standing(found: list[Member], fit: xr.Dataset) -> tuple[bool, float, float]:
+    """A set's report shows one model in full: the heaviest, and among equals the best fit."""
+    member = next(member for member in found if member.fit is fit)
+    return not member.failure, round(member.weight, 9), -float(fit.nll.sum())
+
+
+def _set_cautions(fits: list[xr.Dataset]) -> list[str]:
+    found = list(dict.fromkeys(n for fit in fits for n in assumption_notes(load_scenario(fit))))
+    counts = {
+        "are fitted to simulated data": [fit.data_origin == "simulated" for fit in fits],
+        "put a stock over 25% from its published biomass": map(
+            tables.departures_from_published, fits
+        ),
+        "have a yield curve with no maximum, so their MSY and B_MSY are not reliable": [
+            verdicts(fit).status.sel(check="reference points") != PASS for fit in fits
+        ],
+    }
+    for what, flags in counts.items():
+        if count := sum(map(bool, flags)):  # type: ignore[call-overload]
+            found.append(f"{count} of the {len(fits)} models {what}.")
+    return found
+
+
+def _comparison(fits: list[xr.Dataset], is_set: bool) -> dict[str, Any]:
+    named = models(fits)
     return {
-        "table": tables.comparison_table(named),
+        "table": None if is_set else tables.comparison_table(named),
         "figure": embedded(fit_figures.comparison(named)),
     }
 
@@ -188,7 +195,6 @@ def _model(fit: xr.Dataset) -> dict[str, Any]:
         "likelihood": tables.likelihood_table(fit),
         "parameters": tables.parameter_table(fit),
         "movement": _movement(fit) if "movement" in fit else None,
-        "projection": None,
     }
 
 
@@ -199,16 +205,4 @@ def _movement(fit: xr.Dataset) -> dict[str, Any]:
         "figures": figures,
         "table": table,
         "bases": Counter(row[-1].text for row in table.rows),
-    }
-
-
-def _projection(fit: xr.Dataset, runs: xr.Dataset, scores: xr.Dataset) -> dict[str, Any]:
-    labels = {name: label for name, (label, _) in species_styles(fit).items()}
-    return {
-        "fishery": tables.fishery_performance(scores, labels),
-        "stocks": [
-            (label, tables.stock_performance(scores, name)) for name, label in labels.items()
-        ],
-        "trade_off": embedded(mse_figures.trade_off(fit, scores)),
-        "fans": embedded(mse_figures.projection_fans(fit, runs)),
     }

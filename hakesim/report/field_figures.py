@@ -145,11 +145,15 @@ def plot_index(index: xr.Dataset) -> Figure:
             own = index.sel(region=region)
             if "lower" in own:
                 axes.vlines(own.year, own.lower, own.upper, color=GREY)
-            axes.plot(own.year, own["index"], "o-", color=INK, ms=4)
+                axes.plot(
+                    own.year, own["median"], "_", color=GREY, ms=8, label="Median, 95% interval"
+                )
+            axes.plot(own.year, own["index"], "o-", color=INK, ms=4, label="Sum over the map")
             unit = " (kt)" * (own["index"].units == "kt")
             axes.set(title=region, xlabel="Year", ylabel=f"Index{unit}", ylim=(0, None))
             axes.set_xlim(int(own.year[0]) - 1, int(own.year[-1]) + 1)
             whole_years(axes)
+        shared_legend(figure)
     return figure
 
 

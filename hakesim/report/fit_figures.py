@@ -55,14 +55,16 @@ def stock_status(fit: xr.Dataset) -> Figure:
 
 
 def comparison(fits: dict[str, xr.Dataset]) -> Figure:
-    """Spawning biomass and depletion of several fits, told apart by line style."""
+    """Spawning biomass and depletion of several fits. A few are told apart by line style."""
     styles = {name: style for fit in fits.values() for name, style in species_styles(fit).items()}
-    marked = min(fits.values(), key=lambda fit: fit.attrs["data_origin"] != "simulated")
+    marked = min(fits.values(), key=lambda fit: fit.attrs["data_origin"] == "observed")
     figure, grid = panels(marked, 2, len(styles), 2.4, sharex=True)
     for (species, (label, colour)), column in zip(styles.items(), grid.T, strict=True):
         for place, (name, fit) in enumerate(fits.items()):
-            look: Any = {"ls": LINES[place % len(LINES)], "lw": 1.6 if place < len(LINES) else 0.7}
-            column[0].plot([], [], color=INK, label=name, **look)
+            look: Any = {"lw": 0.7, "alpha": 0.6}
+            if len(fits) <= len(LINES):
+                look = {"ls": LINES[place], "lw": 1.6}
+                column[0].plot([], [], color=INK, label=name, **look)
             if species in fit.species:
                 own = fit.sel(species=species)
                 column[0].plot(own.year, own.spawning_biomass, color=colour, **look)

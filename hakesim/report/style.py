@@ -44,10 +44,10 @@ def house_style() -> Iterator[None]:
 def panels(
     result: xr.Dataset, rows: int, columns: int, row_height: float, **sharing: Any
 ) -> tuple[Figure, np.ndarray]:
-    """A grid of axes, headed by a notice if the result rests on simulated data."""
+    """A grid of axes, headed by a notice if the data are simulated or assumed."""
     figure = Figure(figsize=(WIDTH, rows * row_height + 0.4), layout="constrained")
-    if result.attrs.get("data_origin") == "simulated":
-        figure.suptitle("Simulated data", x=0.99, ha="right", color=GREY, fontsize=9)
+    if (origin := result.attrs.get("data_origin", "observed")) != "observed":
+        figure.suptitle(f"{origin.capitalize()} data", x=0.99, ha="right", color=GREY, fontsize=9)
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
 
@@ -79,10 +79,16 @@ def shared_legend(figure: Figure, columns: int = 5) -> None:
 
 def species_styles(fit: xr.Dataset) -> dict[str, tuple[str, str]]:
     """Each species' display name and colour."""
-    species = load_scenario(fit)._settings.species
+    if "species_label" in fit.coords:
+        names, labels = (np.atleast_1d(fit[key].values) for key in ("species", "species_label"))
+        places = np.atleast_1d(fit.species_place.values)
+    else:
+        species = load_scenario(fit)._settings.species
+        names, places = np.array(list(species), dtype=object), np.arange(len(species))
+        labels = np.array([spec.label or name for name, spec in species.items()], dtype=object)
     return {
-        name: (spec.label or name, _SPECIES_COLOURS[place % len(_SPECIES_COLOURS)])
-        for place, (name, spec) in enumerate(species.items())
+        name: (label, _SPECIES_COLOURS[place % len(_SPECIES_COLOURS)])
+        for name, label, place in zip(names, labels, places, strict=True)
     }
 
 

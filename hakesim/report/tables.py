@@ -39,7 +39,7 @@ def mass(value: object) -> str:
     return number(figure, ".2g" if 0.005 < abs(figure) < 10 else ".0f")
 
 
-def _ranged(values: Iterable[object], pattern: str | None = None) -> Cell:
+def ranged(values: Iterable[object], pattern: str | None = None) -> Cell:
     """A cell from the low end, the centre and the high end."""
     first, centre, last = (number(v, pattern) if pattern else mass(v) for v in values)
     return Cell(centre, "" if first == last else f"{first}–{last}")
@@ -58,8 +58,8 @@ def status_table(fit: xr.Dataset) -> TextTable:
             [
                 Cell(label),
                 Cell(mass(own.unfished_spawning_biomass)),
-                _ranged([low, last.spawning_biomass, high]),
-                _ranged([lowest, last.depletion, highest], ".2f"),
+                ranged([low, last.spawning_biomass, high]),
+                ranged([lowest, last.depletion, highest], ".2f"),
                 Cell(mass(own.spawning_biomass_msy)),
                 Cell(number(last.spawning_biomass / own.spawning_biomass_msy, ".2f")),
                 Cell(mass(own.msy)),
@@ -104,58 +104,6 @@ def departures_from_published(fit: xr.Dataset) -> list[str]:
                     f"{mass(published.spawning_biomass)} kt ({theirs:.2f} K). {meaning}"
                 )
     return sentences
-
-
-def _percent(probability: xr.DataArray) -> Cell:
-    """A percentage that never rounds a rare event to 0, or a likely one to 100."""
-    share = float(probability)
-    return Cell("<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else number(share, ".0%"))
-
-
-def _procedure(scores: xr.Dataset) -> Cell:
-    failed = int(scores.failed_replicates)
-    return Cell(words(scores.procedure.item()), f"{failed} replicates failed" if failed else "")
-
-
-def _by_procedure(scores: xr.Dataset) -> list[xr.Dataset]:
-    return [scores.isel(procedure=place) for place in range(scores.sizes["procedure"])]
-
-
-def stock_performance(scores: xr.Dataset, species: str) -> TextTable:
-    own = scores.sel(species=species)
-    fleets = own.fleet.values[own.relative_cpue.notnull().any(["procedure", "quantile"])]
-    return TextTable(
-        ["Procedure", "Final B/K", "Final B/B_MSY", "Lowest B (kt)", "Risk"]
-        + [f"CPUE, {words(fleet)}" for fleet in fleets],
-        [
-            [
-                _procedure(row),
-                _ranged(row.final_depletion.values, ".2f"),
-                _ranged(row.final_relative_to_msy.values, ".2f"),
-                _ranged(row.lowest_spawning_biomass.values),
-                _percent(row.risk),
-                *(_ranged(row.relative_cpue.sel(fleet=fleet).values, ".2f") for fleet in fleets),
-            ]
-            for row in _by_procedure(own)
-        ],
-    )
-
-
-def fishery_performance(scores: xr.Dataset, labels: dict[str, str]) -> TextTable:
-    return TextTable(
-        ["Procedure", "Mean catch (kt)", "TAC variation", "TAC not caught"]
-        + [f"Risk, {label}" for label in labels.values()],
-        [
-            [
-                _procedure(row),
-                _ranged(row.mean_catch.values),
-                _ranged(row.tac_variation.values, ".0%"),
-                _percent(row.shortfall_probability),
-                *(_percent(row.risk.sel(species=name)) for name in labels),
-            ]
-            for row in _by_procedure(scores)
-        ],
-    )
 
 
 def parameter_table(fit: xr.Dataset) -> TextTable:

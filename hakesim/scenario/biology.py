@@ -1,9 +1,9 @@
 """The `[species.NAME]` tables of a scenario."""
 
 import math
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import StrictBool, StrictInt, model_validator
+from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from hakesim.scenario.movement import Movement
 from hakesim.scenario.parameter import (
@@ -137,6 +137,7 @@ class Species(Section):
     mortality: Mortality
     recruitment: Recruitment
     movement: Movement | None = None
+    spawning_regions: Annotated[list[Name], Field(min_length=1)] | None = None
     surveys: SurveyError | None = None
     depletion_prior: DepletionPrior | None = None
     published: Published | None = None

@@ -1,8 +1,8 @@
-"""The `[projection]` and `[procedures.NAME]` tables of a scenario."""
+"""The `[projection]`, `[trials.NAME]` and `[countries.NAME]` tables of a scenario."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool
 
 from hakesim.scenario.parameter import (
     Count,
@@ -12,8 +12,9 @@ from hakesim.scenario.parameter import (
     Number,
     PositiveNumber,
     Section,
-    Span,
 )
+
+BASE_TRIAL = "base"
 
 
 class Lags(Section):
@@ -31,6 +32,13 @@ class Limit(Section):
     of: Literal["unfished_spawning_biomass", "spawning_biomass_msy"]
 
 
+class Comparison(Section):
+    """The two procedures whose difference is the cost of managing by country."""
+
+    joint: Name
+    separate: Name
+
+
 class Projection(Section):
     years: Count = 25
     replicates: Count = 1000
@@ -42,51 +50,30 @@ class Projection(Section):
     cpue_autocorrelation: StrictBool
     lags: Lags
     limit: Limit
+    comparison: Comparison | None = None
 
 
-class Closure(Section):
-    """These regions are closed to these fleets. A list that is left out means all of them."""
+class Country(Section):
+    """Whose fleets and surveys are whose."""
 
-    regions: list[Name] = []
-    fleets: list[Name] = []
-
-    @model_validator(mode="after")
-    def _closes_something(self) -> Self:
-        if not self.regions and not self.fleets:
-            raise ValueError("give 'regions', 'fleets' or both.")
-        return self
+    label: str | None = None
+    fleets: list[Name] = Field(min_length=1)
+    surveys: list[Name] = []
 
 
-class AnyRule(Section):
-    closed: Closure | None = None
+class Trial(Section):
+    """How the future differs from the fit, from the projection's year `start` for `duration`."""
 
-
-class NoFishing(AnyRule):
-    rule: Literal["no_fishing"]
-
-
-class ConstantCatch(AnyRule):
-    rule: Literal["constant_catch"]
-    tac: NonNegativeNumber
-
-
-class IndexTerm(Section):
-    """One species' part of the index rule. The weights are by fleet and by survey."""
-
-    slope: NonNegativeNumber
-    threshold: Number
-    cpue_weights: dict[Name, PositiveNumber] = {}
-    survey_weights: dict[Name, PositiveNumber] = {}
-
-
-class IndexRule(AnyRule):
-    rule: Literal["index"]
-    species: dict[Name, IndexTerm] = Field(min_length=1)
-    reference_years: Span
-    mean_years: Count
-    max_increase: NonNegativeNumber | None = None
-    max_decrease: Annotated[Number, Field(ge=0, le=1)] | None = None
-    cap: PositiveNumber | None = None
-
-
-Rule = Annotated[NoFishing | ConstantCatch | IndexRule, Field(discriminator="rule")]
+    title: str | None = None
+    species: Annotated[list[Name], Field(min_length=1)] | None = None
+    start: Count = 1
+    duration: Count | None = None
+    recruitment_factor: NonNegativeNumber = 1.0
+    carrying_capacity_factor: PositiveNumber = 1.0
+    recruitment_autocorrelation: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
+    catchability_creep: Annotated[Number, Field(gt=-1)] = 0.0
+    cpue_exponent: PositiveNumber = 1.0
+    missed_surveys: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    catch_overrun: Annotated[Number, Field(gt=-1)] = 0.0
+    overrun_reported: StrictBool = False
+    attraction: dict[Name, Annotated[Number, Field(ge=-20, le=20)]] = {}

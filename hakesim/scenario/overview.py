@@ -2,8 +2,9 @@
 
 import pandas as pd
 
+from hakesim.scenario.catches import assumed_fleets
 from hakesim.scenario.sample_tables import amount
-from hakesim.scenario.scenario import Scenario
+from hakesim.scenario.scenario import Scenario, assumed_surveys
 from hakesim.scenario.series_tables import MEASURES, owner_column
 
 _TOPICS = ("growth", "selectivity", "mortality", "movement", "residuals", "combined_cpue")
@@ -23,10 +24,20 @@ def series_overview(scenario: Scenario) -> pd.DataFrame:
     return pd.DataFrame(records, columns=["table", "series", "species", "rows", "years", "total"])
 
 
+def assumption_notes(scenario: Scenario) -> list[str]:
+    """The data that the scenario makes up, for want of rows in its tables."""
+    fleets = assumed_fleets(scenario._settings, scenario._tables["catch"].rows)
+    return [f"The catches of {name} are assumed, not recorded." for name in fleets] + [
+        f"The survey {name} is assumed: its past and future values are simulated."
+        for name in assumed_surveys(scenario)
+    ]
+
+
 def data_notes(scenario: Scenario) -> list[str]:
     """What is missing or left out, and what stays fixed as a result."""
     settings, tables = scenario._settings, scenario._tables
     notes = [note for table in tables.values() for note in table.notes]
+    notes += assumption_notes(scenario)
     if "ageing_error" in tables and "age_length_keys" not in tables:
         notes.append("The ageing_error table is not used, since there are no age-length keys.")
     for name, spec in settings.all_parameters().items():

@@ -1,13 +1,13 @@
 """Checks across a scenario's tables: every name and year that one uses, another defines."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import get_args
 
-from hakesim.errors import unknown
+from hakesim.errors import outside, unknown
 from hakesim.scenario.biology import Species
 from hakesim.scenario.classes import classes_for, is_multiple
-from hakesim.scenario.management import IndexRule
+from hakesim.scenario.management_checks import management_problems
 from hakesim.scenario.parameter import OptionalTable
 from hakesim.scenario.parameter_graph import ParameterGraph
 from hakesim.scenario.sampling import Fleet, FleetSelectivity, Survey
@@ -20,6 +20,8 @@ def reference_problems(settings: Settings) -> Iterator[str]:
         yield from _species_problems(f"species.{name}", species, settings)
     for name, fleet in settings.fleets.items():
         yield from _source_problems(f"fleets.{name}", fleet, settings)
+        where = f"fleets.{name}.assumed_catch"
+        yield from unknown(where, "selected species", fleet.assumed_catch, fleet.selectivity)
         if fleet.cpue and not settings.data.cpue:
             yield f"fleets.{name}.cpue: there is no CPUE table. Name it in data.cpue."
     for name, survey in settings.surveys.items():
@@ -30,7 +32,8 @@ def reference_problems(settings: Settings) -> Iterator[str]:
     yield from spatial_problems(settings)
     yield from _likelihood_problems(settings)
     yield from _design_problems(settings)
-    yield from _management_problems(settings)
+    yield from management_problems(settings)
+    yield from _shift_problems(settings)
 
 
 def formula_problems(settings: Settings, graph: ParameterGraph) -> Iterator[str]:
@@ -55,12 +58,6 @@ def formula_problems(settings: Settings, graph: ParameterGraph) -> Iterator[str]
             yield f"{key} can be estimated only with integrate = true; it would otherwise go to 0."
 
 
-def outside(key: str, used: Iterable[int], years: range) -> Iterator[str]:
-    for year in used:
-        if year not in years:
-            yield f"{key}: {year} is outside the years {years[0]}-{years[-1]}. Correct it."
-
-
 def _species_problems(key: str, species: Species, settings: Settings) -> Iterator[str]:
     model = settings.model
     yield from unknown(f"{key}.growth", "sex", species.growth, model.sexes)
@@ -80,6 +77,9 @@ def _species_problems(key: str, species: Species, settings: Settings) -> Iterato
             yield f"{where}: 'first_year' is after the last year. Correct it."
         else:
             yield from outside(f"{where}.values", residuals.values, range(first, last + 1))
+    yield from unknown(
+        f"{key}.spawning_regions", "region", species.spawning_regions or (), model.places
+    )
     if species.published:
         yield from outside(f"{key}.published.year", [species.published.year], model.years)
     if species.depletion_prior:
@@ -125,7 +125,9 @@ def _period_problems(key: str, selectivity: FleetSelectivity, years: range) -> I
 
 
 def _survey_problems(key: str, survey: Survey, settings: Settings) -> Iterator[str]:
-    if not settings.data.survey:
+    if survey.assumed:
+        yield from outside(f"{key}.assumed", [survey.assumed.first_year], settings.model.years)
+    if not settings.data.survey and not survey.assumed:
         yield f"{key}: there is no survey table. Name it in data.survey."
     for name in survey.selectivity.keys() & settings.species.keys():
         errors = settings.species[name].surveys
@@ -186,27 +188,12 @@ def _design_problems(settings: Settings) -> Iterator[str]:
     yield from unknown("simulation.combined_cpue", "fleet", design.combined_cpue, settings.fleets)
 
 
-def _management_problems(settings: Settings) -> Iterator[str]:
-    projection = settings.projection
-    if projection:
-        yield from unknown("projection.surveys", "survey", projection.surveys, settings.surveys)
-    elif settings.procedures:
-        yield "procedures: need a [projection] table. Add one, as in reference-2016."
-    with_cpue = [name for name, fleet in settings.fleets.items() if fleet.cpue]
-    for name, rule in settings.procedures.items():
-        if rule.closed:
-            where = f"procedures.{name}.closed"
-            yield from unknown(where, "region", rule.closed.regions, settings.model.places)
-            yield from unknown(where, "fleet", rule.closed.fleets, settings.fleets)
-        if not isinstance(rule, IndexRule):
-            continue
-        key = f"procedures.{name}"
-        yield from outside(f"{key}.reference_years", rule.reference_years, settings.model.years)
-        yield from unknown(f"{key}.species", "species", rule.species, settings.species)
-        for species, term in rule.species.items():
-            where = f"{key}.species.{species}"
-            yield from unknown(where, "fleet with CPUE", term.cpue_weights, with_cpue)
-            continuing = projection.surveys if projection else settings.surveys
-            yield from unknown(where, "continuing survey", term.survey_weights, continuing)
-            if not term.cpue_weights and not term.survey_weights:
-                yield f"{where}: has no index. Give 'cpue_weights' or 'survey_weights'."
+def _shift_problems(settings: Settings) -> Iterator[str]:
+    if shift := settings.species_shift:
+        both = shift.from_species, shift.to_species
+        yield from unknown("species_shift.shares", "fleet", shift.shares, settings.fleets)
+        if both[0] == both[1]:
+            yield "species_shift: needs two different species."
+        for name in shift.shares.keys() & settings.fleets.keys():
+            selected = settings.fleets[name].selectivity
+            yield from unknown(f"species_shift.shares.{name}", "selected species", both, selected)

@@ -8,6 +8,7 @@ from hakesim.scenario.parameter import (
     Estimate,
     Name,
     NonNegative,
+    NonNegativeNumber,
     Number,
     Parameter,
     Positive,
@@ -175,9 +176,19 @@ class Fleet(Source):
     idle_years: list[StrictInt] = []
     selectivity: dict[Name, FleetSelectivity] = Field(min_length=1)
     cpue: Cpue | None = None
+    # By species: kt in some years, linear between them. Rows in the catch table replace it.
+    assumed_catch: dict[Name, Annotated[dict[int, NonNegativeNumber], Field(min_length=1)]] = {}
+
+
+class AssumedSurvey(Section):
+    """A survey with no rows, which projections simulate from `first_year` with a q of 1."""
+
+    first_year: StrictInt
+    cv: PositiveNumber
 
 
 class Survey(Source):
     month: Annotated[Number, Field(ge=0, le=12)]
+    assumed: AssumedSurvey | None = None
     mid_year_lengths: StrictBool | None = None  # by default, after month 6
     selectivity: dict[Name, SurveySelectivity] = Field(min_length=1)

@@ -17,6 +17,7 @@ from hakesim.io.geodata import area_km2, parse_shapes
 from hakesim.io.results import coordinates, is_result, open_result, variable
 from hakesim.io.tables import Table, table_text
 from hakesim.scenario import files
+from hakesim.scenario.catches import assumed_fleets
 from hakesim.scenario.parameter_graph import ParameterGraph
 from hakesim.scenario.references import formula_problems, reference_problems
 from hakesim.scenario.settings import Settings, parse_settings
@@ -74,6 +75,7 @@ class Scenario:
                 f"  fleets:  {', '.join(settings.fleets)}",
                 f"  surveys: {', '.join(settings.surveys) or 'none'}",
                 f"  {label}:  {sizes}",
+                *(f"  factor {n}: {', '.join(levels)}" for n, levels in settings.factors.items()),
             ]
         )
 
@@ -90,7 +92,7 @@ def load_scenario(
     source: str | PathLike[str] | Scenario | xr.Dataset,
     *,
     data: Data | None = None,
-    changes: Mapping[str, Any] | None = None,
+    changes: Mapping[str, Any] | list[Any] | None = None,
     name: str | None = None,
 ) -> Scenario:
     """Read and check a scenario and its tables.
@@ -105,7 +107,7 @@ def load_scenario(
         key in ``[data]`` to a DataFrame or file.
     changes
         Keys to override, as in a file that extends `source`. Dots reach into tables:
-        ``{"species.capensis.mortality.old": 0.3}``.
+        ``{"species.capensis.mortality.old": 0.3}``. A list of such mappings is applied in order.
     name
         What results call the scenario. The default is the name of `source`.
     """
@@ -128,9 +130,10 @@ def load_scenario(
         document, folders = files.read_document(path)
         known = _Known(folders, {})
     if changes:
-        origin = f"{origin} with changes"
-        before, document = document, files.apply_changes(document, changes, origin)
-        moved = files.stated_folders(changes, Path(), [*known.folders, *known.tables])
+        origin = f"{origin} with changes" + (f" ({name})" if name else "")
+    for step in changes if isinstance(changes, list) else [changes] if changes else []:
+        before, document = document, files.apply_changes(document, step, origin)
+        moved = files.stated_folders(step, Path(), [*known.folders, *known.tables])
         known = _Known(
             known.folders | moved,
             {kind: table for kind, table in known.tables.items() if kind not in moved},
@@ -208,6 +211,19 @@ def scenario_texts(scenario: Scenario) -> dict[str, str]:
     return {files.SCENARIO_FILE: tomlkit.dumps(document), **tables}
 
 
+def assumed_surveys(scenario: Scenario) -> list[str]:
+    """The surveys that projections make up, since the table has no rows of theirs."""
+    recorded = set(scenario._tables["survey"].rows.survey) if "survey" in scenario._tables else ()
+    return [n for n, s in scenario._settings.surveys.items() if s.assumed and n not in recorded]
+
+
+def data_origin(scenario: Scenario) -> str:
+    if scenario.simulated:
+        return "simulated"
+    fleets = assumed_fleets(scenario._settings, scenario._tables["catch"].rows)
+    return "partly assumed" if fleets or assumed_surveys(scenario) else "observed"
+
+
 def stored_inputs(scenario: Scenario) -> xr.Dataset:
     """The scenario and its tables as text, for a result to carry."""
     texts = scenario_texts(scenario)
@@ -218,7 +234,7 @@ def stored_inputs(scenario: Scenario) -> xr.Dataset:
         {
             "scenario": scenario.name,
             "title": scenario._settings.title,
-            "data_origin": "simulated" if scenario.simulated else "observed",
+            "data_origin": data_origin(scenario),
         },
     )
 

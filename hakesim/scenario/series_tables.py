@@ -65,7 +65,7 @@ def check_series(
         f"no row is from {owner} '{name}' ({describe(mark)}). "
         "Add its rows, or take it out of the scenario."
         for name, mark in marks.items()
-        if not hits[name].any()
+        if not hits[name].any() and not _is_assumed(kind, name, settings)
     ]
     if kind == "combined_cpue":
         problems += _without_catch(rows, earlier["catch"].rows)
@@ -77,6 +77,12 @@ def check_series(
         problems += _survey_problems(rows, settings)
     refuse(table.source, problems)
     return replace(table, rows=rows)
+
+
+def _is_assumed(kind: str, name: str, settings: Settings) -> bool:
+    if kind == "survey":
+        return settings.surveys[name].assumed is not None
+    return kind == "catch" and bool(settings.fleets[name].assumed_catch)
 
 
 def _without_catch(rows: pd.DataFrame, catch: pd.DataFrame) -> Iterator[str]:

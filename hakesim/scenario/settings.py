@@ -4,14 +4,22 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 import numpy as np
-from pydantic import BaseModel, Field, StrictBool, StrictInt, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictInt,
+    ValidationError,
+    model_validator,
+)
 
 from hakesim.errors import choices, refuse
 from hakesim.scenario.biology import Species
 from hakesim.scenario.design import Design
 from hakesim.scenario.geography import Geography
 from hakesim.scenario.likelihoods import AgeLengthKeys, CombinedCpue, Compositions, Penalties
-from hakesim.scenario.management import Projection, Rule
+from hakesim.scenario.management import Country, Projection, Trial
 from hakesim.scenario.parameter import (
     Count,
     Name,
@@ -22,9 +30,11 @@ from hakesim.scenario.parameter import (
     Section,
     Span,
 )
+from hakesim.scenario.rules import Fraction, Rule
 from hakesim.scenario.sampling import Fleet, Period, Survey
 
 SCENARIO_FORMAT = 1
+Label = Annotated[str, Field(pattern=r"^[\w-]+$")]
 AnySection = TypeVar("AnySection", bound=Section)
 
 
@@ -104,6 +114,7 @@ class DataFiles(Section):
     folder: str = "."
     simulated: StrictBool = False
     ignore_later_years: StrictBool = False
+    ignore_other_species: StrictBool = False
     catch: str
     cpue: str | None = None
     survey: str | None = None
@@ -114,6 +125,24 @@ class DataFiles(Section):
     ageing_error: str | None = None
     optional: list[OptionalTable | Literal["ageing_error"]] = []
     reference_gear: Name | None = None
+
+
+class SpeciesShift(Section):
+    """Splits catches before a year anew: `to_species` gets a fleet's share, times a logistic."""
+
+    from_species: Name
+    to_species: Name
+    before: StrictInt
+    centre_year: Number
+    width: PositiveNumber
+    shares: dict[Name, Fraction] = Field(min_length=1)
+
+
+class FactorLevel(Section):
+    """Changes to the scenario, as in a file that extends it, and their relative weight."""
+
+    model_config = ConfigDict(extra="allow")
+    weight: PositiveNumber = 1.0
 
 
 class Settings(Section):
@@ -133,9 +162,13 @@ class Settings(Section):
     age_length_keys: AgeLengthKeys | None = None
     penalties: Penalties = Penalties()
     simulation: Design = Design()
-    views: dict[Annotated[str, Field(pattern=r"^[\w-]+$")], dict[str, Any]] = {}
+    species_shift: SpeciesShift | None = None
+    views: dict[Label, dict[str, Any]] = {}
+    factors: dict[Name, Annotated[dict[Label, FactorLevel], Field(min_length=1)]] = {}
     projection: Projection | None = None
     procedures: dict[Name, Rule] = {}
+    trials: dict[Name, Trial] = {}
+    countries: dict[Name, Country] = {}
 
     @model_validator(mode="before")
     @classmethod

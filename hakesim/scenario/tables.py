@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import pandas as pd
+
 from hakesim.io.tables import Column, Table, parse_table
 from hakesim.scenario.sample_tables import check_ageing_error, check_samples
 from hakesim.scenario.series_tables import MEASURES, check_series, owners
@@ -85,8 +87,19 @@ def read_scenario_table(
     table = parse_table(text, source, list(columns.values()))
     if kind == "ageing_error":
         return check_ageing_error(table, settings)
-    last_year = settings.model.last_year
-    if settings.data.ignore_later_years and (later := table.rows.year > last_year).any():
-        note = f"{kind}: {later.sum()} rows after {last_year} are left out, as the scenario asks."
-        table = replace(table, rows=table.rows[~later], set_aside=table.rows[later], notes=(note,))
+    last_year, rows = settings.model.last_year, table.rows
+    if settings.data.ignore_later_years:
+        table = _set_aside(table, rows.year > last_year, f"{kind}: {{}} rows after {last_year}")
+    if settings.data.ignore_other_species and "species" in rows:
+        others = ~table.rows.species.isin([*settings.species, ""])
+        names = ", ".join(table.rows.species[others].unique())
+        table = _set_aside(table, others, f"{kind}: {{}} rows of {names}")
     return (check_series if kind in MEASURES else check_samples)(kind, table, settings, earlier)
+
+
+def _set_aside(table: Table, unused: pd.Series, which: str) -> Table:
+    if not unused.any():
+        return table
+    note = f"{which.replace('{}', str(unused.sum()), 1)} are left out, as the scenario asks."
+    aside = pd.concat([table.set_aside, table.rows[unused]])
+    return replace(table, rows=table.rows[~unused], set_aside=aside, notes=(*table.notes, note))

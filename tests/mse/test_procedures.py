@@ -26,7 +26,9 @@ def rule(**limits):
         "cpue_weights": {"trawl": 3},
         "survey_weights": {"spring": 1},
     }
-    return hs.index_rule(species={"cod": term}, reference_years=(2000, 2001), **limits)
+    return hs.with_limits(
+        hs.index_rule(species={"cod": term}, reference_years=(2000, 2001)), **limits
+    )
 
 
 CPUE, SURVEY = [1, 3, 2, 3, 4, NAN], [50, NAN, 999, 20, NAN, 30]  # levels 1.5 and 0.5

@@ -13,8 +13,8 @@ from toy import COD, DIFFUSING, REGIONS
 
 import hakesim as hs
 from hakesim.estimation.objective import Objective
+from hakesim.io.geodata import area_km2
 from hakesim.population.movement import diffusion_matrix
-from hakesim.scenario.shapes import area_km2
 
 MOVEMENT = f"{COD}.movement"
 ZONED = toy.SPATIAL | {

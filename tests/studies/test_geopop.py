@@ -46,7 +46,7 @@ def test_intervals_cover_the_truth_in_small_surveys():
         errors = np.log(fit.estimate / truth.estimate) * fit.estimate / fit.se
         parameters.append(errors.sel(parameter=FIELD))
         index = hs.abundance_index(fit)
-        indices.append(np.log(index["index"] / hs.abundance_index(truth)["index"]) / index.log_se)
+        indices.append(np.log(index["median"] / hs.abundance_index(truth)["index"]) / index.log_se)
     covered = [np.mean(np.abs(each) < 1.96) for each in (parameters, indices)]
     print(f"\ncoverage: parameters {covered[0]:.0%}, indices {covered[1]:.0%}")
     print(f"mean error of the index: {np.mean(indices):.2f} se")

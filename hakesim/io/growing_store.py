@@ -1,0 +1,152 @@
+"""A zarr store that many workers fill chunk by chunk, and that can be resumed.
+
+It has no zarr metadata until it is finished, so nothing can open it before then.
+"""
+
+import json
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import fsspec
+import numpy as np
+import xarray as xr
+from numcodecs import Blosc
+
+from hakesim.errors import InputError
+from hakesim.io.destination import check_destination, local_path, locked, staged
+from hakesim.io.results import NETCDF_ENDINGS, ZARR_OPTIONS, is_result, open_result
+
+_PROGRESS = "progress"
+_COMPRESSOR = Blosc("lz4", 1, Blosc.SHUFFLE)
+_LAST_FILES = (".zattrs", ".zgroup", ".zmetadata")
+
+
+@dataclass(frozen=True)
+class GrowingStore:
+    url: str
+    chunk_size: int  # along the axis that follows a chunk's place
+
+    def write(self, name: str, place: tuple[int, ...], chunk: int, values: np.ndarray) -> None:
+        """Zarr's own writer would take several times as long as the loop that feeds it."""
+        if len(values) < self.chunk_size:
+            values = np.resize(values, (self.chunk_size, *values.shape[1:]))
+        key = ".".join(map(str, [*place, chunk, *[0] * (values.ndim - 1)]))
+        self._put(f"{name}/{key}", _COMPRESSOR.encode(np.ascontiguousarray(values)))
+
+    def check_reachable(self) -> None:
+        files, root = fsspec.url_to_fs(self.url)
+        if not files.exists(f"{root}/{_PROGRESS}/plan.json"):
+            raise InputError(
+                f"{self.url}: a worker cannot see this store. Give a path or URL that all share."
+            )
+
+    def mark_done(self, task: str, note: Any) -> None:
+        self._put(f"{_PROGRESS}/{task}.json", json.dumps(note).encode())
+
+    def done(self) -> dict[str, Any]:
+        """Each finished task's note. One that was cut short is not finished."""
+        files, root = fsspec.url_to_fs(self.url, use_listings_cache=False)
+        found = {}
+        for path in files.find(f"{root}/{_PROGRESS}"):
+            try:
+                found[Path(path).stem] = json.loads(files.cat_file(path))
+            except ValueError:
+                continue
+        return found
+
+    def _put(self, key: str, content: bytes) -> None:
+        files, root = fsspec.url_to_fs(self.url)
+        try:
+            files.pipe_file(f"{root}/{key}", content)
+        except FileNotFoundError:
+            files.makedirs(f"{root}/{key}".rpartition("/")[0], exist_ok=True)
+            files.pipe_file(f"{root}/{key}", content)
+
+    def describe(self, layout: xr.Dataset) -> None:
+        """Add the small variables and the metadata. Lazy variables stand for the chunks written."""
+        encoding = {n: {"compressors": _COMPRESSOR} for n, v in layout.items() if v.chunks}
+        with tempfile.TemporaryDirectory() as folder:
+            layout.to_zarr(folder, mode="w", compute=False, encoding=encoding, **ZARR_OPTIONS)
+            names = [
+                p.relative_to(folder).as_posix() for p in Path(folder).rglob("*") if p.is_file()
+            ]
+            for name in [*(n for n in names if n not in _LAST_FILES), *_LAST_FILES]:
+                self._put(name, Path(folder, name).read_bytes())
+
+
+class Growth:
+    """One attempt at a store. Set `layout` once every task is done."""
+
+    def __init__(self, store: GrowingStore) -> None:
+        self.store, self.layout = store, xr.Dataset()
+
+
+@contextmanager
+def growing(
+    out: str | PathLike[str], overwrite: bool, settings: Mapping[str, str], chunk_size: int
+) -> Iterator[Growth]:
+    """Begin or resume `out`.unfinished, and put it in place if the block succeeds."""
+    path = local_path(out)
+    url = f"{str(out).rstrip('/') if path is None else path.resolve()}.unfinished"
+    files, root = fsspec.url_to_fs(url)
+    if path is None:
+        _check_remote(str(out), overwrite)
+    else:
+        check_destination(path, overwrite, is_result)
+    with nullcontext() if path is None else locked(path):
+        store = GrowingStore(url, chunk_size)
+        _begin(store, settings)
+        yield (growth := Growth(store))
+        if path is None:
+            _check_remote(str(out), overwrite)
+            target = fsspec.url_to_fs(str(out))[1]
+            if files.exists(target):
+                files.rm(target, recursive=True)
+            files.rm(f"{root}/{_PROGRESS}", recursive=True)
+            files.mv(root, target, recursive=True)
+            GrowingStore(str(out), chunk_size).describe(growth.layout)
+            return
+        store.describe(growth.layout)
+        with staged(path, overwrite, is_result, is_locked=True) as scratch:
+            if path.suffix.lower() in NETCDF_ENDINGS:
+                open_result(root).drop_encoding().to_netcdf(scratch, engine="netcdf4")
+            else:
+                Path(root).rename(scratch)
+                files.rm(str(scratch / _PROGRESS), recursive=True)
+        if files.exists(root):
+            files.rm(root, recursive=True)
+
+
+def _begin(store: GrowingStore, settings: Mapping[str, str]) -> None:
+    files, root = fsspec.url_to_fs(store.url)
+    before = store.done()
+    if "plan" not in before and any(f"/{_PROGRESS}/" not in name for name in files.find(root)):
+        raise InputError(f"{store.url}: is not an unfinished run. Move it, or choose another path.")
+    changed = [
+        key for key, value in settings.items() if before.get("plan", settings).get(key) != value
+    ]
+    if changed and len(before) > 1:
+        raise InputError(
+            f"{store.url}: holds an unfinished run with other {' and '.join(changed)}. Run it "
+            "again as it was to finish it, or delete that folder to start afresh."
+        )
+    if changed:
+        files.rm(root, recursive=True)
+    if changed or "plan" not in before:
+        store.mark_done("plan", dict(settings))
+
+
+def _check_remote(url: str, overwrite: bool) -> None:
+    if url.lower().endswith(NETCDF_ENDINGS):
+        raise InputError(f"{url}: netCDF needs a local path. Use a zarr store for a URL.")
+    files, root = fsspec.url_to_fs(url)
+    if files.exists(root) and not (overwrite and is_result(url)):
+        raise InputError(
+            f"{url}: already exists. Choose another URL, or if it is a hakesim result, replace it "
+            "with --overwrite (overwrite=True in Python)."
+        )

@@ -1,0 +1,119 @@
+"""From a user's fits, trials and procedures to the cases and plan of a projection."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hakesim.errors import InputError, ResultWarning, refuse, unknown, whole_number
+from hakesim.estimation.reference_set import Fits, Member, members
+from hakesim.estimation.verdicts import failed_checks
+from hakesim.io.stacking import union
+from hakesim.mse.compositions import check_sources
+from hakesim.mse.decision import PIECES, parts_of
+from hakesim.mse.operating_model import OperatingModel
+from hakesim.mse.plan import BY_PROCEDURE, BY_REPLICATE, Case, Plan
+from hakesim.mse.procedures.building import Procedures, chosen_procedures
+from hakesim.mse.procedures.pieces import Sampling
+from hakesim.scenario.management import BASE_TRIAL, Trial
+from hakesim.scenario.management_checks import trial_problems
+from hakesim.scenario.scenario import Scenario
+from hakesim.scenario.settings import parse_section
+
+Trials = bool | Sequence[str] | Mapping[str, Mapping[str, Any]]
+
+
+def prepare_cases(
+    fits: Fits, trials: Trials, weights: Mapping[str, float] | None, parameter_uncertainty: bool
+) -> list[Case]:
+    found = members(fits, weights)
+    oms = [_operating_model(member, parameter_uncertainty) for member in found]
+    usable = [om for om in oms if om]
+    if not usable:
+        raise InputError(f"No model converged, so none is projected. The first: {found[0].failure}")
+    if len({om.projection.limit for om in usable}) > 1:
+        raise InputError("The models differ in projection.limit. Give them the same one.")
+    chosen = {BASE_TRIAL: Trial(title="No trial")}
+    chosen |= _chosen_trials(trials, [om.scenario for om in usable])
+    last_year = max(om.settings.model.last_year for om in usable)
+    return [
+        Case(
+            member.name if name == BASE_TRIAL else f"{member.name} + {name}",
+            member,
+            om,
+            name,
+            trial,
+            last_year - om.settings.model.last_year if om else 0,
+        )
+        for name, trial in chosen.items()
+        for member, om in zip(found, oms, strict=True)
+    ]
+
+
+def make_plan(
+    cases: Sequence[Case],
+    procedures: Procedures | None,
+    years: int | None,
+    replicates: int | None,
+    seed: int | None,
+    chunk_size: int,
+    keep_numbers: bool = False,
+) -> Plan:
+    oms = [case.om for case in cases if case.om]
+    stated, chosen = oms[0].projection, chosen_procedures(procedures, oms[0].scenario)
+    for part in (part for each in chosen.values() for part in parts_of(each)):
+        for om in oms if isinstance(part, Sampling) else ():
+            check_sources(part, om)  # type: ignore[arg-type]
+    years = whole_number("years", stated.years if years is None else years, 1)
+    seed = whole_number("seed", stated.seed if seed is None else seed, 0)
+    count = whole_number("replicates", stated.replicates if replicates is None else replicates, 1)
+    dims = dict.fromkeys(dim for om in oms for dim in om.all_labels)
+    labels = {d: union([om.all_labels[d] for om in oms if d in om.all_labels]) for d in dims} | {
+        "procedure": np.array(list(chosen), dtype=object),
+        "replicate": np.arange(count),
+        "year": max(om.settings.model.last_year for om in oms) + 1 + np.arange(years),
+        "piece": np.array(PIECES, dtype=object),
+    }
+    left_out = {
+        "regional": len(labels["region"]) == 1,
+        "country": "country" not in labels,
+        "numbers": not keep_numbers,
+        "length": not keep_numbers,
+    }
+    kept = tuple(n for n in BY_REPLICATE | BY_PROCEDURE if not left_out.get(n.split("_")[0]))
+    return Plan(chosen, labels, kept, seed, min(whole_number("chunk_size", chunk_size, 1), count))
+
+
+def check_choices(scenario: Scenario, procedures: Procedures | None, trials: Trials) -> None:
+    """Refuse, before any fitting, what a projection would."""
+    chosen_procedures(procedures, scenario)
+    _chosen_trials(trials, [scenario])
+
+
+def _operating_model(member: Member, parameter_uncertainty: bool) -> OperatingModel | None:
+    if member.fit is None or (member.failure and not member.fit.converged):
+        return None
+    om = OperatingModel(member.fit, parameter_uncertainty)
+    if failed_checks(member.fit):
+        message = f"{member.name}: projecting from a fit that did not converge, or failed a check."
+        warnings.warn(message, ResultWarning, stacklevel=5)
+    return om
+
+
+def _chosen_trials(trials: Trials, scenarios: list[Scenario]) -> dict[str, Trial]:
+    stated = scenarios[0]._settings.trials
+    if isinstance(trials, Mapping):
+        chosen = {
+            name: parse_section(Trial, keys, f"trials.{name}") for name, keys in trials.items()
+        }
+    elif trials is True and not stated:
+        raise InputError(f"{scenarios[0].name}: has no [trials]. Add some, or pass settings.")
+    else:
+        names = stated if trials is True else [trials] if isinstance(trials, str) else trials or []
+        refuse(scenarios[0].name, list(unknown("trials", "trial", names, stated)))
+        chosen = {name: stated[name] for name in names}
+    for scenario in scenarios:
+        problems = [p for n, t in chosen.items() for p in trial_problems(n, t, scenario._settings)]
+        refuse(scenario.name, problems)
+    return chosen

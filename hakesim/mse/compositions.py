@@ -1,0 +1,72 @@
+"""Samples of lengths or ages, simulated for a procedure that asks."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import xarray as xr
+
+from hakesim.errors import refuse, unknown
+from hakesim.io.results import coordinates, variable
+from hakesim.mse.operating_model import OperatingModel
+from hakesim.mse.procedures.pieces import Sampling
+from hakesim.mse.randomness import Draws, Stream
+from hakesim.population.history import Year
+from hakesim.population.model import Rates
+from hakesim.population.observation import caught_at_age, caught_at_length
+
+
+def check_sources(request: Sampling, om: OperatingModel) -> None:
+    sources = [*om.settings.fleets, *om.settings.surveys]
+    refuse("with_compositions", list(unknown("sources", "source", request.sources, sources)))
+
+
+class CompositionSimulator:
+    """Multinomial samples of each species, with the sexes pooled and the ages read exactly."""
+
+    def __init__(self, request: Sampling, om: OperatingModel, rates: Rates, draws: Draws) -> None:
+        self._request, self._om, self._rates = request, om, rates
+        pairs = list(product(om.labels["species"], request.sources))
+        samples = om.last_year_samples(pairs)
+        self._samples = replace(samples, year=0 * samples.year, fleet=np.full(len(pairs), -1))
+        self._is_met = np.array([s in om.settings.source(v).selectivity for s, v in pairs])
+        self._generators = draws.generators(
+            Stream.LENGTHS if request.by == "length" else Stream.AGES
+        )
+        is_length, ages = request.by == "length", np.arange(om.settings.model.max_age + 1)
+        self._classes = om.model.biology.lengths if is_length else ages
+        self._shape = (
+            len(draws),
+            len(om.labels["species"]),
+            len(request.sources),
+            len(self._classes),
+        )
+        self._counts: list[np.ndarray] = []
+
+    def sample(self, numbers: np.ndarray, fished: np.ndarray) -> None:
+        """Draw a year's samples from (s, g, r, a, replicate)."""
+        present, taken = (np.moveaxis(each, -1, 0)[:, None] for each in (numbers, fished))
+        unused = np.zeros((len(present), 1, *self._om.model.removals.catch.shape[1:]))
+        history = Year(present, None, None, taken, unused, None)
+        caught = caught_at_length if self._request.by == "length" else caught_at_age
+        expected = caught(self._om.model, history, self._rates, self._samples).sum(-2) + 1e-300
+        shares, size = expected / expected.sum(-1, keepdims=True), self._request.sample_size
+        counts = [g.multinomial(size, own) for g, own in zip(self._generators, shares, strict=True)]
+        self._counts.append(np.where(self._is_met[:, None], counts, np.nan).reshape(self._shape))
+
+    def published(self) -> xr.Dataset:
+        om, request, years = self._om, self._request, len(self._counts)
+        counts = np.reshape(self._counts, (years, *self._shape)).swapaxes(0, 1)
+        for place, source in enumerate(request.sources):
+            lags = om.projection.lags
+            lag = lags.catch if source in om.settings.fleets else lags.survey
+            counts[:, max(years + 1 - lag, 0) :, :, place] = np.nan
+        dims = f"replicate sample_year species source {request.by}"
+        labels = {
+            "sample_year": om.settings.model.last_year + 1 + np.arange(years),
+            "source": list(request.sources),
+            request.by: self._classes,
+        }
+        return xr.Dataset(
+            {f"{request.by}s": variable(dims, counts, "1", "fish sampled")}, coordinates(**labels)
+        )

@@ -1,0 +1,63 @@
+"""The recruitment, movement and implementation of projected years, under a robustness trial."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hakesim.mse.operating_model import OperatingModel
+from hakesim.mse.randomness import Draws, Stream
+from hakesim.population.arrays import replicates_last
+from hakesim.population.model import Rates
+from hakesim.scenario.management import Trial
+
+
+class Course(NamedTuple):
+    """A trial, and the years (year) and species (year, s) in which it holds."""
+
+    trial: Trial
+    years: np.ndarray
+    active: np.ndarray
+
+    @classmethod
+    def of(cls, trial: Trial, om: OperatingModel, lead: int, years: int) -> "Course":
+        since = np.arange(years) - lead - (trial.start - 1)
+        during = (since >= 0) & (since < (trial.duration or years))
+        species = np.isin(om.labels["species"], trial.species or om.labels["species"])
+        return cls(trial, during, np.outer(during, species))
+
+    def value(self, name: str, otherwise: float) -> np.ndarray:
+        """One of the trial's settings by year and species."""
+        return np.where(self.active, getattr(self.trial, name), otherwise)
+
+
+class Future:
+    def __init__(self, om: OperatingModel, rates: Rates, course: Course, draws: Draws) -> None:
+        plan, self._curve = om.model.recruitment, rates.stock_recruit
+        noise = draws.normals(Stream.RECRUITMENT, course.active.shape)
+        kept = course.value("recruitment_autocorrelation", 0)[..., None]
+        for year in np.flatnonzero(kept[1:].any((1, 2))) + 1:
+            noise[year] = kept[year] * noise[year - 1] + np.sqrt(1 - kept[year] ** 2) * noise[year]
+        sd = replicates_last(rates.values[plan.sd], 1, len(draws)).T
+        self._multiplier = plan.multiplier(sd * noise.swapaxes(1, 2), sd)
+        self._multiplier *= course.value("recruitment_factor", 1)[:, None]
+        self._capacity = course.value("carrying_capacity_factor", 1)
+        self.overrun = 1 + course.value("catch_overrun", 0)[..., None, None]
+
+        movement, regions = om.model.movement, om.settings.model
+        shift = sum(regions.within([place]) * x for place, x in course.trial.attraction.items())
+        self.deviations = None  # year, replicate or 1, s, r
+        if np.any(shift) or movement.deviates.any():
+            self.deviations = (course.active[..., None] * (shift + np.zeros(len(regions.regions))))[
+                :, None
+            ]
+        if movement.deviates.any():
+            sd = rates.values[movement.deviation_sd] * movement.deviates
+            shape = len(course.years), *movement.recruit_allowed.shape
+            noise = np.moveaxis(draws.normals(Stream.MOVEMENT, shape), -1, 1)
+            self.deviations = self.deviations + sd * noise
+
+    def recruits(self, year: int, spawners: np.ndarray) -> np.ndarray:
+        """Recruits (s, replicate). A change of capacity scales both axes of the curve."""
+        scale = self._capacity[year]
+        expected = scale * self._curve.recruitment(spawners.T / scale)
+        return np.asarray((expected * self._multiplier[year]).T)

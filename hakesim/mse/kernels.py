@@ -1,0 +1,85 @@
+"""The loop's own kernels. Their arrays have the replicates last, so that the loops vectorise."""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+_kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+
+
+class Meter(NamedTuple):
+    """Weighted sums Σ mass × N × (1 - u t), each over one species in some regions."""
+
+    mass: np.ndarray  # row, g, a, replicate
+    row: np.ndarray  # of each sum, as are the rest
+    species: np.ndarray
+    regions: np.ndarray  # i, r
+    elapsed: np.ndarray
+
+    def __call__(self, numbers: np.ndarray, fished: np.ndarray | None = None) -> np.ndarray:
+        return np.asarray(_measure(numbers, numbers if fished is None else fished, *self))
+
+
+@_kernel
+def _measure(
+    numbers: np.ndarray,
+    fished: np.ndarray,
+    mass: np.ndarray,
+    row: np.ndarray,
+    species: np.ndarray,
+    regions: np.ndarray,
+    elapsed: np.ndarray,
+) -> np.ndarray:
+    _, sexes, areas, ages, replicates = numbers.shape
+    sums = np.zeros((len(row), replicates))
+    for s, g, r, a in np.ndindex(len(numbers), sexes, areas, ages):
+        present, taken = numbers[s, g, r, a], fished[s, g, r, a]
+        for i in range(len(row)):
+            if species[i] == s and regions[i, r]:
+                total, each, time = sums[i], mass[row[i], g, a], elapsed[i]
+                if time:
+                    for n in range(replicates):
+                        total[n] += each[n] * present[n] * (1 - time * taken[n])
+                else:
+                    for n in range(replicates):
+                        total[n] += each[n] * present[n]
+    return sums
+
+
+@_kernel
+def sum_by_label(values: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
+    """The rows (i, replicate) summed by their labels."""
+    totals = np.zeros((count, values.shape[1]))
+    for i in range(len(labels)):
+        total, each = totals[labels[i]], values[i]
+        for n in range(len(each)):
+            total[n] += each[n]
+    return totals
+
+
+@_kernel
+def share_out(
+    amounts: np.ndarray, weights: np.ndarray, labels: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each label's amount shared by weight; and the replicates with an amount that has none."""
+    totals, shared = sum_by_label(weights, labels, len(amounts)), np.empty_like(weights)
+    untaken = np.zeros(weights.shape[1], dtype=np.bool_)
+    for label, n in np.ndindex(totals.shape):
+        untaken[n] |= amounts[label, n] > 0 and totals[label, n] == 0
+    for i in range(len(labels)):
+        amount, total = amounts[labels[i]], totals[labels[i]]
+        for n in range(len(total)):
+            shared[i, n] = amount[n] * (weights[i, n] / max(total[n], 1e-300))
+    return shared, untaken
+
+
+@_kernel
+def highest(values: np.ndarray) -> np.ndarray:
+    """The largest over the middle axis of (s, ·, replicate)."""
+    found = np.zeros((len(values), values.shape[2]))
+    for s, i in np.ndindex(values.shape[:2]):
+        most, each = found[s], values[s, i]
+        for n in range(len(each)):
+            most[n] = each[n] if each[n] > most[n] else most[n]
+    return found

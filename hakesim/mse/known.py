@@ -1,0 +1,141 @@
+"""What a manager knows in a year: as arrays for the built-in rules, and as the Dataset `seen`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from hakesim.errors import InputError, choices
+from hakesim.io.results import coordinates
+
+# Each record: its dimensions after replicate and year, its units and its long name.
+RECORDS = {
+    "tac": ((), "kt", "total allowable catch"),
+    "country_tac": (("country",), "kt", "each country's part of the TAC"),
+    "catch": (("species", "fleet"), "kt", "catch taken"),
+    "cpue": (("species", "fleet"), "those of the CPUE table", "catch per unit effort"),
+    "survey_biomass": (("species", "survey"), "kt", "survey biomass, as by the reference gear"),
+    "survey_cv": (("species", "survey"), "1", "sampling CV of the survey"),
+    "index": (("series",), "those of each table", "every index, when some are by region"),
+}
+_LABELLED = ("replicate", "species", "fleet", "survey", "region", "series", "country")
+
+
+class Record(NamedTuple):
+    past: np.ndarray  # year, ...: the years that all replicates share
+    later: np.ndarray  # year, ..., replicate: those that follow. A row never changes once set
+    lag: int
+
+    def years(self, start: int, stop: int, published: int, at: tuple[Any, ...]) -> np.ndarray:
+        """Rows (year, ..., replicate). If all are shared, the last axis has size 1."""
+        shared, end = len(self.past), min(stop, published)
+        past = self.past[(slice(max(start, 0), max(end, 0)), *at)][..., None]
+        later = self.later[(slice(max(start - shared, 0), max(end - shared, 0)), *at)]
+        shape = later.shape[1:] if len(later) else past.shape[1:]
+        rows, first = np.full((stop - start, *shape), np.nan), max(-start, 0)
+        rows[first : first + len(past)] = past
+        if len(later):
+            rows[first + len(past) : first + len(past) + len(later)] = later
+        return rows
+
+
+@dataclass(frozen=True)
+class Known:
+    first_year: int
+    year: int  # whose TAC is being set
+    labels: Mapping[str, np.ndarray]
+    records: Mapping[str, Record]
+    attrs: Mapping[str, Any]
+    extras: xr.Dataset = field(default_factory=xr.Dataset)  # for the procedures that ask
+
+    def __len__(self) -> int:
+        return len(self.labels["replicate"])
+
+    def place(self, dim: str, label: str) -> int:
+        labels = list(self.labels.get(dim, ()))
+        if label not in labels:
+            raise InputError(f"unknown {dim} '{label}'. {choices(label, labels)}")
+        return labels.index(label)
+
+    def latest(self, name: str) -> int:
+        """The last year of a record that is published."""
+        return self.year - self.records[name].lag
+
+    def series(self, name: str, first: int, last: int, *labels: str) -> np.ndarray:
+        """A record (year, ..., replicate or 1) at these labels, NaN where it has no value."""
+        at = tuple(map(self.place, RECORDS[name][0], labels))
+        start, stop, published = (
+            y - self.first_year for y in (first, last + 1, self.latest(name) + 1)
+        )
+        return self.records[name].years(start, stop, published, at)
+
+    @property
+    def last_tac(self) -> np.ndarray:
+        return np.broadcast_to(self.series("tac", self.year - 1, self.year - 1)[0], len(self))
+
+    def subset(self, places: np.ndarray) -> "Known":
+        """Some of the replicates."""
+        return replace(
+            self,
+            labels={**self.labels, "replicate": self.labels["replicate"][places]},
+            records={n: r._replace(later=r.later[..., places]) for n, r in self.records.items()},
+            extras=self.extras.isel(replicate=places, missing_dims="ignore"),
+        )
+
+    def within(self, country: str) -> "Known":
+        """What one country knows of its own fleets and surveys."""
+        place, own = self.place("country", country), self.attrs["countries"][country]
+        kept = {dim: np.isin(self.labels[dim], own[f"{dim}s"]) for dim in ("fleet", "survey")}
+        past, later, lag = self.records["country_tac"]
+        records = {"tac": Record(past[:, place], later[:, place], lag)}
+        for name, (past, later, lag) in self.records.items():
+            if len(dims := RECORDS[name][0]) == 2:
+                records[name] = Record(past[:, :, kept[dims[1]]], later[:, :, kept[dims[1]]], lag)
+        labels = {d: self.labels[d] for d in ("replicate", "species", "region")}
+        labels |= {dim: self.labels[dim][mask] for dim, mask in kept.items()}
+        extras = self.extras
+        if "source" in extras.dims:
+            extras = extras.isel(source=np.isin(extras.source, own["fleets"] + own["surveys"]))
+        return replace(self, labels=labels, records=records, extras=extras)
+
+    def dataset(self) -> xr.Dataset:
+        """`seen`. Its values are put together only as far as a procedure reads them."""
+        variables = dict(self.extras.variables)
+        for name, record in self.records.items():
+            dims, units, long_name = RECORDS[name]
+            lazy = indexing.LazilyIndexedArray(_LazyRecord(record, self.year - self.first_year))
+            attrs = {"units": units, "long_name": long_name, "lag": record.lag}
+            variables[name] = xr.Variable(("replicate", "year", *dims), lazy, attrs)
+        labels = coordinates(year=np.arange(self.first_year, self.year), **self.labels)
+        return xr.Dataset(variables, labels, dict(self.attrs))
+
+    @classmethod
+    def of(cls, seen: xr.Dataset) -> "Known":
+        records = {}
+        for name in RECORDS.keys() & seen.data_vars:
+            later = seen[name].transpose("year", *RECORDS[name][0], "replicate").values
+            records[name] = Record(later[:0, ..., 0], later, seen[name].attrs.get("lag", 1))
+        labels = {dim: seen[dim].values for dim in _LABELLED if dim in seen.dims}
+        years, extras = seen.year.values, seen.drop_vars([*records, "year"])
+        return cls(int(years[0]), int(years[-1]) + 1, labels, records, seen.attrs, extras)
+
+
+class _LazyRecord(BackendArray):
+    def __init__(self, record: Record, years: int) -> None:
+        self._record, self.dtype = record, np.dtype(float)
+        self.shape = record.later.shape[-1], years, *record.past.shape[1:]
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        basic = indexing.IndexingSupport.BASIC
+        return np.asarray(indexing.explicit_indexing_adapter(key, self.shape, basic, self._read))
+
+    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        years = np.arange(self.shape[1])[key[1]]
+        start, stop = (int(years.min()), int(years.max()) + 1) if years.size else (0, 0)
+        rows = self._record.years(start, stop, self.shape[1] + 1 - self._record.lag, key[2:])
+        rows = np.broadcast_to(rows, (*rows.shape[:-1], self.shape[0]))
+        return np.asarray(np.moveaxis(rows[years - start], -1, 0)[key[0]])

@@ -1,0 +1,1 @@
+"""The built-in management procedures, and the pieces that wrap any procedure."""

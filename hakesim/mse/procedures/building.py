@@ -1,0 +1,225 @@
+"""Procedures from their settings: a scenario's tables, or the same keys in Python."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+from hakesim.errors import InputError, refuse, unknown, whole_number
+from hakesim.mse.decision import Procedure
+from hakesim.mse.procedures import index_rules, model_rules, pieces
+from hakesim.scenario import rules
+from hakesim.scenario.scenario import Scenario
+from hakesim.scenario.settings import parse_section
+
+Terms = Mapping[str, Mapping[str, Any]]
+Procedures = Mapping[str, Procedure | str] | Sequence[str]
+_RULES: dict[type, Any] = {
+    rules.NoFishing: lambda rule: model_rules.ConstantCatch(0.0),
+    rules.ConstantCatch: lambda rule: model_rules.ConstantCatch(rule.tac),
+    rules.IndexRule: index_rules.IndexRule,
+    rules.IndexSlope: index_rules.IndexSlope,
+    rules.IndexTarget: index_rules.IndexTarget,
+    rules.HockeyStick: model_rules.HockeyStick,
+    rules.PerfectFmsy: model_rules.PerfectFmsy,
+    rules.ByCountry: lambda rule: by_country({n: from_rule(r) for n, r in rule.countries.items()}),
+}
+
+
+def from_rule(rule: rules.AnyRule) -> Procedure:
+    procedure: Procedure = _RULES[type(rule)](rule)
+    if rule.interval:
+        procedure = pieces.MultiYear(procedure, rule.interval)
+    limits = {key: getattr(rule, key) for key in rules.Limits.model_fields}
+    if any(value is not None for value in limits.values()):
+        procedure = with_limits(procedure, **limits)
+    if rule.emergency:
+        procedure = pieces.WithEmergency(procedure, rule.emergency)
+    return pieces.Closed(procedure, rule.closed) if rule.closed else procedure
+
+
+def chosen_procedures(given: Procedures | None, scenario: Scenario) -> dict[str, Procedure]:
+    """Functions by name, from functions or from the names of a scenario's procedures."""
+    stated = scenario._settings.procedures
+    if given is None or isinstance(given, list | tuple | str):
+        names = list(stated) if given is None else [given] if isinstance(given, str) else given
+        given = {str(name): name for name in names}
+    if not isinstance(given, Mapping) or not given:
+        raise InputError(
+            "There is no procedure to test. Pass functions by name, such as "
+            '{"steady": steady}, or add [procedures] to the scenario.'
+        )
+    named = [each for each in given.values() if isinstance(each, str)]
+    refuse(scenario.name, list(unknown("procedures", "procedure", named, stated)))
+    found = {n: from_rule(stated[p]) if isinstance(p, str) else p for n, p in given.items()}
+    for name, procedure in found.items():
+        if not isinstance(name, str) or not callable(procedure):
+            raise InputError(f"procedures: {name!r} must be a string that names a function.")
+    return found
+
+
+def _made(section: type[rules.AnyRule], rule: str, settings: dict[str, Any]) -> Procedure:
+    return from_rule(parse_section(section, {**settings, "rule": rule}, rule))
+
+
+def _checked(procedure: Procedure) -> Procedure:
+    if not callable(procedure):
+        raise InputError(f"procedure: must be a function, not {procedure!r}.")
+    return procedure
+
+
+def no_fishing() -> Procedure:
+    """A TAC of zero every year."""
+    return constant_catch(0.0)
+
+
+def constant_catch(tac: float) -> Procedure:
+    """The same TAC, in kt, every year."""
+    return _made(rules.ConstantCatch, "constant_catch", {**locals()})
+
+
+def index_rule(
+    *, species: Terms, reference_years: tuple[int, int], mean_years: int = 3
+) -> Procedure:
+    """A TAC in proportion to recent CPUE and survey indices.
+
+    Parameters
+    ----------
+    species
+        For each species: ``slope`` in kt, ``threshold``, ``cpue_weights`` by fleet and
+        ``survey_weights`` by survey.
+    reference_years
+        The first and last year of the period whose mean makes each index 1.
+    mean_years
+        How many of the latest years of each index are averaged.
+
+    Notes
+    -----
+    TAC = Σ slope × max(J - threshold, 0) over species, where J is the weighted mean of the
+    normalised indices. An index with no value in the latest years is left out of J.
+    """
+    return _made(rules.IndexRule, "index", {**locals()})
+
+
+def index_slope(
+    *, species: Terms, slope_years: int = 5, gain: float = 1.0, target_slope: float = 0.0
+) -> Procedure:
+    """TAC = last TAC × (1 + gain × (s - target_slope)).
+
+    s is the weighted mean of the log indices' slopes over their latest `slope_years`. `species`
+    gives each species' ``cpue_weights`` and ``survey_weights``.
+    """
+    return _made(rules.IndexSlope, "index_slope", {**locals()})
+
+
+def index_target(
+    *,
+    species: Terms,
+    reference_years: tuple[int, int],
+    target_tac: float,
+    target: float = 1.0,
+    limit: float = 0.5,
+    limit_fraction: float = 0.5,
+    mean_years: int = 3,
+) -> Procedure:
+    """A TAC of `target_tac` when the index J is at `target`.
+
+    It follows a line through `limit_fraction` of that at J = `limit`, and falls as J² below.
+    J is as in `index_rule`, but one for all of `species`.
+    """
+    return _made(rules.IndexTarget, "index_target", {**locals()})
+
+
+def hockey_stick(
+    *,
+    species: Terms,
+    fraction: float = 1.0,
+    trigger: float = 0.4,
+    limit: float = 0.1,
+    growth_median: float = 0.4,
+    growth_sd: float = 0.5,
+) -> Procedure:
+    """Fish at `fraction` of F_MSY, by a Schaefer model refitted to each species every year.
+
+    The rate falls along a line from B/K = `trigger` to zero at `limit`, and the species' TACs are
+    summed. `species` gives the indices' ``cpue_weights`` and ``survey_weights``. The rate of
+    growth r has a log-normal prior. A failed fit keeps the last TAC, and is logged.
+    """
+    return _made(rules.HockeyStick, "hockey_stick", {**locals()})
+
+
+def perfect_fmsy(fraction: float = 1.0) -> Procedure:
+    """A yardstick: each species' TAC is `fraction` of its true F_MSY times its true biomass."""
+    return _made(rules.PerfectFmsy, "perfect_fmsy", {**locals()})
+
+
+def by_country(procedures: Mapping[str, Procedure]) -> Procedure:
+    """A procedure for each country, which sees only its own TACs, fleets and surveys."""
+    return pieces.ByCountry({name: _checked(each) for name, each in procedures.items()})
+
+
+def with_limits(
+    procedure: Procedure,
+    *,
+    max_increase: float | None = None,
+    max_decrease: float | None = None,
+    floor: float | None = None,
+    cap: float | None = None,
+) -> Procedure:
+    """`procedure`, within yearly changes (as fractions), and then a floor and a cap in kt."""
+    given = {"max_increase": max_increase, "max_decrease": max_decrease, "floor": floor, "cap": cap}
+    return pieces.Limited(_checked(procedure), parse_section(rules.Limits, given, "with_limits"))
+
+
+def with_interval(procedure: Procedure, years: int, *, first_year: int | None = None) -> Procedure:
+    """`procedure`, revising the TAC every so many years from `first_year` or the first managed."""
+    interval = {"years": years, "first_year": first_year}
+    return pieces.MultiYear(
+        _checked(procedure), parse_section(rules.Interval, interval, "with_interval")
+    )
+
+
+def with_emergency(
+    procedure: Procedure,
+    *,
+    species: Terms,
+    reference_years: tuple[int, int],
+    threshold: float,
+    mean_years: int = 3,
+    power: float = 2.0,
+) -> Procedure:
+    """`procedure`, overruled when any species' index J (see `index_rule`) is below `threshold`.
+
+    The TAC is then at most the last one times (J / threshold) to the `power`.
+    """
+    given = {key: value for key, value in {**locals()}.items() if key != "procedure"}
+    rule = parse_section(rules.Emergency, given, "with_emergency")
+    return pieces.WithEmergency(_checked(procedure), rule)
+
+
+def with_closure(
+    procedure: Procedure, *, regions: Sequence[str] = (), fleets: Sequence[str] = ()
+) -> Procedure:
+    """`procedure`, with these regions (or sets) closed to these fleets. Leave one out for all.
+
+    The TAC stands. A fleet takes its share in its open regions, and a fleet with none loses its
+    share to the others.
+    """
+    closure = parse_section(rules.Closure, {"regions": regions, "fleets": fleets}, "with_closure")
+    return pieces.Closed(_checked(procedure), closure)
+
+
+def with_compositions(
+    procedure: Procedure,
+    sources: Sequence[str],
+    *,
+    by: Literal["length", "age"] = "length",
+    sample_size: int = 200,
+) -> Procedure:
+    """`procedure`, which now also sees random samples of these fleets' or surveys' catches.
+
+    `seen.lengths` or `seen.ages` counts `sample_size` fish of each species, in each projected
+    `sample_year` that is published.
+    """
+    refuse("with_compositions", list(unknown("by", "kind", [by], ("length", "age"))))
+    size = whole_number("sample_size", sample_size, 1)
+    names = (sources,) if isinstance(sources, str) else tuple(sources)
+    return pieces.Sampling(_checked(procedure), names, by, size)

@@ -1,0 +1,82 @@
+"""Rules that rest on a biomass: an assessed one, or the true one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hakesim.errors import InputError
+from hakesim.mse.decision import BuiltIn, Decision
+from hakesim.mse.known import Known
+from hakesim.mse.procedures.index_rules import indices_of, or_last_tac
+from hakesim.mse.procedures.production import fit_production
+from hakesim.scenario import rules
+
+TRUE_CATCH = "catch_at_fmsy"
+
+
+@dataclass(frozen=True)
+class HockeyStick(BuiltIn):
+    rule: rules.HockeyStick
+
+    def decide(self, known: Known) -> Decision:
+        rule, working, tac = self.rule, dict[str, np.ndarray](), np.zeros(len(known))
+        for species in rule.species:
+            capacity, growth, biomass = self._assess(known, species)
+            ramp = np.clip((biomass / capacity - rule.limit) / (rule.trigger - rule.limit), 0, 1)
+            own = rule.fraction * growth / 2 * ramp * biomass
+            found = {"K": capacity, "r": growth, "biomass": biomass, "TAC": own}
+            working |= {f"{name} of {species}": values for name, values in found.items()}
+            tac += own
+        return or_last_tac(tac, known, working, "failed_fit")
+
+    def _assess(self, known: Known, species: str) -> np.ndarray:
+        years, latest = (known.first_year, known.year - 1), known.latest("catch")
+        by_fleet = known.series("catch", *years, species)
+        catch = np.broadcast_to(by_fleet.sum(1), (len(by_fleet), len(known))).copy()
+        # A catch that is not yet published is taken to follow the TAC.
+        tacs = known.series("tac", latest, years[1])
+        published = latest - known.first_year
+        catch[published + 1 :] = (
+            catch[published] * tacs[1:] / np.where(tacs[0] > 0, tacs[0], np.inf)
+        )
+        used = list(indices_of({species: self.rule.species[species]}))
+        series = [known.series(name, *years, species, source) for name, _, source, _ in used]
+        first = min(int(np.argmax(~np.isnan(each).all(1))) for each in series)
+        logs = np.empty((len(known), len(used), len(catch) - first))
+        for place, each in enumerate(series):
+            logs[:, place] = np.log(np.maximum(each[first:], 1e-300)).T
+        weights = np.array([weight for *_, weight in used])
+        prior = self.rule.growth_median, self.rule.growth_sd
+        return np.asarray(fit_production(catch.T.copy(), logs, weights / weights.mean(), *prior))
+
+    def __str__(self) -> str:
+        rule = self.rule
+        return (
+            f"{rule.fraction:g} F_MSY from a production model of {' and of '.join(rule.species)}, "
+            f"refitted each year, falling from {rule.trigger:g} K to zero at {rule.limit:g} K"
+        )
+
+
+@dataclass(frozen=True)
+class PerfectFmsy(BuiltIn):
+    rule: rules.PerfectFmsy
+
+    def decide(self, known: Known) -> Decision:
+        if TRUE_CATCH not in known.extras:
+            raise InputError("perfect_fmsy needs the true stock, which only a projection gives it")
+        catch = known.extras.variables[TRUE_CATCH].transpose("replicate", "species").values
+        return Decision(self.rule.fraction * catch[:, :, None, None, None])
+
+    def __str__(self) -> str:
+        return f"A yardstick: each species at {self.rule.fraction:g} F_MSY, with the truth known"
+
+
+@dataclass(frozen=True)
+class ConstantCatch(BuiltIn):
+    tac: float
+
+    def decide(self, known: Known) -> Decision:
+        return Decision.whole(self.tac, known)
+
+    def __str__(self) -> str:
+        return f"A TAC of {self.tac:g} kt every year" if self.tac else "No fishing"

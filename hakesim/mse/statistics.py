@@ -1,0 +1,91 @@
+"""The built-in performance statistics. Each is a value for every replicate."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import xarray as xr
+
+PerReplicate = Callable[[xr.Dataset], xr.DataArray]
+_LOW_CATCH = 0.5  # of a country's recent catch
+
+
+class Statistic(NamedTuple):
+    long_name: str
+    units: str
+    per_replicate: PerReplicate
+    summary: Literal["quantiles", "mean"] = "quantiles"
+    needs: str = "tac"  # a variable without which it does not apply
+
+
+def _final(runs: xr.Dataset) -> xr.DataArray:
+    return runs.spawning_biomass.isel(year=-1, drop=True)
+
+
+def _lowest(runs: xr.Dataset) -> xr.DataArray:
+    return runs.spawning_biomass.min("year", skipna=False)
+
+
+def biomass_limit(runs: xr.Dataset) -> xr.DataArray:
+    return runs[runs.attrs["limit_of"]] * runs.attrs["limit_fraction"]
+
+
+def _below(value: xr.DataArray, level: xr.DataArray) -> xr.DataArray:
+    return (value < level).where(level.notnull())
+
+
+def _tac_variation(runs: xr.Dataset) -> xr.DataArray:
+    change, level = abs(runs.tac.diff("year")).mean("year"), runs.tac.mean("year")
+    return (change / level.where(level > 0)).where(change > 0, 0.0)
+
+
+STATISTICS = {
+    "final_depletion": Statistic(
+        "B/K in the last year", "1", lambda runs: _final(runs) / runs.unfished_spawning_biomass
+    ),
+    "final_relative_to_msy": Statistic(
+        "B/B_MSY in the last year", "1", lambda runs: _final(runs) / runs.spawning_biomass_msy
+    ),
+    "lowest_spawning_biomass": Statistic("lowest spawning biomass", "kt", _lowest),
+    "lowest_depletion": Statistic(
+        "lowest B/K", "1", lambda runs: _lowest(runs) / runs.unfished_spawning_biomass
+    ),
+    "risk": Statistic(
+        "probability of being below the limit in any year",
+        "1",
+        lambda runs: _below(_lowest(runs), biomass_limit(runs)),
+        "mean",
+    ),
+    "mean_catch": Statistic(
+        "mean yearly catch",
+        "kt",
+        lambda runs: runs.catch.mean("year", skipna=False).sum(["species", "fleet"]),
+    ),
+    "tac_variation": Statistic("mean yearly change of the TAC over its mean", "1", _tac_variation),
+    "shortfall_probability": Statistic(
+        "probability that the stock cannot yield the TAC in some year",
+        "1",
+        lambda runs: (runs.catch_shortfall.sum("species") > 1e-6 * runs.tac).any("year"),
+        "mean",
+    ),
+    "relative_cpue": Statistic(
+        "mean CPUE relative to that recently observed",
+        "1",
+        lambda runs: runs.cpue.mean("year", skipna=False) / runs.recent_cpue,
+    ),
+    "bound_share": Statistic(
+        "share of years in which a piece set the TAC", "1", lambda r: r.bound.mean("year"), "mean"
+    ),
+    "mean_country_catch": Statistic(
+        "mean yearly catch of a country",
+        "kt",
+        lambda runs: runs.country_catch.mean("year", skipna=False),
+        needs="country_catch",
+    ),
+    "country_catch_risk": Statistic(
+        "probability that a country's catch falls below half its recent level in any year",
+        "1",
+        lambda runs: _below(runs.country_catch.min("year"), _LOW_CATCH * runs.recent_country_catch),
+        "mean",
+        needs="country_catch",
+    ),
+}
