@@ -1,6 +1,7 @@
 """The joint objective with its exact derivatives, compiled by JAX."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -49,6 +50,7 @@ def _second_order(assessment: Assessment, working: Array, directions: Array) -> 
 
 class Objective:
     def __init__(self, assessment: Assessment) -> None:
+        assessment = replace(assessment, model=assessment.model.precomputed())
         self._second_order = compiled(_second_order, assessment)
         self.problem = Problem(
             compiled(value_and_gradient, assessment),

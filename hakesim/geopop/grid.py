@@ -174,7 +174,10 @@ def _sound(
 def _linked(
     grid: xr.Dataset, cells: np.ndarray, joins: np.ndarray, depths: RegularGridInterpolator | None
 ) -> np.ndarray:
-    """Links across open sides, and then the shortest ones by sea that join the parts left over."""
+    """Links across open sides, and then the shortest ones by sea that join the parts left over.
+
+    A lone cell is linked even across land, which a coarse bathymetry may put where a haul was made.
+    """
     pairs, parts = list[tuple[Any, Any]](), DisjointSet(range(len(cells)))
     for step, is_open in zip(np.eye(2, dtype=int), joins, strict=True):
         beside = _find(cells, cells + step)
@@ -195,7 +198,9 @@ def _linked(
         for _, a, b in sorted(nearest):
             way = np.linspace(sea[a], sea[b], 100)
             if not parts.connected(a, b) and (
-                depths is None or (depths(_in_degrees(grid, way)) > 0).all()
+                depths is None
+                or parts.subset_size(a) == 1
+                or (depths(_in_degrees(grid, way)) > 0).all()
             ):
                 parts.merge(a, b)
                 pairs.append((a, b))

@@ -54,7 +54,9 @@ class Decision:
             self,
             tac=np.where(is_new, shares * new, self.tac),
             bound={**self.bound, piece: binds | self.bound.get(piece, False)},
-            working={**self.working, f"TAC before {piece}": before},
+            working={**self.working, f"TAC before {piece}": before}
+            if binds.any()
+            else self.working,
         )
 
 

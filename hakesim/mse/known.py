@@ -73,6 +73,14 @@ class Known:
         )
         return self.records[name].years(start, stop, published, at)
 
+    def first_observed(self, name: str, *labels: str) -> int:
+        """The first year in which an index has a value, or else the last year."""
+        past, later, _ = self.records[name]
+        at: Any = (slice(None), *map(self.place, RECORDS[name][0], labels))
+        own = later[at][: self.year - self.first_year - len(past)]
+        is_there = np.r_[~np.isnan(past[at]), ~np.isnan(own).all(-1)]
+        return self.first_year + int(is_there.argmax()) if is_there.any() else self.year - 1
+
     @property
     def last_tac(self) -> np.ndarray:
         return np.broadcast_to(self.series("tac", self.year - 1, self.year - 1)[0], len(self))

@@ -51,6 +51,9 @@ def template(plan: Plan, cases: Sequence[Case]) -> xr.Dataset:
     coords = coordinates(**{dim: values for dim, values in labels.items() if dim in used})
     coords |= member_labels([case.member for case in cases]) | {
         "model": variable("om", [case.member.name for case in cases], "1", "the fit behind it"),
+        "projected": variable(
+            "om", [c.om is not None for c in cases], "1", "whether it was usable"
+        ),
         "trial": variable("om", [case.trial_name for case in cases], "1", "robustness trial"),
     }
     oms = [case.om for case in cases if case.om]

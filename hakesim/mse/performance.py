@@ -41,9 +41,13 @@ def performance(
         A procedure whose value in the same replicate is first subtracted from the others'.
     """
     each, used = per_replicate(runs, statistics)
-    if each.failed.any():
-        message = f"{int(each.failed.sum())} failed replicate(s) are left out; see `runs.failure`."
-        warnings.warn(message, ResultWarning, stacklevel=2)
+    for count, what in (
+        (each.failed, "failed replicate(s)"),
+        (~each.projected, "unusable model(s)"),
+    ):
+        if count.any():
+            message = f"{int(count.sum())} {what} are left out; see `runs.failure`."
+            warnings.warn(message, ResultWarning, stacklevel=2)
     return summarise(each, used, quantiles, pooled, relative_to)
 
 
@@ -66,7 +70,7 @@ def per_replicate(
         used[name] = Statistic(about, units, function, "mean" if is_event else "quantiles")
     labels = {name: v.variable for name, v in runs.coords.items() if name != "year"}
     kept = {n: v.where(~runs.failed).reset_coords(drop=True) for n, v in values.items()}
-    each = xr.Dataset(kept | {"failed": runs.failed}, attrs=runs.attrs).compute()
+    each = xr.Dataset(kept | {"failed": runs.failed & runs.projected}, attrs=runs.attrs).compute()
     return each.assign_coords({n: v for n, v in labels.items() if {*v.dims} <= {*each.dims}}), used
 
 

@@ -91,7 +91,7 @@ def tune(
             kept = (name for name in kept if name != "catch")
         runs = in_memory(replace(plan, kept=tuple(kept)), cases, workers, progress)
         each, used = per_replicate(runs, only=statistic)
-        if each.failed.isel(om=[case.om is not None for case in cases]).any():
+        if each.failed.any():
             raise InputError(f"Tuning stopped. {procedure_failures(runs)[-1]}")
         notes.update(procedure_failures(runs))
         scores = _of_species(summarise(each, used, [quantile], True), statistic, species)

@@ -1,7 +1,7 @@
 """A scenario as arrays, and the rates that follow from a set of parameter values."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,12 +42,14 @@ class Model:
     movement: MovementPlan
     removals: Removals
     fishing_limit: Array
+    fixed_biology: Biology | None = None
+    fixed_selectivity: SelectivityTable | None = None
 
     def rates(self, working: Array) -> Rates:
         """The rates at these estimated parameters (..., parameter), on their working scales."""
         xp = namespace(working, self.fishing_limit)
         values = self.parameters.values(working)
-        biology = self.biology.evaluate(values)
+        biology = self.fixed_biology or self.biology.evaluate(values)
         movement = self.movement.evaluate(values)
         half_survival = xp.exp(-biology.mortality / 2)
         everywhere = np.ones((self.removals.regions.shape[-1], 1))
@@ -56,10 +58,25 @@ class Model:
         return Rates(
             values,
             biology,
-            self.selectivity.evaluate(values, self.biology.lengths, biology),
+            self.fixed_selectivity
+            or self.selectivity.evaluate(values, self.biology.lengths, biology),
             Dynamics(half_survival, movement, self.fishing_limit),
             curve,
             per_recruit * curve.unfished_recruitment[..., None, None, None],
+        )
+
+    def precomputed(self) -> "Model":
+        """The same model, holding the biology and selectivity if no estimate moves them."""
+        parameters = self.parameters
+        point = parameters.working(parameters.stated[parameters.nodes])
+        alone, in_a_row = self.rates(point), self.rates(point[None])
+
+        def if_fixed(name: str) -> Any:
+            pairs = zip(getattr(alone, name), getattr(in_a_row, name), strict=True)
+            return getattr(alone, name) if all(a.shape == b.shape for a, b in pairs) else None
+
+        return replace(
+            self, fixed_biology=if_fixed("biology"), fixed_selectivity=if_fixed("selectivity")
         )
 
     def fishing(self, rates: Rates, year: int | slice) -> Fishing:

@@ -259,7 +259,9 @@ def one_trial(runs: xr.Dataset) -> xr.Dataset:
     """The models under the first trial in `runs`, with `om` and `procedure` as dimensions."""
     require_result(runs, "mse")
     if "om" not in runs.dims:
-        of_model = [name for name in ("weight", "trial", "model") if name in runs.coords]
+        of_model = [
+            name for name in ("weight", "trial", "model", "projected") if name in runs.coords
+        ]
         runs = runs.reset_coords(of_model).expand_dims("om").set_coords(of_model)
     runs = runs if "procedure" in runs.dims else runs.expand_dims("procedure")
     return runs.isel(om=runs.trial.values == runs.trial.values[0])

@@ -32,7 +32,9 @@ class Findings:
     def parts(self) -> dict[str, xr.Dataset]:
         """The scores to tabulate, by title."""
         if self.is_mixed:
-            return {f"The {self.base.sum()} models, mixed by weight": self.pooled.isel(trial=0)}
+            used = int(self.runs.projected[self.base].sum())
+            title = f"{used} of the {self.base.sum()} models, mixed by weight"
+            return {title: self.pooled.isel(trial=0)}
         return {name: self.by_model.sel(om=name) for name in self.by_model.om.values}
 
     def trial_tables(self) -> dict[str, TextTable]:

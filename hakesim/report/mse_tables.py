@@ -132,6 +132,6 @@ def member_table(found: Sequence[Member]) -> TextTable:
         state = Cell(converged, "failed a check" * bool(failure and converged == "yes"))
         rows.append([Cell(words(name)), Cell(f"{weight:.3f}"), state, *map(Cell, figures)])
     by_species = [
-        f"{what}, {label}" for what in ("B/K", "MSY (kt)") for label, _ in styles.values()
+        f"{what}\n{label}" for what in ("B/K", "MSY (kt)") for label, _ in styles.values()
     ]
     return TextTable(["Model", "Weight", "Converged", "Gradient", "−ln L", *by_species], rows)

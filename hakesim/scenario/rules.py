@@ -125,14 +125,24 @@ class IndexTarget(AnyRule, Level):
         return self
 
 
+class AssessedTerm(Weights):
+    """One species in the production model, with its assumed B/K in the reference years."""
+
+    depletion: Annotated[Number, Field(gt=0, lt=1)]
+
+
 class HockeyStick(AnyRule):
     rule: Literal["hockey_stick"]
-    species: dict[Name, Weights] = Field(min_length=1)
+    species: dict[Name, AssessedTerm] = Field(min_length=1)
+    reference_years: Span
+    depletion_sd: PositiveNumber = 0.1
     fraction: NonNegativeNumber = 1.0
     trigger: PositiveNumber = 0.4
     limit: NonNegativeNumber = 0.1
-    growth_median: Annotated[Number, Field(gt=0, lt=2)] = 0.4
-    growth_sd: PositiveNumber = 0.5
+    growth_median: Annotated[Number, Field(gt=0, lt=1)] = 0.3
+    growth_sd: PositiveNumber = 0.3
+    process_sd: PositiveNumber = 0.1
+    index_sd: PositiveNumber = 0.15
 
     @model_validator(mode="after")
     def _limit_is_lower(self) -> Self:

@@ -131,17 +131,23 @@ def index_target(
 def hockey_stick(
     *,
     species: Terms,
+    reference_years: tuple[int, int],
     fraction: float = 1.0,
     trigger: float = 0.4,
     limit: float = 0.1,
-    growth_median: float = 0.4,
-    growth_sd: float = 0.5,
+    depletion_sd: float = 0.1,
+    growth_median: float = 0.3,
+    growth_sd: float = 0.3,
+    process_sd: float = 0.1,
+    index_sd: float = 0.15,
 ) -> Procedure:
-    """Fish at `fraction` of F_MSY, by a Schaefer model refitted to each species every year.
+    """Fish at `fraction` of F_MSY, by a state-space Schaefer model refitted every year.
 
     The rate falls along a line from B/K = `trigger` to zero at `limit`, and the species' TACs are
-    summed. `species` gives the indices' ``cpue_weights`` and ``survey_weights``. The rate of
-    growth r has a log-normal prior. A failed fit keeps the last TAC, and is logged.
+    summed. `species` gives the indices' ``cpue_weights`` and ``survey_weights``, and the
+    ``depletion`` assumed for the `reference_years`. That and the rate of growth r have log-normal
+    priors, since indices alone seldom fix the scale. A failed fit keeps the last TAC, and is
+    logged.
     """
     return _made(rules.HockeyStick, "hockey_stick", {**locals()})
 

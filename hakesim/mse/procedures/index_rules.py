@@ -31,19 +31,27 @@ def mean_of_present(
     return np.asarray(total / np.where(used > 0, used, np.nan))
 
 
+def reference(
+    known: Known, years: tuple[int, int], name: str, species: str, source: str
+) -> np.ndarray:
+    """An index's mean in its reference years."""
+    mean = mean_of_present(known.series(name, *years, species, source))
+    if np.isnan(mean).any():
+        raise InputError(f"{name} of {species} by {source} has no value in {years[0]}-{years[1]}")
+    return mean
+
+
 def level(
     known: Known, rule: rules.Level, terms: Mapping[str, rules.Weights], working: dict
 ) -> np.ndarray:
     """J: the weighted mean of the recent indices, each relative to its reference years."""
     levels, weights = [], []
     for name, species, source, weight in indices_of(terms):
-        reference = mean_of_present(known.series(name, *rule.reference_years, species, source))
-        if np.isnan(reference).any():
-            first, last = rule.reference_years
-            raise InputError(f"{name} of {species} by {source} has no value in {first}-{last}")
         latest = known.latest(name)
         recent = known.series(name, latest + 1 - rule.mean_years, latest, species, source)
-        levels.append(mean_of_present(recent) / reference)
+        levels.append(
+            mean_of_present(recent) / reference(known, rule.reference_years, name, species, source)
+        )
         weights.append(weight)
         working[f"level of {name}, {species}, {source}"] = levels[-1]
     found = working[f"J of {' and '.join(terms)}"] = mean_of_present(levels, weights)

@@ -7,8 +7,8 @@ import numpy as np
 from hakesim.errors import InputError
 from hakesim.mse.decision import BuiltIn, Decision
 from hakesim.mse.known import Known
-from hakesim.mse.procedures.index_rules import indices_of, or_last_tac
-from hakesim.mse.procedures.production import fit_production
+from hakesim.mse.procedures.index_rules import indices_of, or_last_tac, reference
+from hakesim.mse.procedures.production import Assumptions, fit_production
 from hakesim.scenario import rules
 
 TRUE_CATCH = "catch_at_fmsy"
@@ -30,24 +30,33 @@ class HockeyStick(BuiltIn):
         return or_last_tac(tac, known, working, "failed_fit")
 
     def _assess(self, known: Known, species: str) -> np.ndarray:
-        years, latest = (known.first_year, known.year - 1), known.latest("catch")
-        by_fleet = known.series("catch", *years, species)
-        catch = np.broadcast_to(by_fleet.sum(1), (len(by_fleet), len(known))).copy()
+        rule, last = self.rule, known.year - 1
+        used = list(indices_of({species: rule.species[species]}))
+        first = min(known.first_observed(name, species, source) for name, _, source, _ in used)
+        total, coverage = np.zeros((2, last + 1 - first, len(known)))
+        for name, _, source, weight in used:
+            relative = known.series(name, first, last, species, source)
+            relative = relative / reference(known, rule.reference_years, name, species, source)
+            is_there = ~np.isnan(relative)
+            total += np.log(np.where(is_there, relative, 1) + 1e-300) * weight
+            coverage += is_there * weight
+        index = total / np.maximum(coverage, 1e-300)
+        coverage /= sum(weight for *_, weight in used)
+
+        catch = known.series("catch", first, last, species).sum(1) + np.zeros(len(known))
         # A catch that is not yet published is taken to follow the TAC.
-        tacs = known.series("tac", latest, years[1])
-        published = latest - known.first_year
+        tacs = known.series("tac", known.latest("catch"), last)
+        published = len(catch) - len(tacs)
         catch[published + 1 :] = (
             catch[published] * tacs[1:] / np.where(tacs[0] > 0, tacs[0], np.inf)
         )
-        used = list(indices_of({species: self.rule.species[species]}))
-        series = [known.series(name, *years, species, source) for name, _, source, _ in used]
-        first = min(int(np.argmax(~np.isnan(each).all(1))) for each in series)
-        logs = np.empty((len(known), len(used), len(catch) - first))
-        for place, each in enumerate(series):
-            logs[:, place] = np.log(np.maximum(each[first:], 1e-300)).T
-        weights = np.array([weight for *_, weight in used])
-        prior = self.rule.growth_median, self.rule.growth_sd
-        return np.asarray(fit_production(catch.T.copy(), logs, weights / weights.mean(), *prior))
+        assumed = Assumptions(
+            *(rule.growth_median, rule.growth_sd, rule.species[species].depletion),
+            *(rule.depletion_sd, rule.process_sd, rule.index_sd),
+        )
+        return np.asarray(
+            fit_production(catch.T.copy(), index.T.copy(), coverage.T.copy(), assumed)
+        )
 
     def __str__(self) -> str:
         rule = self.rule

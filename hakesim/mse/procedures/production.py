@@ -1,123 +1,120 @@
-"""A Schaefer production model, fitted to many replicates' catches and indices at once.
+"""A state-space Schaefer model, fitted to many replicates' catches and indices at once.
 
-B[t+1] = B[t] + r B[t] (1 - B[t]/K) - C[t], from B = K. Each index is log-normal about q B[t], with
-q and a common variance in closed form. The estimates are ln MSY and ln r, with MSY = r K / 4.
+With x = ln(B/K), x[t+1] = x[t] + r (1 - B/K) - C/B plus process error. The log index, which is zero
+in its reference years, is x less the log depletion d of those years, plus observation error. A
+Kalman filter gives the innovations, and Gauss-Newton steps estimate ln K, ln r and d. The process
+error lets biomass follow the index, so that a long catch history cannot empty the stock.
 """
+
+from typing import NamedTuple
 
 import numba
 import numpy as np
 
-_MOST_HARVESTED = 0.9
-_SHORTFALL_WEIGHT = 100.0
-_CAPACITY_IN_CATCHES, _CAPACITY_SD = 10.0, 1.5  # a loose prior on K, from the largest catch
-_LEAST_VARIANCE = 0.05**2
-_MOST_STEPS, _TOLERANCE = 60, 1e-4
+_CAPACITY_SD = 1.0  # a loose prior, about the K whose MSY is the mean catch
+_HIGHEST_FISHING, _LOWEST_INDEX = 2.0, np.log(1e-3)
+_MOST_STEPS, _TOLERANCE = 50, 1e-4
 _kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 
-@_kernel
-def _add(sums: np.ndarray, weight: float, residual: float, by_msy: float, by_growth: float) -> None:
-    """One residual and its slopes, into the squares, gradient and Gauss-Newton Hessian."""
-    sums[0] += weight * residual**2
-    sums[1] += weight * residual * by_msy
-    sums[2] += weight * residual * by_growth
-    sums[3] += weight * by_msy**2
-    sums[4] += weight * by_msy * by_growth
-    sums[5] += weight * by_growth**2
+class Assumptions(NamedTuple):
+    growth: float  # the median of r's log-normal prior
+    growth_sd: float
+    depletion: float
+    depletion_sd: float
+    process_sd: float
+    index_sd: float  # when every index is there
 
 
 @_kernel
-def _run(msy: float, growth: float, catch: np.ndarray, path: np.ndarray, sums: np.ndarray) -> None:
-    """Fills `path` (3, year) with B and the slopes of ln B, and adds any catch not taken."""
-    capacity = 4 * msy / growth
-    biomass, by_msy, by_growth = capacity, capacity, -capacity
-    for year in range(path.shape[1]):
-        path[0, year], path[1, year], path[2, year] = biomass, by_msy / biomass, by_growth / biomass
-        if year == len(catch):
-            break
-        crowding = growth * biomass**2 / capacity
-        kept, taken = 1 + growth - 2 * crowding / biomass, catch[year]
-        if taken > _MOST_HARVESTED * biomass:
-            short = np.log(_MOST_HARVESTED * biomass / taken)
-            _add(sums, _SHORTFALL_WEIGHT, short, path[1, year], path[2, year])
-            kept, taken = kept - _MOST_HARVESTED, _MOST_HARVESTED * biomass
-        by_msy = kept * by_msy + crowding
-        by_growth = kept * by_growth + growth * biomass - 2 * crowding
-        biomass = max(biomass * (1 + growth) - crowding - taken, 1e-12 * capacity)
-
-
-@_kernel
-def _objective(
+def _filter(
     point: np.ndarray,
     catch: np.ndarray,
-    logs: np.ndarray,
-    weights: np.ndarray,
-    prior: np.ndarray,
-    path: np.ndarray,
+    index: np.ndarray,
+    coverage: np.ndarray,
+    assumed: Assumptions,
     sums: np.ndarray,
 ) -> float:
+    """The last x. `sums` (4, 4) gets the cross-products of the innovations' slopes and values."""
+    capacity, growth, row = np.exp(point[0]), np.exp(point[1]), np.empty(4)
+    x = by_capacity = by_growth = by_depletion = 0.0
+    variance = np.inf
     sums[:] = 0
-    _run(np.exp(point[0]), np.exp(point[1]), catch, path, sums)
-    _add(sums, prior[1] ** -2, point[1] - prior[0], 0, 1)
-    _add(sums, _CAPACITY_SD**-2, np.log(4) + point[0] - point[1] - prior[2], 1, -1)
-    first, fitted, count = len(catch) - logs.shape[1], np.zeros(6), 0
-    predicted = np.log(path[0, first : len(catch)])
-    for index in range(len(logs)):
-        seen, residual, by_msy, by_growth = 0, 0.0, 0.0, 0.0
-        for year in range(logs.shape[1]):
-            if not np.isnan(logs[index, year]):
-                error = predicted[year] - logs[index, year]
-                _add(fitted, weights[index], error, path[1, first + year], path[2, first + year])
-                seen, residual = seen + 1, residual + error
-                by_msy, by_growth = (
-                    by_msy + path[1, first + year],
-                    by_growth + path[2, first + year],
-                )
-        if seen:  # taking out the means estimates q
-            _add(fitted, -weights[index] / seen, residual, by_msy, by_growth)
-            count += seen
-    variance = fitted[0] / count + _LEAST_VARIANCE
-    value = (sums[0] + count * np.log(variance)) / 2
-    for place in range(6):
-        sums[place] += fitted[place] / variance
-    return float(value)
+    for year in range(len(catch)):
+        if coverage[year] > 0:
+            surprise = max(index[year], _LOWEST_INDEX) + point[2] - x
+            row[0], row[1], row[2], row[3] = -by_capacity, -by_growth, 1 - by_depletion, surprise
+            noise = assumed.index_sd**2 / coverage[year]
+            precision = 1 / (variance + noise)
+            for i in range(4):
+                for j in range(i + 1):
+                    sums[i, j] += precision * row[i] * row[j]
+            gain = 1 - noise * precision
+            x, by_capacity = x + gain * surprise, by_capacity + gain * row[0]
+            by_growth, by_depletion = by_growth + gain * row[1], by_depletion + gain * row[2]
+            variance = gain * noise
+        if variance < np.inf:
+            share = np.exp(x)
+            demand = catch[year] / (capacity * share)
+            fishing = demand / np.sqrt(1 + (demand / _HIGHEST_FISHING) ** 2)
+            eased = fishing * (1 - (fishing / _HIGHEST_FISHING) ** 2)
+            kept, production = 1 - growth * share + eased, growth * (1 - share)
+            x, by_capacity = x + production - fishing, kept * by_capacity + eased
+            by_growth, by_depletion = kept * by_growth + production, kept * by_depletion
+            variance += assumed.process_sd**2
+    return float(x)
+
+
+@_kernel
+def _newton_step(sums: np.ndarray, damping: float, step: np.ndarray) -> float:
+    """Solve the three normal equations into `step`. Gives the fall that they predict."""
+    a, b, c = sums[0, 0] * (1 + damping), sums[1, 1] * (1 + damping), sums[2, 2] * (1 + damping)
+    first, second = sums[1, 0] / a, sums[2, 0] / a
+    b, between = b - first * sums[1, 0], sums[2, 1] - first * sums[2, 0]
+    c -= second * sums[2, 0] + between**2 / b
+    left = sums[3, 1] - first * sums[3, 0]
+    step[2] = -(sums[3, 2] - second * sums[3, 0] - between / b * left) / c
+    step[1] = -(left + between * step[2]) / b
+    step[0] = -sums[3, 0] / a - first * step[1] - second * step[2]
+    return float(-(step[0] * sums[3, 0] + step[1] * sums[3, 1] + step[2] * sums[3, 2]))
 
 
 @_kernel
 def fit_production(
-    catches: np.ndarray,
-    logs: np.ndarray,
-    weights: np.ndarray,
-    growth_median: float,
-    growth_sd: float,
+    catches: np.ndarray, indices: np.ndarray, coverage: np.ndarray, assumed: Assumptions
 ) -> np.ndarray:
     """K, r and B after the last catch (3, replicate), or NaN where the fit fails.
 
-    `catches` is (replicate, year), and `logs` (replicate, index, year) ends in the same year.
+    The arrays are over replicate and year. `coverage` is the share of the weights that is there.
     """
     found = np.full((3, len(catches)), np.nan)
-    path, sums, tried = np.empty((3, catches.shape[1] + 1)), np.empty(6), np.empty(6)
-    for replicate in range(len(catches)):
-        catch, own = catches[replicate], logs[replicate]
-        if not catch.max() > 0 or (~np.isnan(own)).sum() < len(own) + 3:
+    sums, tried, step, trial = np.empty((4, 4)), np.empty((4, 4)), np.empty(3), np.empty(3)
+    sds = np.array([_CAPACITY_SD, assumed.growth_sd, assumed.depletion_sd])
+    for n in range(len(catches)):
+        if not catches[n].sum() > 0 or np.count_nonzero(coverage[n]) < 4:
             continue
-        centre = np.log(_CAPACITY_IN_CATCHES * catch.max())
-        prior = np.array([np.log(growth_median), growth_sd, centre])
-        point, damping = np.array([np.log(catch.max()), prior[0]]), 0.0
-        value = _objective(point, catch, own, weights, prior, path, sums)
-        last = path[0, -1]
+        medians = 4 * catches[n].mean() / assumed.growth, assumed.growth, assumed.depletion
+        centre = np.log(np.array(medians))
+        point, last, damping = centre.copy(), np.nan, 0.0
+        sums[3, 3], step[:] = np.inf, 0
         for _ in range(_MOST_STEPS):
-            a, b, c = sums[3] * (1 + damping), sums[4], sums[5] * (1 + damping)
-            step = np.array([b * sums[2] - c * sums[1], b * sums[1] - a * sums[2]]) / (a * c - b**2)
-            if -(step[0] * sums[1] + step[1] * sums[2]) * (1 + damping) < _TOLERANCE:
-                found[0, replicate] = 4 * np.exp(point[0] - point[1])
-                found[1, replicate], found[2, replicate] = np.exp(point[1]), last
+            longest = max(1.0, 2 * abs(step[0]), 2 * abs(step[1]), 2 * abs(step[2]))
+            for i in range(3):
+                trial[i] = point[i] + step[i] / longest
+            x = _filter(trial, catches[n], indices[n], coverage[n], assumed, tried)
+            for i in range(3):
+                tried[i, i] += sds[i] ** -2
+                tried[3, i] += (trial[i] - centre[i]) / sds[i] ** 2
+                tried[3, 3] += ((trial[i] - centre[i]) / sds[i]) ** 2
+            if tried[3, 3] < sums[3, 3]:
+                point[:], sums[:], last, damping = trial, tried, x, damping / 5
+            elif np.isnan(last):
                 break
-            trial = point + step / max(1.0, 2 * np.abs(step).max())
-            trial_value = _objective(trial, catch, own, weights, prior, path, tried)
-            if trial_value < value:
-                point, value, last, damping = trial, trial_value, path[0, -1], damping / 5
-                sums[:] = tried
             else:
-                damping = max(4 * damping, 0.05)
+                damping = max(4 * damping, 0.1)
+            if _newton_step(sums, 0.0, step) < _TOLERANCE:
+                found[0, n], found[1, n] = np.exp(point[0]), np.exp(point[1])
+                found[2, n] = np.exp(point[0] + last)
+                break
+            _newton_step(sums, damping, step)
     return found
