@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, TypeVar
 
@@ -68,11 +69,12 @@ def run_tasks(
         return task(*shared[place : place + 1], items[place])
 
     # BLAS threads inside each task would only compete with the other tasks.
-    with threadpool_limits(1):
+    # Leaving the pool waits for the running tasks, so that none outlives an interrupted call.
+    with threadpool_limits(1), ThreadPoolExecutor(workers or CPU_COUNT) as pool:
         results = dask.compute(
             *(dask.delayed(call, pure=False)(place) for place in range(len(items))),
             scheduler="threads",
-            num_workers=workers or CPU_COUNT,
+            pool=pool,
             callbacks=[(None, None, None, after_task, None)],
         )
     return list(results)

@@ -14,6 +14,7 @@ import numpy as np
 import scipy.optimize
 
 GRADIENT_TOLERANCE = 1e-4
+_ROUNDED_GRADIENT, _NEGLIGIBLE_DISTANCE = 1e-2, 1e-5
 _QUASI_NEWTON = {"maxiter": 800, "gtol": 1e-3}
 _TRUST_REGION = {"maxiter": 60, "gtol": 1e-3}
 _FRESH_STARTS = 4  # of the quasi-Newton method, each from the exact curvature
@@ -38,6 +39,13 @@ class Problem:
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[held] = upper[held] = values
         return replace(self, lower=lower, upper=upper)
+
+
+def is_flat(largest_gradient: float, distance: Callable[[], float]) -> bool:
+    """Beside a collapse the curvature is so great that rounding alone can exceed the tolerance."""
+    return largest_gradient < GRADIENT_TOLERANCE or (
+        largest_gradient < _ROUNDED_GRADIENT and distance() < _NEGLIGIBLE_DISTANCE
+    )
 
 
 class Approach(NamedTuple):
@@ -67,7 +75,7 @@ class Optimum(NamedTuple):
 
     @property
     def is_stationary(self) -> bool:
-        return bool(np.isfinite(self.value) and self.max_gradient < GRADIENT_TOLERANCE)
+        return bool(np.isfinite(self.value) and is_flat(self.max_gradient, lambda: self.distance))
 
 
 class _Unbounded:

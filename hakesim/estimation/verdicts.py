@@ -8,7 +8,7 @@ import xarray as xr
 from hakesim.errors import ResultWarning
 from hakesim.estimation.diagnostics.findings import diagnostic_verdicts
 from hakesim.estimation.judgement import FAIL, PASS, WARN, Verdict, listed
-from hakesim.estimation.optimiser import GRADIENT_TOLERANCE
+from hakesim.estimation.optimiser import is_flat
 from hakesim.io.results import coordinates, require_result, variable
 from hakesim.scenario.overview import data_notes
 from hakesim.scenario.scenario import load_scenario
@@ -66,7 +66,8 @@ def warn_of_failures(fit: xr.Dataset) -> None:
 
 def _gradient(fit: xr.Dataset) -> Verdict:
     largest = float(fit.max_gradient)
-    if largest < GRADIENT_TOLERANCE:
+    gradient = fit.gradient.values
+    if is_flat(largest, lambda: np.sqrt(abs(gradient @ fit.covariance.values @ gradient))):
         return PASS, f"The largest gradient off the bounds is {largest:.0e}."
     steepest = abs(fit.gradient).where(~fit.at_bound, 0).fillna(np.inf).idxmax().item()
     return FAIL, (

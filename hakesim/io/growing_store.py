@@ -7,7 +7,7 @@ import json
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,7 @@ _LAST_FILES = (".zattrs", ".zgroup", ".zmetadata")
 class GrowingStore:
     url: str
     chunk_size: int  # along the axis that follows a chunk's place
+    settings: Mapping[str, str]
 
     def write(self, name: str, place: tuple[int, ...], chunk: int, values: np.ndarray) -> None:
         """Zarr's own writer would take several times as long as the loop that feeds it."""
@@ -38,9 +39,11 @@ class GrowingStore:
         key = ".".join(map(str, [*place, chunk, *[0] * (values.ndim - 1)]))
         self._put(f"{name}/{key}", _COMPRESSOR.encode(np.ascontiguousarray(values)))
 
-    def check_reachable(self) -> None:
+    def check_plan(self) -> None:
+        """Refuse a worker that sees another folder, or that is left over from another run."""
         files, root = fsspec.url_to_fs(self.url)
-        if not files.exists(f"{root}/{_PROGRESS}/plan.json"):
+        path = f"{root}/{_PROGRESS}/plan.json"
+        if not files.exists(path) or json.loads(files.cat_file(path)) != self.settings:
             raise InputError(
                 f"{self.url}: a worker cannot see this store. Give a path or URL that all share."
             )
@@ -99,8 +102,8 @@ def growing(
     else:
         check_destination(path, overwrite, is_result)
     with nullcontext() if path is None else locked(path):
-        store = GrowingStore(url, chunk_size)
-        _begin(store, settings)
+        store = GrowingStore(url, chunk_size, settings)
+        _begin(store)
         yield (growth := Growth(store))
         if path is None:
             _check_remote(str(out), overwrite)
@@ -109,7 +112,7 @@ def growing(
                 files.rm(target, recursive=True)
             files.rm(f"{root}/{_PROGRESS}", recursive=True)
             files.mv(root, target, recursive=True)
-            GrowingStore(str(out), chunk_size).describe(growth.layout)
+            replace(store, url=str(out)).describe(growth.layout)
             return
         store.describe(growth.layout)
         with staged(path, overwrite, is_result, is_locked=True) as scratch:
@@ -122,7 +125,8 @@ def growing(
             files.rm(root, recursive=True)
 
 
-def _begin(store: GrowingStore, settings: Mapping[str, str]) -> None:
+def _begin(store: GrowingStore) -> None:
+    settings = store.settings
     files, root = fsspec.url_to_fs(store.url)
     before = store.done()
     if "plan" not in before and any(f"/{_PROGRESS}/" not in name for name in files.find(root)):

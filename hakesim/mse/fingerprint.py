@@ -62,9 +62,7 @@ def _is_a_users(content: FunctionType | type) -> bool:
     if isinstance(content, type):
         return any(_is_a_users(f) for f in vars(content).values() if isinstance(f, FunctionType))
     is_ours = (content.__module__ or "").partition(".")[0] == "hakesim"
-    return not is_ours and not content.__code__.co_filename.startswith(
-        (*_INSTALLED, "<string>", "<frozen")
-    )
+    return not is_ours and not content.__code__.co_filename.startswith((*_INSTALLED, "<frozen"))
 
 
 def _contents(content: FunctionType | type) -> list[Any]:

@@ -148,7 +148,7 @@ def _mean(sample: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     if np.isnan(sample).all():
         return np.nan, np.nan
     spread, values = _replicate_weights(sample, weights), np.nan_to_num(sample)
-    mean = float((spread * values).sum())
+    mean = float((spread * values).sum() / spread.sum())
     # An event that no replicate met may still have a probability of about 1/n.
     return mean, float(
         np.maximum(_error_of_mean(values - mean, spread), 1 / (spread.any(0).sum() + 1))

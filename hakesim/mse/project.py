@@ -90,7 +90,8 @@ def procedure_failures(runs: xr.Dataset) -> list[str]:
     notes, found = runs.failure.transpose("om", "procedure").to_series(), {}
     for (om, name), note in notes[notes != ""].items():
         if note.startswith("Not projected"):
-            found[om] = f"{om}: {note}"
+            model = runs.model.sel(om=om).item()
+            found[model] = f"{model}: {note}"
         elif name not in found:
             others = (notes[:, name].str.contains("replicate(s) failed", regex=False)).sum() - 1
             more = f" It failed on {others} other model(s) too; see `failure`." * bool(others)
@@ -163,7 +164,8 @@ def _task(part: Part) -> str:
 def _run_and_write(
     plan: Plan, store: GrowingStore, om: OperatingModel | None, part: Part
 ) -> list[Summary]:
-    store.check_reachable()
+    store.check_plan()
     summaries = plan.run(store.write, om, part)
+    store.check_plan()
     store.mark_done(_task(part), summaries)
     return summaries

@@ -25,6 +25,11 @@ def _lowest(runs: xr.Dataset) -> xr.DataArray:
     return runs.spawning_biomass.min("year", skipna=False)
 
 
+def _total(values: xr.DataArray) -> xr.DataArray:
+    """Over the species and fleets that a selection has left."""
+    return values.sum([dim for dim in ("species", "fleet") if dim in values.dims])
+
+
 def biomass_limit(runs: xr.Dataset) -> xr.DataArray:
     return runs[runs.attrs["limit_of"]] * runs.attrs["limit_fraction"]
 
@@ -58,13 +63,13 @@ STATISTICS = {
     "mean_catch": Statistic(
         "mean yearly catch",
         "kt",
-        lambda runs: runs.catch.mean("year", skipna=False).sum(["species", "fleet"]),
+        lambda runs: _total(runs.catch.mean("year", skipna=False)),
     ),
     "tac_variation": Statistic("mean yearly change of the TAC over its mean", "1", _tac_variation),
     "shortfall_probability": Statistic(
         "probability that the stock cannot yield the TAC in some year",
         "1",
-        lambda runs: (runs.catch_shortfall.sum("species") > 1e-6 * runs.tac).any("year"),
+        lambda runs: (_total(runs.catch_shortfall) > 1e-6 * runs.tac).any("year"),
         "mean",
     ),
     "relative_cpue": Statistic(

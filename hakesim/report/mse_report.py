@@ -12,6 +12,7 @@ from hakesim.report.style import embedded, species_styles, words
 from hakesim.report.tables import TextTable, mass, number
 
 MOST_MODELS_IN_FULL = 4
+_TRAJECTORIES = 5_000
 _REFERENCE_SYMBOLS = {"unfished_spawning_biomass": "K", "spawning_biomass_msy": "B_MSY"}
 
 
@@ -78,12 +79,20 @@ class Findings:
         }
 
 
+def _for_drawing(runs: xr.Dataset) -> xr.Dataset:
+    """What the figures of trajectories need, in memory: no more replicates than they can show."""
+    runs = runs.isel(replicate=slice(max(_TRAJECTORIES // runs.sizes["om"], 1)))
+    names = ["spawning_biomass", "fished_proportion", "catch", "unfished_spawning_biomass"]
+    return runs[[*names, "spawning_biomass_msy", "fished_proportion_msy"]].compute()
+
+
 def mse_content(runs: xr.Dataset, fits: dict[str, xr.Dataset]) -> dict[str, Any]:
     from hakesim.report import mse_figures as figures
 
     found, sections = Findings(runs), []
     for title, scores in found.parts().items():
         own = runs.isel(om=found.base) if found.is_mixed else runs.sel(om=[title])
+        own = _for_drawing(own)
         present = scores.species.values[
             scores.final_depletion.notnull().any(["procedure", "quantile"])
         ]

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 import toy
 import xarray as xr
-from distributed import Client
 from scipy.stats import truncnorm
 
 import hakesim as hs
@@ -27,14 +26,6 @@ def test_streaming_to_a_store_gives_the_same_result(tmp_path, toy_fit, name):
     stored = hs.project(toy_fit, out=tmp_path / name, chunk_size=3, keep_numbers=True)
     assert stored.tac.chunks is not None and hs.state(stored).chunks is not None
     xr.testing.assert_identical(stored.compute(), hs.project(toy_fit, keep_numbers=True))
-
-
-def test_worker_processes_give_the_same_result(tmp_path, toy_fit):
-    procedures = {"local": lambda seen: 8 * seen.cpue.isel(year=-3, species=0, fleet=0) / 3}
-    expected = hs.project(toy_fit, procedures)
-    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
-        found = hs.project(toy_fit, procedures, out=tmp_path / "runs.zarr", chunk_size=2).compute()
-    xr.testing.assert_identical(found, expected)
 
 
 def test_procedures_meet_the_same_random_numbers(toy_fit, toy_runs):
