@@ -1,5 +1,6 @@
 """What the terminal shows. Users' text is never read as markup."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from time import monotonic
@@ -26,21 +27,28 @@ def _console(stderr: bool = False) -> Console:
     return console
 
 
+def _harmless(text: str) -> str:
+    """With control characters, which a terminal would obey, written out."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
 def say(text: str = "", style: str | None = None) -> None:
-    _console().print(text, style=style, soft_wrap=True)
+    _console().print(_harmless(text), style=style, soft_wrap=True)
 
 
 def complain(text: str) -> None:
-    _console(stderr=True).print(text, style="red", soft_wrap=True)
+    _console(stderr=True).print(_harmless(text), style="red", soft_wrap=True)
 
 
 def show_rows(headers: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:
     """A table whose first `names` columns are words, and the rest figures."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for place, header in enumerate(headers):
-        table.add_column(header, justify="left" if place < names else "right", overflow="fold")
+        table.add_column(
+            _harmless(header), justify="left" if place < names else "right", overflow="fold"
+        )
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(_harmless, row))
     _console().print(table)
 
 
@@ -58,7 +66,7 @@ def progress_display() -> Iterator["parallel.Progress"]:
     stages, last_line = {}, [monotonic()]
 
     def update(stage: str, done: int, total: int) -> None:
-        if stage not in stages:
+        if (stage := _harmless(stage)) not in stages:
             stages[stage] = bars.add_task(stage)
             if not console.is_terminal:
                 console.print(f"{stage} ...")

@@ -39,11 +39,12 @@ def run(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Fit, project and report: DIR/fit.zarr, mse.zarr and report.html."""
-    from hakesim.mse.cases import check_choices
+    from hakesim.mse.cases import check_choices, check_size
     from hakesim.scenario.scenario import views
 
     loaded, choices = hs.load_scenario(scenario, data=data), o.chosen(procedure, trial)
     check_choices(loaded, **choices)
+    check_size(years, replicates)
     scenarios = {out / "fit.zarr": loaded} | {out / f"fit-{v.name}.zarr": v for v in views(loaded)}
     mse_path, report_path = out / "mse.zarr", out / "report.html"
     # An interrupted run goes on from the fits that it stored.

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from distributed.system import memory_limit
 from threadpoolctl import threadpool_limits
 
+from hakesim import limits
 from hakesim.errors import InputError, ResultWarning, positive_number
 from hakesim.estimation.optimiser import Optimum
 from hakesim.estimation.uncertainty import invert_hessian
@@ -144,7 +144,7 @@ def failures(result: xr.Dataset) -> list[str]:
 
 def _check_memory(marginal: Marginal, cell_km: float, memory_gb: float | None) -> None:
     design = marginal.design
-    allowed = memory_limit() / 1e9 if memory_gb is None else positive_number("memory_gb", memory_gb)
+    allowed = limits.memory_gb() if memory_gb is None else positive_number("memory_gb", memory_gb)
     if (needed := marginal.layout.memory / 1e9) > allowed:
         raise InputError(
             f"{len(design.lengths)} classes × {len(design.years)} years × {len(design.space)} "

@@ -11,13 +11,13 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.interpolate import RegularGridInterpolator
 from scipy.spatial import KDTree
 
+from hakesim import limits
 from hakesim.errors import InputError, positive_number
 from hakesim.io.geodata import read_depths
 from hakesim.io.results import coordinates, variable
-from hakesim.scenario.files import benguela_file
+from hakesim.io.shipped import benguela_file
 
 EARTH_RADIUS_KM = 6371.0
-MOST_CELLS = 5_000
 _SOUNDINGS = 10  # along each side of a cell
 _ALONG = (np.arange(_SOUNDINGS) + 0.5) / _SOUNDINGS
 _INSIDE = np.stack(np.meshgrid(_ALONG, _ALONG), -1).reshape(-1, 2)
@@ -62,7 +62,7 @@ def sea_grid(
     places = _in_cells(grid, hauls.longitude.values, hauls.latitude.values)
     hauled, own = np.unique(np.floor(places).astype(int), axis=0, return_inverse=True)
     span = 0 if depths is None else int(np.ceil(reach))
-    if len(hauled) > MOST_CELLS or len(hauled) * span**2 > 100 * MOST_CELLS:
+    if len(hauled) > limits.CELLS or len(hauled) * span**2 > 100 * limits.CELLS:
         raise _too_fine(cell_km)
     around = np.mgrid[-span : span + 1, -span : span + 1].reshape(2, -1).T
     cells = np.unique((hauled[:, None] + around).reshape(-1, 2), axis=0)
@@ -79,7 +79,7 @@ def sea_grid(
         kept = has_haul | (share >= 0.25)
         cells, depth, joins = cells[kept], depth[kept], joins[:, kept]
         share = np.maximum(share[kept], 1 / _SOUNDINGS**2)
-    if len(cells) > MOST_CELLS:
+    if len(cells) > limits.CELLS:
         raise _too_fine(cell_km)
     pairs = _linked(grid, cells, joins, depths).astype(np.int32)
     return grid.assign_coords(
@@ -135,7 +135,7 @@ def _find(among: np.ndarray, cells: np.ndarray) -> np.ndarray:
 
 def _too_fine(cell_km: float) -> InputError:
     return InputError(
-        f"cell_km: {cell_km:g} km gives more than the limit of {MOST_CELLS:,} cells. "
+        f"cell_km: {cell_km:g} km gives more than the limit of {limits.CELLS:,} cells. "
         "Use larger cells, or a smaller reach_km."
     )
 

@@ -17,7 +17,7 @@ from hakesim.geopop.result import field_dataset, log_density, parameter_variable
 from hakesim.io.geodata import read_depths
 from hakesim.io.hauls import haul_dataset, require_hauls
 from hakesim.io.results import result_attributes, variable
-from hakesim.scenario.files import benguela_file
+from hakesim.io.shipped import benguela_file
 
 _LARGEST_MEAN = 1e15
 _SOUTH_COAST_LONGITUDE = 20.0

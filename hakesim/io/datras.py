@@ -1,8 +1,11 @@
 """ICES DATRAS exchange files."""
 
-import csv
+import io
+import re
+import sys
 import warnings
 import zipfile
+import zlib
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -14,7 +17,8 @@ import xarray as xr
 
 from hakesim.errors import InputError, ResultWarning, choices, refuse
 from hakesim.io.hauls import check_effort, haul_dataset, usable
-from hakesim.io.text import decode, read_text
+from hakesim.io.positions import position_problems
+from hakesim.io.text import check_archive, decode, read_bytes, read_text
 
 _HAUL = ["year", "quarter", "country", "ship", "gear", "stno", "haulno"]
 _NEEDED = {
@@ -96,6 +100,7 @@ def read_datras(
         "no position or date": hauls[["latitude", "longitude", "date"]].isna().any(axis=1),
     }
     kept, left_out = usable(hauls, effort, durations, source, faults)
+    refuse(source, list(position_problems(kept)))
     own = own[own.haul.isin(kept.haul)].groupby(["haul", "length"], as_index=False)["count"].sum()
     return haul_dataset(kept, own, effort, "+".join(map(str, codes)), left_out)
 
@@ -146,8 +151,11 @@ def _records(path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The HH and HL records, each read under the header above it, and indexed by line."""
     found: dict[str, dict[tuple[str, ...], dict[int, list[str]]]] = {kind: {} for kind in _NEEDED}
     header: tuple[str, ...] = ()
-    for line, row in enumerate(csv.reader(_text(path).split("\n"), quoting=csv.QUOTE_NONE), 1):
-        cells = [cell.strip(' "').upper() for cell in row]
+    text = _text(path)
+    delimiter = match[1] if (match := re.search(r"(?i)recordtype[\" ]*([,;\t])", text)) else ","
+    for line, whole in enumerate(text.split("\n"), 1):
+        row = (whole.replace(",", ".") if delimiter != "," else whole).split(delimiter)
+        cells = [sys.intern(cell.strip(' "').upper()) for cell in row]
         if cells and cells[0] == "RECORDTYPE":
             header = tuple(_RENAMED.get(cell.lower(), cell.lower()) for cell in cells)
         elif cells and cells[0] in found:
@@ -162,7 +170,7 @@ def _records(path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     for kind, blocks in found.items():
         if not blocks:
             raise InputError(
-                f"{path}: has no {kind} records. It must be comma-separated exchange data."
+                f"{path}: has no {kind} records. It must be exchange data, with its headers."
             )
         absent = [column for names in blocks for column in _NEEDED[kind] if column not in names]
         refuse(str(path), [f"the {kind} records have no column '{column}'." for column in absent])
@@ -176,7 +184,9 @@ def _records(path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
 def _text(path: Path) -> str:
     if not zipfile.is_zipfile(path):
         return read_text(path)
-    with zipfile.ZipFile(path) as archive:
+    content = io.BytesIO(read_bytes(path))
+    check_archive(content, path)
+    with zipfile.ZipFile(content) as archive:
         names = [
             n for n in archive.namelist() if n.lower().endswith(".csv") and "__MACOSX" not in n
         ]
@@ -186,5 +196,5 @@ def _text(path: Path) -> str:
             )
         try:
             return decode(archive.read(names[0]), str(path))
-        except zipfile.BadZipFile as error:
+        except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:
             raise InputError(f"{path}: is damaged ({error}). Download it again.") from None

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hakesim import limits
 from hakesim.errors import InputError, ResultWarning, choices, positive_number, refuse, unknown
+from hakesim.io.columns import Column, as_label
 from hakesim.io.geodata import KM_PER_DEGREE
 from hakesim.io.results import NETCDF_ENDINGS, coordinates, result_attributes, variable
-from hakesim.io.tables import Column, as_label, read_table
+from hakesim.io.tables import read_table
 
 FIELD_KINDS = ("geopop", "geopop_truth", "field")
 _USUAL_NAMES = {
@@ -27,7 +29,6 @@ _USUAL_NAMES = {
 }
 _OPTIONAL = ("depth", "area")
 _UNITS = {"length": ("cm",), "depth": ("m",), "area": ("km2", "km^2", "km²", "km**2")}
-_MOST_VALUES = 2e8
 _CORNERS = np.array([[0, 1, 1, 0], [0, 0, 1, 1]])
 
 
@@ -106,7 +107,7 @@ def _load(source: object, names: dict[str, str], origin: str) -> xr.Dataset:
             warnings.catch_warnings(action="ignore"),
             xr.open_dataset(source, engine=engine, decode_timedelta=False) as opened,
         ):
-            if (size := max((v.size for v in opened.values()), default=0)) <= _MOST_VALUES:
+            if (size := max((v.size for v in opened.values()), default=0)) <= limits.ARRAY_VALUES:
                 return opened.load()
     except (OSError, ValueError, KeyError):
         raise InputError(f"{origin}: cannot be read as netCDF or zarr. Check the path.") from None
@@ -115,7 +116,7 @@ def _load(source: object, names: dict[str, str], origin: str) -> xr.Dataset:
 
 def _too_large(origin: str, size: float) -> InputError:
     return InputError(
-        f"{origin}: has {size:.3g} values, over the limit of {_MOST_VALUES:g}. Coarsen it."
+        f"{origin}: has {size:.3g} values, over the limit of {limits.ARRAY_VALUES:,}. Coarsen it."
     )
 
 
@@ -135,8 +136,9 @@ def _from_table(source: str | PathLike[str] | pd.DataFrame, names: dict[str, str
     rows, keys = table.rows, ["year", "length", "cell"]
     rows = rows.assign(cell=rows.groupby(["latitude", "longitude"]).ngroup())
     repeats = rows.index[rows.duplicated(keys)]
-    refuse(table.source, [f"row {n}: repeats a year, length and place. Keep one." for n in repeats])
-    if (size := np.prod(rows[keys].nunique().to_numpy(float))) > _MOST_VALUES:
+    problems = [f"row {n}: repeats a year, length and place. Keep one." for n in repeats]
+    refuse(table.source, [*table.problems, *problems])
+    if (size := np.prod(rows[keys].nunique().to_numpy(float))) > limits.ARRAY_VALUES:
         raise _too_large(table.source, size)
     if absent := int(size) - len(rows):
         message = f"{table.source}: {absent} years, lengths and places have no row, so no fish."

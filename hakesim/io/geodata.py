@@ -9,6 +9,7 @@ import shapely
 import shapely.geometry
 import xarray as xr
 
+from hakesim import limits
 from hakesim.errors import InputError
 
 KM_PER_DEGREE = 111.195
@@ -18,9 +19,13 @@ _AXES = {"latitude": ("latitude", "lat", "y"), "longitude": ("longitude", "lon",
 def read_depths(path: Path) -> xr.DataArray:
     """Depth in metres over latitude and longitude, from a netCDF grid of elevation or `depth`."""
     try:
-        grid = xr.load_dataset(path, engine="netcdf4")
+        with xr.open_dataset(path, engine="netcdf4") as grid:
+            size = sum(each.size for each in grid.values())
+            if size <= limits.ARRAY_VALUES:
+                grid.load()
     except (OSError, ValueError):
         raise InputError(f"{path}: cannot be read as netCDF. Check the path.") from None
+    limits.within(path, size, limits.ARRAY_VALUES, "values", "Clip it to the area of the stock.")
     names = {
         str(d): axis for d in grid.dims for axis, known in _AXES.items() if str(d).lower() in known
     }
@@ -43,7 +48,14 @@ def parse_shapes(text: str, source: str) -> dict[str, shapely.Geometry]:
             )
             for number, feature in enumerate(features)
         }
-    except (ValueError, AttributeError, KeyError, TypeError, shapely.errors.ShapelyError):
+    except (
+        RecursionError,
+        ValueError,
+        AttributeError,
+        KeyError,
+        TypeError,
+        shapely.errors.ShapelyError,
+    ):
         raise InputError(f"{source}: is not valid GeoJSON. Export it again.") from None
 
 

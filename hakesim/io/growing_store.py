@@ -19,7 +19,7 @@ from numcodecs import Blosc
 
 from hakesim.errors import InputError
 from hakesim.io.destination import check_destination, local_path, locked, staged
-from hakesim.io.results import NETCDF_ENDINGS, ZARR_OPTIONS, is_result, open_result
+from hakesim.io.results import NETCDF_ENDINGS, ZARR_OPTIONS, is_result, open_result, write_netcdf
 
 _PROGRESS = "progress"
 _COMPRESSOR = Blosc("lz4", 1, Blosc.SHUFFLE)
@@ -117,7 +117,7 @@ def growing(
         store.describe(growth.layout)
         with staged(path, overwrite, is_result, is_locked=True) as scratch:
             if path.suffix.lower() in NETCDF_ENDINGS:
-                open_result(root).drop_encoding().to_netcdf(scratch, engine="netcdf4")
+                write_netcdf(open_result(root).drop_encoding(), scratch)
             else:
                 Path(root).rename(scratch)
                 files.rm(str(scratch / _PROGRESS), recursive=True)

@@ -2,25 +2,27 @@
 
 import warnings
 from collections.abc import Sequence
-from os import PathLike
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hakesim import limits
 from hakesim.errors import InputError, ResultWarning, choices, refuse
+from hakesim.io.columns import Column, as_label
+from hakesim.io.positions import position_problems
 from hakesim.io.results import coordinates, variable
-from hakesim.io.tables import Column, Table, as_label, read_table
+from hakesim.io.sources import TableSource
+from hakesim.io.tables import Table, Wide, read_table
 
-Source: TypeAlias = str | PathLike[str] | pd.DataFrame
-_MOST_NAMED, _MOST_CLASSES = 5, 300
+_MOST_NAMED, _SUSPECT_RATIO = 5, 500
 _EFFORT_UNITS = {"swept_area": "km2", "duration": "min"}
 _HAULS = (
     Column("haul", "text"),
     Column("date", "date"),
-    Column("latitude", "number"),
-    Column("longitude", "number"),
+    Column("latitude", "number", aliases=("latitude", "lat")),
+    Column("longitude", "number", aliases=("longitude", "lon", "long")),
     Column("depth", "positive", units={"m": 1.0}),
     Column("gear", "text", required=False),
     Column("pair", "text", required=False, may_be_blank=True),
@@ -45,8 +47,8 @@ _DESCRIPTIONS = {
 
 
 def read_hauls(
-    hauls: Source,
-    lengths: Source,
+    hauls: TableSource,
+    lengths: TableSource,
     *,
     species: str,
     effort: Literal["swept_area", "duration"] = "swept_area",
@@ -72,9 +74,22 @@ def read_hauls(
         The shortest and longest hauls to keep, in minutes.
     """
     check_effort(effort)
-    stations, fish = read_table(hauls, "hauls", _HAULS), read_table(lengths, "lengths", _LENGTHS)
+    stations, fish = (
+        read_table(hauls, "hauls", _HAULS),
+        read_table(lengths, "lengths", _LENGTHS, Wide("length", ("count",))),
+    )
     _check(stations, fish, as_label(species), {effort, *(["duration"] if durations else [])})
     kept, left_out = usable(stations.rows, effort, durations, stations.source, {})
+    ratio = kept[effort] / kept[effort].median()
+    doubts = [
+        f"row {line}: the {effort} is {ratio[line]:.3g} times the usual one. Check its unit."
+        for line in kept.index[(ratio > _SUSPECT_RATIO) | (ratio < 1 / _SUSPECT_RATIO)][
+            :_MOST_NAMED
+        ]
+    ]
+    for table, own_doubts in ((stations, doubts), (fish, [])):
+        for doubt in (*table.doubts, *own_doubts):
+            warnings.warn(f"{table.source}: {doubt}", UserWarning, stacklevel=2)
     own = fish.rows[fish.rows.species == as_label(species)]
     return haul_dataset(kept, own, effort, as_label(species), left_out)
 
@@ -109,6 +124,8 @@ def haul_dataset(
     kept: pd.DataFrame, own: pd.DataFrame, effort: str, species: str, left_out: list[str]
 ) -> xr.Dataset:
     """The Dataset of the hauls kept, from one species' rows of haul, length and count."""
+    size = len(kept) * own.length.nunique()
+    limits.within("hauls", size, limits.ARRAY_VALUES, "hauls × lengths", "Round the lengths.")
     counts = own.pivot(index="haul", columns="length", values="count").reindex(kept.haul).fillna(0)
     return xr.Dataset(
         {
@@ -150,8 +167,14 @@ def require_hauls(hauls: object) -> None:
 
 def class_edges(classes: Sequence[float]) -> np.ndarray:
     edges = np.asarray(classes, dtype=float)
-    if edges.ndim != 1 or not 3 < len(edges) <= _MOST_CLASSES or not (np.diff(edges) > 0).all():
-        raise InputError(f"classes: must be between 4 and {_MOST_CLASSES} rising edges, in cm.")
+    if (
+        edges.ndim != 1
+        or not 3 < len(edges) <= limits.HAUL_CLASSES
+        or not (np.diff(edges) > 0).all()
+    ):
+        raise InputError(
+            f"classes: must be between 4 and {limits.HAUL_CLASSES} rising edges, in cm."
+        )
     return edges
 
 
@@ -166,14 +189,11 @@ def _check(stations: Table, fish: Table, species: str, needed: set[str]) -> None
     hauls, rows = stations.rows, fish.rows
     refuse(
         stations.source,
-        [f"has no column for {column}. Add one." for column in needed - set(hauls)]
+        [*stations.problems, *position_problems(hauls)]
+        + [f"has no column for {column}. Add one." for column in needed - set(hauls)]
         + [
             f"row {n}: repeats haul '{h}'. Keep one."
             for n, h in hauls.haul[hauls.haul.duplicated()].items()
-        ]
-        + [
-            f"row {line}: the position is off the globe. Use decimal degrees."
-            for line in hauls.index[(hauls.latitude.abs() > 90) | (hauls.longitude.abs() > 360)]
         ],
     )
     strays = rows.haul[~rows.haul.isin(hauls.haul)].drop_duplicates()
@@ -181,7 +201,8 @@ def _check(stations: Table, fish: Table, species: str, needed: set[str]) -> None
     known = list(rows.species.unique())
     refuse(
         fish.source,
-        [f"has no species '{species}'. {choices(species, known)}"] * (species not in known)
+        [*fish.problems]
+        + [f"has no species '{species}'. {choices(species, known)}"] * (species not in known)
         + [
             f"row {n}: haul '{h}' is not in {stations.source}. Correct either."
             for n, h in strays.items()

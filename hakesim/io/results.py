@@ -2,7 +2,9 @@
 
 from collections.abc import Hashable, Sequence
 from importlib.metadata import version
+from numbers import Real
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -106,9 +108,7 @@ def save(result: xr.Dataset, path: str | PathLike[str], *, overwrite: bool = Fal
     plain = result.drop_encoding()
     with staged(path, overwrite, is_result) as scratch:
         if path.suffix.lower() in NETCDF_ENDINGS:
-            plain.to_netcdf(scratch, engine="netcdf4")
-            for name, group in _arviz_groups(plain).items():
-                group.to_netcdf(scratch, "a", group=name, engine="netcdf4")
+            write_netcdf(plain, scratch)
         else:
             # Slicing leaves uneven chunks, which zarr cannot hold.
             lazy = {n: v.chunk(dict(zip(v.dims, v.data.chunksize, strict=True)))
@@ -118,13 +118,22 @@ def save(result: xr.Dataset, path: str | PathLike[str], *, overwrite: bool = Fal
                 group.to_zarr(scratch, mode="a", group=name, **ZARR_OPTIONS)
 
 
+def write_netcdf(result: xr.Dataset, path: Path) -> None:
+    try:
+        result.to_netcdf(path, engine="netcdf4")
+        for name, group in _arviz_groups(result).items():
+            group.to_netcdf(path, "a", group=name, engine="netcdf4")
+    except RuntimeError as error:  # as the netCDF library reports a full disk
+        raise OSError(f"cannot write netCDF ({error}). Is the disk full?") from None
+
+
 def open_result(path: str | PathLike[str]) -> xr.Dataset:
     """Open a stored result. Variables over replicates stay on disk until they are used."""
     stored = _open(path)
     found = stored.attrs.get("hakesim_format")
     if found is None:
         raise InputError(f"{path}: is not a finished hakesim result. Check the path.")
-    if found > FORMAT:
+    if not isinstance(found, Real) or float(found) > FORMAT:
         raise InputError(
             f"{path}: has format {found}, from hakesim {stored.attrs.get('hakesim_version')}. "
             f"This version reads formats up to {FORMAT}; upgrade hakesim."

@@ -2,175 +2,209 @@
 
 import csv
 import io
-import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime
-from os import PathLike
-from pathlib import Path
-from typing import Literal
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from hakesim import limits
 from hakesim.errors import InputError, refuse
-from hakesim.io.text import read_text
+from hakesim.io.columns import FORMULA_STARTS, Cell, Column, as_label
+from hakesim.io.dates import orders_shown
+from hakesim.io.numbers import marks_shown
+from hakesim.io.sources import TableSource, table_text
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "-"}
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
-_THOUSANDS_OR_DECIMAL = re.compile(r"[1-9]\d{0,2}\.\d{3}")
-_UNIT = re.compile(r"per|/|(^|_)(k?g|k?t|n)(_|$)")
-_STATISTIC = re.compile(r"(^|_)(se|sd|cv|var|error|lower|upper|ci|log|ln)(_|$)")
-_WORDS = ("label", "text", "date")
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_LINES = 30
-
-Cell = str | int | float
-
-
-@dataclass(frozen=True)
-class Column:
-    """What one column holds.
-
-    A column with `units` is headed `name_unit` and multiplied by that unit's factor. With
-    `any_unit` the values are relative, so the unit is optional and only remembered.
-    """
-
-    name: str
-    kind: Literal["label", "text", "date", "number", "integer", "non_negative", "positive"]
-    required: bool = True
-    may_be_blank: bool = False
-    units: Mapping[str, float] = field(default_factory=dict)
-    any_unit: bool = False
-    aliases: tuple[str, ...] = ()  # if given, the headers that it may have
-
-    @property
-    def header(self) -> str:
-        if self.aliases:
-            return self.aliases[0]
-        return f"{self.name}_{next(iter(self.units))}" if self.units else self.name
-
-    def unit_in(self, header: str) -> str | None:
-        """The unit that `header` names ("" for none), or None if it is another column."""
-        if header in (self.aliases or [self.name]) and not self.units:
-            return ""
-        unit = header.removeprefix(f"{self.name}_")
-        is_unit = (
-            _UNIT.search(unit) and not _STATISTIC.search(unit)
-            if self.any_unit
-            else unit in self.units
-        )
-        return unit if unit != header and is_unit else None
+_CLASS_HEADER = re.compile(
+    r"(?:x|l|len|length|a|age|cm)?[_.]?(\d+(?:[.,]\d+)?)(?:e0)?(?:_?[-–]_?\d+(?:[.,]\d+)?)?_?(cm|mm)?[+.]?"
+)
 
 
 @dataclass(frozen=True)
 class Table:
-    """Checked rows, indexed by their line in the source, in the columns' own units."""
+    """Rows, indexed by their line in the source, in the columns' own units."""
 
     source: str
     rows: pd.DataFrame
     headers: Mapping[str, str]
     notes: tuple[str, ...] = ()
     set_aside: pd.DataFrame | None = None  # rows that the model does not use, kept with the text
+    problems: tuple[str, ...] = ()  # of the rows that could not be read, which are left out
+    doubts: tuple[str, ...] = ()  # to warn of
 
     def to_csv(self) -> str:
-        rows = pd.concat([self.rows, self.set_aside])
-        return rows.rename(columns=self.headers).to_csv(index=False, lineterminator="\n")
+        rows = pd.concat([self.rows, self.set_aside]).rename(columns=self.headers)
+        for name in rows.select_dtypes(exclude="number"):  # a spreadsheet would run these
+            rows[name] = rows[name].mask(
+                rows[name].str.startswith(FORMULA_STARTS, na=False), "'" + rows[name]
+            )
+        return rows.to_csv(index=False, lineterminator="\n")
 
 
-def as_label(text: object) -> str:
-    """A header or label without its case, spaces and brackets."""
-    return re.sub(r"[\s()\[\]_]+", "_", str(text).casefold()).strip("_")
+class Wide(NamedTuple):
+    """A table may have a column for each class of `size`, holding `amounts`: counts or shares."""
 
-
-def table_text(source: str | PathLike[str] | pd.DataFrame, kind: str) -> tuple[str, str]:
-    """The text of a file or DataFrame, and what messages call it."""
-    if isinstance(source, pd.DataFrame):
-        return source.to_csv(index=any(source.index.names)), f"the {kind} DataFrame"
-    return read_text(Path(source)), str(source)
+    size: str
+    amounts: tuple[str, ...] = ("count", "proportion")
 
 
 def read_table(
-    source: str | PathLike[str] | pd.DataFrame, kind: str, columns: Sequence[Column]
+    source: TableSource, kind: str, columns: Sequence[Column], wide: Wide | None = None
 ) -> Table:
-    return parse_table(*table_text(source, kind), columns)
+    return parse_table(*table_text(source, kind), columns, wide)
 
 
-def parse_table(text: str, source: str, columns: Sequence[Column]) -> Table:
-    """Read delimited text. Columns that were not asked for are left out."""
-    delimiter, records = _records(text, source, columns)
-    headers = [as_label(cell) for cell in records[0][1]]
-    found = _locate(headers, source, columns)
-    body = [(line, cells) for line, cells in records[1:] if any(cell.strip() for cell in cells)]
-    # R writes row names without a header for them.
-    if all(
-        len(cells) == len(headers) + 1 and cells[0] == str(n)
-        for n, (_, cells) in enumerate(body, 1)
-    ):
-        body = [(line, cells[1:]) for line, cells in body]
-    numeric = [place for column, place, _ in found if column.kind not in _WORDS]
-    with_comma = [
-        cells[p].strip() for _, cells in body for p in numeric if "," in "".join(cells[p : p + 1])
-    ]
-    decimal_comma = delimiter != "," and bool(with_comma)
-    if decimal_comma and all(
-        _THOUSANDS_OR_DECIMAL.fullmatch(c.replace(",", ".")) for c in with_comma
-    ):
-        raise InputError(
-            f"{source}: the comma in '{with_comma[0]}' could mark decimals or thousands. "
-            "Save the numbers with a decimal point and no thousands separator."
-        )
-
-    problems: list[str] = []
-    rows: dict[int, list[Cell]] = {}
-    for line, cells in body:
-        if len(cells) < len(headers) or any(cell.strip() for cell in cells[len(headers) :]):
-            problems.append(
-                f"row {line}: has {len(cells)} cells, but the header has {len(headers)}. "
-                f"Look for a missing or stray '{delimiter}'."
-            )
-            continue
-        rows[line] = []
-        for column, place, unit in found:
-            try:
-                value = _convert(cells[place], column, decimal_comma)
-            except ValueError as cause:
-                problems.append(f"row {line}, column '{headers[place]}': {cause}")
-            else:
-                rows[line].append(float(value) * column.units[unit] if column.units else value)
-    if not body:
-        problems.append("has a header but no rows. Add the data.")
-    refuse(source, problems)
-    frame = pd.DataFrame.from_dict(rows, orient="index", columns=[c.name for c, _, _ in found])
+def parse_table(
+    text: str, source: str, columns: Sequence[Column], wide: Wide | None = None
+) -> Table:
+    """Read delimited text. The caller adds its own checks to `problems`, and refuses them all."""
+    delimiter, headers, cells, problems = _cells(text, source, columns)
+    classes = _classes(headers, columns, wide)
+    spread = {wide.size, *wide.amounts} if wide and classes else set()
+    found = _locate(headers, source, [column for column in columns if column.name not in spread])
+    if wide and classes:
+        found += [(Column(str(p), "non_negative", may_be_blank=True), p, "") for p in classes]
+    numeric = (cells[place].unique() for column, place, _ in found if column.is_numeric)
+    marks, converted, faults = marks_shown(c for each in numeric for c in each), {}, []
+    for column, place, unit in found:
+        shown = orders_shown(cells[place].unique()) if column.kind == "date" else marks
+        values, causes = _convert(cells[place], column, shown, delimiter)
+        converted[column.name] = values * column.units[unit] if column.units else values
+        faults += [
+            (n, f"row {n}, column '{headers[place]}': {cause}") for n, cause in causes.items()
+        ]
+    rows = pd.DataFrame(converted, cells.index).drop(list({line for line, _ in faults}))
+    messages = tuple(message for _, message in sorted(problems + faults, key=lambda each: each[0]))
+    if rows.empty:
+        refuse(source, messages or ["has a header but no rows. Add the data."])
     names = {c.name: headers[place] if c.any_unit else c.header for c, place, _ in found}
-    return Table(source, frame, names)
+    table = Table(
+        source, rows, names, problems=messages, doubts=_near_misses(headers, found, columns, spread)
+    )
+    if not (wide and classes):
+        return table
+    size = next(column for column in columns if column.name == wide.size)
+    return replace(
+        table, rows=_long(rows, classes, wide), headers={**names, size.name: size.header}
+    )
 
 
-def _records(
+def _cells(
     text: str, source: str, columns: Sequence[Column]
-) -> tuple[str, list[tuple[int, list[str]]]]:
-    """The delimiter, and the numbered records from the line that names the most columns."""
-    lines = text.split("\n")
+) -> tuple[str, list[str], pd.DataFrame, list[tuple[int, str]]]:
+    """The delimiter, the headers, the cells under them by line, and the ragged rows' problems."""
+    first_lines = [
+        line[:100_000] for line in text.split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES]
+    ]
 
     def named(candidate: tuple[int, str]) -> int:
         start, delimiter = candidate
-        headers = [as_label(cell.strip(' "')) for cell in lines[start].split(delimiter)]
+        headers = [as_label(cell.strip(' "')) for cell in first_lines[start].split(delimiter)]
         return sum(any(c.unit_in(h) is not None for h in headers) for c in columns)
 
-    starts = range(min(len(lines), _HEADER_SEARCH_LINES))
-    start, delimiter = max(((s, d) for s in starts for d in _DELIMITERS), key=named)
+    start, delimiter = max(
+        ((s, d) for s in range(len(first_lines)) for d in _DELIMITERS), key=named
+    )
     if not named((start, delimiter)):
         expected = ", ".join(column.header for column in columns if column.required)
         raise InputError(f"{source}: has no header row. Start the file with: {expected}")
     reader = csv.reader(
-        io.StringIO("\n".join(lines[start:])), delimiter=delimiter, skipinitialspace=True
+        io.StringIO(text.split("\n", start)[-1]),
+        delimiter=delimiter,
+        skipinitialspace=True,
     )
+    shared: dict[str, str] = {}  # one copy of each spelling
+    body: dict[int, tuple[str, ...]] = {}
     try:
-        return delimiter, [(start + reader.line_num, cells) for cells in reader]
+        headers = [as_label(cell) for cell in next(reader)]
+        for row in reader:
+            if "".join(row).strip():
+                body[start + reader.line_num] = tuple(map(shared.setdefault, row, row))
     except csv.Error as error:
         raise InputError(
             f"{source}: row {start + reader.line_num}: {error}. Look for an unclosed quote."
         ) from None
+    while not headers[-1]:
+        headers.pop()
+    limits.within(source, len(headers), limits.TABLE_COLUMNS, "columns", "Give one row a value.")
+    body, width = _without_row_names(body, len(headers)), len(headers)
+    problems = [
+        (
+            line,
+            f"row {line}: has {len(row)} cells, but the header has {width}. "
+            f"Look for a missing or stray {delimiter!r}.",
+        )
+        for line, row in body.items()
+        if len(row) < width or "".join(row[width:]).strip()
+    ]
+    problems += [
+        (
+            line,
+            f"row {line}: a cell runs over several rows of the table. Look for an unclosed quote.",
+        )
+        for cell in shared
+        if "\n" in cell and cell.count(delimiter) >= width - 1 > 0
+        for line, row in body.items()
+        if cell in row
+    ]
+    for line, _ in problems:
+        body.pop(line, None)
+    cells = pd.DataFrame([row[:width] for row in body.values()], list(body), range(width), object)
+    return delimiter, headers, cells, problems
+
+
+def _without_row_names(body: dict[int, tuple[str, ...]], width: int) -> dict[int, tuple[str, ...]]:
+    """R's write.table puts the rows' numbers first, without a header for them."""
+    names = [row[0] for row in body.values()]
+    is_named = all(len(row) == width + 1 for row in body.values()) and all(
+        map(str.isdecimal, names)
+    )
+    # Years in the first column, with a stray delimiter at the end of each row, look the same.
+    if (
+        is_named
+        and len(set(names)) == len(names)
+        and (
+            names[:1] == ["1"]
+            or (all(r[-1] for r in body.values()) and not all(1800 < int(n) < 2200 for n in names))
+        )
+    ):
+        return {line: row[1:] for line, row in body.items()}
+    return body
+
+
+def _classes(headers: list[str], columns: Sequence[Column], wide: Wide | None) -> dict[int, float]:
+    """The class that each column of a wide table stands for, by its place."""
+    size = next((column for column in columns if wide and column.name == wide.size), None)
+    if size is None or any(size.unit_in(header) is not None for header in headers):
+        return {}
+    matches = {place: _CLASS_HEADER.fullmatch(header) for place, header in enumerate(headers)}
+    return {
+        place: float(match[1].replace(",", ".")) / (10 if match[2] == "mm" else 1)
+        for place, match in matches.items()
+        if match
+    }
+
+
+def _long(rows: pd.DataFrame, classes: dict[int, float], wide: Wide) -> pd.DataFrame:
+    sizes = {
+        str(place): int(size) if wide.size == "age" else size for place, size in classes.items()
+    }
+    amounts = rows[list(sizes)].fillna(0).to_numpy()
+    totals = amounts.sum(1)[amounts.any(1)]
+    are_shares = (amounts.max() <= 1 and (amounts % 1).any()) or (
+        len(totals) > 1 and (amounts % 1).any() and np.allclose(totals, 100, atol=0.6)
+    )
+    kept, name = (
+        list(rows.columns.difference(list(sizes), sort=False)),
+        wide.amounts[-1 if are_shares else 0],
+    )
+    long = rows.melt(kept, list(sizes), wide.size, name, ignore_index=False).dropna(subset=name)
+    return long.assign(**{wide.size: long[wide.size].map(sizes)}).sort_index(kind="stable")
 
 
 def _locate(
@@ -186,46 +220,44 @@ def _locate(
             names = " and ".join(f"'{headers[place]}'" for place, _ in hits)
             problems.append(f"columns {names} both give {column.name}. Keep one.")
         elif column.required:
-            names = " or ".join(f"'{column.name}_{unit}'" for unit in column.units)
-            problems.append(
-                f"no column {names or repr(column.header)} among {', '.join(headers)}. "
-                "Add or rename it."
-            )
+            names = " or ".join(f"'{name}'" for name in column.headers[:3])
+            nearest = get_close_matches(column.header, headers, 1, 0.7)
+            remedy = f"Is it '{nearest[0]}'? Rename it." if nearest else "Add or rename it."
+            problems.append(f"no column {names} among {', '.join(headers[:30])}. {remedy}")
     refuse(source, problems)
     return found
 
 
-def _convert(cell: str, column: Column, decimal_comma: bool) -> Cell:
-    given = cell.strip()
-    text = given.casefold().replace("\N{MINUS SIGN}", "-")
-    if text in _MISSING:
-        if column.may_be_blank:
-            return "" if column.kind in _WORDS else math.nan
-        raise ValueError("the value is missing. Fill it in.")
-    if column.kind == "label":
-        return as_label(text)
-    if column.kind == "text":
-        return given
-    if column.kind == "date":
+def _near_misses(
+    headers: list[str],
+    found: list[tuple[Column, int, str]],
+    columns: Sequence[Column],
+    spread: set[str],
+) -> tuple[str, ...]:
+    """Columns that are not read, whose names are nearly that of an optional one."""
+    used = {column.name for column, _, _ in found} | spread
+    absent = [name for column in columns if column.name not in used for name in column.headers]
+    others = set(headers) - {headers[place] for _, place, _ in found}
+    return tuple(
+        f"column '{header}' is not read. If it is '{nearest[0]}', rename it."
+        for header in sorted(others)
+        if (nearest := get_close_matches(header, absent, 1, 0.8))
+    )
+
+
+def _convert(
+    cells: pd.Series, column: Column, shown: set[str], delimiter: str
+) -> tuple[np.ndarray, pd.Series]:
+    """The column's values, and by line why any cell is refused. Each spelling is read once."""
+    codes, spellings = pd.factorize(cells)
+    values: list[Cell] = []
+    causes = np.full(len(spellings), "", dtype=object)
+    for place, cell in enumerate(spellings):
         try:
-            return datetime.fromisoformat(given.replace("/", "-")).isoformat()
-        except ValueError:
-            raise ValueError(f"'{given}' is not a date. Write it as year-month-day.") from None
-    if decimal_comma:
-        if _THOUSANDS_OR_DECIMAL.fullmatch(text):
-            raise ValueError(
-                f"'{given}' has a point where other rows have decimal commas. "
-                "Use one decimal mark and no thousands separator."
-            )
-        text = text.replace(",", ".")
-    if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text)):
-        raise ValueError(f"'{given}' is not a number. Correct it.")
-    if value < 0 and column.kind != "number":
-        raise ValueError(f"{given} is negative. Correct it.")
-    if column.kind == "integer":
-        if not value.is_integer() or value > 1e9:
-            raise ValueError(f"'{given}' is not a plausible whole number. Correct it.")
-        return int(value)
-    if value == 0 and column.kind == "positive":
-        raise ValueError("must be above zero. Correct it, or leave out a row that has no data.")
-    return value
+            values.append(column.convert(cell, shown, delimiter))
+        except ValueError as cause:
+            values.append(0 if column.is_numeric else "")
+            causes[place] = str(cause)
+    kind = int if column.kind == "integer" else float if column.is_numeric else object
+    why = pd.Series(causes[codes], cells.index)
+    return np.array(values, dtype=kind)[codes], why[why != ""]

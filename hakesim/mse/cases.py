@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hakesim import limits
 from hakesim.errors import InputError, ResultWarning, refuse, unknown, whole_number
 from hakesim.estimation.reference_set import Fits, Member, members
 from hakesim.estimation.verdicts import failed_checks
@@ -21,6 +22,7 @@ from hakesim.scenario.management_checks import trial_problems
 from hakesim.scenario.scenario import Scenario
 from hakesim.scenario.settings import parse_section
 
+_LARGEST_CHUNK = 10_000
 Trials = bool | Sequence[str] | Mapping[str, Mapping[str, Any]]
 
 
@@ -68,6 +70,7 @@ def make_plan(
     years = whole_number("years", stated.years if years is None else years, 1)
     seed = whole_number("seed", stated.seed if seed is None else seed, 0)
     count = whole_number("replicates", stated.replicates if replicates is None else replicates, 1)
+    check_size(years, count)
     dims = dict.fromkeys(dim for om in oms for dim in om.all_labels)
     labels = {d: union([om.all_labels[d] for om in oms if d in om.all_labels]) for d in dims} | {
         "procedure": np.array(list(chosen), dtype=object),
@@ -82,12 +85,25 @@ def make_plan(
         "length": not keep_numbers,
     }
     kept = tuple(n for n in BY_REPLICATE | BY_PROCEDURE if not left_out.get(n.split("_")[0]))
-    return Plan(chosen, labels, kept, seed, min(whole_number("chunk_size", chunk_size, 1), count))
+    return Plan(
+        chosen,
+        labels,
+        kept,
+        seed,
+        min(whole_number("chunk_size", chunk_size, 1), count, _LARGEST_CHUNK),
+    )
+
+
+def check_size(years: int | None, replicates: int | None) -> None:
+    limits.within("years", years or 0, limits.YEARS, "years", "Project fewer.")
+    limits.within("replicates", replicates or 0, limits.REPLICATES, "replicates", "Run fewer.")
 
 
 def check_choices(scenario: Scenario, procedures: Procedures | None, trials: Trials) -> None:
     """Refuse, before any fitting, what a projection would."""
     chosen_procedures(procedures, scenario)
+    if stated := scenario._settings.projection:
+        check_size(stated.years, stated.replicates)
     _chosen_trials(trials, [scenario])
 
 

@@ -12,7 +12,7 @@ from hakesim.io.results import coordinates, result_attributes, variable
 from hakesim.io.stacking import stack
 from hakesim.mse.decision import describe
 from hakesim.mse.known import RECORDS
-from hakesim.mse.plan import BY_PROCEDURE, BY_REPLICATE, FLAGS, Case, Plan, Summary
+from hakesim.mse.plan import FLAGS, Case, Plan, Summary
 from hakesim.population.summary import DESCRIPTIONS
 
 _DESCRIPTIONS = (
@@ -33,12 +33,11 @@ def template(plan: Plan, cases: Sequence[Case]) -> xr.Dataset:
     labels = {"om": np.array([case.name for case in cases], dtype=object)} | plan.labels
     variables = {}
     for name in plan.kept:
-        dims = f"om replicate {BY_REPLICATE[name]}" if name in BY_REPLICATE else ""
-        dims = dims or f"om procedure replicate {BY_PROCEDURE[name]}"
+        dims = ["om", *plan.dims(name)]
         split = {"om": 1, "procedure": 1, "replicate": plan.chunk_size}
         empty = da.empty(
-            [len(labels[dim]) for dim in dims.split()],
-            chunks=tuple(split.get(dim, -1) for dim in dims.split()),
+            [len(labels[dim]) for dim in dims],
+            chunks=tuple(split.get(dim, -1) for dim in dims),
             dtype=bool if name in FLAGS else float,
         )
         variables[name] = variable(dims, empty, *_DESCRIPTIONS[name])

@@ -88,6 +88,12 @@ def summarise(
         refuse("relative_to", list(unknown("name", "procedure", [relative_to], list(names))))
         base = each.sel(procedure=relative_to, drop=True)
         each = each.assign({name: each[name] - base[name] for name in used})
+        used = {
+            name: statistic._replace(
+                long_name=f"{statistic.long_name}, less that under {relative_to}"
+            )
+            for name, statistic in used.items()
+        }
     if not pooled:
         return _summed_up(each, used, quantiles, None)
     if "om" not in each.dims:

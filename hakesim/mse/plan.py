@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +72,15 @@ class Plan:
     kept: tuple[str, ...]
     seed: int
     chunk_size: int
+
+    def dims(self, name: str) -> list[str]:
+        """A variable's dimensions after `om`."""
+        first = ["replicate"] if name in BY_REPLICATE else ["procedure", "replicate"]
+        return first + (BY_REPLICATE | BY_PROCEDURE)[name].split()
+
+    def size(self, cases: int) -> int:
+        """How many numbers the result holds."""
+        return cases * sum(prod(len(self.labels[d]) for d in self.dims(n)) for n in self.kept)
 
     def parts(self, cases: Sequence[Case]) -> list[Part]:
         chunks = range(-(-len(self.labels["replicate"]) // self.chunk_size))

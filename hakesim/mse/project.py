@@ -9,7 +9,8 @@ from os import PathLike
 import numpy as np
 import xarray as xr
 
-from hakesim.errors import ResultWarning
+from hakesim import limits
+from hakesim.errors import InputError, ResultWarning
 from hakesim.estimation.reference_set import Fits
 from hakesim.io.growing_store import GrowingStore, growing
 from hakesim.io.results import open_result
@@ -102,6 +103,12 @@ def procedure_failures(runs: xr.Dataset) -> list[str]:
 def in_memory(
     plan: Plan, cases: Sequence[Case], workers: int | None, progress: Progress | None
 ) -> xr.Dataset:
+    needed = 2 * plan.size(len(cases)) * 8 / 1e9
+    if needed > 1 and needed > limits.memory_gb():
+        raise InputError(
+            f"This projection needs {needed:.3g} GB of memory, and there are "
+            f"{limits.memory_gb():.3g}. Stream it to a store with `out`, or run fewer replicates."
+        )
     layout, parts = template(plan, cases), plan.parts(cases)
     oms = [cases[part.place].om for part in parts]
     outcomes = run_tasks(partial(_run_and_return, plan), parts, _STAGE, workers, progress, oms)

@@ -20,10 +20,10 @@ from hakesim.geopop.indices import cell_shapes
 from hakesim.io.fields import FIELD_KINDS
 from hakesim.io.geodata import parse_shapes
 from hakesim.io.results import require_result
+from hakesim.io.shipped import benguela_file
 from hakesim.io.text import read_text
 from hakesim.report.maps import map_axes
 from hakesim.report.style import GREY, INK, house_style, panel_list, shared_legend, whole_years
-from hakesim.scenario.files import benguela_file
 
 _HALF_GROUP_CM = 1.5  # about the length of an age
 _FRACTIONS = np.linspace(0, 1, 11)

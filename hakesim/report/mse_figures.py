@@ -27,6 +27,7 @@ from hakesim.report.style import (
 
 _HISTORY_YEARS = 15
 _WORMS = 3
+_SHADES = (INK, "#E69F00")
 
 
 def plot_worms(runs: xr.Dataset, fit: xr.Dataset | None = None) -> Figure:
@@ -137,7 +138,7 @@ def plot_kobe(runs: xr.Dataset, species: str | None = None) -> Figure:
     own, (label, colour) = runs.sel(species=species), styles[species]
     stock = (own.spawning_biomass / own.spawning_biomass_msy).compute()
     fishing = (own.fished_proportion / own.fished_proportion_msy).compute()
-    right, top = (max(2.0, float(each.isel(year=-1).quantile(0.97))) for each in (stock, fishing))
+    right, top = (max(2.0, float(each.isel(year=-1).fillna(0).quantile(0.97))) for each in (stock, fishing))
     top = min(top, 4.0)
     with house_style():
         figure, grid = panel_list(runs, runs.sizes["procedure"], 4, 2.5)
@@ -201,6 +202,11 @@ def plot_intervals(scores: xr.Dataset, statistic: str = "final_relative_to_msy")
     if len(extra) > 1 or not {rows, "procedure"} <= {*values.dims}:
         raise InputError(f"{statistic} must be over procedure, om or trial, and one more at most.")
     styles = species_styles(scores) if extra == ["species"] else {}
+    if extra == ["country"]:
+        styles = {
+            c: (label, _SHADES[n % 2])
+            for n, (c, label) in enumerate(scores.country_label.to_series().items())
+        }
     groups, names = list(scores[extra[0]].values) if extra else [None], scores[rows].values
     with house_style():
         columns = min(scores.sizes["procedure"], 5)
@@ -217,7 +223,9 @@ def plot_intervals(scores: xr.Dataset, statistic: str = "final_relative_to_msy")
             for place, group in enumerate(groups):
                 at = {"procedure": procedure} | ({extra[0]: group} if extra else {})
                 low, middle, high = (each.sel(at).values for each in ends)
-                label, colour = styles.get(group, (words(group) if group else "", INK))  # type: ignore[arg-type]
+                label, colour = styles.get(
+                    str(group), (words(group) if group else "", _SHADES[place % 2])
+                )  # type: ignore[arg-type]
                 y = np.arange(len(names)) + 0.7 * (place + 0.5) / len(groups) - 0.35
                 axes.hlines(y, low, high, color=colour, lw=1)
                 axes.plot(middle, y, MARKERS[place % len(MARKERS)], color=colour, ms=3, label=label)

@@ -132,6 +132,7 @@ class DepletionPrior(Section):
 
 class Species(Section):
     label: str | None = None
+    aliases: list[str] = []  # what tables may call it, besides its name and label
     growth: dict[Name, Growth]
     maturity: Maturity
     mortality: Mortality

@@ -1,5 +1,6 @@
 """An editable copy of a scenario: its files, comments and all, with its tables beside them."""
 
+from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import tomlkit
 
 from hakesim.errors import InputError
+from hakesim.io.destination import staged
 from hakesim.io.text import read_text
+from hakesim.io.workbooks import WORKBOOK_ENDINGS
 from hakesim.scenario import files
 from hakesim.scenario.scenario import load_scenario, scenario_texts, table_files
 
@@ -24,6 +27,11 @@ def copy_scenario(source: str | PathLike[str], folder: Path) -> list[str]:
         path is None
         or path.suffix != ".toml"
         or (sea and (sea.bathymetry or sea.land or sea.shapes))
+        or any(
+            ending in file.lower()
+            for file in table_files(scenario._settings).values()
+            for ending in WORKBOOK_ENDINGS
+        )
     ):
         return write_new_folder(folder, scenario_texts(scenario))
 
@@ -32,7 +40,7 @@ def copy_scenario(source: str | PathLike[str], folder: Path) -> list[str]:
     folders = files.read_document(path)[1]
     texts = {}
     for place, file in enumerate(chain):
-        document: Any = tomlkit.parse(read_text(file))
+        document: Any = tomlkit.parse(files.with_plain_paths(read_text(file)))
         if "extends" in document:
             document["extends"] = names[place + 1]
         for key, value in document.get("data", {}).items():
@@ -56,7 +64,9 @@ def check_new_folder(folder: Path) -> None:
 
 def write_new_folder(folder: Path, texts: dict[str, str]) -> list[str]:
     check_new_folder(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, text in texts.items():
-        (folder / name).write_text(text, encoding="utf-8")
+    # A folder that exists may be the current one, so it is filled and not replaced.
+    with nullcontext(folder) if folder.exists() else staged(folder, False, lambda _: False) as new:
+        new.mkdir(exist_ok=True)
+        for name, text in texts.items():
+            (new / name).write_text(text, encoding="utf-8")
     return list(texts)

@@ -4,10 +4,8 @@ from itertools import product
 from math import prod
 from typing import NamedTuple
 
-from hakesim.errors import InputError
+from hakesim import limits
 from hakesim.scenario.scenario import Scenario, load_scenario
-
-MOST_MODELS = 2_000
 
 
 class Combination(NamedTuple):
@@ -19,11 +17,8 @@ class Combination(NamedTuple):
 def combinations(scenario: Scenario) -> list[Combination]:
     """One model for each choice of a level of every factor. Later factors' changes come last."""
     factors = scenario._settings.factors
-    if (count := prod(map(len, factors.values()))) > MOST_MODELS:
-        raise InputError(
-            f"{scenario.name}: its factors make {count:,} models, over the limit of "
-            f"{MOST_MODELS:,}. Remove some levels."
-        )
+    count = prod(map(len, factors.values()))
+    limits.within(scenario.name, count, limits.MODELS, "models", "Remove some factors' levels.")
     found = []
     for chosen in product(*(levels.items() for levels in factors.values())):
         steps = [{"remove": [key for key in ("factors", "views") if key in scenario._document]}]

@@ -1,5 +1,6 @@
 """Scenario files: finding them, and merging each with the one that it extends."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
@@ -9,29 +10,26 @@ from typing import Any
 
 import numpy as np
 
+from hakesim import limits
 from hakesim.errors import InputError, choices
+from hakesim.io.shipped import shipped_folder
 from hakesim.io.text import read_text
 
 Document = dict[str, Any]
 Folders = dict[str, Path]
 SCENARIO_FILE = "scenario.toml"
 MAP_FILES = ("bathymetry", "land", "shapes")
-
-
-def shipped_folder() -> Path:
-    """`scenarios/`: inside the package in a wheel, beside it in a checkout."""
-    package = Path(__file__).resolve().parents[1]
-    inside = package / "_shipped" / "scenarios"
-    return inside if inside.is_dir() else package.parent / "scenarios"
-
-
-def benguela_file(name: str) -> Path:
-    """The shipped bathymetry or coastline."""
-    return shipped_folder().parent / "data" / "benguela" / name
+# In TOML, "data\new.csv" holds a newline. In the name of a file, that is never what is meant.
+_FILE_KEYS = (
+    "extends|folder|catch|cpue|survey|combined_cpue|lengths|ages|age_length_keys|ageing_error"
+)
+_WINDOWS_PATH = re.compile(
+    rf'(\b(?:{_FILE_KEYS}|{"|".join(MAP_FILES)})\s*=\s*")([^"\n]*\\[^"\n]*)(?=")'
+)
 
 
 def shipped_scenarios() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(shipped_folder().glob("*.toml"))}
+    return {path.stem: path for path in sorted(shipped_folder("scenarios").glob("*.toml"))}
 
 
 def find_scenario(name: str | PathLike[str], beside: Path = Path()) -> Path:
@@ -55,16 +53,25 @@ def find_scenario(name: str | PathLike[str], beside: Path = Path()) -> Path:
 
 def parse_document(text: str, source: str) -> Document:
     try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+        return tomllib.loads(with_plain_paths(text))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{source}: is not valid TOML: {error}. Correct that line.") from None
+
+
+def with_plain_paths(text: str) -> str:
+    return _WINDOWS_PATH.sub(_with_slashes, text)
+
+
+def _with_slashes(match: re.Match[str]) -> str:
+    path = match[2].replace("\\\\", "\\") if "\\\\" in match[2][1:] else match[2]
+    return match[1] + path.replace("\\", "/")
 
 
 def lineage(path: Path) -> dict[Path, Document]:
     """The file and each one that it extends, nearest first."""
     chain: dict[Path, Document] = {}
     while (path := path.resolve()) not in chain:
-        chain[path] = parse_document(read_text(path), str(path))
+        chain[path] = parse_document(read_text(path, limits.SCENARIO_BYTES), str(path))
         parent = chain[path].get("extends")
         if parent is None:
             return chain

@@ -37,6 +37,7 @@ def data_notes(scenario: Scenario) -> list[str]:
     """What is missing or left out, and what stays fixed as a result."""
     settings, tables = scenario._settings, scenario._tables
     notes = [note for table in tables.values() for note in table.notes]
+    notes += [f"{kind}: {doubt}" for kind, table in tables.items() for doubt in table.doubts]
     notes += assumption_notes(scenario)
     if "ageing_error" in tables and "age_length_keys" not in tables:
         notes.append("The ageing_error table is not used, since there are no age-length keys.")

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from itertools import combinations
 from typing import get_args
 
 from hakesim.errors import outside, unknown
+from hakesim.io.columns import as_label
 from hakesim.scenario.biology import Species
 from hakesim.scenario.classes import classes_for, is_multiple
 from hakesim.scenario.management_checks import management_problems
@@ -18,6 +20,11 @@ from hakesim.scenario.spatial_checks import spatial_problems
 def reference_problems(settings: Settings) -> Iterator[str]:
     for name, species in settings.species.items():
         yield from _species_problems(f"species.{name}", species, settings)
+    spellings = [
+        {as_label(a) for a in (n, s.label or n, *s.aliases)} for n, s in settings.species.items()
+    ]
+    for first, second in combinations(spellings, 2):
+        yield from (f"species: '{name}' names two of them. Change one." for name in first & second)
     for name, fleet in settings.fleets.items():
         yield from _source_problems(f"fleets.{name}", fleet, settings)
         where = f"fleets.{name}.assumed_catch"

@@ -33,12 +33,13 @@ def unknown_labels(rows: pd.DataFrame, column: str, known: Collection[str]) -> I
 def repeated(rows: pd.DataFrame, keys: Sequence[str]) -> Iterator[str]:
     keys = [key for key in keys if key in rows]
     for labels, same in rows[rows.duplicated(keys, keep=False)].groupby(keys, sort=False):
-        lines = " and ".join(map(str, same.index))
+        lines = " and ".join(map(str, same.index[:5]))
         yield f"rows {lines}: repeat {describe(dict(zip(keys, labels, strict=True)))}. Keep one."
 
 
 def first_row(rows: pd.DataFrame) -> str:
-    return f"row {rows.index[0]}" + (f" and {len(rows) - 1} more" if len(rows) > 1 else "")
+    others = rows.index.nunique() - 1
+    return f"row {rows.index[0]}" + (f" and {others} more" if others else "")
 
 
 def out_of_reach(rows: pd.DataFrame, owner: str, settings: Settings) -> Iterator[str]:

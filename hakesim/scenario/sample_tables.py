@@ -38,6 +38,7 @@ def check_samples(
     sizes = [column for column in ("length", "age") if column in rows]
     sexes = settings.model.sexes + ([] if is_key else [JUVENILE])
     problems = [
+        *table.problems,
         *years_outside(rows, settings),
         *unknown_labels(rows, "source", [*settings.fleets, *settings.surveys]),
         *unknown_labels(rows, "species", settings.species),
@@ -165,10 +166,11 @@ def _reader_problems(rows: pd.DataFrame, earlier: Mapping[str, Table]) -> Iterat
 def check_ageing_error(table: Table, settings: Settings) -> Table:
     rows = table.rows.assign(species=table.rows.get("species", ""))
     problems = [
+        *table.problems,
         *unknown_labels(rows, "species", settings.species),
         *repeated(rows, ["reader", "species", "true_age", "read_age"]),
     ]
-    for (reader, _), matrix in rows.groupby(["reader", "species"]):
+    for (reader, _), matrix in () if table.problems else rows.groupby(["reader", "species"]):
         totals = matrix.groupby("true_age").probability.sum()
         for age, total in totals.reindex(range(settings.model.max_age + 1), fill_value=0).items():
             if abs(total - 1) > 0.01:

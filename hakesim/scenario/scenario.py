@@ -15,7 +15,8 @@ import xarray as xr
 from hakesim.errors import InputError, choices, refuse
 from hakesim.io.geodata import area_km2, parse_shapes
 from hakesim.io.results import coordinates, is_result, open_result, variable
-from hakesim.io.tables import Table, table_text
+from hakesim.io.sources import TABLE_ENDINGS, InMemory, TableSource, file_and_sheet, table_text
+from hakesim.io.tables import Table
 from hakesim.scenario import files
 from hakesim.scenario.catches import assumed_fleets
 from hakesim.scenario.parameter_graph import ParameterGraph
@@ -25,8 +26,8 @@ from hakesim.scenario.shapes import region_shapes
 from hakesim.scenario.tables import COLUMNS, read_scenario_table
 
 SHAPES_FILE = "regions.geojson"
-Source: TypeAlias = Path | pd.DataFrame | Table | str
-Data = str | PathLike[str] | Mapping[str, pd.DataFrame | str | PathLike[str]]
+Source: TypeAlias = Path | InMemory | Table | str
+Data = str | PathLike[str] | Mapping[str, TableSource]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -104,7 +105,7 @@ def load_scenario(
         result (open or stored), which holds the scenario that made it.
     data
         A folder whose files replace the tables of the same names, or a mapping from a table's
-        key in ``[data]`` to a DataFrame or file.
+        key in ``[data]`` to a DataFrame, a Dataset or a file.
     changes
         Keys to override, as in a file that extends `source`. Dots reach into tables:
         ``{"species.capensis.mortality.old": 0.3}``. A list of such mappings is applied in order.
@@ -270,32 +271,41 @@ def _replacements(data: Data | None, settings: Settings) -> dict[str, Source]:
         return {}
     if isinstance(data, Mapping):
         refuse("data", [f"no table '{k}'. {choices(k, named)}" for k in data if k not in named])
-        return {k: v if isinstance(v, pd.DataFrame) else Path(v) for k, v in data.items()}
-    paths = {kind: Path(data) / Path(file).name for kind, file in named.items()}
-    found: dict[str, Source] = {kind: path for kind, path in paths.items() if path.is_file()}
-    names = ", ".join(path.name for path in paths.values())
+        return {k: Path(v) if isinstance(v, str | PathLike) else v for k, v in data.items()}
+    folder, found = Path(data).expanduser(), dict[str, Source]()
+    present = sorted(path for path in folder.glob("*") if path.suffix.lower() in TABLE_ENDINGS)
+    for kind, file in named.items():
+        wanted, sheet = file_and_sheet(Path(file))
+        same = [path for path in present if path.stem.casefold() == wanted.stem.casefold()]
+        if len(same) > 1:
+            raise InputError(f"{data}: holds both {same[0].name} and {same[1].name}. Keep one.")
+        if same:
+            found[kind] = Path(f"{same[0]}#{sheet}") if sheet else same[0]
+    names = ", ".join(Path(file).name for file in named.values())
     if not found:
         raise InputError(f"{data}: holds none of the scenario's tables ({names}). Check the path.")
-    if unused := sorted(p.name for p in Path(data).glob("*.csv") if p not in paths.values()):
+    read = {file_and_sheet(Path(str(path)))[0] for path in found.values()}
+    if unused := [path.name for path in present if path not in read and path.suffix != ".txt"]:
         message = f"{data}: {', '.join(unused)} not read. The scenario's tables are {names}."
         warnings.warn(message, UserWarning, stacklevel=4)
     return found
 
 
 def _is_missing_file(source: Source) -> bool:
-    return isinstance(source, Path) and not source.exists()
+    return isinstance(source, Path) and not file_and_sheet(source)[0].exists()
 
 
 def _read(
     kind: str, source: Source | None, settings: Settings, earlier: Mapping[str, Table]
 ) -> Table:
     match source:
-        case Path() | pd.DataFrame():
-            text, origin = table_text(source, kind)
         case Table():
-            text, origin = source.to_csv(), source.source
+            return read_scenario_table(kind, source.to_csv(), source.source, settings, earlier)
         case str():
-            text, origin = source, f"the stored {kind} table"
-        case _:
+            return read_scenario_table(kind, source, f"the stored {kind} table", settings, earlier)
+        case None:
             raise InputError(f"data.{kind}: this table was not loaded before. Pass it in `data`.")
-    return read_scenario_table(kind, text, origin, settings, earlier)
+    table = read_scenario_table(kind, *table_text(source, kind), settings, earlier)
+    for doubt in table.doubts:
+        warnings.warn(f"{table.source}: {doubt}", UserWarning, stacklevel=4)
+    return table

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hakesim.errors import choices, refuse
-from hakesim.io.tables import Table, as_label
+from hakesim.io.columns import as_label
+from hakesim.io.tables import Table
 from hakesim.scenario.row_checks import (
     describe,
     out_of_reach,
@@ -21,6 +22,7 @@ from hakesim.scenario.spatial_checks import occupied_regions
 
 # The column that each table's values are in.
 MEASURES = {"catch": "catch", "cpue": "cpue", "survey": "biomass", "combined_cpue": "cpue"}
+_SUSPECT_RATIO = 500
 
 
 def owner_column(kind: str) -> str:
@@ -52,15 +54,25 @@ def check_series(
         {name: (rows[list(mark)] == pd.Series(mark)).all(axis=1) for name, mark in marks.items()},
         index=rows.index,
     )
-    problems = list(_unowned(rows, hits, marks, owner))
-    problems += years_outside(rows, settings)
-    problems += unknown_labels(rows, "species", settings.species)
-    problems += unknown_labels(rows, "sex", settings.model.sexes)
-    problems += unknown_labels(rows, "region", settings.model.places)
-    refuse(table.source, problems)
-
+    problems = [
+        *table.problems,
+        *_unowned(rows, hits, marks, owner),
+        *years_outside(rows, settings),
+    ]
+    is_sound = (hits.sum(axis=1) == 1) & rows.year.isin(settings.model.years)
+    model = settings.model
+    for column, known in (
+        ("species", settings.species),
+        ("sex", model.sexes),
+        ("region", model.places),
+    ):
+        problems += unknown_labels(rows, column, known)
+        is_sound &= rows[column].isin([*known, ""]) if column in rows else True
     rows[owner] = hits.idxmax(axis=1) if marks else ""
-    problems += repeated(rows, [owner, "species", "sex", "region", "year"])
+    repeats = list(repeated(rows[is_sound], [owner, "species", "sex", "region", "year"]))
+    # What a series lacks can be told only once all its rows are understood.
+    refuse(table.source, problems and problems + repeats)
+    problems = repeats
     problems += [
         f"no row is from {owner} '{name}' ({describe(mark)}). "
         "Add its rows, or take it out of the scenario."
@@ -76,7 +88,21 @@ def check_series(
     elif kind == "survey":
         problems += _survey_problems(rows, settings)
     refuse(table.source, problems)
-    return replace(table, rows=rows)
+    return replace(table, rows=rows, doubts=(*table.doubts, *_jumps(kind, rows)))
+
+
+def _jumps(kind: str, rows: pd.DataFrame) -> Iterator[str]:
+    """Values that are about a thousand times their neighbours, as a slip of the unit makes them."""
+    measure, keys = MEASURES[kind], [owner_column(kind), "species", "sex", "region"]
+    rows = rows[rows[measure] > 0].sort_values("year")
+    before = rows.groupby([key for key in keys if key in rows])[["year", measure]].shift()
+    ratio = rows[measure] / before[measure]
+    for line in rows.index[(ratio > _SUSPECT_RATIO) | (ratio < 1 / _SUSPECT_RATIO)]:
+        size = f"{ratio[line]:,.0f} times" if ratio[line] > 1 else f"1/{1 / ratio[line]:,.0f} of"
+        yield (
+            f"row {line}: the {measure} of {rows.year[line]} is {size} that of "
+            f"{before.year[line]:.0f}. Check their units."
+        )
 
 
 def _is_assumed(kind: str, name: str, settings: Settings) -> bool:

@@ -1,6 +1,7 @@
 """A whole scenario file, and its errors in the user's terms."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from math import prod
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 import numpy as np
@@ -14,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from hakesim import limits
 from hakesim.errors import choices, refuse
 from hakesim.scenario.biology import Species
 from hakesim.scenario.design import Design
@@ -55,6 +57,10 @@ class Lengths(Section):
     @model_validator(mode="after")
     def _is_a_grid(self) -> Self:
         steps = (self.last - self.first) / self.step
+        if steps > limits.LENGTHS:
+            raise ValueError(
+                f"has more than the limit of {limits.LENGTHS:,} classes. Widen 'step'."
+            )
         if steps < 1 or abs(steps - round(steps)) > 1e-9:
             raise ValueError("'last' must be a whole number of steps above 'first'.")
         if self.sd_ages and self.sd_ages[0] == self.sd_ages[1]:
@@ -251,7 +257,23 @@ def parse_settings(document: Mapping[str, Any], source: str) -> Settings:
     found = document.get("hakesim_format", SCENARIO_FORMAT)
     if isinstance(found, int) and found > SCENARIO_FORMAT:
         refuse(source, [f"has format {found}, newer than this hakesim reads. Upgrade hakesim."])
-    return parse_section(Settings, document, source)
+    settings = parse_section(Settings, document, source)
+    model = settings.model
+    sizes = {
+        "years": (model.last_year - model.first_year + 1, limits.YEARS),
+        "ages": (model.max_age + 1, limits.AGES),
+        "species": (len(settings.species), limits.SPECIES),
+        "sexes": (len(model.sexes), limits.SEXES),
+        "regions": (len(model.regions), limits.REGIONS),
+        "fleets and surveys": (len(settings.fleets) + len(settings.surveys), limits.SOURCES),
+    }
+    sizes["values over all its dimensions"] = (
+        prod(n for n, _ in sizes.values()),
+        limits.HISTORY_VALUES,
+    )
+    for what, (size, limit) in sizes.items():
+        limits.within(source, size, limit, what, "Check [model].")
+    return settings
 
 
 def parse_section(

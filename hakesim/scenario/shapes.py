@@ -9,8 +9,9 @@ import xarray as xr
 
 from hakesim.errors import InputError, refuse
 from hakesim.io.geodata import parse_shapes, read_depths, shapes_text
+from hakesim.io.shipped import benguela_file
 from hakesim.io.text import read_text
-from hakesim.scenario.files import Folders, benguela_file
+from hakesim.scenario.files import Folders
 from hakesim.scenario.geography import Geography
 
 LAND = "land"

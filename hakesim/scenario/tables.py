@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from hakesim.io.tables import Column, Table, parse_table
+from hakesim.io.columns import Column, as_label
+from hakesim.io.tables import Table, Wide, parse_table
 from hakesim.scenario.sample_tables import check_ageing_error, check_samples
 from hakesim.scenario.series_tables import MEASURES, check_series, owners
 from hakesim.scenario.settings import Settings
@@ -15,7 +16,7 @@ def _optional_label(name: str) -> Column:
     return Column(name, "label", required=False, may_be_blank=True)
 
 
-_MASS = {"kt": 1.0, "t": 1e-3, "kg": 1e-6}
+_MASS = {"kt": 1.0, "t": 1e-3, "kg": 1e-6, "kilotonnes": 1.0, "tonnes": 1e-3}
 _YEAR, _SPECIES = Column("year", "integer"), Column("species", "label")
 _CPUE = Column("cpue", "positive", may_be_blank=True, any_unit=True)
 _REGION = _optional_label("region")
@@ -26,7 +27,10 @@ _SAMPLE = (
     _optional_label("sex"),
     _optional_label("gear"),
 )
-_LENGTH, _AGE = Column("length", "non_negative"), Column("age", "integer")
+_LENGTH, _AGE = (
+    Column("length", "non_negative", units={"": 1.0, "cm": 1.0, "mm": 0.1}),
+    Column("age", "integer"),
+)
 _AMOUNT = (
     Column("count", "non_negative", required=False),
     Column("proportion", "non_negative", required=False),
@@ -72,6 +76,9 @@ COLUMNS = {
 }
 
 
+_WIDE = {"lengths": Wide("length"), "ages": Wide("age"), "age_length_keys": Wide("age", ("count",))}
+
+
 def read_scenario_table(
     kind: str, text: str, source: str, settings: Settings, earlier: Mapping[str, Table]
 ) -> Table:
@@ -84,7 +91,13 @@ def read_scenario_table(
             for name in marks
             if name != "region"
         }
-    table = parse_table(text, source, list(columns.values()))
+    if "species" in columns:
+        known = settings.species.items()
+        others = {
+            as_label(a): name for name, each in known for a in (each.label or name, *each.aliases)
+        }
+        columns["species"] = replace(columns["species"], synonyms=others)
+    table = parse_table(text, source, list(columns.values()), _WIDE.get(kind))
     if kind == "ageing_error":
         return check_ageing_error(table, settings)
     last_year, rows = settings.model.last_year, table.rows

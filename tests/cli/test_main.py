@@ -1,6 +1,7 @@
 import sys
 import warnings
 
+import pandas as pd
 import pytest
 import tomlkit
 import toy
@@ -93,3 +94,46 @@ def test_simulate_fit_and_diagnose_in_turn(hakesim, tmp_path, toy_fit):
         "--jitters 2 --peels 1 --self-tests 0 --profile none"
     )
     assert code == 0 and "PASS jitter" in shown and (tmp_path / "checked.html").exists()
+
+
+def test_a_new_year_of_data_needs_only_the_last_year_changed(hakesim, tmp_path):
+    assert hakesim("init mine")[0] == 0
+    for name in ("catch", "cpue", "survey"):
+        rows = pd.read_csv(path := tmp_path / "mine" / f"{name}.csv")
+        last = rows[rows.year == rows.year.max()]
+        pd.concat([rows, last.assign(year=last.year + 1)]).to_csv(path, index=False)
+    code, shown = hakesim("check mine")
+    assert code == 2 and "2017 is outside the model's years" in shown
+    path = tmp_path / "mine" / "scenario.toml"
+    path.write_text(
+        path.read_text("utf-8").replace("last_year = 2016", "last_year = 2017"), "utf-8"
+    )
+    assert hakesim("check mine")[0] == 0
+    code, shown = hakesim("advise mine --procedure index_rule --last-tac 140")
+    assert code == 0 and "TAC for 2018" in shown and "J of paradoxus" in shown
+
+
+def test_a_procedure_from_a_file_is_projected_tuned_and_used(hakesim, tmp_path, toy_fit):
+    hs.save(toy_fit, tmp_path / "fit.zarr")
+    (tmp_path / "rules.py").write_text(
+        "def flat(seen):\n    return 7\n\ndef broken(seen):\n    return 1 / 0\n\n"
+        "def make(level):\n    return lambda seen: level\n"
+    )
+    both = "--procedure rules.py:flat --procedure rules.py:broken --procedure steady"
+    code, shown = hakesim(f"project fit.zarr --out runs.zarr {both}")
+    assert code == 1 and "ZeroDivisionError in broken, line 5" in shown
+    assert hs.open(tmp_path / "runs.zarr").tac[0, :, 0, 0].values[[0, 2]].tolist() == [7, 12]
+    tune = "tune fit.zarr --procedure rules.py:make --target 1.2 --between"
+    assert hakesim(f"{tune} 0:30")[0] == 0
+    code, shown = hakesim(f"{tune} 0:2")
+    assert code == 1 and "No value from 0 to 2" in shown
+    assert "TAC for 2016: 7.000 kt" in hakesim("advise fit.zarr --procedure rules.py:flat")[1]
+    assert "Did you mean 'flat'" in hakesim("advise fit.zarr --procedure rules.py:falt")[1]
+
+
+def test_users_text_is_not_markup_on_the_terminal(hakesim, tmp_path):
+    path = toy.write(tmp_path / "toy") / "scenario.toml"
+    path.write_text(
+        tomlkit.dumps(toy.document() | {"title": "[/bold] :fish: \x07\x9b31m"}), "utf-8"
+    )
+    assert r"[/bold] :fish: \x07\x9b31m" in hakesim("check toy")[1]

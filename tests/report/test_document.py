@@ -1,3 +1,4 @@
+import io
 import re
 
 import pytest
@@ -30,3 +31,11 @@ def test_projections_from_another_fit_are_refused(tmp_path, reference_fit, toy_r
     with pytest.raises(hs.InputError, match="do not come from"):
         hs.write_report(tmp_path / "report.html", reference_fit, toy_runs)
     assert not list(tmp_path.iterdir())
+
+
+def test_dollars_stay_text_in_figures_drawn_later(toy_fit):
+    name = r"$\nosuchsymbol$"
+    runs = hs.project({name: toy_fit}, {name: hs.no_fishing()})
+    for figure in (hs.plot_intervals(hs.performance(runs)), hs.plot_trade_off(runs)):
+        figure.savefig(image := io.BytesIO(), format="svg")
+        assert name.encode() in image.getvalue()

@@ -1,0 +1,93 @@
+"""What a table's columns hold, and the conversion of their cells."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from hakesim.io.dates import read_date
+from hakesim.io.numbers import read_number
+
+MISSING = {"", "na", "n/a", "#n/a", "nan", "<na>", "nat", "null", "-", "–", "—"}
+_UNIT = re.compile(r"per|/|(^|_)(k?g|k?t|n)(_|$)")
+_STATISTIC = re.compile(r"(^|_)(se|sd|cv|var|error|lower|upper|ci|log|ln)(_|$)")
+_WORDS = ("label", "text", "date")
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+Cell = str | int | float
+
+
+def as_label(text: object) -> str:
+    """A header or label without its case, spaces and brackets."""
+    return re.sub(r"[\s()\[\]_\u200b]+", "_", str(text).casefold()).strip("_")
+
+
+@dataclass(frozen=True)
+class Column:
+    """What one column holds.
+
+    A column with `units` is headed `name_unit` and multiplied by that unit's factor; the unit ""
+    makes it optional. With `any_unit` the values are relative, so the unit is only remembered.
+    """
+
+    name: str
+    kind: Literal["label", "text", "date", "number", "integer", "non_negative", "positive"]
+    required: bool = True
+    may_be_blank: bool = False
+    units: Mapping[str, float] = field(default_factory=dict)
+    any_unit: bool = False
+    aliases: tuple[str, ...] = ()  # if given, the headers that it may have
+    synonyms: Mapping[str, str] = field(default_factory=dict)  # of its labels
+
+    @property
+    def header(self) -> str:
+        return self.headers[0]
+
+    @property
+    def headers(self) -> list[str]:
+        return [
+            f"{n}_{unit}".rstrip("_")
+            for n in self.aliases or [self.name]
+            for unit in self.units or [""]
+        ]
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind not in _WORDS
+
+    def unit_in(self, header: str) -> str | None:
+        """The unit that `header` names ("" for none), or None if it is another column."""
+        for name in self.aliases or [self.name]:
+            if header == name or header.startswith(f"{name}_"):
+                unit = header.removeprefix(name).removeprefix("_")
+                is_relative = self.any_unit and _UNIT.search(unit) and not _STATISTIC.search(unit)
+                if is_relative or unit in (self.units or [""]):
+                    return unit
+        return None
+
+    def convert(self, cell: str, shown: set[str], delimiter: str) -> Cell:
+        """`shown` is what other cells reveal: the decimal mark, or whether the day comes first."""
+        given = cell.strip()
+        if given.casefold() in MISSING:
+            if self.may_be_blank:
+                return math.nan if self.is_numeric else ""
+            raise ValueError("the value is missing. Fill it in.")
+        if given.startswith("'") and given[1:].startswith(FORMULA_STARTS):
+            given = given[1:]
+        if self.kind == "label":
+            return self.synonyms.get(as_label(given), as_label(given))
+        if self.kind == "text":
+            return re.sub(r"^(\d+)\.0$", r"\1", given)
+        if self.kind == "date":
+            return read_date(given, shown)
+        value = read_number(given, shown, delimiter, self.kind == "integer")
+        if value < 0 and self.kind != "number":
+            raise ValueError(f"{given} is negative. Correct it.")
+        if self.kind == "integer":
+            if not value.is_integer() or value > 1e9:
+                raise ValueError(f"'{given}' is not a plausible whole number. Correct it.")
+            return int(value)
+        if value == 0 and self.kind == "positive":
+            raise ValueError("must be above zero. Correct it, or leave out a row that has no data.")
+        return value
