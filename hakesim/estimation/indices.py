@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -100,14 +101,15 @@ def series_rows(scenario: Scenario) -> Iterator[tuple[Series, pd.DataFrame]]:
     settings = scenario._settings
     for kind in (kind for kind in KINDS if kind in scenario._tables):
         rows = scenario._tables[kind].rows.sort_values("year")
+        labels = rows.assign(species=rows.get("species", ""), region=rows.get("region", ""))
+        places = labels.groupby([owner_column(kind), "species", "region"]).indices
         for species in settings.species if "species" in rows else [""]:
-            for source in owners(kind, settings):
-                own = rows[
-                    (rows[owner_column(kind)] == source) & (rows.get("species", "") == species)
-                ]
-                for place in ["", *settings.model.places]:
-                    if len(here := own[own.assign(region=own.get("region", "")).region == place]):
-                        yield Series(kind, source, species, place), here
+            for source, place in product(owners(kind, settings), ["", *settings.model.places]):
+                if (source, species, place) in places:
+                    yield (
+                        Series(kind, source, species, place),
+                        rows.iloc[places[source, species, place]],
+                    )
 
 
 def collect_indices(scenario: Scenario, model: Model, graph: ParameterGraph) -> Indices:

@@ -4,23 +4,23 @@
 `pivots` are the reciprocals of D in Q + W = L D Lᵀ.
 """
 
-import numba
 import numpy as np
+
+from hakesim.population.rows import kernel
 
 _TOLERANCE = 1e-9
 _MOST_STEPS = 500
 _LEAST_LOG = -300.0
-_kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 
 
-@_kernel
+@kernel
 def _factorise(bands: np.ndarray, expected: np.ndarray, pivots: np.ndarray) -> None:
     last = 0.0
     for size in range(len(pivots)):
         last = pivots[size] = 1 / (bands[0, size] + expected[size] - bands[1, 0] ** 2 * last)
 
 
-@_kernel
+@kernel
 def _solve(beside: float, pivots: np.ndarray, vector: np.ndarray) -> None:
     """Replace `vector` by (Q + W)⁻¹ times it."""
     for size in range(1, len(vector)):
@@ -30,7 +30,7 @@ def _solve(beside: float, pivots: np.ndarray, vector: np.ndarray) -> None:
         last = vector[size] = pivots[size] * vector[size] - pivots[size] * beside * last
 
 
-@_kernel
+@kernel
 def _times_precision(bands: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
     for size in range(len(vector)):
         out[size] = bands[0, size] * vector[size]
@@ -40,7 +40,7 @@ def _times_precision(bands: np.ndarray, vector: np.ndarray, out: np.ndarray) -> 
         out[size - 1] += bands[1, 0] * vector[size]
 
 
-@_kernel
+@kernel
 def settle_hauls(
     bands: np.ndarray, counts: np.ndarray, centre: np.ndarray, log_expected: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -72,7 +72,7 @@ def settle_hauls(
     return expected, pivots, scores
 
 
-@_kernel
+@kernel
 def solve_hauls(bands: np.ndarray, pivots: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """(Q + W)⁻¹ times each of `vectors` (k, haul, class)."""
     solved = vectors.copy()
@@ -82,7 +82,7 @@ def solve_hauls(bands: np.ndarray, pivots: np.ndarray, vectors: np.ndarray) -> n
     return solved
 
 
-@_kernel
+@kernel
 def weigh_fields(
     bands: np.ndarray,
     pivots: np.ndarray,
@@ -109,7 +109,7 @@ def weigh_fields(
     return field_totals, level_totals
 
 
-@_kernel
+@kernel
 def variances(beside: float, pivots: np.ndarray) -> np.ndarray:
     """The diagonal of each (Q + W)⁻¹."""
     found = pivots.copy()
@@ -119,7 +119,7 @@ def variances(beside: float, pivots: np.ndarray) -> np.ndarray:
     return found
 
 
-@_kernel
+@kernel
 def summed_weights(
     bands: np.ndarray, pivots: np.ndarray, expected: np.ndarray, group: np.ndarray, groups: int
 ) -> np.ndarray:

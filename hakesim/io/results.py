@@ -1,5 +1,6 @@
 """Results as zarr stores and netCDF files."""
 
+import json
 from collections.abc import Hashable, Sequence
 from importlib.metadata import version
 from numbers import Real
@@ -82,6 +83,14 @@ def _arviz_groups(result: xr.Dataset) -> dict[str, xr.Dataset]:
 
 
 def is_result(path: str | PathLike[str]) -> bool:
+    if (folder := local_path(path)) and folder.is_dir():  # far quicker than opening it
+        try:
+            return (
+                "hakesim_format"
+                in json.loads((folder / ".zmetadata").read_bytes())["metadata"][".zattrs"]
+            )
+        except (OSError, ValueError, KeyError, TypeError):
+            return False
     try:
         with _open(path) as stored:
             return "hakesim_format" in stored.attrs

@@ -13,7 +13,7 @@ import pandas as pd
 
 from hakesim import limits
 from hakesim.errors import InputError, refuse
-from hakesim.io.columns import FORMULA_STARTS, Cell, Column, as_label
+from hakesim.io.columns import FORMULA_STARTS, MISSING, Cell, Column, as_label
 from hakesim.io.dates import orders_shown
 from hakesim.io.numbers import marks_shown
 from hakesim.io.sources import TableSource, table_text
@@ -89,8 +89,20 @@ def parse_table(
     if not (wide and classes):
         return table
     size = next(column for column in columns if column.name == wide.size)
+    read = {place for _, place, _ in found}
+    strays = [
+        f"column '{header}' stands among those of {wide.size}s, but is not one. Correct its "
+        "header, or move it."
+        for place, header in enumerate(headers)
+        if place not in read
+        and min(classes) - 1 <= place <= max(classes) + 1
+        and (min(classes) < place < max(classes) or _may_be_a_class(header, cells[place]))
+    ]
     return replace(
-        table, rows=_long(rows, classes, wide), headers={**names, size.name: size.header}
+        table,
+        problems=(*strays, *messages),
+        rows=_long(rows, classes, wide),
+        headers={**names, size.name: size.header},
     )
 
 
@@ -188,6 +200,16 @@ def _classes(headers: list[str], columns: Sequence[Column], wide: Wide | None) -
         for place, match in matches.items()
         if match
     }
+
+
+def _may_be_a_class(header: str, cells: pd.Series) -> bool:
+    is_word = re.fullmatch(r"[a-z_.]+", header) and header not in (
+        *MISSING,
+        "inf",
+        "infinity",
+        "plus",
+    )
+    return not is_word and bool(cells.str.fullmatch(r"[\d.,\s]*").all()) and cells.name != 0
 
 
 def _long(rows: pd.DataFrame, classes: dict[int, float], wide: Wide) -> pd.DataFrame:

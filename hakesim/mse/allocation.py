@@ -6,8 +6,8 @@ from hakesim.errors import InputError
 from hakesim.mse.decision import Decision
 from hakesim.mse.kernels import Meter, share_out, sum_by_label
 from hakesim.mse.operating_model import OperatingModel, Start
-from hakesim.population.arrays import replicates_last
 from hakesim.population.model import Rates
+from hakesim.population.rows import rate_rows, replicates_last
 from hakesim.population.step import Fishing
 
 
@@ -47,7 +47,8 @@ class Allocation:
         }
         self._sizes = {dim: len(om.labels.get(dim, [0])) for dim in self._places}
         mass = whole.selected_mass * rates.dynamics.half_survival[..., None, :, :]
-        mass = replicates_last(mass, 4, count).reshape(-1, *mass.shape[-2:], count)
+        mass = rate_rows(mass, 4)
+        mass = mass.reshape(-1, *mass.shape[2:])
         row, is_caught = species * catch.shape[1] + removal, catch[species, removal] > 0
         within = (everywhere[region] > 0) & is_caught[:, None]
         self._biomass = Meter(mass, row, species, within, np.zeros(len(row)))

@@ -6,8 +6,8 @@ import numpy as np
 
 from hakesim.mse.operating_model import OperatingModel
 from hakesim.mse.randomness import Draws, Stream
-from hakesim.population.arrays import replicates_last
 from hakesim.population.model import Rates
+from hakesim.population.rows import replicates_last
 from hakesim.scenario.management import Trial
 
 

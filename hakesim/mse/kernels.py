@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
-_kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+from hakesim.population.rows import add_product, kernel
 
 
 class Meter(NamedTuple):
@@ -21,7 +20,7 @@ class Meter(NamedTuple):
         return np.asarray(_measure(numbers, numbers if fished is None else fished, *self))
 
 
-@_kernel
+@kernel
 def _measure(
     numbers: np.ndarray,
     fished: np.ndarray,
@@ -32,22 +31,20 @@ def _measure(
     elapsed: np.ndarray,
 ) -> np.ndarray:
     _, sexes, areas, ages, replicates = numbers.shape
-    sums = np.zeros((len(row), replicates))
+    sums, left = np.zeros((len(row), replicates)), np.empty(replicates)
     for s, g, r, a in np.ndindex(len(numbers), sexes, areas, ages):
-        present, taken = numbers[s, g, r, a], fished[s, g, r, a]
+        present, taken, time = numbers[s, g, r, a], fished[s, g, r, a], 0.0
         for i in range(len(row)):
             if species[i] == s and regions[i, r]:
-                total, each, time = sums[i], mass[row[i], g, a], elapsed[i]
-                if time:
+                if elapsed[i] and elapsed[i] != time:
+                    time = elapsed[i]
                     for n in range(replicates):
-                        total[n] += each[n] * present[n] * (1 - time * taken[n])
-                else:
-                    for n in range(replicates):
-                        total[n] += each[n] * present[n]
+                        left[n] = present[n] * (1 - time * taken[n])
+                add_product(sums[i], mass[row[i], g, a], left if elapsed[i] else present)
     return sums
 
 
-@_kernel
+@kernel
 def sum_by_label(values: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
     """The rows (i, replicate) summed by their labels."""
     totals = np.zeros((count, values.shape[1]))
@@ -58,7 +55,7 @@ def sum_by_label(values: np.ndarray, labels: np.ndarray, count: int) -> np.ndarr
     return totals
 
 
-@_kernel
+@kernel
 def share_out(
     amounts: np.ndarray, weights: np.ndarray, labels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -74,7 +71,7 @@ def share_out(
     return shared, untaken
 
 
-@_kernel
+@kernel
 def highest(values: np.ndarray) -> np.ndarray:
     """The largest over the middle axis of (s, ·, replicate)."""
     found = np.zeros((len(values), values.shape[2]))
@@ -83,3 +80,16 @@ def highest(values: np.ndarray) -> np.ndarray:
         for n in range(len(each)):
             most[n] = each[n] if each[n] > most[n] else most[n]
     return found
+
+
+@kernel
+def mean_of_present(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted mean of the rows' values that are not NaN, or else NaN."""
+    total, used = np.zeros((2, rows.shape[1]))
+    for i in range(len(rows)):
+        each, weight = rows[i], weights[i]
+        for n in range(len(each)):
+            is_there = each[n] == each[n]
+            total[n] += weight * each[n] if is_there else 0.0
+            used[n] += weight if is_there else 0.0
+    return total / used

@@ -33,6 +33,8 @@ class Record(NamedTuple):
     def years(self, start: int, stop: int, published: int, at: tuple[Any, ...]) -> np.ndarray:
         """Rows (year, ..., replicate). If all are shared, the last axis has size 1."""
         shared, end = len(self.past), min(stop, published)
+        if shared <= start and stop <= published:
+            return np.ascontiguousarray(self.later[(slice(start - shared, stop - shared), *at)])
         past = self.past[(slice(max(start, 0), max(end, 0)), *at)][..., None]
         later = self.later[(slice(max(start - shared, 0), max(end - shared, 0)), *at)]
         shape = later.shape[1:] if len(later) else past.shape[1:]

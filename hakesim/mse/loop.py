@@ -18,9 +18,9 @@ from hakesim.mse.operating_model import OperatingModel
 from hakesim.mse.procedures.model_rules import TRUE_CATCH, PerfectFmsy
 from hakesim.mse.procedures.pieces import Sampling
 from hakesim.mse.randomness import Draws
-from hakesim.population.arrays import replicates_last
 from hakesim.population.biology import BEGIN_YEAR
 from hakesim.population.reference_points import fishing_pattern, msy_reference_points
+from hakesim.population.rows import rate_rows, replicates_last
 from hakesim.population.step_numba import Stepper
 
 _UNTAKEN = "gave a TAC to a species, fleet or region that is closed or has no recent fishing"
@@ -151,8 +151,8 @@ class World:
 
     def _by_region(self, mass: np.ndarray) -> Meter:
         """Sums over species × region, from each fish's mass (..., s, g, r, a)."""
-        species, sexes, regions, ages, count = self._survivors.shape
-        rows = replicates_last(mass.swapaxes(-3, -2), 4, count).reshape(-1, sexes, ages, count)
+        species, sexes, regions, ages, _ = self._survivors.shape
+        rows = rate_rows(mass.swapaxes(-3, -2), 4).reshape(species * regions, sexes, ages, -1)
         which, region = np.divmod(np.arange(species * regions), regions)
         within = np.eye(regions, dtype=bool)[region]
         return Meter(rows, np.arange(len(rows)), which, within, np.zeros(len(rows)))

@@ -10,9 +10,9 @@ from hakesim.mse.kernels import Meter
 from hakesim.mse.known import Known, Record
 from hakesim.mse.operating_model import OperatingModel, Start
 from hakesim.mse.randomness import Draws, Stream
-from hakesim.population.arrays import replicates_last
 from hakesim.population.model import Rates
 from hakesim.population.observation import Samples, mass_met
+from hakesim.population.rows import rate_rows, replicates_last
 
 _HIGHEST_AUTOCORRELATION = 0.95
 
@@ -27,7 +27,7 @@ class IndexSimulator:
         last, assumed = om.last_observations, len(om.assumed)
         is_cpue = np.array([series.kind == "cpue" for series in om.series], bool)
         continues, samples = _continuing(om), om.latest_samples
-        self._meter = _meter(rates, samples, continues, count)
+        self._meter = _meter(rates, samples, continues)
 
         def padded(real: np.ndarray, fill: float) -> np.ndarray:
             """(series, replicate), with `fill` for the assumed surveys."""
@@ -101,8 +101,8 @@ class IndexSimulator:
         return replace(known, records=records)
 
 
-def _meter(rates: Rates, samples: Samples, used: np.ndarray, count: int) -> Meter:
-    mass = replicates_last(mass_met(rates, samples), 3, count)
+def _meter(rates: Rates, samples: Samples, used: np.ndarray) -> Meter:
+    mass = rate_rows(mass_met(rates, samples), 3)
     regions = samples.regions & used[:, None]
     return Meter(mass, np.arange(len(mass)), samples.species.copy(), regions, samples.elapsed)
 

@@ -40,7 +40,7 @@ def project(
     out: str | PathLike[str] | None = None,
     overwrite: bool = False,
     workers: int | None = None,
-    chunk_size: int = 250,
+    chunk_size: int = 500,
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """Run each procedure in closed loop, on the same replicates.

@@ -6,6 +6,8 @@ from enum import IntEnum
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from hakesim.population.rows import kernel
+
 BLOCK = 50
 _GIBBS_SWEEPS = 25
 _NEAR_BOUND_SD = 5.0
@@ -84,24 +86,40 @@ class TruncatedNormal:
         """Values (replicate, variable) for whole blocks."""
         count = len(self.constrained)
         size = len(self.factor) + _GIBBS_SWEEPS * count
-        noise = draws.normals(Stream.PARAMETERS, (size,)).T
-        standard = noise[:, : len(self.factor)]
-        uniforms = ndtr(noise[:, len(self.factor) :]).reshape(len(noise), _GIBBS_SWEEPS, count)
-        standard[:, :count] = self._gibbs(uniforms)
-        return np.clip(weighted_sum(standard, self.factor), self.lower, self.upper)
+        noise = draws.normals(Stream.PARAMETERS, (size,))
+        standard = noise[: len(self.factor)]
+        uniforms = ndtr(noise[len(self.factor) :]).reshape(_GIBBS_SWEEPS, count, len(draws))
+        standard[:count] = self._gibbs(uniforms)
+        return np.clip(weighted_sum(standard.T, self.factor), self.lower, self.upper)
 
     def _gibbs(self, uniforms: np.ndarray) -> np.ndarray:
         """Standard normals that respect the bounds, each drawn in turn given the others."""
-        replicates, sweeps, count = uniforms.shape
+        sweeps, count, replicates = uniforms.shape
         lower, upper = self.lower[self.constrained], self.upper[self.constrained]
-        standard, value = np.zeros((2, replicates, count))
+        slopes = np.ascontiguousarray(self.factor[:count, self.constrained])
+        standard, value = np.zeros((2, count, replicates))
         for sweep, place in np.ndindex(sweeps, count):
-            slope = self.factor[place, self.constrained]
-            rest = value - standard[:, [place]] * slope
-            moves = slope != 0
-            ends = np.array([lower - rest, upper - rest])[..., moves] / slope[moves]
-            least, most = ends.min(0).max(-1), ends.max(0).min(-1)
-            share = ndtr(least) + uniforms[:, sweep, place] * (ndtr(most) - ndtr(least))
-            standard[:, place] = np.clip(ndtri(share), least, most)
-            value = rest + standard[:, [place]] * slope
+            ends = _room(value, standard[place], slopes[place], lower, upper)
+            below, up_to = ndtr(ends)
+            drawn = np.clip(ndtri(below + uniforms[sweep, place] * (up_to - below)), *ends)
+            value += slopes[place, :, None] * (drawn - standard[place])
+            standard[place] = drawn
         return standard
+
+
+@kernel
+def _room(
+    value: np.ndarray, own: np.ndarray, slopes: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """The least and the most (2, replicate) that `own` can be, with every value within bounds."""
+    least, most = np.full(len(own), -np.inf), np.full(len(own), np.inf)
+    for place in range(len(slopes)):
+        if slopes[place] != 0:
+            each, inverse = value[place], 1 / slopes[place]
+            low, high = (
+                (lower[place], upper[place]) if inverse > 0 else (upper[place], lower[place])
+            )
+            for n in range(len(own)):
+                least[n] = max(least[n], own[n] + (low - each[n]) * inverse)
+                most[n] = min(most[n], own[n] + (high - each[n]) * inverse)
+    return np.stack((least, most))

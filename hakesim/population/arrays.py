@@ -27,13 +27,3 @@ def special(*arrays: Array) -> Any:
     from jax.scipy import special as traced
 
     return traced
-
-
-def replicates_last(array: Array, core_ndim: int, replicates: int) -> np.ndarray:
-    """A copy of an array, with or without a leading replicate axis, as the kernels take it."""
-    moved = (
-        np.moveaxis(array, 0, -1) if np.ndim(array) > core_ndim else np.asarray(array)[..., None]
-    )
-    laid_out = np.empty((*moved.shape[:-1], replicates))
-    laid_out[...] = moved
-    return laid_out

@@ -13,19 +13,18 @@ def numbers_per_recruit(survival: Array, movement: Movement) -> Array:
     """
     xp = namespace(survival, movement.matrices, movement.recruit_shares)
     sexes, regions, ages = survival.shape[-3:]
-    # ..., s, g, a, from, to
-    passage = xp.swapaxes(survival, -1, -2)[..., None] * movement.by_age()[..., None, :, :, :]
     recruits = movement.recruit_shares[..., None, :] / sexes
     if regions == 1:
-        lived = xp.cumprod(passage[..., 0, 0], axis=-1)[..., :-1]
+        lived = xp.cumprod(survival[..., 0, :], axis=-1)[..., :-1]
         numbers = xp.concatenate([xp.ones_like(lived[..., :1]), lived], axis=-1)
-        leaving = 1 - passage[..., -1:, 0, 0] * (np.arange(ages) == ages - 1)
+        leaving = 1 - survival[..., 0, -1:] * (np.arange(ages) == ages - 1)
         return (recruits * numbers / leaving)[..., None, :]
 
-    by_age = [recruits + xp.zeros_like(passage[..., 0, 0, :])]
+    matrices = movement.by_age()
+    by_age = [recruits + xp.zeros_like(survival[..., 0] * matrices[..., :1, 0, :])]
     for age in range(ages - 1):
-        by_age.append((by_age[-1][..., None] * passage[..., age, :, :]).sum(-2))
-    staying = np.eye(regions) - xp.swapaxes(passage[..., -1, :, :], -1, -2)
+        by_age.append((by_age[-1] * survival[..., age]) @ matrices[..., age, :, :])
+    staying = np.eye(regions) - xp.swapaxes(survival[..., -1:] * matrices[..., -1:, :, :], -1, -2)
     by_age[-1] = xp.linalg.solve(staying, by_age[-1][..., None])[..., 0]
     return xp.stack(by_age, axis=-1)
 

@@ -1,48 +1,57 @@
-"""The annual step as a Numba gufunc. Replicates are innermost, so that its loops vectorise."""
+"""The annual step as a Numba gufunc over species. Its arrays have the replicates last."""
 
 import numba
 import numpy as np
 
-from hakesim.population.arrays import Array, replicates_last
+from hakesim.population.arrays import Array
+from hakesim.population.rows import (
+    add_moved,
+    add_product,
+    clear,
+    kernel,
+    rate_rows,
+    replicates_last,
+)
 from hakesim.population.step import LEAST_BIOMASS, Dynamics, Fishing, Outcome
 
-_inlined = numba.njit(inline="always", error_model="numpy")
+
+@kernel
+def _survive(alive: Array, numbers: Array, fished: Array, survival: Array, limit: float) -> bool:
+    """Fill `alive`, and tell whether any replicate is fished beyond the limit."""
+    is_beyond = False
+    for n in range(len(alive)):
+        alive[n] = numbers[n] * (1 - fished[n]) * survival[n]
+        is_beyond |= fished[n] > limit
+    return is_beyond
 
 
-@_inlined
-def _capped(demand: float, limit: float) -> float:
+@kernel
+def _cap(fished: Array, numbers: Array, limit: float, spared: Array) -> None:
+    """Bend `fished` below its ceiling. `spared` gets the fish that this closes to fishing."""
     room = (1 - limit) / 2
-    excess = max(demand - limit, 0.0)
-    return min(demand, limit) + excess / np.sqrt(1 + (excess / room) ** 2)
-
-
-@_inlined
-def _exploitable(available: Array, selected_mass: Array, regions: Array, biomass: Array) -> None:
-    sexes, _, ages, replicates = available.shape
-    biomass[:] = 0.0
-    for k, r in np.ndindex(regions.shape):
-        if regions[k, r]:
-            for g, a in np.ndindex(sexes, ages):
-                for n in range(replicates):
-                    biomass[k, n] += selected_mass[k, g, a, n] * available[g, r, a, n]
+    for n in range(len(fished)):
+        demand, excess = fished[n], max(fished[n] - limit, 0.0)
+        fished[n] = min(demand, limit) + excess / np.sqrt(1 + (excess / room) ** 2)
+        spared[n] = numbers[n] * (demand - fished[n]) / max(demand, limit)
 
 
 @numba.guvectorize(
     [
-        "void(f8[:,:,:,::1], f8[:,::1], f8[:,:,:,::1], f8[:,:,:,::1], f8[:,:], f8[:,:,::1],"
+        "void(f8[:,:,:,::1], f8[:,::1], f8[:,:,:,::1], f8[:,:,:,::1], b1[:,:], f8[:,:,::1],"
         " f8[:,:,:,::1], i8[:], f8, f8[:,:,:,::1], f8[:,:,:,::1], f8[:,::1], f8[:,::1])"
     ],
-    "(g,r,a,n),(k,n),(k,g,a,n),(k,g,a,n),(k,r),(g,a,n),(m,r,r,n),(a),()"
+    "(g,r,a,n),(k,n),(k,g,a,i),(k,g,a,j),(k,r),(g,a,n),(m,r,r,n),(a),()"
     "->(g,r,a,n),(g,r,a,n),(k,n),(k,n)",
     cache=True,
+    fastmath={"contract"},
 )
 def _advance(
     numbers: Array,
     wanted: Array,
     selectivity: Array,
-    selected_mass: Array,
+    mid_year_mass: Array,
     regions: Array,
-    half_survival: Array,
+    survival: Array,
     matrices: Array,
     age_group: Array,
     limit: float,
@@ -52,41 +61,41 @@ def _advance(
     catch: Array,
 ) -> None:
     sexes, areas, ages, replicates = numbers.shape
-    removals = len(wanted)
-    mid_year = np.empty_like(numbers)
-    for g, r, a in np.ndindex(sexes, areas, ages):
+    biomass, lost = np.zeros_like(wanted), np.zeros_like(wanted)
+    for k, r in np.ndindex(regions.shape):
+        if regions[k, r]:
+            for g, a in np.ndindex(sexes, ages):
+                add_product(biomass[k], mid_year_mass[k, g, a], numbers[g, r, a])
+    for k in range(len(wanted)):
         for n in range(replicates):
-            mid_year[g, r, a, n] = numbers[g, r, a, n] * half_survival[g, a, n]
-    biomass = np.empty_like(wanted)
-    _exploitable(mid_year, selected_mass, regions, biomass)
-    for k in range(removals):
-        for n in range(replicates):
-            biomass[k, n] = max(biomass[k, n], LEAST_BIOMASS)
-            proportion[k, n] = wanted[k, n] / biomass[k, n]
+            proportion[k, n] = wanted[k, n] / max(biomass[k, n], LEAST_BIOMASS)
 
-    survivors[:] = 0.0
-    demand, alive = np.empty(replicates), np.empty(replicates)
-    for g, r, a in np.ndindex(sexes, areas, ages):
-        demand[:] = 0.0
-        for k in range(removals):
-            if regions[k, r]:
-                for n in range(replicates):
-                    demand[n] += selectivity[k, g, a, n] * proportion[k, n]
-        for n in range(replicates):
-            u = _capped(demand[n], limit)
-            fished[g, r, a, n] = u
-            alive[n] = mid_year[g, r, a, n] * (1 - u) * half_survival[g, a, n]
-            # From here on, `mid_year` counts only the fish that the cap leaves open to fishing.
-            mid_year[g, r, a, n] *= max(u, limit) / max(demand[n], limit)
-        older, group = min(a + 1, ages - 1), age_group[a]
+    alive, spared = np.empty((areas, replicates)), np.empty(replicates)
+    for g, a in np.ndindex(sexes, ages):
+        for r in range(areas):
+            present, taken = numbers[g, r, a], fished[g, r, a]
+            clear(taken)
+            for k in range(len(wanted)):
+                if regions[k, r]:
+                    add_product(taken, selectivity[k, g, a], proportion[k])
+            if _survive(alive[r], present, taken, survival[g, a], limit):
+                _cap(taken, present, limit, spared)
+                _survive(alive[r], present, taken, survival[g, a], limit)
+                for k in range(len(wanted)):
+                    if regions[k, r]:
+                        add_product(lost[k], mid_year_mass[k, g, a], spared)
         for to in range(areas):
-            for n in range(replicates):
-                survivors[g, to, older, n] += alive[n] * matrices[group, r, to, n]
+            if a == 0:
+                clear(survivors[g, to, 0])
+            older = survivors[g, to, min(a + 1, ages - 1)]
+            if a < ages - 1:  # the plus group's survivors join those who have just reached it
+                clear(older)
+            add_moved(older, matrices[age_group[a]], to, alive)
 
-    _exploitable(mid_year, selected_mass, regions, catch)
-    for k in range(removals):
+    for k in range(len(wanted)):
         for n in range(replicates):
-            catch[k, n] = wanted[k, n] * (catch[k, n] / biomass[k, n])
+            available = max(biomass[k, n] - lost[k, n], 0.0)
+            catch[k, n] = wanted[k, n] * (available / max(biomass[k, n], LEAST_BIOMASS))
 
 
 class Stepper:
@@ -95,10 +104,10 @@ class Stepper:
     def __init__(self, fishing: Fishing, dynamics: Dynamics, replicates: int) -> None:
         self._dynamics, self._replicates = dynamics, replicates
         self._rates = (
-            replicates_last(fishing.selectivity, 4, replicates),
-            replicates_last(fishing.selected_mass, 4, replicates),
-            np.asarray(fishing.regions, dtype=float),
-            replicates_last(dynamics.half_survival, 3, replicates),
+            rate_rows(fishing.selectivity, 4),
+            rate_rows(fishing.selected_mass * dynamics.half_survival[..., None, :, :], 4),
+            np.asarray(fishing.regions, dtype=bool),
+            replicates_last(dynamics.half_survival**2, 3, replicates),
         )
         self._matrices = replicates_last(dynamics.movement.matrices, 4, replicates)
 

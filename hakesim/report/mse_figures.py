@@ -138,7 +138,9 @@ def plot_kobe(runs: xr.Dataset, species: str | None = None) -> Figure:
     own, (label, colour) = runs.sel(species=species), styles[species]
     stock = (own.spawning_biomass / own.spawning_biomass_msy).compute()
     fishing = (own.fished_proportion / own.fished_proportion_msy).compute()
-    right, top = (max(2.0, float(each.isel(year=-1).fillna(0).quantile(0.97))) for each in (stock, fishing))
+    right, top = (
+        max(2.0, float(each.isel(year=-1).fillna(0).quantile(0.97))) for each in (stock, fishing)
+    )
     top = min(top, 4.0)
     with house_style():
         figure, grid = panel_list(runs, runs.sizes["procedure"], 4, 2.5)

@@ -9,7 +9,7 @@ from toy import COD
 import hakesim as hs
 from hakesim.population.history import recruit
 from hakesim.population.recruitment import StockRecruit
-from hakesim.population.reference_points import equilibrium, fishing_pattern, msy_reference_points
+from hakesim.population.reference_points import Equilibrium, fishing_pattern, msy_reference_points
 from hakesim.population.step_numba import advance
 
 RICKER = {
@@ -48,7 +48,7 @@ def test_fishing_at_f_msy_settles_at_msy(changes):
     assert catch.sum() == pytest.approx(msy.catch.item(), rel=1e-8)
     assert spawners.item() == pytest.approx(msy.spawning_biomass.item(), rel=1e-8)
     for other in np.linspace(0, 0.95, 200):
-        assert equilibrium(rates, pattern, np.array([other])).catch <= msy.catch * (1 + 1e-12)
+        assert Equilibrium(rates, pattern)(np.array([[other]])).catch <= msy.catch * (1 + 1e-12)
 
 
 def test_identical_regions_collapse_to_one():

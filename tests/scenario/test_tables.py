@@ -114,3 +114,10 @@ def test_swapped_latitude_and_longitude_are_refused(swapped, message):
     hauls.loc[swapped, places] = hauls.loc[swapped, places[::-1]].to_numpy(copy=True)
     with pytest.raises(hs.InputError, match=message):
         hs.read_hauls(hauls, lengths, species="cod")
+
+
+@pytest.mark.parametrize("headers", [["15", "2S", "35"], ["15", "35", "45 or more"]])
+def test_a_mistyped_class_in_a_wide_table_is_not_dropped(headers):
+    wide = pd.DataFrame({"year": [2001], "source": "trawl"} | dict.fromkeys(headers, 5))
+    with pytest.raises(hs.InputError, match="stands among those of lengths"):
+        toy.scenario(toy.SAMPLED, lengths=wide)

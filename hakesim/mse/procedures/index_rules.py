@@ -1,12 +1,12 @@
 """Rules that follow CPUE and survey indices. With no recent index, each keeps the last TAC."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import repeat
 
 import numpy as np
 
 from hakesim.errors import InputError
+from hakesim.mse import kernels
 from hakesim.mse.decision import BuiltIn, Decision
 from hakesim.mse.known import Known
 from hakesim.scenario import rules
@@ -21,14 +21,12 @@ def indices_of(terms: Mapping[str, rules.Weights]) -> Iterator[tuple[str, str, s
 
 
 def mean_of_present(
-    values: Iterable[np.ndarray], weights: Iterable[float] | None = None
+    rows: np.ndarray | list[np.ndarray], weights: list[float] | None = None
 ) -> np.ndarray:
-    """The mean of the values that are there, or NaN."""
-    total = used = np.zeros(1)
-    for value, weight in zip(values, repeat(1.0) if weights is None else weights, strict=False):
-        is_there = value == value
-        total, used = total + np.where(is_there, weight * value, 0), used + weight * is_there
-    return np.asarray(total / np.where(used > 0, used, np.nan))
+    rows = rows if isinstance(rows, np.ndarray) else np.array(np.broadcast_arrays(*rows))
+    return np.asarray(
+        kernels.mean_of_present(rows, np.ones(len(rows)) if weights is None else np.array(weights))
+    )
 
 
 def reference(

@@ -8,13 +8,13 @@ error lets biomass follow the index, so that a long catch history cannot empty t
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
+
+from hakesim.population.rows import kernel
 
 _CAPACITY_SD = 1.0  # a loose prior, about the K whose MSY is the mean catch
 _HIGHEST_FISHING, _LOWEST_INDEX = 2.0, np.log(1e-3)
 _MOST_STEPS, _TOLERANCE = 50, 1e-4
-_kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 
 class Assumptions(NamedTuple):
@@ -26,7 +26,7 @@ class Assumptions(NamedTuple):
     index_sd: float  # when every index is there
 
 
-@_kernel
+@kernel
 def _filter(
     point: np.ndarray,
     catch: np.ndarray,
@@ -65,7 +65,7 @@ def _filter(
     return float(x)
 
 
-@_kernel
+@kernel
 def _newton_step(sums: np.ndarray, damping: float, step: np.ndarray) -> float:
     """Solve the three normal equations into `step`. Gives the fall that they predict."""
     a, b, c = sums[0, 0] * (1 + damping), sums[1, 1] * (1 + damping), sums[2, 2] * (1 + damping)
@@ -79,7 +79,7 @@ def _newton_step(sums: np.ndarray, damping: float, step: np.ndarray) -> float:
     return float(-(step[0] * sums[3, 0] + step[1] * sums[3, 1] + step[2] * sums[3, 2]))
 
 
-@_kernel
+@kernel
 def fit_production(
     catches: np.ndarray, indices: np.ndarray, coverage: np.ndarray, assumed: Assumptions
 ) -> np.ndarray:
