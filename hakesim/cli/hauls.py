@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,8 +13,11 @@ from hakesim.cli import options as o
 if TYPE_CHECKING:
     import xarray as xr
 
-ByDuration = Annotated[
-    bool, typer.Option("--by-duration", help="Effort is duration, not swept area.")
+Effort = Annotated[
+    str | None,
+    typer.Option(
+        metavar="swept_area | duration", help="Default: swept area; for DATRAS, duration."
+    ),
 ]
 Coastline = Annotated[
     str | None,
@@ -34,7 +37,7 @@ def intercalibrate(
     white_noise: Annotated[
         bool, typer.Option("--white-noise", help="Add noise by haul and class.")
     ] = False,
-    by_duration: ByDuration = False,
+    effort: Effort = None,
     plot: o.Plot = None,
     overwrite: o.Overwrite = False,
 ) -> None:
@@ -44,9 +47,7 @@ def intercalibrate(
     o.check_stores(overwrite, out)
     o.check_plot(plot)
     with warnings.catch_warnings(action="always", category=hs.ResultWarning):
-        found = hs.read_hauls(
-            hauls, lengths, species=species, effort="duration" if by_duration else "swept_area"
-        )
+        found = _read([hauls, lengths], species, effort, None)
         result = hs.intercalibrate(
             found, reference=reference, gear=gear, classes=_edges(classes), white_noise=white_noise
         )
@@ -86,7 +87,7 @@ def geopop(
         list[Path] | None,
         typer.Option(metavar="STORE", help="An intercalibration to convert by. Repeatable."),
     ] = None,
-    by_duration: ByDuration = False,
+    effort: Effort = None,
     durations: Annotated[
         str | None, typer.Option(metavar="FROM:TO", help="The hauls to keep, in minutes.")
     ] = None,
@@ -117,7 +118,7 @@ def geopop(
     edges = _edges(classes or _EXAMPLE_CLASSES)
     with warnings.catch_warnings(action="always", category=hs.ResultWarning):
         if files:
-            found = _read(files, str(species), by_duration, durations)
+            found = _read(files, str(species), effort, durations)
         else:
             display.say("No hauls were given, so these are simulated.", "yellow")
             stations = hs.benguela_stations(600, range(2007, 2012), latitudes=(-37, -28))
@@ -159,19 +160,20 @@ def _values(settings: list[str]) -> dict[str, float]:
         raise hs.InputError("--fix: give NAME=VALUE, such as growth_rate=8.3.") from None
 
 
-def _read(
-    files: list[Path], species: str, by_duration: bool, durations: str | None
-) -> "xr.Dataset":
-    effort: Literal["duration", "swept_area"] = "duration" if by_duration else "swept_area"
+def _read(files: list[Path], species: str, effort: Any, durations: str | None) -> "xr.Dataset":
     kept = None if durations is None else o.numbers(durations, ":", "--durations", "25:35")
     if len(files) == 2:
-        return hs.read_hauls(files[0], files[1], species=species, effort=effort, durations=kept)
+        return hs.read_hauls(
+            files[0], files[1], species=species, effort=effort or "swept_area", durations=kept
+        )
     codes = [code.strip() for code in species.split(",")]
     if len(files) > 2 or not all(code.isdecimal() for code in codes):
         raise hs.InputError(
             "Give a hauls and a lengths table, or one DATRAS file with --species as its codes."
         )
-    return hs.read_datras(files[0], species=list(map(int, codes)), effort=effort, durations=kept)
+    return hs.read_datras(
+        files[0], species=list(map(int, codes)), effort=effort or "duration", durations=kept
+    )
 
 
 def _edges(classes: str) -> list[float]:

@@ -239,8 +239,8 @@ def simulate(
     data: o.DataFolder = None,
 ) -> None:
     """Simulate every table of a scenario, with its fit (or a stored one) as the truth."""
+    from hakesim.io.destination import check_new_folder, write_new_folder
     from hakesim.io.results import is_result
-    from hakesim.scenario.copies import check_new_folder, write_new_folder
     from hakesim.scenario.scenario import scenario_texts
 
     check_new_folder(out)

@@ -112,3 +112,18 @@ def _put_back(path: Path) -> None:
 def _beside(path: Path, ending: str) -> Path:
     path = path.resolve()
     return path.parent / f".{path.name}.{ending}"
+
+
+def check_new_folder(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder}: already holds something. Choose a new or empty folder.")
+
+
+def write_new_folder(folder: Path, texts: dict[str, str]) -> list[str]:
+    check_new_folder(folder)
+    # A folder that exists may be the current one, so it is filled and not replaced.
+    with nullcontext(folder) if folder.exists() else staged(folder, False, lambda _: False) as new:
+        new.mkdir(exist_ok=True)
+        for name, text in texts.items():
+            (new / name).write_text(text, encoding="utf-8")
+    return list(texts)

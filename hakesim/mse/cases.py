@@ -59,7 +59,7 @@ def make_plan(
     years: int | None,
     replicates: int | None,
     seed: int | None,
-    chunk_size: int,
+    chunk_size: int | None,
     keep_numbers: bool = False,
 ) -> Plan:
     oms = [case.om for case in cases if case.om]
@@ -85,6 +85,8 @@ def make_plan(
         "length": not keep_numbers,
     }
     kept = tuple(n for n in BY_REPLICATE | BY_PROCEDURE if not left_out.get(n.split("_")[0]))
+    if chunk_size is None:  # large enough to outweigh Python's share, with eight tasks or more
+        chunk_size = min(max(count * len(cases) // 8 // 250 * 250, 250), 2000)
     return Plan(
         chosen,
         labels,

@@ -40,7 +40,7 @@ def project(
     out: str | PathLike[str] | None = None,
     overwrite: bool = False,
     workers: int | None = None,
-    chunk_size: int = 500,
+    chunk_size: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """Run each procedure in closed loop, on the same replicates.
@@ -71,7 +71,8 @@ def project(
     workers
         Threads to use. The default is the active ``distributed.Client``, or else all cores.
     chunk_size
-        Replicates in each task. Neither it nor `workers` changes the result.
+        Replicates in each task: by default 250 to 2,000, as the run's size suits. Neither it nor
+        `workers` changes the result.
     progress
         Called as ``progress(stage, done, total)`` as the work goes on.
     """

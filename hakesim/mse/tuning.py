@@ -85,7 +85,7 @@ def tune(
 
     def evaluate(values: np.ndarray) -> xr.Dataset:
         procedures = {repr(value): make(value) for value in values.tolist()}
-        plan = make_plan(cases, procedures, years, replicates, seed, 500)
+        plan = make_plan(cases, procedures, years, replicates, seed, None)
         kept = (n for n in plan.kept if not n.startswith(_NOT_NEEDED))
         if statistic != "mean_catch":
             kept = (name for name in kept if name != "catch")

@@ -1,4 +1,4 @@
-"""The population from its unfished start through the catch history."""
+"""The population from its first equilibrium through the catch history."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -55,7 +55,7 @@ def run_history(model: Model, rates: Rates) -> tuple[Year, Array]:
     """
     multiplier = model.recruitment.yearly_multiplier(rates.values)
     ages = rates.unfished_numbers.shape[-1]
-    survivors = rates.unfished_numbers * (np.arange(ages) > 0)
+    survivors = model.initial_numbers(rates) * (np.arange(ages) > 0)
 
     def inputs(year: Any) -> Inputs:
         nodes = model.movement.deviations

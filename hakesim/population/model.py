@@ -16,8 +16,9 @@ from hakesim.population.selectivity import SelectivityPlan, SelectivityTable
 from hakesim.population.selectivity_plan import plan_selectivity
 from hakesim.population.step import Dynamics, Fishing
 from hakesim.population.values import ParameterMap, Values, map_parameters
-from hakesim.scenario.parameter_graph import ParameterGraph
+from hakesim.scenario.parameter_graph import ZERO, ParameterGraph
 from hakesim.scenario.scenario import Scenario
+from hakesim.scenario.settings import Settings
 
 
 class Rates(NamedTuple):
@@ -32,6 +33,13 @@ class Rates(NamedTuple):
 
 
 @dataclass(frozen=True)
+class InitialFishing:
+    proportion: np.ndarray  # nodes: s
+    row: np.ndarray  # s: of the selectivity table
+    regions: np.ndarray  # s, r
+
+
+@dataclass(frozen=True)
 class Model:
     """Arrays of floats here are data to the compiled objective. All else is its structure."""
 
@@ -42,6 +50,7 @@ class Model:
     movement: MovementPlan
     removals: Removals
     fishing_limit: Array
+    initial: InitialFishing | None
     fixed_biology: Biology | None = None
     fixed_selectivity: SelectivityTable | None = None
 
@@ -64,6 +73,21 @@ class Model:
             curve,
             per_recruit * curve.unfished_recruitment[..., None, None, None],
         )
+
+    def initial_numbers(self, rates: Rates) -> Array:
+        """The equilibrium (..., s, g, r, a) from which the history starts."""
+        if (initial := self.initial) is None:
+            return rates.unfished_numbers
+        species = np.arange(len(initial.row))
+        selected = rates.selectivity.at_age[..., MID_YEAR, species, initial.row, :, :]
+        selected = selected / (selected.max((-2, -1), keepdims=True) + 1e-30)
+        fished = (selected * rates.values[initial.proportion][..., None, None])[..., None, :]
+        survival = rates.dynamics.half_survival[..., None, :] ** 2
+        survival = survival * (1 - fished * initial.regions[:, None, :, None])
+        per_recruit = numbers_per_recruit(survival, rates.dynamics.movement)
+        spawners = spawning_biomass(per_recruit, rates.biology.spawning_mass)
+        recruits = rates.stock_recruit.equilibrium_recruitment(spawners)
+        return per_recruit * recruits[..., None, None, None]
 
     def precomputed(self) -> "Model":
         """The same model, holding the biology and selectivity if no estimate moves them."""
@@ -102,6 +126,7 @@ def build_model(scenario: Scenario) -> tuple[Model, ParameterGraph]:
     selectivity = plan_selectivity(settings, graph)
     recruitment = plan_recruitment(settings, graph)
     movement = plan_movement(scenario, graph)
+    initial = _plan_initial(settings, graph, selectivity.fleet_row[0])
     model = Model(
         map_parameters(graph),
         biology,
@@ -110,5 +135,24 @@ def build_model(scenario: Scenario) -> tuple[Model, ParameterGraph]:
         movement,
         collect_removals(settings, scenario._tables["catch"].rows),
         np.array(settings.model.max_fished_proportion),
+        initial,
     )
     return model, graph
+
+
+def _plan_initial(
+    settings: Settings, graph: ParameterGraph, rows: np.ndarray
+) -> InitialFishing | None:
+    if not any(species.initial for species in settings.species.values()):
+        return None
+    names = list(settings.fleets)
+    fleets = [
+        each.initial.fleet if each.initial else names[0] for each in settings.species.values()
+    ]
+    keys = (f"species.{name}.initial.fished_proportion" for name in settings.species)
+    pooled = settings.model.is_pooled(settings.model.first_year)
+    return InitialFishing(
+        np.array([graph.optional(key, ZERO) for key in keys]),
+        np.array([own[names.index(fleet)] for own, fleet in zip(rows, fleets, strict=True)]),
+        np.array([settings.reach(fleet) | pooled for fleet in fleets]),
+    )

@@ -44,7 +44,7 @@ class StockRecruit(NamedTuple):
         ratio, h = xp.maximum(ratio, _TINY), self.steepness
         beverton_holt = (4 * h * ratio - (1 - h)) / xp.maximum(5 * h - 1, _TINY)
         power = 1 + xp.log(ratio) / xp.maximum(self._compensation(), _TINY)
-        ricker = xp.maximum(power, 0.0) ** (1 / self.shape)
+        ricker = xp.maximum(power, _TINY) ** (1 / self.shape)
         depletion = xp.maximum(xp.where(self.is_ricker, ricker, beverton_holt), 0.0)
         return self.unfished_recruitment * depletion / ratio
 

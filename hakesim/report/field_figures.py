@@ -35,6 +35,7 @@ def map_abundance(
     lengths: Sequence[tuple[float, float]] | None = None,
     ages: Sequence[float] | None = None,
     land: str | PathLike[str] | None = None,
+    figure: Figure | None = None,
 ) -> Figure:
     """Maps of the cumulative fraction: the darkest cells are the least area with 10% of fish.
 
@@ -58,7 +59,12 @@ def map_abundance(
     look: dict[str, Any] = {"cmap": "YlGnBu_r", "norm": BoundaryNorm(_FRACTIONS, 256, clip=True)}
     with house_style():
         figure, grid = map_axes(
-            field, -(-len(groups) // columns), columns, shapely.box(west, south, east, north), coast
+            field,
+            -(-len(groups) // columns),
+            columns,
+            shapely.box(west, south, east, north),
+            coast,
+            figure=figure,
         )
         for axes, (title, limits) in zip(grid.flat, groups.items(), strict=False):
             fraction = products.cumulative_fraction(field, limits).values - 1e-9
@@ -76,12 +82,18 @@ def map_abundance(
 
 
 def plot_alongshore(
-    field: xr.Dataset, coastline: products.Line, *, step_km: float = 100.0
+    field: xr.Dataset,
+    coastline: products.Line,
+    *,
+    step_km: float = 100.0,
+    figure: Figure | None = None,
 ) -> Figure:
     """Where along a coastline each length is found; see `alongshore`."""
     found = products.alongshore(field, coastline, step_km=step_km)
     with house_style():
-        figure, axes = _shares_by_length(found, "distance", "Distance along the coast (km)")
+        figure, axes = _shares_by_length(
+            found, "distance", "Distance along the coast (km)", figure=figure
+        )
         low, high = sorted(axes.get_ylim())
         for km, (east, north) in zip(
             found.coastline_km, found.coastline.reshape(-1, 2), strict=True
@@ -103,18 +115,20 @@ def plot_alongshore(
     return figure
 
 
-def plot_depths(field: xr.Dataset, *, step_m: float = 50.0) -> Figure:
+def plot_depths(field: xr.Dataset, *, step_m: float = 50.0, figure: Figure | None = None) -> Figure:
     """The depths at which each length is found; see `depth_by_length`."""
     found = products.depth_by_length(field, step_m=step_m)
     with house_style():
-        return _shares_by_length(found, "depth", "Mean depth of the cell (m)")[0]
+        return _shares_by_length(found, "depth", "Mean depth of the cell (m)", figure=figure)[0]
 
 
-def plot_spectrum(field: xr.Dataset) -> Figure:
+def plot_spectrum(field: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     """The size spectrum; and with ages, its mortality and the ages themselves."""
     spectrum, lengths = products.size_spectrum(field), products.midpoints(field)
     with house_style():
-        figure, panels = panel_list(field, 3 if "mortality" in spectrum else 1, 3, 3.0)
+        figure, panels = panel_list(
+            field, 3 if "mortality" in spectrum else 1, 3, 3.0, figure=figure
+        )
         for place in range(field.sizes.get("year", 0)):
             single = products.size_spectrum(field.isel(year=place)).log_abundance
             panels[0].plot(lengths, single, color=GREY, lw=0.4, alpha=0.6, label="Single years")
@@ -137,10 +151,10 @@ def plot_spectrum(field: xr.Dataset) -> Figure:
     return figure
 
 
-def plot_index(index: xr.Dataset) -> Figure:
+def plot_index(index: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     """What `abundance_index` returns: a panel for each area, with any 95% intervals."""
     with house_style():
-        figure, panels = panel_list(index, index.sizes["region"], 3, 2.8)
+        figure, panels = panel_list(index, index.sizes["region"], 3, 2.8, figure=figure)
         for axes, region in zip(panels, index.region.values, strict=True):
             own = index.sel(region=region)
             if "lower" in own:
@@ -177,8 +191,10 @@ def _groups(
     }
 
 
-def _shares_by_length(found: xr.Dataset, name: str, label: str) -> tuple[Figure, Axes]:
-    figure, (axes,) = panel_list(found, 1, 1, 4.0)
+def _shares_by_length(
+    found: xr.Dataset, name: str, label: str, *, figure: Figure | None = None
+) -> tuple[Figure, Axes]:
+    figure, (axes,) = panel_list(found, 1, 1, 4.0, figure=figure)
     lengths, steps = np.r_[found.length, found.length_end[-1]], found[name].values
     mesh = axes.pcolormesh(
         lengths,

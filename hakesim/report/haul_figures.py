@@ -8,7 +8,7 @@ from hakesim.io.results import require_result
 from hakesim.report.style import GREY, INK, house_style, panel_list, shared_legend
 
 
-def plot_intercalibration(calibration: xr.Dataset) -> Figure:
+def plot_intercalibration(calibration: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     """Relative selectivity by length with its 95% interval, and the ratio of summed catch rates."""
     require_result(calibration, "intercalibration")
     gear, reference = calibration.attrs["calibrated_gear"], calibration.attrs["reference"]
@@ -20,8 +20,7 @@ def plot_intercalibration(calibration: xr.Dataset) -> Figure:
     rate = (calibration["count"] / calibration.effort).sum("pair")
     rate = rate.where(rate > 0)
     with house_style():
-        figure, (axes,) = panel_list(calibration, 1, 1, 3.4)
-        figure.set_figwidth(7)
+        figure, (axes,) = panel_list(calibration, 1, 1, 3.4, figure=figure)
         axes.fill_between(
             length, np.exp(curve - margin), np.exp(curve + margin), color=GREY, alpha=0.25, lw=0
         )

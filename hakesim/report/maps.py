@@ -32,21 +32,29 @@ def _shapes(fit: xr.Dataset) -> dict[str, shapely.Geometry]:
     return parse_shapes(text, "the stored shapes")
 
 
-def _map_grid(fit: xr.Dataset, rows: int, columns: int) -> tuple[Figure, np.ndarray]:
+def _map_grid(
+    fit: xr.Dataset, rows: int, columns: int, *, figure: Figure | None = None
+) -> tuple[Figure, np.ndarray]:
     shapes = _shapes(fit)
     sea = shapely.union_all([shapes[region] for region in fit.region.values])
-    return map_axes(fit, rows, columns, sea, shapes[LAND])
+    return map_axes(fit, rows, columns, sea, shapes[LAND], figure=figure)
 
 
 def map_axes(
-    result: xr.Dataset, rows: int, columns: int, sea: shapely.Geometry, land: shapely.Geometry
+    result: xr.Dataset,
+    rows: int,
+    columns: int,
+    sea: shapely.Geometry,
+    land: shapely.Geometry,
+    *,
+    figure: Figure | None = None,
 ) -> tuple[Figure, np.ndarray]:
     """Axes around `sea` with the land drawn, true to scale at their middle latitude."""
     west, south, east, north = sea.buffer(0.3).bounds
     stretch = 1 / np.cos(np.radians((south + north) / 2))
     height = 9.2 / columns * stretch * (north - south) / (east - west) + 0.35
     figure, grid = panels(
-        result, rows, columns, min(height, 5.0), subplot_kw={"projection": _DEGREES}
+        result, rows, columns, min(height, 5.0), subplot_kw={"projection": _DEGREES}, figure=figure
     )
     for (row, column), axes in np.ndenumerate(grid):
         axes.set_extent([west, east, south, north], _DEGREES)
@@ -77,6 +85,7 @@ def map_biomass(
     *,
     years: Sequence[int] | None = None,
     ages: Mapping[str, Sequence[int]] | None = None,
+    figure: Figure | None = None,
 ) -> Figure:
     """Maps of biomass per km² at the start of the year: a row per year, a column per age group.
 
@@ -117,7 +126,7 @@ def map_biomass(
     density = (1000 * biomass / own.region_area).transpose("year", "column", "region").values
     colours = ScalarMappable(LogNorm(density.max() / _DENSITY_RANGE, density.max()), "viridis_r")
     with house_style():
-        figure, grid = _map_grid(fit, len(years), len(ages))
+        figure, grid = _map_grid(fit, len(years), len(ages), figure=figure)
         for (row, column), axes in np.ndenumerate(grid):
             total = biomass.isel(year=row, column=column).sum()
             axes.set_title(f"{years[row]}, ages {list(ages)[column]}: {float(total):.0f} kt")
@@ -155,7 +164,7 @@ def _anchors(shapes: list[shapely.Geometry]) -> np.ndarray:
     return np.array(chosen)
 
 
-def map_movement(fit: xr.Dataset) -> Figure:
+def map_movement(fit: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     """Net yearly movement between regions in the last year: a row per species.
 
     An arrow's width is the net flow as a share of its age group's fish. Flows under 1% are not
@@ -165,7 +174,7 @@ def map_movement(fit: xr.Dataset) -> Figure:
     regions = [shapes[region] for region in fit.region.values]
     anchors = _anchors(regions)
     with house_style():
-        figure, grid = _map_grid(fit, len(styles), fit.sizes["age_group"])
+        figure, grid = _map_grid(fit, len(styles), fit.sizes["age_group"], figure=figure)
         for (row, column), axes in np.ndenumerate(grid):
             own, (label, colour) = (
                 fit.isel(species=row, age_group=column, year=-1),

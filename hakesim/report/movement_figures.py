@@ -18,7 +18,9 @@ from hakesim.report.style import (
 )
 
 
-def plot_shares(fit: xr.Dataset, year: int | None = None) -> Figure:
+def plot_shares(
+    fit: xr.Dataset, *, year: int | None = None, figure: Figure | None = None
+) -> Figure:
     """The percentage of each age's fish in each region, in `year` or else the last."""
     require_result(fit, "fit", "truth")
     if "movement" not in fit:
@@ -31,7 +33,9 @@ def plot_shares(fit: xr.Dataset, year: int | None = None) -> Figure:
     numbers, styles = fit.numbers.sel(year=year).sum("sex"), species_styles(fit)
     shares = 100 * numbers / numbers.sum("region")
     with house_style():
-        figure, row = panel_list(fit, len(styles), 2, 0.9 + 0.22 * fit.sizes["region"])
+        figure, row = panel_list(
+            fit, len(styles), 2, 0.9 + 0.22 * fit.sizes["region"], figure=figure
+        )
         for (name, (label, colour)), axes in zip(styles.items(), row, strict=True):
             own = shares.sel(species=name).transpose("region", "age").values
             shades = LinearSegmentedColormap.from_list(name, ["white", colour])

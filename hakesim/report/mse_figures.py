@@ -30,7 +30,9 @@ _WORMS = 3
 _SHADES = (INK, "#E69F00")
 
 
-def plot_worms(runs: xr.Dataset, fit: xr.Dataset | None = None) -> Figure:
+def plot_worms(
+    runs: xr.Dataset, fit: xr.Dataset | None = None, *, figure: Figure | None = None
+) -> Figure:
     """A row per procedure: each species' depletion, and the total catch.
 
     Each panel has the median, the 50% and 90% ranges, and three single replicates. The models are
@@ -42,7 +44,13 @@ def plot_worms(runs: xr.Dataset, fit: xr.Dataset | None = None) -> Figure:
     )
     with house_style():
         figure, grid = panels(
-            runs, runs.sizes["procedure"], len(styles) + 1, 1.7, sharex=True, sharey="col"
+            runs,
+            runs.sizes["procedure"],
+            len(styles) + 1,
+            1.7,
+            sharex=True,
+            sharey="col",
+            figure=figure,
         )
         for procedure, row in zip(runs.procedure.values, grid, strict=True):
             own = runs.sel(procedure=procedure)
@@ -69,19 +77,23 @@ def plot_worms(runs: xr.Dataset, fit: xr.Dataset | None = None) -> Figure:
     return figure
 
 
-def plot_trade_off(runs: xr.Dataset) -> Figure:
+def plot_trade_off(runs: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     """Mean catch against final stock status, and against risk, with 90% ranges.
 
     The models are mixed by their weights. If there are several, each is also a small mark.
     """
     each, used = per_replicate(one_trial(runs))
-    return trade_off(summarise(each, used, pooled=True).isel(trial=0), summarise(each, used))
+    return trade_off(
+        summarise(each, used, pooled=True).isel(trial=0), summarise(each, used), figure=figure
+    )
 
 
-def trade_off(scores: xr.Dataset, by_model: xr.Dataset | None = None) -> Figure:
+def trade_off(
+    scores: xr.Dataset, by_model: xr.Dataset | None = None, *, figure: Figure | None = None
+) -> Figure:
     styles = species_styles(scores)
     with house_style():
-        figure, grid = panels(scores, 2, len(styles), 2.7, sharex=True)
+        figure, grid = panels(scores, 2, len(styles), 2.7, sharex=True, figure=figure)
         for (name, (label, colour)), (status, risk) in zip(styles.items(), grid.T, strict=True):
             for place, procedure in enumerate(scores.procedure.values):
                 at, marker = (
@@ -126,7 +138,9 @@ def trade_off(scores: xr.Dataset, by_model: xr.Dataset | None = None) -> Figure:
     return figure
 
 
-def plot_kobe(runs: xr.Dataset, species: str | None = None) -> Figure:
+def plot_kobe(
+    runs: xr.Dataset, species: str | None = None, *, figure: Figure | None = None
+) -> Figure:
     """F/F_MSY against B/B_MSY, by procedure: the last year's replicates, and the median path.
 
     The models are mixed by their weights. Each corner gives its probability in the last year. The
@@ -143,7 +157,7 @@ def plot_kobe(runs: xr.Dataset, species: str | None = None) -> Figure:
     )
     top = min(top, 4.0)
     with house_style():
-        figure, grid = panel_list(runs, runs.sizes["procedure"], 4, 2.5)
+        figure, grid = panel_list(runs, runs.sizes["procedure"], 4, 2.5, figure=figure)
         for procedure, axes in zip(runs.procedure.values, grid, strict=True):
             (x, weights), (y, _) = (
                 _pooled(each.sel(procedure=procedure)) for each in (stock, fishing)
@@ -188,7 +202,9 @@ def plot_kobe(runs: xr.Dataset, species: str | None = None) -> Figure:
     return figure
 
 
-def plot_intervals(scores: xr.Dataset, statistic: str = "final_relative_to_msy") -> Figure:
+def plot_intervals(
+    scores: xr.Dataset, statistic: str = "final_relative_to_msy", *, figure: Figure | None = None
+) -> Figure:
     """One statistic of `performance`: a panel per procedure, and a row per model or trial.
 
     A bar spans the outer quantiles, or for a probability two Monte Carlo errors each way.
@@ -220,6 +236,7 @@ def plot_intervals(scores: xr.Dataset, statistic: str = "final_relative_to_msy")
             height,
             sharex=True,
             sharey=True,
+            figure=figure,
         )
         for procedure, axes in zip(scores.procedure.values, grid.flat, strict=False):
             for place, group in enumerate(groups):
@@ -242,11 +259,11 @@ def plot_intervals(scores: xr.Dataset, statistic: str = "final_relative_to_msy")
     return figure
 
 
-def plot_envelopes(check: xr.Dataset) -> Figure:
+def plot_envelopes(check: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     """What `monitor` returns: each series' new observations on its projected envelope."""
     years = check.year[check.year <= check.year[check.observed.notnull().any("series")].max() + 4]
     with house_style():
-        figure, grid = panel_list(check, check.sizes["series"], 3, 2.3)
+        figure, grid = panel_list(check, check.sizes["series"], 3, 2.3, figure=figure)
         for series, axes in zip(check.series.values, grid, strict=True):
             own, label = check.sel(series=series, year=years), f"{check.level:.0%} envelope"
             axes.fill_between(

@@ -10,9 +10,10 @@ import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
+from hakesim.errors import InputError
 from hakesim.scenario.scenario import load_scenario
 
 _SPECIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -35,6 +36,14 @@ _SETTINGS: Any = {
 }
 
 
+class _ShownFigure(Figure):
+    """A notebook shows it without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png", dpi=100)
+        return image.getvalue()
+
+
 @contextmanager
 def house_style() -> Iterator[None]:
     with matplotlib.rc_context(_SETTINGS):
@@ -42,21 +51,30 @@ def house_style() -> Iterator[None]:
 
 
 def panels(
-    result: xr.Dataset, rows: int, columns: int, row_height: float, **sharing: Any
+    result: xr.Dataset,
+    rows: int,
+    columns: int,
+    row_height: float,
+    figure: Figure | None = None,
+    **sharing: Any,
 ) -> tuple[Figure, np.ndarray]:
     """A grid of axes, headed by a notice if the data are simulated or assumed."""
-    figure = Figure(figsize=(WIDTH, rows * row_height + 0.4), layout="constrained")
+    if figure is None:
+        figure = _ShownFigure(figsize=(WIDTH, rows * row_height + 0.4))
+    elif not isinstance(figure, FigureBase) or figure.axes:
+        raise InputError("figure: must be an empty matplotlib figure or subfigure.")
+    figure.figure.set_layout_engine("constrained")  # type: ignore[union-attr]
     if (origin := result.attrs.get("data_origin", "observed")) != "observed":
         figure.suptitle(f"{origin.capitalize()} data", x=0.99, ha="right", color=GREY, fontsize=9)
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
 
 def panel_list(
-    result: xr.Dataset, count: int, columns: int, row_height: float
+    result: xr.Dataset, count: int, columns: int, row_height: float, figure: Figure | None = None
 ) -> tuple[Figure, list[Axes]]:
     """`count` axes, filling rows of at most `columns`."""
     columns = min(columns, count)
-    figure, grid = panels(result, -(-count // columns), columns, row_height)
+    figure, grid = panels(result, -(-count // columns), columns, row_height, figure)
     for spare in grid.flat[count:]:
         spare.remove()
     return figure, list(grid.flat[:count])

@@ -130,6 +130,13 @@ class DepletionPrior(Section):
     sd: PositiveNumber
 
 
+class Initial(Section):
+    """The stock starts at its equilibrium under one fleet, at this fully selected proportion."""
+
+    fleet: Name
+    fished_proportion: NonNegative
+
+
 class Species(Section):
     label: str | None = None
     aliases: list[str] = []  # what tables may call it, besides its name and label
@@ -137,6 +144,7 @@ class Species(Section):
     maturity: Maturity
     mortality: Mortality
     recruitment: Recruitment
+    initial: Initial | None = None
     movement: Movement | None = None
     spawning_regions: Annotated[list[Name], Field(min_length=1)] | None = None
     surveys: SurveyError | None = None

@@ -1,6 +1,5 @@
 """An editable copy of a scenario: its files, comments and all, with its tables beside them."""
 
-from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import tomlkit
 
 from hakesim.errors import InputError
-from hakesim.io.destination import staged
+from hakesim.io.destination import write_new_folder
 from hakesim.io.text import read_text
 from hakesim.io.workbooks import WORKBOOK_ENDINGS
 from hakesim.scenario import files
@@ -55,18 +54,3 @@ def copy_scenario(source: str | PathLike[str], folder: Path) -> list[str]:
     if (provenance := folders["catch"] / "README.md").is_file():
         texts["README.md"] = read_text(provenance)
     return write_new_folder(folder, texts)
-
-
-def check_new_folder(folder: Path) -> None:
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder}: already holds something. Choose a new or empty folder.")
-
-
-def write_new_folder(folder: Path, texts: dict[str, str]) -> list[str]:
-    check_new_folder(folder)
-    # A folder that exists may be the current one, so it is filled and not replaced.
-    with nullcontext(folder) if folder.exists() else staged(folder, False, lambda _: False) as new:
-        new.mkdir(exist_ok=True)
-        for name, text in texts.items():
-            (new / name).write_text(text, encoding="utf-8")
-    return list(texts)

@@ -49,6 +49,7 @@ def formula_problems(settings: Settings, graph: ParameterGraph) -> Iterator[str]
         key, form = f"species.{name}", species.recruitment.form
         ranges = {f"growth.{sex}.age_at_zero_length": (-math.inf, 0.0) for sex in species.growth}
         ranges["recruitment.steepness"] = 0.2, 1.0 if form == "beverton_holt" else math.inf
+        ranges["initial.fished_proportion"] = 0.0, settings.model.max_fished_proportion
         ranges["recruitment.shape"] = 1e-6, math.inf
         for setting, (least, most) in ranges.items():
             if f"{key}.{setting}" in graph.stated:
@@ -87,6 +88,10 @@ def _species_problems(key: str, species: Species, settings: Settings) -> Iterato
     yield from unknown(
         f"{key}.spawning_regions", "region", species.spawning_regions or (), model.places
     )
+    if species.initial:
+        name = key.removeprefix("species.")
+        takers = [each for each, fleet in settings.fleets.items() if name in fleet.selectivity]
+        yield from unknown(f"{key}.initial.fleet", "fleet", [species.initial.fleet], takers)
     if species.published:
         yield from outside(f"{key}.published.year", [species.published.year], model.years)
     if species.depletion_prior:

@@ -1,5 +1,6 @@
 """A scenario with its tables, read and checked."""
 
+import html
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ import tomlkit
 import xarray as xr
 
 from hakesim.errors import InputError, choices, refuse
+from hakesim.io.destination import write_new_folder
 from hakesim.io.geodata import area_km2, parse_shapes
 from hakesim.io.results import coordinates, is_result, open_result, variable
 from hakesim.io.sources import TABLE_ENDINGS, InMemory, TableSource, file_and_sheet, table_text
@@ -62,6 +64,18 @@ class Scenario:
             t.rows.origin.eq("simulated").any() for t in self._tables.values() if "origin" in t.rows
         )
         return self._settings.data.simulated or any(marked)
+
+    def write(self, folder: str | PathLike[str]) -> None:
+        """Write the scenario and its tables into a new or empty folder, to edit or to run."""
+        write_new_folder(Path(folder), scenario_texts(self))
+
+    def _repr_html_(self) -> str:
+        heading, *lines = (html.escape(line) for line in repr(self).splitlines())
+        rows = "".join(
+            f"<tr><th>{key}</th><td style='text-align:left'>{text}</td></tr>"
+            for key, _, text in (line.partition(":") for line in lines)
+        )
+        return f"<p><b>{heading}</b></p><table>{rows}</table>"
 
     def __repr__(self) -> str:
         settings, model = self._settings, self._settings.model

@@ -1,43 +1,23 @@
-"""The default `hakesim run` from cold, as ratios to its budget of 90 s and 2 GB.
+"""The default `hakesim run` from cold and then again, and `hakesim --help`.
 
-Run with: python tests/benchmarks/default_run.py
+python tests/benchmarks/default_run.py
 """
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
-from pathlib import Path
 
 import xarray as xr
+from timing import cold_environment, in_process
 
-BUDGET_SECONDS, BUDGET_BYTES = 90, 2e9
-
-
-def timed_run(out, cache):
-    command = [Path(sys.executable).with_name("hakesim"), "run", "--out", out]
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, stdout=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit("hakesim run failed")
-    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-
-
-def main():
-    with tempfile.TemporaryDirectory() as folder:
-        cold, memory = timed_run(f"{folder}/cold", f"{folder}/cache")
-        warm, _ = timed_run(f"{folder}/warm", f"{folder}/cache")
-        first, second = (xr.open_zarr(f"{folder}/{run}/mse.zarr") for run in ("cold", "warm"))
-        xr.testing.assert_identical(first, second)
-    print(f"{os.cpu_count()} cores; {dict(first.tac.sizes)}")
-    print(f"cold run    {cold:5.1f} s   {cold / BUDGET_SECONDS:.2f} of the budget")
-    print(f"peak memory {memory / 1e9:5.2f} GB  {memory / BUDGET_BYTES:.2f} of the budget")
-    print(f"second run  {warm:5.1f} s   {warm / cold:.2f} of the cold run")
-
+COMMAND = [sys.executable, "-m", "hakesim"]
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as folder:
+        (cold, peak, _), (warm, _, _) = (
+            in_process([*COMMAND, "run", "--out", f"{folder}/{run}"], env=cold_environment(folder))
+            for run in ("cold", "warm")
+        )
+        first, second = (xr.open_zarr(f"{folder}/{run}/mse.zarr") for run in ("cold", "warm"))
+        xr.testing.assert_identical(first, second)
+    print(f"cold {cold:.1f} s and {peak:.2f} GB; again {warm:.1f} s, {warm / cold:.2f} of that")
+    print(f"--help: {min(in_process([*COMMAND, '--help'])[0] for _ in range(5)):.2f} s")

@@ -97,3 +97,17 @@ def test_state_is_lazy_and_sums_to_numbers_at_age(reference_fit):
     assert state.chunks is not None
     np.testing.assert_allclose(state.sum("length"), reference_fit.numbers)
     np.testing.assert_array_equal(hs.state(reference_fit.transpose()), state)
+
+
+@pytest.mark.parametrize("regions", [{}, toy.SPATIAL | {"fleets.trawl.regions": ["north", "deep"]}])
+def test_a_stock_that_starts_fished_stays_put_under_the_same_fishing(regions):
+    initial = {f"{toy.COD}.initial": {"fleet": "trawl", "fished_proportion": 0.25}}
+    assessment, start = toy.evaluate(toy.scenario(regions | initial))
+    fishing, rates = assessment.model.fishing(start.rates, 0), start.rates
+    numbers = start.history.numbers[:, 0]
+    mid_year = numbers * rates.dynamics.half_survival[:, :, None]
+    biomass = np.einsum("nsgra,skga,kr->nsk", mid_year, fishing.selected_mass, fishing.regions)
+    wanted = biomass * [0.25, 0, 0] / fishing.selectivity[0, 0].max()
+    survivors = advance(numbers, wanted, fishing, rates.dynamics).survivors
+    np.testing.assert_allclose(recruit(survivors, rates, 1.0)[0], numbers, rtol=1e-10)
+    assert start.history.spawning_biomass[0, 0, 0] < 70

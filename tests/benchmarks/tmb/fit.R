@@ -1,0 +1,46 @@
+# Compile a TMB model, or fit it to data.json with nlminb and sdreport. Writes found.json.
+suppressMessages(library(TMB))
+arguments <- commandArgs(trailingOnly = TRUE)
+model <- sub("[.]cpp$", "", basename(arguments[1]))
+if (arguments[2] == "compile") {
+  file.copy(arguments[1], ".")
+  compile(basename(arguments[1]), flags = "-O2 -march=native -w", framework = "TMBad")
+  quit()
+}
+dyn.load(dynlib(model))
+given <- jsonlite::fromJSON("data.json")
+started <- Sys.time()
+
+fit <- function(held) {
+  map <- lapply(given$parameters[held], function(values) factor(rep(NA, length(values))))
+  parameters <- given$parameters
+  parameters[held] <- given$held_values[held]
+  object <- MakeADFun(lapply(given$data, as.numeric), parameters, map = map,
+                      random = unlist(given$random), DLL = model, silent = TRUE)
+  bound <- function(values, none) if (is.null(values)) none else values
+  first <- if (is.null(unlist(given$random))) object$fn(object$par) else NA
+  best <- list(par = object$par, objective = Inf)
+  for (attempt in 1:10) {  # nlminb may stop early, so it starts again until it stays put
+    last <- best$objective
+    best <- nlminb(best$par, object$fn, object$gr, lower = bound(given$lower, -Inf),
+                   upper = bound(given$upper, Inf), control = list(iter.max = 1e4, eval.max = 2e4))
+    if (last - best$objective < 1e-4 || (best$convergence == 0 && !isTRUE(given$restart))) break
+  }
+  list(object = object, best = best, first = first)
+}
+
+full <- fit(character(0))
+hessian <- optimHess(full$best$par, full$object$fn, full$object$gr,
+                     control = list(ndeps = rep(given$step, length(full$best$par))))
+if (!is.null(given$lower)) {  # a parameter on a bound is taken as known
+  fixed <- pmin(full$best$par - given$lower, given$upper - full$best$par) < 1e-7
+  hessian[fixed, ] <- hessian[, fixed] <- 0
+  diag(hessian)[fixed] <- 1e12
+}
+report <- sdreport(full$object, full$best$par, hessian, getReportCovariance = FALSE)
+null_nll <- if (length(given$held_values)) fit(names(given$held_values))$best$objective else NA
+jsonlite::write_json(
+  list(seconds = as.numeric(Sys.time() - started, units = "secs"), first_nll = full$first,
+       nll = full$best$objective, null_nll = null_nll, estimate = unname(full$best$par),
+       se = unname(sqrt(diag(report$cov.fixed))), reported = unname(report$value), reported_se = report$sd),
+  "found.json", digits = NA, auto_unbox = TRUE, na = "null")
