@@ -71,11 +71,10 @@ if TYPE_CHECKING:
     from hakesim.report.movement_figures import plot_shares
     from hakesim.report.mse_figures import (
         plot_envelopes,
-        plot_intervals,
         plot_kobe,
-        plot_trade_off,
         plot_worms,
     )
+    from hakesim.report.score_figures import plot_intervals, plot_trade_off
     from hakesim.scenario.scenario import Scenario, load_scenario
 
 __all__ = [
@@ -192,11 +191,11 @@ _HOMES = {
     "plot_envelopes": "report.mse_figures",
     "plot_index": "report.field_figures",
     "plot_intercalibration": "report.haul_figures",
-    "plot_intervals": "report.mse_figures",
+    "plot_intervals": "report.score_figures",
     "plot_kobe": "report.mse_figures",
     "plot_shares": "report.movement_figures",
     "plot_spectrum": "report.field_figures",
-    "plot_trade_off": "report.mse_figures",
+    "plot_trade_off": "report.score_figures",
     "plot_worms": "report.mse_figures",
     "project": "mse.project",
     "read_datras": "io.datras",

@@ -52,6 +52,14 @@ def positive_number(name: str, value: object) -> float:
     return float(value)
 
 
+def number_pair(name: str, value: object) -> tuple[float, float]:
+    try:
+        first, second = map(float, value)  # type: ignore[call-overload]
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: must be two numbers, not {value!r}.") from None
+    return first, second
+
+
 def unknown(key: str, what: str, used: Iterable[str], known: Collection[str]) -> Iterator[str]:
     """A problem for each name in `used` that is not `known`."""
     for name in used:

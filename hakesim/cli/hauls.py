@@ -126,6 +126,8 @@ def geopop(
     for store in calibration or ():
         found = hs.convert_gear(found, hs.open(store))
     grid = hs.sea_grid(found, cell_km=cell_km, bathymetry=bathymetry)
+    if any(min(curve[:2]) <= 0 for curve in curves):
+        raise hs.InputError("--growth: LINF and K must be above 0.")
     with display.progress_display() as progress:
         result = hs.fit_geopop(
             found, classes=edges, grid=grid, fixed=fixed, checkpoint=checkpoint, progress=progress

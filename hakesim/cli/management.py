@@ -1,5 +1,6 @@
 """The commands that tune a procedure and put it to use."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -84,8 +85,9 @@ def advise(
     data: o.DataFolder = None,
 ) -> None:
     """Give the TAC that a procedure sets from the real data, with its working."""
-    loaded = hs.load_scenario(scenario, data=data)
-    advice = hs.advise(loaded, o.named_procedure(procedure)[1], last_tac=last_tac)
+    with warnings.catch_warnings(action="always", category=hs.ResultWarning):
+        chosen = o.named_procedure(procedure)[1]
+        advice = hs.advise(_data(scenario, data), chosen, last_tac=last_tac)
     display.say(f"{advice.procedure}\nData: {advice.data_used}.")
     display.show_origin(advice)
     display.show_rows(
@@ -97,7 +99,7 @@ def advise(
     for label, amount in parts:
         display.say(f"  {label}: {amount:.3f} kt")
     display.say(f"TAC for {advice.year}: {float(advice.tac.sum()):.3f} kt", "bold")
-    if "no_data" in advice.bound_by or "failed_fit" in advice.bound_by:
+    if any(word in advice.bound_by for word in ("_data", "failed_fit")):
         raise typer.Exit(o.UNTRUSTWORTHY)
 
 
@@ -111,7 +113,7 @@ def monitor(
 ) -> None:
     """Check a scenario's new CPUE and surveys against the projected envelopes."""
     o.check_plot(plot)
-    runs, loaded = o.open_store(store, "mse"), hs.load_scenario(scenario, data=data)
+    runs, loaded = o.open_store(store, "mse"), _data(scenario, data)
     check = hs.monitor(runs, loaded, procedure, level=level)
     rows = check.to_dataframe().dropna(subset="observed").reset_index().itertuples()
     display.show_rows(
@@ -141,3 +143,11 @@ def monitor(
         hs.plot_envelopes(check).savefig(plot, dpi=150)
     if outside:
         raise typer.Exit(o.UNTRUSTWORTHY)
+
+
+def _data(scenario: str, data: Path | None) -> Any:
+    """A stored fit stays one, since its estimates may be needed to convert the surveys."""
+    from hakesim.io.results import is_result
+
+    is_stored = data is None and is_result(Path(scenario))
+    return hs.open(scenario) if is_stored else hs.load_scenario(scenario, data=data)

@@ -26,8 +26,6 @@ def fit_result(scenario: Scenario, solution: Solution) -> xr.Dataset:
     covariance, undetermined = invert_hessian(optimum)
     sd = {name: delta_sd(jacobian, covariance) for name, jacobian in sensitivities.items()}
 
-    depletion = (result.spawning_biomass / result.unfished_spawning_biomass).values
-    result["depletion"] = variable("species year", depletion, "1", "spawning biomass relative to K")
     for name in ("spawning_biomass", "depletion", "recruitment"):
         units, long_name = result[name].units, f"standard error of {result[name].long_name}"
         result[f"{name}_se"] = variable(

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterable
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ class Checkpoint:
     """With no path it remembers in memory alone. `inputs` are all that the evaluations rest on."""
 
     def __init__(self, path: Path | None, inputs: Iterable[object]) -> None:
-        digest = hashlib.sha256()
+        digest = hashlib.sha256(version("hakesim").encode())
         for each in inputs:
             digest.update(np.ascontiguousarray(each, dtype=float).tobytes())
         self._path, self._fingerprint = path, digest.hexdigest()
@@ -28,8 +29,8 @@ class Checkpoint:
                 raise InputError(f"{path}: is not a GeoPop checkpoint. Choose another path.")
             if stored["fingerprint"] != self._fingerprint:
                 raise InputError(
-                    f"{path}: is the checkpoint of a fit with other hauls or settings. "
-                    "Restore those, or delete it to start again."
+                    f"{path}: is the checkpoint of a fit with other hauls or settings, or by "
+                    "another version. Restore those, or delete it to start again."
                 )
             self._known = stored["evaluations"]
         self._write()

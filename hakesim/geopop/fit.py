@@ -24,6 +24,7 @@ from hakesim.geopop.search import CONVERGED_DISTANCE, Search, difference_steps
 from hakesim.io.hauls import require_hauls
 from hakesim.io.results import coordinates, result_attributes, variable
 from hakesim.parallel import Progress, no_progress
+from hakesim.scenario.classes import is_multiple
 
 # Operations per random effect and haul class, above which sampled gradients are the quicker.
 SAMPLING_PAYS = 1.5e6
@@ -76,6 +77,7 @@ def fit_geopop(
     require_hauls(hauls)
     grid = require_grid(sea_grid(hauls) if grid is None else grid)
     design = arrange(hauls, grid, classes)
+    _check_nesting(hauls, design.width)
     if (design.counts.sum(1) > 0).sum() < _LEAST_HAULS or len(np.unique(design.cell)) < 3:
         raise InputError(
             f"hauls: GeoPop needs {_LEAST_HAULS} hauls or more with fish in these classes, in "
@@ -142,6 +144,16 @@ def failures(result: xr.Dataset) -> list[str]:
     return [f"The GeoPop fit of {result.attrs['species']} did not converge: {why}."]
 
 
+def _check_nesting(hauls: xr.Dataset, width: float) -> None:
+    """Classes that held unequal numbers of the measured lengths would make a saw-tooth."""
+    steps = np.diff(np.unique(hauls.length.values))
+    if len(steps) > 2 and (unit := np.median(steps)) > width / 10 and not is_multiple(width, unit):
+        raise InputError(
+            f"classes: are {width:g} cm wide, but the fish were measured in steps of {unit:g} cm. "
+            "Use a multiple of that."
+        )
+
+
 def _check_memory(marginal: Marginal, cell_km: float, memory_gb: float | None) -> None:
     design = marginal.design
     allowed = limits.memory_gb() if memory_gb is None else positive_number("memory_gb", memory_gb)
@@ -165,6 +177,11 @@ def _notes(hauls: xr.Dataset, design: Design) -> list[str]:
         notes.append(
             f"Land cuts the grid into {parts} parts, which tell nothing about each other. A small "
             "part is poorly determined and distorts σ² and H. Try other cells, or drop its hauls."
+        )
+    if late := int((hauls.date.dt.year.values != design.years[design.year]).sum()):
+        notes.append(
+            f"{late} hauls are of surveys across New Year, and count in the year of their survey's "
+            "mean date. If that merges two seasons, shift all the dates by the same few months."
         )
     if (outside := 1 - design.counts.sum() / float(hauls["count"].sum())) > 0.01:
         notes.append(f"{outside:.0%} of the fish lie outside the classes, and are left out.")

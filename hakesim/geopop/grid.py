@@ -1,5 +1,6 @@
 """A grid of square sea cells around a set of hauls."""
 
+import warnings
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.spatial import KDTree
 
 from hakesim import limits
-from hakesim.errors import InputError, positive_number
+from hakesim.errors import InputError, ResultWarning, positive_number
 from hakesim.io.geodata import read_depths
 from hakesim.io.results import coordinates, variable
 from hakesim.io.shipped import benguela_file
@@ -22,7 +23,7 @@ _SOUNDINGS = 10  # along each side of a cell
 _ALONG = (np.arange(_SOUNDINGS) + 0.5) / _SOUNDINGS
 _INSIDE = np.stack(np.meshgrid(_ALONG, _ALONG), -1).reshape(-1, 2)
 _CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
-GRID_ATTRIBUTES = ("cell_km", "origin_longitude", "origin_latitude", "bathymetry")
+GRID_ATTRIBUTES = ("cell_km", "origin_longitude", "origin_latitude", "bathymetry", "trawled_depths")
 
 
 def sea_grid(
@@ -58,7 +59,8 @@ def sea_grid(
     depths, source = _depths(hauls, bathymetry)
     middle = np.degrees(np.angle(np.exp(1j * np.radians(hauls.longitude.values)).mean()))
     origin = float(np.round(middle, 1)), float(np.round(hauls.latitude.values.mean(), 1))
-    grid = xr.Dataset(attrs=dict(zip(GRID_ATTRIBUTES, (cell_km, *origin, source), strict=True)))
+    stated = cell_km, *origin, source, _depth_range(hauls)
+    grid = xr.Dataset(attrs=dict(zip(GRID_ATTRIBUTES, stated, strict=True)))
     places = _in_cells(grid, hauls.longitude.values, hauls.latitude.values)
     hauled, own = np.unique(np.floor(places).astype(int), axis=0, return_inverse=True)
     span = 0 if depths is None else int(np.ceil(reach))
@@ -74,7 +76,7 @@ def sea_grid(
     depth[has_haul] = hauls.depth.to_series().groupby(own.ravel()).mean()
     share, joins = np.ones(len(cells)), np.ones((2, len(cells)), dtype=bool)
     if depths is not None:
-        share, sounded, joins = _sound(grid, cells, depths, hauls.depth.values)
+        share, sounded, joins = _sound(grid, cells, depths)
         depth = np.where(share > 0, sounded, depth)
         kept = has_haul | (share >= 0.25)
         cells, depth, joins = cells[kept], depth[kept], joins[:, kept]
@@ -140,6 +142,17 @@ def _too_fine(cell_km: float) -> InputError:
     )
 
 
+def _depth_range(hauls: xr.Dataset) -> list[float]:
+    depth = hauls.depth.values
+    if np.nanmax(depth) > 2 * np.nanquantile(depth, 0.98, method="lower"):
+        message = (
+            f"Haul '{hauls.haul.values[np.nanargmax(depth)]}', at {np.nanmax(depth):g} m, is far "
+            "deeper than the rest. The cells' areas reach that depth, so check it."
+        )
+        warnings.warn(message, ResultWarning, stacklevel=3)
+    return [float(np.nanmin(depth)), float(np.nanmax(depth))]
+
+
 def _depths(
     hauls: xr.Dataset, bathymetry: str | PathLike[str] | None
 ) -> tuple[RegularGridInterpolator | None, str]:
@@ -148,10 +161,21 @@ def _depths(
     sounding = RegularGridInterpolator(
         (depth.longitude.values, depth.latitude.values), depth.values.T, bounds_error=False
     )
-    outside = np.isnan(sounding((hauls.longitude.values, hauls.latitude.values)))
-    if not outside.any():
+    charted = sounding((hauls.longitude.values, hauls.latitude.values))
+    if (charted < 0).mean() > 0.5:
+        raise InputError(
+            f"{path}: puts most hauls on land. Its variable must be elevation, or be named 'depth' "
+            "and be positive at sea. Check that, and the hauls' positions."
+        )
+    if not (outside := np.isnan(charted)).any():
         return sounding, "the shipped Benguela clip" if bathymetry is None else path.name
     if bathymetry is None:
+        if not outside.all():
+            message = (
+                f"{outside.sum()} hauls, such as '{hauls.haul.values[outside][0]}', are off the "
+                "shipped chart, so the grid ignores land. Check them, or give a bathymetry."
+            )
+            warnings.warn(message, ResultWarning, stacklevel=3)
         return None, "none"
     raise InputError(
         f"{path}: has no depth at {outside.sum()} hauls, such as "
@@ -160,11 +184,11 @@ def _depths(
 
 
 def _sound(
-    grid: xr.Dataset, cells: np.ndarray, depths: RegularGridInterpolator, hauled: np.ndarray
+    grid: xr.Dataset, cells: np.ndarray, depths: RegularGridInterpolator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each cell's share within the hauls' depths, the mean depth there, and its open sides."""
     depth = depths(_in_degrees(grid, cells[:, None] + _INSIDE))
-    suitable = (depth >= np.nanmin(hauled)) & (depth <= np.nanmax(hauled))
+    suitable = (depth >= grid.trawled_depths[0]) & (depth <= grid.trawled_depths[1])
     mean = np.where(suitable, depth, 0).sum(1) / np.maximum(suitable.sum(1), 1)
     sides = np.c_[np.ones(_SOUNDINGS), _ALONG], np.c_[_ALONG, np.ones(_SOUNDINGS)]
     joins = [(depths(_in_degrees(grid, cells[:, None] + side)) > 0).any(1) for side in sides]

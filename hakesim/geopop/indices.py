@@ -7,13 +7,14 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from hakesim.errors import InputError
+from hakesim.errors import InputError, number_pair
 from hakesim.geopop.fit import suitable_threads
 from hakesim.geopop.marginal import posterior_draws
+from hakesim.geopop.mode import State
 from hakesim.geopop.products import in_lengths, midpoints
 from hakesim.geopop.result import log_density, restore
 from hakesim.io.fields import FIELD_KINDS
-from hakesim.io.geodata import area_km2
+from hakesim.io.geodata import area_km2, read_land
 from hakesim.io.results import coordinates, require_result, variable
 
 _KT_PER_GRAM = 1e-9
@@ -48,17 +49,19 @@ def abundance_index(
     is by the delta method, over the random effects and the parameters.
     """
     require_result(field, *FIELD_KINDS)
+    if "year" not in field.dims or not isinstance(areas or {}, Mapping):
+        raise InputError("This needs a field over `year`, and any `areas` in a dict by name.")
     areas = areas or {"all": xr.ones_like(field.latitude)}
     weights = np.array([_cell_shares(field, name, area) for name, area in areas.items()])
     by_length = in_lengths(field, lengths)
-    if mass:
-        by_length = by_length * _KT_PER_GRAM * mass[0] * midpoints(field) ** mass[1]
-    index, log_se = weighted_index(field, weights, by_length.values)
-    units = "kt" if mass else "1"
+    if mass is not None:
+        coefficient, exponent = number_pair("mass", mass)
+        by_length = by_length * _KT_PER_GRAM * coefficient * midpoints(field) ** exponent
+    index, median, log_se = weighted_index(field, weights, by_length.values)
+    units = field.abundance.units if mass is None else mass_units(field)
     found = {"index": variable("region year", index, units, "abundance index")}
     if log_se is not None:
         found["log_se"] = variable("region year", log_se, "1", "standard error of ln(index)")
-        median = _median_index(field, weights, by_length.values)
         found["median"] = variable("region year", median, units, "posterior median of the index")
         for name, sign in (("lower", -1), ("upper", 1)):
             limit = median * np.exp(sign * 1.96 * log_se)
@@ -67,14 +70,19 @@ def abundance_index(
     return xr.Dataset(found, labels, {k: field.attrs[k] for k in ("species", "data_origin")})
 
 
+def mass_units(field: xr.Dataset) -> str:
+    """With effort in minutes, an index is no mass."""
+    return f"kt {field.abundance.units}".removesuffix(" 1")
+
+
 def weighted_index(
     field: xr.Dataset, by_cell: np.ndarray, by_length: np.ndarray
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """Indices (region, year) from weights (region, cell), and their log sds if they have any."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Indices (region, year) from weights (region, cell), their medians, and any log sds."""
     weighted = field.abundance.transpose("year", "length", "cell").values * by_length[:, None]
     index = by_cell @ weighted.sum(1).T
     if field.attrs["hakesim_result"] != "geopop":
-        return index, None
+        return index, index, None
     state, variance = restore(field), np.full(index.shape, np.nan)
     prior, design = state.prior, state.prior.design
     slopes = field.log_abundance_slope.transpose("parameter", "year", "length", "cell").values
@@ -89,18 +97,19 @@ def weighted_index(
             moved = np.tensordot(slopes[:, year], shares)
             variance[region, year] = np.vdot(gradient, state.solve(gradient, 1e-3))
             variance[region, year] += moved @ covariance @ moved
-    return index, np.sqrt(variance)
+        ratio = _median_over_mode(state, by_cell * field.area.values, by_length)
+    return index, np.where(index > 0, index * ratio, 0), np.sqrt(variance)
 
 
-def _median_index(result: xr.Dataset, by_cell: np.ndarray, by_length: np.ndarray) -> np.ndarray:
+def _median_over_mode(state: State, by_cell: np.ndarray, by_length: np.ndarray) -> np.ndarray:
     """From draws of the random effects, in opposite pairs, so that few are needed."""
-    state, random, logs = restore(result), np.random.default_rng(0), []
-    with suitable_threads(state.prior.design):
-        for deviation in posterior_draws(state, random, _DRAWS)[0]:
-            for sources in (state.sources + deviation, state.sources - deviation):
-                density = by_length @ np.exp(log_density(state.prior, sources))
-                logs.append(np.log((by_cell * result.area.values) @ density.T))
-    return np.asarray(np.exp(np.median(np.reshape(logs, (_DRAWS, 2, *logs[0].shape)).mean(1), 0)))
+
+    def index(sources: np.ndarray) -> np.ndarray:
+        return np.asarray(by_cell @ (by_length @ np.exp(log_density(state.prior, sources))).T)
+
+    deviations = posterior_draws(state, np.random.default_rng(0), _DRAWS)[0]
+    pairs = [index(state.sources + each) * index(state.sources - each) for each in deviations]
+    return np.asarray(np.sqrt(np.median(pairs, 0)) / np.maximum(index(state.sources), 1e-300))
 
 
 def cell_shapes(field: xr.Dataset) -> np.ndarray:
@@ -131,6 +140,8 @@ def _cell_shares(field: xr.Dataset, name: str, area: Any) -> np.ndarray:
         except (TypeError, ValueError):
             raise InputError(f"areas: '{name}' is neither a polygon nor over `cell`.") from None
         cells = cell_shapes(field)
+        sea = shapely.difference(cells, read_land())  # a coastal cell's fish are not on land
+        cells = np.where(shapely.is_empty(sea), cells, sea)
         inside = overlaps(cells, shapely.make_valid(shape))
         shares = np.minimum(inside / [area_km2(cell) or 1 for cell in cells], 1)
     shares = np.asarray(shares, dtype=float)

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from hakesim.errors import InputError, ResultWarning, refuse, unknown
 from hakesim.estimation.uncertainty import delta_sd, invert_hessian
 from hakesim.geopop.paired_model import PARAMETERS, PHI, SELECTIVITY, UNITS, WHITE, PairedModel
+from hakesim.io.columns import as_label
 from hakesim.io.hauls import class_edges, count_in_classes, require_hauls
 from hakesim.io.results import coordinates, require_result, result_attributes, variable
 
@@ -159,7 +160,10 @@ def convert_gear(hauls: xr.Dataset, calibration: xr.Dataset) -> xr.Dataset:
         raise InputError("This intercalibration did not converge, so it cannot convert catches.")
     place = np.maximum(np.searchsorted(calibration.length, hauls.length, side="right") - 1, 0)
     ratio = xr.DataArray(np.exp(calibration.log_relative_selectivity.values[place]), dims="length")
-    kept = hauls.gear != calibration.attrs["calibrated_gear"]
+    gear = calibration.attrs["calibrated_gear"]
+    kept = hauls.gear.copy(data=[as_label(each) != as_label(gear) for each in hauls.gear.values])
+    if kept.all():
+        warnings.warn(f"No haul is of {gear}, so none is converted.", ResultWarning, stacklevel=2)
     counts = hauls["count"].where(kept, hauls["count"] / ratio)
     return hauls.assign(count=counts.variable).assign_coords(
         original_gear=hauls.coords.get("original_gear", hauls.gear).variable,

@@ -45,7 +45,7 @@ def movement_from_field(
         raise InputError(f"The field has no fish in the regions of {scenario.name}.")
     by_class = by_class[is_known] / by_class[is_known].sum(1, keepdims=True)
     known = field.isel(length=is_known)
-    weights = to_model_lengths(known, sizes.edges + np.diff(sizes.edges)[0] / 2).T
+    weights = to_model_lengths(known, sizes).T
     # A length outside the field's classes is distributed like the nearest class.
     nearest = abs(sizes.lengths[:, None] - known.length.values).argmin(1)
     weights = np.where(weights.any(1, keepdims=True), weights, np.eye(len(by_class))[nearest])

@@ -6,11 +6,13 @@ are independent given d, so all the algebra is on one station's matrix at a time
 appear, never their inverses, so a variance of zero is an ordinary value.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.special import gammaln
+
+from hakesim.geopop.paired_filter import Station, filter_gains, solve
 
 _TOLERANCE = 1e-9
 _ROUNDING = 1e-6  # below this, a Newton step that does not shrink is rounding error
@@ -32,28 +34,20 @@ class _Curvature:
     """R = (Σ + W⁻¹)⁻¹ at one set of expected counts W, where Σ is the covariance of all η."""
 
     def __init__(
-        self, station: np.ndarray, ratio: np.ndarray, design: np.ndarray, mean: np.ndarray
+        self, station: Station, ratio: np.ndarray, design: np.ndarray, mean: np.ndarray
     ) -> None:
-        self.root = np.sqrt(mean)
-        # Each station's L⁻¹, where L Lᵀ = I + W½ C W½.
-        self.whitening = self.root[:, :, None] * station * self.root[:, None, :] + np.eye(
-            len(station)
-        )
-        for matrix in self.whitening:
-            matrix[:] = dtrtri(dpotrf(matrix, lower=True)[0], lower=True, overwrite_c=True)[0]
-        self.scaled = self.whitening * self.root[:, None, :]
-        self.coupling = self.scaled @ design
-        stacked = self.coupling.reshape(-1, len(ratio))
-        self.information = stacked.T @ stacked
+        gains, precisions = filter_gains(station, mean)
+        self.within = partial(solve, station.phi, gains, precisions)  # R, were d known
+        self.coupling = self.within(design[None])
+        self.information = design.T @ self.coupling.sum(0)
         widened = np.eye(len(ratio)) + ratio @ self.information
         self.posterior = np.linalg.solve(widened, ratio)
-        diagonals = np.einsum("ikk->ik", self.whitening)
-        self.log_determinant = np.linalg.slogdet(widened)[1] - 2 * np.log(diagonals).sum()
+        self.log_determinant = np.linalg.slogdet(widened)[1] + np.log(mean / precisions).sum()
+        self._design = design
 
     def times(self, vector: np.ndarray) -> np.ndarray:
-        white = (self.scaled @ vector[..., None])[..., 0]
-        white -= self.coupling @ (self.posterior @ np.tensordot(white, self.coupling, 2))
-        return np.asarray((white[:, None, :] @ self.scaled)[:, 0])
+        own = self.within(vector[..., None])[..., 0]
+        return np.asarray(own - self.coupling @ (self.posterior @ (own.sum(0) @ self._design)))
 
 
 class PairedCounts:
@@ -69,12 +63,13 @@ class PairedCounts:
             None,
         )
 
-    def marginal(self, station: np.ndarray, ratio: np.ndarray) -> Marginal:
-        design, size = self.design, len(station)
+    def marginal(self, station: Station, covariance: np.ndarray, ratio: np.ndarray) -> Marginal:
+        """`covariance` is the station's C, written out, and `ratio` is K."""
+        design, size = self.design, len(covariance)
 
         def spread(vector: np.ndarray) -> np.ndarray:
             """Σ times a vector."""
-            return np.asarray(vector @ station + design @ (ratio @ (vector.sum(0) @ design)))
+            return np.asarray(vector @ covariance + design @ (ratio @ (vector.sum(0) @ design)))
 
         # The mode is η = Σ a, where a = counts - expected counts.
         mean, a, curvature = self._last
@@ -106,13 +101,13 @@ class PairedCounts:
         nll = fit + ((a * eta).sum() + curvature.log_determinant) / 2
 
         # How the determinant changes with the mode: half of W times the posterior variance of η.
-        shared = curvature.whitening.swapaxes(1, 2) @ curvature.coupling
+        within, shared = curvature.within(np.eye(size)[None]), curvature.coupling
         weighted = shared @ curvature.posterior
-        pull = (1 - (curvature.whitening**2).sum(1) + (shared * weighted).sum(-1)) / 2
+        diagonal = np.einsum("nii->ni", within) - np.einsum("nik,nik->ni", shared, weighted)
+        pull = (1 - diagonal / mean) / 2
         lever = pull - curvature.times(spread(pull)) - a / 2
 
-        flat, root = curvature.scaled.reshape(-1, size), curvature.root[..., None]
-        blocks = flat.T @ flat - ((root * weighted) @ (root * shared).swapaxes(1, 2)).sum(0)
+        blocks = within.sum(0) - (weighted @ shared.swapaxes(1, 2)).sum(0)
         information = curvature.information
         information = np.linalg.solve(np.eye(len(ratio)) + information @ ratio, information)
         total = a.sum(0) @ design

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hakesim.estimation.optimiser import Optimum, Problem, minimise_sparingly
+from hakesim.geopop.paired_filter import Station
 from hakesim.geopop.paired_laplace import Marginal, PairedCounts
 
 # They are estimated as variances, so that zero is a plain bound; `phi` is a correlation.
@@ -57,10 +58,9 @@ class PairedModel:
 
     def marginal(self, point: np.ndarray) -> Marginal:
         if self._last is None or self._last[0] != point.tobytes():
-            self._last = (
-                point.tobytes(),
-                self._data.marginal(*covariances(point, self._classes)[:2]),
-            )
+            station = Station(_FIRST_CLASS_VARIANCE, *(point * UNITS)[:SELECTIVITY].tolist())
+            found = self._data.marginal(station, *covariances(point, self._classes)[:2])
+            self._last = point.tobytes(), found
         return self._last[1]
 
     def value_and_gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from hakesim.errors import InputError, positive_number
+from hakesim.errors import InputError, number_pair, positive_number
 from hakesim.geopop.grid import projection
 from hakesim.io.fields import FIELD_KINDS
 from hakesim.io.results import require_result, variable
@@ -22,7 +22,7 @@ def midpoints(field: xr.Dataset) -> xr.DataArray:
 
 def in_lengths(field: xr.Dataset, lengths: tuple[float, float] | None) -> xr.DataArray:
     """The share of each class that lies between two lengths."""
-    low, high = (-np.inf, np.inf) if lengths is None else lengths
+    low, high = (-np.inf, np.inf) if lengths is None else number_pair("lengths", lengths)
     inside = field.length_end.clip(max=high) - field.length.clip(min=low)
     share = inside.clip(min=0) / (field.length_end - field.length)
     if not share.any():

@@ -10,7 +10,7 @@ import shapely
 import xarray as xr
 
 from hakesim.errors import InputError, ResultWarning, positive_number, refuse, unknown
-from hakesim.geopop.indices import cell_shapes, overlaps, weighted_index
+from hakesim.geopop.indices import cell_shapes, mass_units, overlaps, weighted_index
 from hakesim.io.fields import FIELD_KINDS
 from hakesim.io.geodata import area_km2, parse_shapes
 from hakesim.io.results import coordinates, require_result, variable
@@ -22,6 +22,7 @@ from hakesim.scenario.shapes import LAND
 from hakesim.scenario.spatial_checks import occupied_regions
 
 _WELL_COVERED, _USABLE_COVERAGE = 0.9, 0.5
+_WHOLE_RANGE = 0.75  # of the model's lengths
 _KT_PER_KG = 1e-6
 
 
@@ -53,7 +54,7 @@ def region_shares(field: xr.Dataset, scenario: Scenario) -> tuple[np.ndarray, np
     """The share (region, cell) of each cell's fish, and the share of each region that is covered.
 
     A cell's fish are spread evenly over its `area`, which is taken to lie in the regions as far as
-    it can.
+    it can, and within the depths that were trawled.
     """
     require_result(field, *FIELD_KINDS)
     if not scenario._shapes:
@@ -67,11 +68,19 @@ def region_shares(field: xr.Dataset, scenario: Scenario) -> tuple[np.ndarray, np
     if shapely.area(cells).any():
         sea = np.array([area_km2(cell) for cell in cells]) - overlaps(cells, shapes[LAND])
         # Shapes are rounded, so the regions may fall a little short of a cell that they fill.
-        held = np.maximum(inside.sum(0), 1e-9)
-        own = np.minimum(field.area.values, sea)
-        shares, coverage = inside / np.where(held > 0.99 * own, held, own), inside.sum(1) / areas
+        trawled = _trawled_share(field, scenario)[:, None]
+        held = (inside * (trawled > 0)).sum(0) / np.maximum(
+            np.minimum(field.area.values, sea), 1e-9
+        )
+        shares = inside * trawled / np.maximum((inside * trawled).sum(0), 1e-9)
+        shares *= np.where(held > 0.99, 1, held)
+        coverage = np.minimum(inside.sum(1), shares @ field.area.values) / areas
     else:
-        shares, coverage = inside / np.maximum(inside.sum(0), 1), 1.0 * inside.any(1)
+        shares = inside / np.maximum(inside.sum(0), 1)
+        coverage = shares @ field.area.values / areas if "area" in field else 1.0 * inside.any(1)
+        if "area" not in field:
+            message = "The cells are points with no area, so any region with one counts as covered."
+            warnings.warn(message, ResultWarning, stacklevel=3)
     short = [f"{r} ({c:.0%})" for r, c in zip(regions, coverage, strict=True) if c < _WELL_COVERED]
     if short:
         message = f"The field covers only part of {', '.join(short)}. The rest counts as empty."
@@ -79,8 +88,27 @@ def region_shares(field: xr.Dataset, scenario: Scenario) -> tuple[np.ndarray, np
     return shares, np.minimum(coverage, 1)
 
 
-def to_model_lengths(field: xr.Dataset, edges: np.ndarray) -> np.ndarray:
+def _trawled_share(field: xr.Dataset, scenario: Scenario) -> np.ndarray:
+    """How much of each region's range of depths lies within that of the hauls."""
+    settings = scenario._settings
+    zones = settings.geography.regions if settings.geography else {}
+    if not zones or "trawled_depths" not in field.attrs:
+        return np.ones(len(settings.model.regions))
+    top, bottom = np.transpose([zones[region].depths for region in settings.model.regions])
+    return np.asarray(
+        np.diff(np.clip([top, bottom], *field.trawled_depths), axis=0)[0] / (bottom - top)
+    )
+
+
+def to_model_lengths(field: xr.Dataset, sizes: Sizes) -> np.ndarray:
     """The share (class, model length) of each class. Fish beyond the ends join the end lengths."""
+    if field.length[-1] > 2 * sizes.lengths[-1]:
+        raise InputError(
+            f"The field's lengths reach {float(field.length[-1]):g}, far beyond the model's "
+            f"{sizes.lengths[-1]:g} cm. Give them in cm."
+        )
+    # As in a table of lengths, fish from 35 to 36 cm are at the model's length of 35.
+    edges = sizes.edges + min(np.diff(sizes.edges)[0], 1) / 2
     start, end = field.length.values[:, None], field.length_end.values[:, None]
     below = np.clip((np.r_[-np.inf, edges[1:-1], np.inf] - start) / (end - start), 0, 1)
     return np.diff(below, axis=1)
@@ -93,24 +121,25 @@ def aggregate(field: xr.Dataset, model: Scenario | xr.Dataset, species: str) -> 
     -------
     xarray.Dataset
         `abundance`(year, length, region) and `abundance_outside`(year, length), which together sum
-        to the field. `biomass`(region, year), and `biomass_se` for a GeoPop fit. `coverage`, the
-        share of each region's area that the cells cover.
+        to the field. `biomass`(region, year); for a GeoPop fit it is the median (see
+        `abundance_index`), and has a `biomass_se`. `coverage`, the share of each region's area that
+        the cells cover.
     """
     scenario, sizes = load_scenario(model), species_sizes(model, species)
     shares, coverage = region_shares(field, scenario)
-    # As in a table of lengths, fish from 35 to 36 cm are at the model's length of 35.
-    spread = to_model_lengths(field, sizes.edges + np.diff(sizes.edges)[0] / 2)
+    spread = to_model_lengths(field, sizes)
     numbers = spread.T @ field.abundance.transpose("year", "length", "cell").values
-    biomass, log_se = weighted_index(field, shares, _KT_PER_KG * spread @ sizes.mass)
+    _, biomass, log_se = weighted_index(field, shares, _KT_PER_KG * spread @ sizes.mass)
     outside = numbers @ np.maximum(1 - shares.sum(0), 0)
+    units = mass_units(field)
     found = {
         "abundance": variable("year length region", numbers @ shares.T, "1", "abundance index"),
         "abundance_outside": variable("year length", outside, "1", "abundance in no region"),
-        "biomass": variable("region year", biomass, "kt", "biomass index"),
+        "biomass": variable("region year", biomass, units, "biomass index"),
         "coverage": variable("region", coverage, "1", "share of the region that the cells cover"),
     }
     if log_se is not None:
-        found["biomass_se"] = variable("region year", biomass * log_se, "kt", "its standard error")
+        found["biomass_se"] = variable("region year", biomass * log_se, units, "its standard error")
     regions = scenario._settings.model.regions
     labels = coordinates(year=field.year.values, length=sizes.lengths, region=regions)
     return xr.Dataset(found, labels, {"species": species, "data_origin": field.data_origin})
@@ -140,7 +169,13 @@ def with_survey(
     if not isinstance(regional, xr.Dataset) or "coverage" not in regional:
         raise InputError("regional: must be what `aggregate` returns.")
     added = _survey_tables(_where_present(regional, scenario), name, cv)
-    data = scenario._settings.data
+    data, seen = scenario._settings.data, added["lengths"].length
+    if seen.max() < _WHOLE_RANGE * regional.length[-1]:
+        message = (
+            f"The field ends at {seen.max():g} cm, and the fit will take it to have no larger "
+            f"fish. Widen its classes, or let the selectivity of '{name}' fall there."
+        )
+        warnings.warn(message, ResultWarning, stacklevel=2)
     changes: dict[str, Any] = {f"surveys.{name}": settings}
     for kind, rows in added.items():
         changes[f"data.{kind}"] = getattr(data, kind) or f"{kind}.csv"

@@ -81,7 +81,9 @@ def restore(result: xr.Dataset) -> State:
     edges = [*result.length.values, result.length_end.values[-1]]
     design = arrange(stored_hauls(result), result, edges)
     prior = Prior(result.point.values, design, result.attrs["recruitment_sd"])
-    if prior.sources != result.sizes["source"] or not np.array_equal(design.years, result.year):
+    is_in_order = np.array_equal(result.cell, np.arange(result.sizes["cell"]))
+    is_in_order &= np.array_equal(design.years, result.year)
+    if prior.sources != result.sizes["source"] or not is_in_order:
         raise InputError("This needs the whole GeoPop result. Select from what it returns instead.")
     log_expected = result.log_expected.transpose("haul", "length").values
     return State.at(prior, result.source_mode.values, log_expected)

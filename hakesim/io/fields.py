@@ -1,5 +1,6 @@
 """Fields of abundance by year, length and place that were made elsewhere."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from os import PathLike
@@ -11,9 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from hakesim import limits
-from hakesim.errors import InputError, ResultWarning, choices, positive_number, refuse, unknown
+from hakesim.errors import InputError, ResultWarning, choices, refuse, unknown
 from hakesim.io.columns import Column, as_label
-from hakesim.io.geodata import KM_PER_DEGREE
+from hakesim.io.field_cells import cell_sides, cell_variables
 from hakesim.io.results import NETCDF_ENDINGS, coordinates, result_attributes, variable
 from hakesim.io.tables import read_table
 
@@ -28,8 +29,13 @@ _USUAL_NAMES = {
     "area": ("area", "area_km2"),
 }
 _OPTIONAL = ("depth", "area")
-_UNITS = {"length": ("cm",), "depth": ("m",), "area": ("km2", "km^2", "km²", "km**2")}
-_CORNERS = np.array([[0, 1, 1, 0], [0, 0, 1, 1]])
+_UNITS = {
+    "length": ("cm", "centimetres", "centimeters"),
+    "depth": ("m", "metres", "meters"),
+    "area": ("km2", "km^2", "km²", "km**2"),
+}
+_PER_AREA = re.compile(r"(/|per )\s*(sq|k?m|nm|ha)|m(\^|\*\*)?-2|m⁻²", re.IGNORECASE)
+_OWN_NAMES = ("corner_longitude", "corner_latitude", "length_end")  # as hakesim stores a field
 
 
 def read_field(
@@ -72,19 +78,29 @@ def read_field(
     origin = str(source) if isinstance(source, str | PathLike) else "the field"
     given = _load(source, names, origin)
     found = _standard_names(given, names, origin)
+    unit = str(found["abundance"].attrs.get("units", "")).removeprefix("km2/min")
+    if values == "numbers" and _PER_AREA.search(unit):
+        raise InputError(f"{origin}: the abundance is in {unit}. Give values='density', per km².")
     numbers, places = _by_cell(found, cell_km, origin)
     if values == "density":
         if "area" not in places:
             raise InputError(f"{origin}: densities need each cell's area. Give it, or cell_km.")
         numbers = numbers * places["area"].values
     edges = _edges(numbers.length.values.astype(float), lengths)
+    ends = edges[1:]
+    if "length_end" in found and lengths == "lower_edges":
+        ends = np.sort(found["length_end"].values)
+    elif not np.allclose(np.diff(edges), edges[1] - edges[0]):
+        message = f"{origin}: the lengths are unevenly spaced. Each class reaches to the next."
+        warnings.warn(message, ResultWarning, stacklevel=2)
     is_simulated = given.attrs.get("data_origin") == "simulated"
     return xr.Dataset(
         {"abundance": variable("year length cell", numbers.values, "1", "abundance index")},
         coordinates(year=numbers.year.values, length=edges[:-1], cell=np.arange(numbers.shape[2]))
-        | {"length_end": variable("length", edges[1:], "cm", "upper edge of the class")}
+        | {"length_end": variable("length", ends, "cm", "upper edge of the class")}
         | places,
         result_attributes("field")
+        | {key: value for key, value in given.attrs.items() if key == "trawled_depths"}
         | {"species": species or given.attrs.get("species", ""), "Conventions": "CF-1.10"}
         | {"data_origin": "simulated" if is_simulated else "observed"},
     )
@@ -138,6 +154,8 @@ def _from_table(source: str | PathLike[str] | pd.DataFrame, names: dict[str, str
     repeats = rows.index[rows.duplicated(keys)]
     problems = [f"row {n}: repeats a year, length and place. Keep one." for n in repeats]
     refuse(table.source, [*table.problems, *problems])
+    for doubt in table.doubts:
+        warnings.warn(f"{table.source}: {doubt}", UserWarning, stacklevel=4)
     if (size := np.prod(rows[keys].nunique().to_numpy(float))) > limits.ARRAY_VALUES:
         raise _too_large(table.source, size)
     if absent := int(size) - len(rows):
@@ -165,8 +183,14 @@ def _standard_names(
         elif matches or key not in _OPTIONAL:
             hint = choices(matches[0] if matches else key, known)
             problems.append(f"has no {key}. Give its name in `names`. {hint}")
+    for key in found.keys() & {"year", "length"}:
+        if found[key].dtype.kind in "OSUT" and not hasattr(found[key].values.flat[0], "year"):
+            try:
+                found[key] = found[key].astype(float)
+            except ValueError:
+                problems.append(f"its {key}s are not numbers. Convert them.")
     refuse(origin, problems)
-    return found
+    return found | {name: given[name] for name in _OWN_NAMES if name in given.variables}
 
 
 def _by_cell(
@@ -204,6 +228,7 @@ def _by_cell(
         "has missing or negative values beside others of the same place. Fill them in.": not (
             (data[..., kept] >= 0) & (data[..., kept] < np.inf)
         ).all(),
+        "has areas that are missing or negative.": not np.all(places.get("area", 1) >= 0),
         "holds no fish.": not np.nansum(data),
         "has positions off the globe. Use decimal degrees.": not (
             (abs(places["latitude"]) <= 90) & (abs(places["longitude"]) <= 360)
@@ -218,44 +243,10 @@ def _by_cell(
     labelled = xr.DataArray(
         data[..., kept], {"year": years, "length": length.values}, ("year", "length", "cell")
     )
-    return labelled.sortby(["year", "length"]), _described(places, _sides(found, places, cell_km))
-
-
-def _sides(
-    found: dict[str, xr.DataArray], places: dict[str, np.ndarray], cell_km: float | None
-) -> list[np.ndarray] | None:
-    """The cells' width and height in degrees, if they are given or lie on a regular grid."""
-    if cell_km is not None:
-        height = np.full(
-            len(places["latitude"]), positive_number("cell_km", cell_km) / KM_PER_DEGREE
-        )
-        return [height / np.cos(np.radians(places["latitude"])), height]
-    sides = []
-    for name in ("longitude", "latitude"):
-        steps = np.diff(np.unique(found[name].values.astype(float).round(5)))
-        if (
-            not len(steps)
-            or len(steps) + 1 >= found["abundance"].size / found["year"].size / found["length"].size
-        ):
-            return None
-        if not np.allclose(steps / steps.min(), np.rint(steps / steps.min()), atol=0.02):
-            return None
-        sides.append(np.full(len(places[name]), steps.sum() / np.rint(steps / steps.min()).sum()))
-    return sides
-
-
-def _described(
-    places: dict[str, np.ndarray], sides: list[np.ndarray] | None
-) -> dict[str, xr.Variable]:
-    units = {"latitude": "degrees_north", "longitude": "degrees_east", "depth": "m", "area": "km2"}
-    found = {name: variable("cell", each, units[name], name) for name, each in places.items()}
-    if sides:
-        for name, side, corners in zip(("longitude", "latitude"), sides, _CORNERS, strict=True):
-            at = places[name][:, None] + side[:, None] * (corners - 0.5)
-            found[f"corner_{name}"] = variable("cell corner", at, units[name], f"corners' {name}")
-        whole = KM_PER_DEGREE**2 * sides[0] * sides[1] * np.cos(np.radians(places["latitude"]))
-        found.setdefault("area", variable("cell", whole, "km2", "area of the whole cell"))
-    return found
+    described = cell_variables(places, cell_sides(found, places, cell_km))
+    if cell_km is None and {*_OWN_NAMES} <= found.keys() and "area" in places:
+        described |= {n: found[n].transpose(*space, ...).variable[kept] for n in _OWN_NAMES[:2]}
+    return labelled.sortby(["year", "length"]), described
 
 
 def _edges(lengths: np.ndarray, marks: str) -> np.ndarray:

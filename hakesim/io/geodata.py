@@ -11,6 +11,8 @@ import xarray as xr
 
 from hakesim import limits
 from hakesim.errors import InputError
+from hakesim.io.shipped import benguela_file
+from hakesim.io.text import read_text
 
 KM_PER_DEGREE = 111.195
 _AXES = {"latitude": ("latitude", "lat", "y"), "longitude": ("longitude", "lon", "x")}
@@ -57,6 +59,12 @@ def parse_shapes(text: str, source: str) -> dict[str, shapely.Geometry]:
         shapely.errors.ShapelyError,
     ):
         raise InputError(f"{source}: is not valid GeoJSON. Export it again.") from None
+
+
+def read_land(path: Path | None = None) -> shapely.Geometry:
+    """All the shapes of a GeoJSON file as one. The default is the coast of the Benguela."""
+    path = path or benguela_file("land.geojson")
+    return shapely.union_all(list(parse_shapes(read_text(path), str(path)).values()))
 
 
 def shapes_text(shapes: Mapping[str, shapely.Geometry]) -> str:

@@ -21,7 +21,7 @@ from hakesim.errors import InputError
 from hakesim.io.destination import check_destination, local_path, locked, staged
 from hakesim.io.results import NETCDF_ENDINGS, ZARR_OPTIONS, is_result, open_result, write_netcdf
 
-_PROGRESS = "progress"
+_PROGRESS, _PLACING = "progress", "placing"
 _COMPRESSOR = Blosc("lz4", 1, Blosc.SHUFFLE)
 _LAST_FILES = (".zattrs", ".zgroup", ".zmetadata")
 
@@ -97,22 +97,16 @@ def growing(
     path = local_path(out)
     url = f"{str(out).rstrip('/') if path is None else path.resolve()}.unfinished"
     files, root = fsspec.url_to_fs(url)
-    if path is None:
-        _check_remote(str(out), overwrite)
-    else:
+    store = GrowingStore(url, chunk_size, settings)
+    if path is not None:
         check_destination(path, overwrite, is_result)
+    elif _PLACING not in store.done():
+        _check_remote(str(out), overwrite)
     with nullcontext() if path is None else locked(path):
-        store = GrowingStore(url, chunk_size, settings)
         _begin(store)
         yield (growth := Growth(store))
         if path is None:
-            _check_remote(str(out), overwrite)
-            target = fsspec.url_to_fs(str(out))[1]
-            if files.exists(target):
-                files.rm(target, recursive=True)
-            files.rm(f"{root}/{_PROGRESS}", recursive=True)
-            files.mv(root, target, recursive=True)
-            replace(store, url=str(out)).describe(growth.layout)
+            _place_remote(store, str(out), overwrite, growth.layout)
             return
         store.describe(growth.layout)
         with staged(path, overwrite, is_result, is_locked=True) as scratch:
@@ -143,6 +137,20 @@ def _begin(store: GrowingStore) -> None:
         files.rm(root, recursive=True)
     if changed or "plan" not in before:
         store.mark_done("plan", dict(settings))
+
+
+def _place_remote(store: GrowingStore, url: str, overwrite: bool, layout: xr.Dataset) -> None:
+    """Object stores cannot rename. The unfinished store goes last, so a rerun can end this."""
+    (files, root), target = fsspec.url_to_fs(store.url), fsspec.url_to_fs(url)[1]
+    if _PLACING not in store.done():
+        _check_remote(url, overwrite)
+    store.mark_done(_PLACING, True)
+    if files.exists(target):
+        files.rm(target, recursive=True)
+    files.copy(root, target, recursive=True)
+    files.rm(f"{target}/{_PROGRESS}", recursive=True)
+    replace(store, url=url).describe(layout)
+    files.rm(root, recursive=True)
 
 
 def _check_remote(url: str, overwrite: bool) -> None:

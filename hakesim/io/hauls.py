@@ -14,7 +14,8 @@ from hakesim.io.columns import Column, as_label
 from hakesim.io.positions import position_problems
 from hakesim.io.results import coordinates, variable
 from hakesim.io.sources import TableSource
-from hakesim.io.tables import Table, Wide, read_table
+from hakesim.io.tables import Table, read_table
+from hakesim.io.wide_tables import Wide
 
 _MOST_NAMED, _SUSPECT_RATIO = 5, 500
 _EFFORT_UNITS = {"swept_area": "km2", "duration": "min"}
@@ -80,6 +81,8 @@ def read_hauls(
     )
     _check(stations, fish, as_label(species), {effort, *(["duration"] if durations else [])})
     kept, left_out = usable(stations.rows, effort, durations, stations.source, {})
+    if "gear" in kept:  # each gear keeps its first spelling
+        kept = kept.assign(gear=kept.gear.groupby(kept.gear.map(as_label)).transform("first"))
     ratio = kept[effort] / kept[effort].median()
     doubts = [
         f"row {line}: the {effort} is {ratio[line]:.3g} times the usual one. Check its unit."

@@ -167,6 +167,8 @@ def _open(target: str | PathLike[str]) -> xr.Dataset:
         if path.with_name(f"{path.name}.unfinished").exists():
             raise InputError(f"{path}: is unfinished. Run the same projection again to resume it.")
         raise InputError(f"{path}: does not exist. Check the path.")
+    if path.suffix == ".toml" or (path / "scenario.toml").exists():
+        raise InputError(f"{path}: is a scenario, not a result. Fit it first.")
     try:
         engine = "zarr" if path.is_dir() else "netcdf4"
         options: dict[str, Any] = {"consolidated": True} if path.is_dir() else {}

@@ -2,27 +2,28 @@
 
 import csv
 import io
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hakesim import limits
 from hakesim.errors import InputError, refuse
-from hakesim.io.columns import FORMULA_STARTS, MISSING, Cell, Column, as_label
+from hakesim.io.columns import FORMULA_STARTS, Cell, Column, as_label
 from hakesim.io.dates import orders_shown
 from hakesim.io.numbers import marks_shown
 from hakesim.io.sources import TableSource, table_text
+from hakesim.io.wide_tables import (
+    Wide,
+    as_long,
+    class_columns,
+    may_be_a_class,
+)
 
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_LINES = 30
-_CLASS_HEADER = re.compile(
-    r"(?:x|l|len|length|a|age|cm)?[_.]?(\d+(?:[.,]\d+)?)(?:e0)?(?:_?[-–]_?\d+(?:[.,]\d+)?)?_?(cm|mm)?[+.]?"
-)
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,6 @@ class Table:
         return rows.to_csv(index=False, lineterminator="\n")
 
 
-class Wide(NamedTuple):
-    """A table may have a column for each class of `size`, holding `amounts`: counts or shares."""
-
-    size: str
-    amounts: tuple[str, ...] = ("count", "proportion")
-
-
 def read_table(
     source: TableSource, kind: str, columns: Sequence[Column], wide: Wide | None = None
 ) -> Table:
@@ -64,7 +58,7 @@ def parse_table(
 ) -> Table:
     """Read delimited text. The caller adds its own checks to `problems`, and refuses them all."""
     delimiter, headers, cells, problems = _cells(text, source, columns)
-    classes = _classes(headers, columns, wide)
+    classes = class_columns(headers, columns, wide)
     spread = {wide.size, *wide.amounts} if wide and classes else set()
     found = _locate(headers, source, [column for column in columns if column.name not in spread])
     if wide and classes:
@@ -96,12 +90,12 @@ def parse_table(
         for place, header in enumerate(headers)
         if place not in read
         and min(classes) - 1 <= place <= max(classes) + 1
-        and (min(classes) < place < max(classes) or _may_be_a_class(header, cells[place]))
+        and (min(classes) < place < max(classes) or may_be_a_class(header, cells[place]))
     ]
     return replace(
         table,
         problems=(*strays, *messages),
-        rows=_long(rows, classes, wide),
+        rows=as_long(rows, classes, wide),
         headers={**names, size.name: size.header},
     )
 
@@ -141,10 +135,11 @@ def _cells(
         raise InputError(
             f"{source}: row {start + reader.line_num}: {error}. Look for an unclosed quote."
         ) from None
+    body = _without_row_names(body, len(headers))
     while not headers[-1]:
         headers.pop()
     limits.within(source, len(headers), limits.TABLE_COLUMNS, "columns", "Give one row a value.")
-    body, width = _without_row_names(body, len(headers)), len(headers)
+    width = len(headers)
     problems = [
         (
             line,
@@ -187,46 +182,6 @@ def _without_row_names(body: dict[int, tuple[str, ...]], width: int) -> dict[int
     ):
         return {line: row[1:] for line, row in body.items()}
     return body
-
-
-def _classes(headers: list[str], columns: Sequence[Column], wide: Wide | None) -> dict[int, float]:
-    """The class that each column of a wide table stands for, by its place."""
-    size = next((column for column in columns if wide and column.name == wide.size), None)
-    if size is None or any(size.unit_in(header) is not None for header in headers):
-        return {}
-    matches = {place: _CLASS_HEADER.fullmatch(header) for place, header in enumerate(headers)}
-    return {
-        place: float(match[1].replace(",", ".")) / (10 if match[2] == "mm" else 1)
-        for place, match in matches.items()
-        if match
-    }
-
-
-def _may_be_a_class(header: str, cells: pd.Series) -> bool:
-    is_word = re.fullmatch(r"[a-z_.]+", header) and header not in (
-        *MISSING,
-        "inf",
-        "infinity",
-        "plus",
-    )
-    return not is_word and bool(cells.str.fullmatch(r"[\d.,\s]*").all()) and cells.name != 0
-
-
-def _long(rows: pd.DataFrame, classes: dict[int, float], wide: Wide) -> pd.DataFrame:
-    sizes = {
-        str(place): int(size) if wide.size == "age" else size for place, size in classes.items()
-    }
-    amounts = rows[list(sizes)].fillna(0).to_numpy()
-    totals = amounts.sum(1)[amounts.any(1)]
-    are_shares = (amounts.max() <= 1 and (amounts % 1).any()) or (
-        len(totals) > 1 and (amounts % 1).any() and np.allclose(totals, 100, atol=0.6)
-    )
-    kept, name = (
-        list(rows.columns.difference(list(sizes), sort=False)),
-        wide.amounts[-1 if are_shares else 0],
-    )
-    long = rows.melt(kept, list(sizes), wide.size, name, ignore_index=False).dropna(subset=name)
-    return long.assign(**{wide.size: long[wide.size].map(sizes)}).sort_index(kind="stable")
 
 
 def _locate(

@@ -11,16 +11,15 @@ from hakesim.errors import InputError, ResultWarning, refuse, unknown, whole_num
 from hakesim.estimation.reference_set import Fits, Member, members
 from hakesim.estimation.verdicts import failed_checks
 from hakesim.io.stacking import union
-from hakesim.mse.compositions import check_sources
-from hakesim.mse.decision import PIECES, parts_of
+from hakesim.mse.compositions import check_sources, requests_of
+from hakesim.mse.decision import PIECES
 from hakesim.mse.operating_model import OperatingModel
 from hakesim.mse.plan import BY_PROCEDURE, BY_REPLICATE, Case, Plan
 from hakesim.mse.procedures.building import Procedures, chosen_procedures
-from hakesim.mse.procedures.pieces import Sampling
 from hakesim.scenario.management import BASE_TRIAL, Trial
 from hakesim.scenario.management_checks import trial_problems
 from hakesim.scenario.scenario import Scenario
-from hakesim.scenario.settings import parse_section
+from hakesim.scenario.validation import parse_section
 
 _LARGEST_CHUNK = 10_000
 Trials = bool | Sequence[str] | Mapping[str, Mapping[str, Any]]
@@ -64,13 +63,18 @@ def make_plan(
 ) -> Plan:
     oms = [case.om for case in cases if case.om]
     stated, chosen = oms[0].projection, chosen_procedures(procedures, oms[0].scenario)
-    for part in (part for each in chosen.values() for part in parts_of(each)):
-        for om in oms if isinstance(part, Sampling) else ():
-            check_sources(part, om)  # type: ignore[arg-type]
+    for request in (request for each in chosen.values() for request in requests_of(each)):
+        for om in oms:
+            check_sources(request, om)
     years = whole_number("years", stated.years if years is None else years, 1)
     seed = whole_number("seed", stated.seed if seed is None else seed, 0)
     count = whole_number("replicates", stated.replicates if replicates is None else replicates, 1)
     check_size(years, count)
+    if late := [case for case in cases if case.trial.start > years]:
+        raise InputError(
+            f"trials.{late[0].trial_name}: starts in projected year {late[0].trial.start}, of "
+            f"{years}. Count `start` from 1, or project more years."
+        )
     dims = dict.fromkeys(dim for om in oms for dim in om.all_labels)
     labels = {d: union([om.all_labels[d] for om in oms if d in om.all_labels]) for d in dims} | {
         "procedure": np.array(list(chosen), dtype=object),

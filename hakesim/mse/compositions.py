@@ -6,14 +6,26 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from hakesim.errors import refuse, unknown
+from hakesim.errors import InputError, refuse, unknown
 from hakesim.io.results import coordinates, variable
+from hakesim.mse.decision import Procedure, parts_of
 from hakesim.mse.operating_model import OperatingModel
 from hakesim.mse.procedures.pieces import Sampling
 from hakesim.mse.randomness import Draws, Stream
 from hakesim.population.history import Year
 from hakesim.population.model import Rates
 from hakesim.population.observation import caught_at_age, caught_at_length
+
+
+def requests_of(procedure: Procedure) -> list[Sampling]:
+    """One request for lengths and one for ages at most, from all that its parts make."""
+    merged: dict[str, Sampling] = {}
+    for part in (each for each in parts_of(procedure) if isinstance(each, Sampling)):
+        first = merged.get(part.by, part)
+        if part.sample_size != first.sample_size:
+            raise InputError(f"with_compositions: give one procedure's {part.by}s one sample_size.")
+        merged[part.by] = replace(first, sources=tuple(dict.fromkeys(first.sources + part.sources)))
+    return list(merged.values())
 
 
 def check_sources(request: Sampling, om: OperatingModel) -> None:
@@ -43,8 +55,8 @@ class CompositionSimulator:
         )
         self._counts: list[np.ndarray] = []
 
-    def sample(self, numbers: np.ndarray, fished: np.ndarray) -> None:
-        """Draw a year's samples from (s, g, r, a, replicate)."""
+    def sample(self, numbers: np.ndarray, fished: np.ndarray, missed: np.ndarray) -> None:
+        """Draw samples from (s, g, r, a, replicate), bar those `missed` (s, survey, replicate)."""
         present, taken = (np.moveaxis(each, -1, 0)[:, None] for each in (numbers, fished))
         unused = np.zeros((len(present), 1, *self._om.model.removals.catch.shape[1:]))
         history = Year(present, None, None, taken, unused, None)
@@ -53,6 +65,9 @@ class CompositionSimulator:
         shares, size = expected / expected.sum(-1, keepdims=True), self._request.sample_size
         counts = [g.multinomial(size, own) for g, own in zip(self._generators, shares, strict=True)]
         self._counts.append(np.where(self._is_met[:, None], counts, np.nan).reshape(self._shape))
+        for place, source in enumerate(self._request.sources):
+            if source in (surveys := list(self._om.labels["survey"])):
+                self._counts[-1][:, :, place][missed[:, surveys.index(source)].T] = np.nan
 
     def published(self) -> xr.Dataset:
         om, request, years = self._om, self._request, len(self._counts)

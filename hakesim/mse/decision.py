@@ -19,7 +19,7 @@ CLOSURE_DIMS = ("replicate", "fleet", "region")
 # What can set a TAC in place of the rule's own figure.
 PIECES = (
     *("multi_year", "max_increase", "max_decrease", "floor", "cap", "emergency"),
-    *("no_data", "failed_fit"),
+    *("no_data", "failed_fit", "emergency_without_data"),
 )
 _PACKAGE = Path(__file__).parents[1]
 
@@ -44,12 +44,27 @@ class Decision:
     def is_valid(self) -> np.ndarray:
         return np.asarray(((self.tac >= 0) & (self.tac < np.inf)).reshape(len(self.tac), -1).all(1))
 
-    def changed_to(self, total: np.ndarray, piece: str) -> "Decision":
+    def usual_shares(self, known: Known) -> np.ndarray:
+        """The TAC's parts as they last were: by the countries' TACs, and by the catches."""
+        weights, (_, species, fleets, _, countries) = np.ones(self.tac.shape), self.tac.shape
+        if countries > 1:
+            last = known.series("country_tac", known.year - 1, known.year - 1)[0]
+            weights = weights * last.T[:, None, None, None]
+        if species * fleets > 1:
+            catch = known.series("catch", known.latest("catch"), known.latest("catch"))[0]
+            whole = tuple(axis for axis, size in enumerate((species, fleets)) if size == 1)
+            weights = weights * np.moveaxis(catch.sum(whole, keepdims=True), -1, 0)[..., None, None]
+        total = weights.sum((1, 2, 3, 4), keepdims=True)
+        return np.where(total > 0, weights / np.where(total > 0, total, 1), 1 / weights[0].size)
+
+    def changed_to(self, total: np.ndarray, piece: str, known: Known) -> "Decision":
         """Another total in the same proportions. A TAC that is not valid stays, to be reported."""
         before = self.total
         binds = self.is_valid & (abs(total - before) > 1e-12 * before)
         old, new, is_new = (each.reshape(-1, 1, 1, 1, 1) for each in (before, total, binds))
-        shares = np.where(old > 0, self.tac / np.where(old > 0, old, 1), 1 / self.tac[0].size)
+        shares = self.tac / np.where(old > 0, old, 1)
+        if (binds & (before == 0)).any():
+            shares = np.where(old > 0, shares, self.usual_shares(known))
         return replace(
             self,
             tac=np.where(is_new, shares * new, self.tac),
@@ -137,7 +152,7 @@ class BadAnswerError(Exception):
     """A procedure returned something that is not a TAC."""
 
 
-def cause_of(error: Exception) -> str:
+def cause_of(error: BaseException) -> str:
     if isinstance(error, BadAnswerError):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
@@ -153,7 +168,7 @@ def _ask(
     try:
         part = known if len(places) == len(known) else known.subset(places)
         return [(places, decide(procedure, part))], {}
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         if len(places) == 1 or isinstance(error, BadAnswerError | InputError):
             return [], dict.fromkeys(places.tolist(), cause_of(error))
     first, second = (_ask(procedure, known, half) for half in np.array_split(places, 2))

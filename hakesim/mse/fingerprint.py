@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import hashlib
+import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -58,11 +59,14 @@ def _pieces(content: Any, met: set[int]) -> Iterator[str | bytes]:
         yield from _pieces(each, met)
 
 
-def _is_a_users(content: FunctionType | type) -> bool:
-    if isinstance(content, type):
-        return any(_is_a_users(f) for f in vars(content).values() if isinstance(f, FunctionType))
-    is_ours = (content.__module__ or "").partition(".")[0] == "hakesim"
-    return not is_ours and not content.__code__.co_filename.startswith((*_INSTALLED, "<frozen"))
+def _is_a_users(content: FunctionType | type | ModuleType) -> bool:
+    name = content.__name__ if isinstance(content, ModuleType) else content.__module__ or ""
+    if name.partition(".")[0] in ("hakesim", *sys.builtin_module_names):
+        return False
+    if isinstance(content, FunctionType):
+        return not content.__code__.co_filename.startswith((*_INSTALLED, "<frozen"))
+    file = getattr(sys.modules.get(name), "__file__", None) or ""
+    return name.startswith("__main__") or not file.startswith(_INSTALLED)
 
 
 def _contents(content: FunctionType | type) -> list[Any]:
@@ -74,5 +78,8 @@ def _contents(content: FunctionType | type) -> list[Any]:
         names.update(code.co_names)
         waiting += [each for each in code.co_consts if isinstance(each, CodeType)]
     used = {name: content.__globals__[name] for name in sorted(names & content.__globals__.keys())}
+    for module in [m for m in used.values() if isinstance(m, ModuleType) and _is_a_users(m)]:
+        own = vars(module)
+        used |= {f"{module.__name__}.{name}": own[name] for name in sorted(names & own.keys())}
     cells = [cell.cell_contents for cell in content.__closure__ or ()]
     return [content.__code__, content.__defaults__, content.__kwdefaults__, cells, used]

@@ -17,13 +17,14 @@ class Course(NamedTuple):
     trial: Trial
     years: np.ndarray
     active: np.ndarray
+    lead: int
 
     @classmethod
     def of(cls, trial: Trial, om: OperatingModel, lead: int, years: int) -> "Course":
         since = np.arange(years) - lead - (trial.start - 1)
         during = (since >= 0) & (since < (trial.duration or years))
         species = np.isin(om.labels["species"], trial.species or om.labels["species"])
-        return cls(trial, during, np.outer(during, species))
+        return cls(trial, during, np.outer(during, species), lead)
 
     def value(self, name: str, otherwise: float) -> np.ndarray:
         """One of the trial's settings by year and species."""

@@ -1,8 +1,9 @@
 """A procedure in use: its advice from the real data, and a check for exceptional circumstances."""
 
 import warnings
-from dataclasses import replace
+from collections.abc import Iterator
 from os import PathLike
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,9 +11,19 @@ import xarray as xr
 from hakesim.errors import InputError, ResultWarning, refuse, unknown
 from hakesim.estimation.assessment import build_assessment, restore
 from hakesim.io.results import coordinates, require_result, variable
-from hakesim.mse.decision import CLOSURE_DIMS, TAC_DIMS, Procedure, decide_for, describe, labelled
+from hakesim.mse.decision import (
+    CLOSURE_DIMS,
+    TAC_DIMS,
+    Procedure,
+    decide_for,
+    describe,
+    labelled,
+    parts_of,
+)
 from hakesim.mse.known import RECORDS
+from hakesim.mse.performance import replicate_weights
 from hakesim.mse.procedures.building import chosen_procedures
+from hakesim.mse.procedures.pieces import MultiYear
 from hakesim.mse.records import Office
 from hakesim.scenario.management import BASE_TRIAL
 from hakesim.scenario.scenario import Scenario, data_origin, load_scenario
@@ -35,21 +46,24 @@ def advise(
     procedure
         The name of one of its procedures, or a function.
     last_tac
-        The TAC in force, in kt, to which limits on change apply. The default is
-        ``projection.last_tac``, or else the last year's catch.
+        The TAC in force, in kt, to which limits on change apply. The default is that in
+        ``projection.past_tacs``, or else the last year's catch.
     """
-    changes = None if last_tac is None else {"projection.last_tac": last_tac}
+    year = load_scenario(data)._settings.model.last_year
+    changes = None if last_tac is None else {"projection.past_tacs": {str(year): last_tac}}
     office, scenario = _office(data, changes)
     (chosen,) = chosen_procedures({"advice": procedure}, scenario).values()  # type: ignore[dict-item]
+    if any(isinstance(p, MultiYear) and not p.interval.first_year for p in parts_of(chosen)):
+        raise InputError("The procedure's interval needs its first_year, to tell if a TAC is due.")
     known = office.known(range(1), 0)
-    known = replace(
-        known, attrs={k: v for k, v in known.attrs.items() if k != "first_managed_year"}
-    )
     decision, failures = decide_for(chosen, known, np.ones(1, dtype=bool))
     if failures:
         raise InputError(f"No TAC for {known.year}: the procedure {failures[0]}.")
-    basis = "its catch" if office.projection.last_tac is None else "as stated"
-    steps = {f"TAC of {known.year - 1} ({basis})": known.last_tac, **decision.working}
+    basis = "as stated" if year in office.projection.past_tacs else "its catch"
+    steps = _figures({f"TAC of {year} ({basis})": known.last_tac, **decision.working})
+    if lacking := [step for step, value in steps.items() if np.isnan(value)]:
+        message = f"The procedure had no recent data for: {'; '.join(lacking)}."
+        warnings.warn(message, ResultWarning, stacklevel=2)
     pieces = [piece for piece, binds in decision.bound.items() if binds[0]]
     if held := {"no_data", "failed_fit"} & set(pieces):
         message = (
@@ -58,21 +72,40 @@ def advise(
         warnings.warn(message, ResultWarning, stacklevel=2)
     seen = known.dataset()
     tac = labelled(decision.tac, TAC_DIMS, seen).isel(replicate=0, drop=True)
-    values = [float(np.asarray(value).item()) for value in steps.values()]
     advice = xr.Dataset(
         {
             "tac": tac.assign_attrs(units="kt", long_name=f"TAC for {known.year}"),
-            "working": variable("step", values, "1", "the figures behind it"),
+            "working": variable("step", list(steps.values()), "1", "the figures behind it"),
         },
         coordinates(step=list(steps)),
         {"year": known.year, "procedure": describe(chosen), "bound_by": ", ".join(pieces)}
         | {"data_origin": data_origin(scenario)}
-        | {"data_used": ", ".join(f"{n} to {known.latest(n)}" for n in ("catch", *_MONITORED))},
+        | {"data_used": ", ".join(_last_years(seen))},
     )
     if decision.closed is not None:
         closed = labelled(decision.closed, CLOSURE_DIMS, seen).isel(replicate=0, drop=True)
         advice["closed"] = closed.assign_attrs(units="1", long_name="closed to fishing")
     return advice
+
+
+def _figures(working: dict[str, Any]) -> dict[str, float]:
+    """One number for each step. A labelled array gives a step for each of its values."""
+    found: dict[str, float] = {}
+    for step, value in working.items():
+        if isinstance(value, xr.DataArray) and value.size > 1:
+            parts = value.squeeze(drop=True).to_series().items()
+            found |= {f"{step}, {label}": float(each) for label, each in parts}
+        elif np.size(value) == 1 and np.asarray(value).dtype.kind in "fiub":
+            found[step] = float(np.asarray(value).item())
+        else:
+            raise InputError(f"working: '{step}' must be a number or a DataArray of them.")
+    return found
+
+
+def _last_years(seen: xr.Dataset) -> Iterator[str]:
+    for name in ("catch", *_MONITORED):
+        if (years := seen[name].dropna("year", how="all").year).size:
+            yield f"{name} to {int(years[-1])}"
 
 
 def monitor(runs: xr.Dataset, data: Source, procedure: str, *, level: float = 0.95) -> xr.Dataset:
@@ -97,6 +130,8 @@ def monitor(runs: xr.Dataset, data: Source, procedure: str, *, level: float = 0.
         `percentile`, and whether it is `outside`. One that is draws a warning.
     """
     require_result(runs, "mse")
+    if not {"om", "procedure", "replicate", "year"} <= {*runs.dims}:
+        raise InputError("runs: needs all its dimensions. Select with lists.")
     refuse(
         "monitor", list(unknown("procedure", "procedure", [procedure], list(runs.procedure.values)))
     )
@@ -104,8 +139,12 @@ def monitor(runs: xr.Dataset, data: Source, procedure: str, *, level: float = 0.
         raise InputError(f"level: must be between 0 and 1, not {level}.")
     own = runs.sel(procedure=procedure).isel(om=(runs.trial == BASE_TRIAL).values)
     own = own.isel(om=~own.failed.all("replicate").values)
+    if not own.sizes["om"]:
+        raise InputError(f"runs: has no replicate of '{procedure}' that ran, outside the trials.")
     now, scenario = _office(data)
-    old = _records(_office(load_scenario(own.isel(om=0)))[0])
+    before = load_scenario(own.isel(om=0))
+    assessment, graph = build_assessment(before)
+    old = _records(Office(before, assessment, graph, assessment.start))
     new, rows, scales = _records(now), {}, {}
     for name in _MONITORED:
         dims = RECORDS[name][0]
@@ -127,7 +166,8 @@ def monitor(runs: xr.Dataset, data: Source, procedure: str, *, level: float = 0.
                 ]
     if not rows:
         raise InputError(
-            f"{scenario.name}: has no projected CPUE or survey from {int(runs.year[0])} on."
+            f"{scenario.name}: has no projected CPUE or survey from {int(runs.year[0])} on. Add "
+            "the new rows, and raise model.last_year."
         )
     names = ["observed", "lower", "median", "upper", "percentile"]
     table = np.moveaxis(np.array(list(rows.values())), -1, 0)
@@ -149,12 +189,19 @@ def monitor(runs: xr.Dataset, data: Source, procedure: str, *, level: float = 0.
     return found
 
 
-def _office(data: Source, changes: dict[str, float] | None = None) -> tuple[Office, Scenario]:
+def _office(data: Source, changes: dict[str, Any] | None = None) -> tuple[Office, Scenario]:
     scenario = load_scenario(data, changes=changes)
     assessment, graph = build_assessment(scenario)
     is_fit = isinstance(data, xr.Dataset) and data.attrs.get("hakesim_result") == "fit"
     point = restore(data).point if is_fit else assessment.start  # type: ignore[arg-type]
-    return Office(scenario, assessment, graph, point), scenario
+    office, moved = (Office(scenario, assessment, graph, point + shift) for shift in (0, 0.01))
+    ratios = assessment.indices.gear_ratio
+    if not is_fit and (office.stated_values[ratios] != moved.stated_values[ratios]).any():
+        raise InputError(
+            f"{scenario.name}: estimates a gear's ratio without a prior, so its surveys cannot be "
+            "converted without the estimate. Give its fit instead."
+        )
+    return office, scenario
 
 
 def _records(office: Office) -> xr.Dataset:
@@ -167,7 +214,7 @@ def _placed(value: float, draws: np.ndarray, weights: np.ndarray, level: float) 
     is_there = ~np.isnan(draws)
     if not is_there.any():
         return [value, *[np.nan] * 4]
-    shares = np.broadcast_to((weights / np.maximum(is_there.sum(1), 1))[:, None], draws.shape)
+    shares = replicate_weights(draws, weights)
     levels, draws, shares = (
         [(1 - level) / 2, 0.5, (1 + level) / 2],
         draws[is_there],

@@ -107,7 +107,7 @@ class Known:
                 records[name] = Record(past[:, :, kept[dims[1]]], later[:, :, kept[dims[1]]], lag)
         labels = {d: self.labels[d] for d in ("replicate", "species", "region")}
         labels |= {dim: self.labels[dim][mask] for dim, mask in kept.items()}
-        extras = self.extras
+        extras = self.extras.drop_vars(n for n, v in self.extras.items() if "source" not in v.dims)
         if "source" in extras.dims:
             extras = extras.isel(source=np.isin(extras.source, own["fleets"] + own["surveys"]))
         return replace(self, labels=labels, records=records, extras=extras)

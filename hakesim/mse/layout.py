@@ -1,5 +1,6 @@
 """The variables of an MSE result, and those that are known before the loop runs."""
 
+import json
 from collections.abc import Sequence
 
 import dask.array as da
@@ -78,8 +79,11 @@ def template(plan: Plan, cases: Sequence[Case]) -> xr.Dataset:
 
 def _about(case: Case) -> xr.Dataset:
     om, fit, trial = case.om, case.member.fit, case.trial.model_dump_json(exclude_defaults=True)
+    keys = ", ".join(f"{key} = {value}" for key, value in json.loads(trial).items())
     found = {
-        "trial_title": variable((), case.trial.title or case.trial_name, "1", "what the trial is"),
+        "trial_title": variable(
+            (), case.trial.title or f"{case.trial_name}: {keys}", "1", "what the trial is"
+        ),
         "trial_settings": variable((), trial, "1", "the trial's keys, as JSON"),
         "fit_converged": variable(
             (), fit is not None and not failed_checks(fit), "1", "whether the fit failed no check"

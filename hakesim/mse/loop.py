@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hakesim.mse.allocation import Allocation
-from hakesim.mse.compositions import CompositionSimulator
+from hakesim.mse.compositions import CompositionSimulator, requests_of
 from hakesim.mse.decision import PIECES, Procedure, decide_for, parts_of
 from hakesim.mse.future import Course, Future
 from hakesim.mse.kernels import Meter, highest
@@ -16,7 +16,6 @@ from hakesim.mse.known import Known
 from hakesim.mse.observations import IndexSimulator
 from hakesim.mse.operating_model import OperatingModel
 from hakesim.mse.procedures.model_rules import TRUE_CATCH, PerfectFmsy
-from hakesim.mse.procedures.pieces import Sampling
 from hakesim.mse.randomness import Draws
 from hakesim.population.biology import BEGIN_YEAR
 from hakesim.population.reference_points import fishing_pattern, msy_reference_points
@@ -68,9 +67,10 @@ class World:
         """The series (replicate, year, ...) under one procedure, which are NaN once it fails."""
         years, count = len(self.course.years), len(self.draws)
         known = self.indices.with_assumed_past(self.om.known(self.draws.replicates, years))
-        requests = {each.by: each for each in parts_of(procedure) if isinstance(each, Sampling)}
+        first = known.year + self.course.lead
+        known = replace(known, attrs={**known.attrs, "first_managed_year": first})
         samplers = [
-            CompositionSimulator(r, self.om, self.rates, self.draws) for r in requests.values()
+            CompositionSimulator(r, self.om, self.rates, self.draws) for r in requests_of(procedure)
         ]
         sees_truth = any(isinstance(each, PerfectFmsy) for each in parts_of(procedure))
         truth = self._catch_at_fmsy() if sees_truth else None
@@ -93,7 +93,7 @@ class World:
             for piece, binds in decision.bound.items():
                 happened["bound"][PIECES.index(piece)] = binds & running
             for sampler in samplers:
-                sampler.sample(numbers, fished)
+                sampler.sample(numbers, fished, self.indices.missed[year])
             known, numbers = self._file(known, year, happened), survivors
             for name in happened.keys() & kept:
                 if year == 0:
@@ -127,7 +127,7 @@ class World:
         happened |= {
             "catch": total(catch, "species", "fleet"),
             "regional_catch": total(catch, "species", "region"),
-            "catch_shortfall": total(wanted - catch, "species"),
+            "catch_shortfall": total(np.maximum(np.minimum(wanted, allowed) - catch, 0), "species"),
             "fished_proportion": highest(fished.reshape(len(fished), -1, len(self.draws))),
         }
         if self.om.settings.countries:

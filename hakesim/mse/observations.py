@@ -70,11 +70,14 @@ class IndexSimulator:
         self._anchor = padded(
             np.exp(indices.log_observed[last]) / start.last_error / start.catchability, 1
         )
+        surveys = list(om.labels["survey"])
+        self.missed = np.broadcast_to(False, (*course.active.shape, len(surveys), count))
         if course.trial.missed_surveys:
-            surveys = list(om.labels["survey"])
             which = [surveys.index(s.source) if s.kind == "survey" else -1 for s in om.series]
             luck = draws.normals(Stream.MISSED_SURVEYS, (len(course.years), len(surveys) + 1))
             is_missed = luck[:, which] < ndtri(course.trial.missed_surveys)
+            is_out = luck[:, None, :-1] < ndtri(course.trial.missed_surveys)
+            self.missed = is_out & course.active[..., None, None]
             self._factors[is_missed & (active & ~is_cpue)[..., None]] = np.nan
 
     def observe(self, year: int, numbers: np.ndarray, fished: np.ndarray) -> dict[str, np.ndarray]:

@@ -61,6 +61,8 @@ def per_replicate(
     used = {n: s for n, s in STATISTICS.items() if n == only or (not only and s.needs in runs)}
     values = {name: statistic.per_replicate(runs) for name, statistic in used.items()}
     for name, function in (added or {}).items():
+        if name in runs.coords or name.startswith("failed"):
+            raise InputError(f"statistics: the name '{name}' is taken. Choose another.")
         found = values[name] = function(runs)
         if not isinstance(found, xr.DataArray) or "replicate" not in found.dims:
             raise InputError(f"statistics: '{name}' must return a DataArray over `replicate`.")
@@ -84,7 +86,7 @@ def summarise(
     if not len(quantiles) or not all(0 <= level <= 1 for level in quantiles):
         raise InputError(f"quantiles: must be between 0 and 1, not {list(quantiles)}.")
     if relative_to is not None:
-        names = np.atleast_1d(each.procedure.values)
+        names = each.procedure.values if "procedure" in each.dims else []
         refuse("relative_to", list(unknown("name", "procedure", [relative_to], list(names))))
         base = each.sel(procedure=relative_to, drop=True)
         each = each.assign({name: each[name] - base[name] for name in used})
@@ -136,7 +138,7 @@ def _summed_up(
     )
 
 
-def _replicate_weights(sample: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def replicate_weights(sample: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Each model's weight, spread over its replicates (om, replicate) that have a value."""
     is_there = ~np.isnan(sample)
     spread = is_there * (weights / np.maximum(is_there.sum(1), 1))[:, None]
@@ -153,7 +155,7 @@ def _error_of_mean(deviations: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _mean(sample: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     if np.isnan(sample).all():
         return np.nan, np.nan
-    spread, values = _replicate_weights(sample, weights), np.nan_to_num(sample)
+    spread, values = replicate_weights(sample, weights), np.nan_to_num(sample)
     mean = float((spread * values).sum() / spread.sum())
     # An event that no replicate met may still have a probability of about 1/n.
     return mean, float(
@@ -165,7 +167,7 @@ def _quantiles(sample: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> n
     """Hazen's quantiles, and their errors by Woodruff's method."""
     if np.isnan(sample).all():
         return np.full((2, len(levels)), np.nan)
-    spread = _replicate_weights(sample, weights)
+    spread = replicate_weights(sample, weights)
     order = np.argsort(sample[spread > 0])
     values, masses = sample[spread > 0][order], spread[spread > 0][order]
     below = np.cumsum(masses) - masses / 2

@@ -96,7 +96,9 @@ def procedure_failures(runs: xr.Dataset) -> list[str]:
             found[model] = f"{model}: {note}"
         elif name not in found:
             others = (notes[:, name].str.contains("replicate(s) failed", regex=False)).sum() - 1
-            more = f" It failed on {others} other model(s) too; see `failure`." * bool(others)
+            more = f" It failed on {others} other model(s) or trial(s) too; see `failure`." * bool(
+                others
+            )
             found[name] = f"Procedure '{name}' on {om}: {note}{'.' * bool(more)}{more}"
     return list(found.values())
 

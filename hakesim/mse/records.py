@@ -107,13 +107,13 @@ class Office:
 
     @cached_property
     def history(self) -> dict[str, np.ndarray]:
-        """Each record (year, ...). Past TACs are taken to be the catches, bar a stated last one."""
+        """Each record (year, ...). Past TACs are taken to be the catches, unless stated."""
         removals = self.model.removals
         catch = removals.by_fleet(removals.catch, len(self.settings.fleets))
         shares = catch.sum(1) @ np.eye(len(self.settings.countries) or 1)[self.country_of_fleet]
-        if self.projection.last_tac is not None:
-            last = shares[-1] if shares[-1].any() else np.ones(shares.shape[1])
-            shares[-1] = last * self.projection.last_tac / last.sum()
+        for year, tac in self.projection.past_tacs.items():
+            own = shares[year - self.settings.model.first_year]
+            own[:] = tac * (own / own.sum() if own.any() else 1 / len(own))
         found = {"tac": shares.sum(1), "catch": catch}
         found |= {"country_tac": shares} if self.settings.countries else {}
         indices = self.filing.records(*self.real_indices)

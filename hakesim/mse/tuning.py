@@ -168,8 +168,8 @@ def _maker(
 ) -> Callable[[float], Procedure]:
     if callable(procedure) == bool(parameter):
         raise InputError(
-            "Give a scenario's procedure with the `parameter` to vary, or else a function that "
-            "makes a procedure from one value."
+            "Give a scenario's procedure with its key to vary (`parameter`, or --parameter), or "
+            "else a function that makes a procedure from one value."
         )
     if callable(procedure):
         return procedure
@@ -184,7 +184,9 @@ def _maker(
 
 
 def _check_species(statistic: str, species: str | None, known: list[str]) -> None:
-    if statistic.startswith(("final", "lowest", "risk")) and (species or len(known) > 1):
+    if not statistic.startswith(("final", "lowest", "risk")):
+        refuse("species", [f"{statistic} is of all species. Leave it out."] * bool(species))
+    elif species or len(known) > 1:
         refuse("tune", list(unknown("species", "species", [str(species)], known)))
 
 

@@ -99,6 +99,10 @@ def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> 
         },
         model_coordinates(model, settings) | coordinates(gear=[g or "all" for g in settings.gears]),
     )
+    depletion = (summary.spawning_biomass / summary.unfished_spawning_biomass).values
+    summary["depletion"] = variable(
+        "year species", depletion, "1", "spawning biomass relative to K"
+    )
     return summary.transpose("species", ..., "year")
 
 

@@ -91,7 +91,7 @@ def hindcast(fit: xr.Dataset) -> Figure:
         axes.plot(series.year, series.hindcast_predicted, "D", color=colour, ms=5)
         axes.plot([], [], "D", color=GREY, label="Forecast from the years before")
         title = f"{axes.get_title()}, MASE {float(series.hindcast_mase):.2f}"
-        axes.set(title=title, ylabel=index_unit(fit, series), ylim=(0, None))
+        axes.set(title=title, ylabel=index_unit(fit, series), ylim=(0, 1.15 * axes.get_ylim()[1]))
     shared_legend(figure)
     return figure
 

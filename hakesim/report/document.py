@@ -204,5 +204,6 @@ def _movement(fit: xr.Dataset) -> dict[str, Any]:
     return {
         "figures": figures,
         "table": table,
+        "matrices": tables.matrix_tables(fit),
         "bases": Counter(row[-1].text for row in table.rows),
     }

@@ -18,10 +18,8 @@ from hakesim.errors import InputError
 from hakesim.geopop import products
 from hakesim.geopop.indices import cell_shapes
 from hakesim.io.fields import FIELD_KINDS
-from hakesim.io.geodata import parse_shapes
+from hakesim.io.geodata import read_land
 from hakesim.io.results import require_result
-from hakesim.io.shipped import benguela_file
-from hakesim.io.text import read_text
 from hakesim.report.maps import map_axes
 from hakesim.report.style import GREY, INK, house_style, panel_list, shared_legend, whole_years
 
@@ -51,8 +49,7 @@ def map_abundance(
     """
     require_result(field, *FIELD_KINDS)
     groups = _groups(field, lengths, ages)
-    path = benguela_file("land.geojson") if land is None else Path(land)
-    coast = shapely.union_all(list(parse_shapes(read_text(path), str(path)).values()))
+    coast = read_land(None if land is None else Path(land))
     cells = cell_shapes(field)
     west, south, east, north = shapely.total_bounds(cells)
     columns = min(len(groups), 4 if east - west < 2 * (north - south) else 2)
@@ -159,12 +156,18 @@ def plot_index(index: xr.Dataset, *, figure: Figure | None = None) -> Figure:
             own = index.sel(region=region)
             if "lower" in own:
                 axes.vlines(own.year, own.lower, own.upper, color=GREY)
-                axes.plot(
-                    own.year, own["median"], "_", color=GREY, ms=8, label="Median, 95% interval"
-                )
-            axes.plot(own.year, own["index"], "o-", color=INK, ms=4, label="Sum over the map")
+                axes.plot(own.year, own["median"], "o-", color=INK, label="Median, 95% interval")
+                label = "Sum over the smoothed map, which runs low"
+                axes.plot(own.year, own["index"], "x", color=GREY, label=label)
+            else:
+                axes.plot(own.year, own["index"], "o-", color=INK, ms=4)
             unit = " (kt)" * (own["index"].units == "kt")
-            axes.set(title=region, xlabel="Year", ylabel=f"Index{unit}", ylim=(0, None))
+            axes.set(
+                title=f"Area: {region}",
+                xlabel="Year",
+                ylabel=f"Abundance index{unit}",
+                ylim=(0, None),
+            )
             axes.set_xlim(int(own.year[0]) - 1, int(own.year[-1]) + 1)
             whole_years(axes)
         shared_legend(figure)

@@ -50,6 +50,7 @@ def stock_status(fit: xr.Dataset) -> Figure:
         biomass.set(title=label, ylabel="Spawning biomass (kt)", ylim=(0, None))
         recruits.set(ylabel="Recruits (millions)", ylim=(0, None))
         catch.set(ylabel="Catch (kt)", xlabel="Year")
+        whole_years(catch)
     shared_legend(figure)
     return figure
 
@@ -71,6 +72,7 @@ def comparison(fits: dict[str, xr.Dataset]) -> Figure:
                 column[1].plot(own.year, own.depletion, color=colour, **look)
         column[0].set(title=label, ylabel="Spawning biomass (kt)", ylim=(0, None))
         column[1].set(xlabel="Year", ylabel="B/K", ylim=(0, None))
+        whole_years(column[1])
     shared_legend(figure, 3)
     return figure
 

@@ -75,7 +75,8 @@ def _cautions(result: xr.Dataset) -> list[str]:
 
 def _field(field: xr.Dataset, coastline: products.Line | None) -> dict[str, Any]:
     is_fit = field.attrs["hakesim_result"] == "geopop"
-    if "age" not in field.coords and "estimate" in field:
+    has_growth = "age" in field.coords
+    if not has_growth and "estimate" in field:
         field = products.length_to_age(field)
     ages = (
         f" Ages are by {field.age.long_name.removeprefix('age by ')}."
@@ -107,6 +108,9 @@ def _field(field: xr.Dataset, coastline: products.Line | None) -> dict[str, Any]
         step = 50 if field.depth.max() > 300 else 10
         caption = "Each length class's distribution by depth. A cell counts at its mean depth."
         figures.insert(2, (field_figures.plot_depths(field, step_m=step), caption))
+    if has_growth and (whole := [a for a in range(1, 9) if field.age.min() < a < field.age.max()]):
+        caption = f"The same for the fish near the length of each age.{ages}"
+        figures.insert(1, (field_figures.map_abundance(field, ages=whole), caption))
     cautions = _cautions(field)
     if is_fit:
         cautions.append(

@@ -51,7 +51,7 @@ def plot_shares(
 
 def prior_and_fitted_shares(fit: xr.Dataset) -> Figure:
     styles, places = species_styles(fit), np.arange(fit.sizes["region"])
-    size = len(styles), fit.sizes["age_group"], 0.6 + 0.18 * len(places)
+    size = len(styles), fit.sizes["age_group"], 1.0 + 0.16 * len(places)
     figure, grid = panels(fit, *size, sharex=True, sharey=True)
     for (row, column), axes in np.ndenumerate(grid):
         own, (label, colour) = fit.isel(species=row, age_group=column), list(styles.values())[row]

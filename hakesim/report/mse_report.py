@@ -88,6 +88,7 @@ def _for_drawing(runs: xr.Dataset) -> xr.Dataset:
 
 def mse_content(runs: xr.Dataset, fits: dict[str, xr.Dataset]) -> dict[str, Any]:
     from hakesim.report import mse_figures as figures
+    from hakesim.report import score_figures
 
     found, sections = Findings(runs), []
     for title, scores in found.parts().items():
@@ -107,7 +108,7 @@ def mse_content(runs: xr.Dataset, fits: dict[str, xr.Dataset]) -> dict[str, Any]
             tables["The share of years in which each piece set the TAC"] = pieces
         drawn = [
             (
-                figures.trade_off(scores, by_model),
+                score_figures.trade_off(scores, by_model),
                 "What each procedure catches, against what it leaves and what it risks. Bars are "
                 "90% ranges." + " Grey marks are the single models." * found.is_mixed,
             ),
@@ -117,13 +118,17 @@ def mse_content(runs: xr.Dataset, fits: dict[str, xr.Dataset]) -> dict[str, Any]
                 + " The fitted history is in black." * (title in fits),
             ),
             *(
-                (figures.plot_kobe(own, name), f"{label}: stock and fishing relative to MSY.")
+                (
+                    figures.plot_kobe(own, name),
+                    f"{label}: stock and fishing relative to MSY, from "
+                    f" {own.sizes['replicate']:,} replicates of each model.",
+                )
                 for name, (label, _) in styles.items()
             ),
         ]
         for statistic in ("final_relative_to_msy", "mean_catch") if found.is_mixed else ():
             caption = "Each model's median and 90% range."
-            drawn.append((figures.plot_intervals(found.by_model, statistic), caption))
+            drawn.append((score_figures.plot_intervals(found.by_model, statistic), caption))
         sections.append(
             {"title": title, "tables": tables, "figures": [(embedded(f), c) for f, c in drawn]}
         )
@@ -138,8 +143,8 @@ def mse_content(runs: xr.Dataset, fits: dict[str, xr.Dataset]) -> dict[str, Any]
         "procedures": [(words(n), rule) for n, rule in runs.description.to_series().items()],
         "sections": sections,
         "trials": trials,
-        "trial_figure": trials and embedded(figures.plot_intervals(found.pooled)),
+        "trial_figure": trials and embedded(score_figures.plot_intervals(found.pooled)),
         "countries": countries,
         "country_figure": countries
-        and embedded(figures.plot_intervals(countries["by_model"], "mean_country_catch")),
+        and embedded(score_figures.plot_intervals(countries["by_model"], "mean_country_catch")),
     }

@@ -13,7 +13,7 @@ def percent(probability: xr.DataArray, error: xr.DataArray | None = None) -> Cel
     """A percentage that never rounds a rare event to 0, or a likely one to 100."""
     share = float(probability)
     text = "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else number(share, ".0%")
-    return Cell(text, "" if error is None or text == MISSING else f"±{number(100 * error, '.1f')}")
+    return Cell(text, "" if error is None or text == MISSING else f"±{number(error, '.1%')}")
 
 
 def _by_procedure(

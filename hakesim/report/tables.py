@@ -36,7 +36,10 @@ def number(value: object, pattern: str = ".0f") -> str:
 def mass(value: object) -> str:
     """A mass in kt, with enough digits for small stocks too."""
     figure = math.nan if value is None else float(np.asarray(value))
-    return number(figure, ".2g" if 0.005 < abs(figure) < 10 else ".0f")
+    return number(
+        figure,
+        "#.3g" if 0.005 < abs(figure) < 9.995 else ".1f" if 1 < abs(figure) < 99.95 else ".0f",
+    )
 
 
 def ranged(values: Iterable[object], pattern: str | None = None) -> Cell:
@@ -149,6 +152,24 @@ def comparison_table(fits: dict[str, xr.Dataset]) -> TextTable:
         *(f"B/K, {label}" for label in labels.values()),
     ]
     return TextTable(headers, rows)
+
+
+def matrix_tables(fit: xr.Dataset) -> dict[str, TextTable]:
+    """Each age group's yearly movement, in percent."""
+    regions = list(map(words, fit.region.values))
+    return {
+        f"{label}, ages {group}": TextTable(
+            ["From \\ to", *regions],
+            [
+                [Cell(r), *(Cell(number(x, ".0%")) for x in row)]
+                for r, row in zip(regions, matrix, strict=True)
+            ],
+        )
+        for name, (label, _) in species_styles(fit).items()
+        for group, matrix in zip(
+            fit.age_group.values, fit.movement.sel(species=name).values, strict=True
+        )
+    }
 
 
 def movement_table(fit: xr.Dataset) -> TextTable:

@@ -43,7 +43,7 @@ class Projection(Section):
     years: Count = 25
     replicates: Count = 1000
     seed: NonNegativeInteger = 1
-    last_tac: NonNegativeNumber | None = None
+    past_tacs: dict[int, NonNegativeNumber] = {}
     allocation_years: Count
     species_split: Literal["fished_ratio", "catch_shares"]
     surveys: list[Name]

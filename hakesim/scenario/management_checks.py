@@ -13,6 +13,7 @@ def management_problems(settings: Settings) -> Iterator[str]:
     projection = settings.projection
     if projection:
         yield from unknown("projection.surveys", "survey", projection.surveys, settings.surveys)
+        yield from outside("projection.past_tacs", projection.past_tacs, settings.model.years)
         compared = dict(projection.comparison or {}).values()
         yield from unknown("projection.comparison", "procedure", compared, settings.procedures)
     elif settings.procedures:

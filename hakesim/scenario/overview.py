@@ -1,5 +1,7 @@
 """What was read: the rows, years and total of every series."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from hakesim.scenario.catches import assumed_fleets
@@ -33,12 +35,25 @@ def assumption_notes(scenario: Scenario) -> list[str]:
     ]
 
 
+def _missing_regions(scenario: Scenario) -> Iterator[str]:
+    for kind in ("cpue", "survey"):
+        if kind in scenario._tables and "region" in (rows := scenario._tables[kind].rows):
+            series = rows[rows.region != ""].groupby([owner_column(kind), "species"])
+            for (source, species), own in series:
+                counts = own.groupby("year").region.nunique()
+                if len(years := counts.index[counts < own.region.nunique()]):
+                    yield (
+                        f"The {kind} of {species} by {source} lacks a region in "
+                        f"{', '.join(map(str, years))}, so procedures see no total for it then."
+                    )
+
+
 def data_notes(scenario: Scenario) -> list[str]:
     """What is missing or left out, and what stays fixed as a result."""
     settings, tables = scenario._settings, scenario._tables
     notes = [note for table in tables.values() for note in table.notes]
     notes += [f"{kind}: {doubt}" for kind, table in tables.items() for doubt in table.doubts]
-    notes += assumption_notes(scenario)
+    notes += [*assumption_notes(scenario), *_missing_regions(scenario)]
     if "ageing_error" in tables and "age_length_keys" not in tables:
         notes.append("The ageing_error table is not used, since there are no age-length keys.")
     for name, spec in settings.all_parameters().items():

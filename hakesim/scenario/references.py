@@ -7,7 +7,7 @@ from typing import get_args
 
 from hakesim.errors import outside, unknown
 from hakesim.io.columns import as_label
-from hakesim.scenario.biology import Species
+from hakesim.scenario.biology import Growth, Species
 from hakesim.scenario.classes import classes_for, is_multiple
 from hakesim.scenario.management_checks import management_problems
 from hakesim.scenario.parameter import OptionalTable
@@ -43,6 +43,17 @@ def reference_problems(settings: Settings) -> Iterator[str]:
     yield from _shift_problems(settings)
 
 
+def _unit_problems(key: str, growth: Growth, longest: float) -> Iterator[str]:
+    stated = growth.reference_length, growth.mass_coefficient, growth.mass_exponent
+    length, coefficient, exponent = (each.value for each in stated)
+    if length and length > 1.5 * longest:
+        yield f"{key}.reference_length: is far beyond the model's {longest:g} cm. Give it in cm."
+    elif length and coefficient and exponent:
+        log_condition = math.log10(coefficient) + (exponent - 3) * math.log10(length)
+        if not -4 < log_condition < 0:  # grams over cm³, from an eel to a sunfish
+            yield f"{key}.mass_coefficient: gives no plausible fish. Give it for grams and cm."
+
+
 def formula_problems(settings: Settings, graph: ParameterGraph) -> Iterator[str]:
     """Parameters that are, or in a fit could go, where the equations do not hold."""
     for name, species in settings.species.items():
@@ -51,6 +62,8 @@ def formula_problems(settings: Settings, graph: ParameterGraph) -> Iterator[str]
         ranges["recruitment.steepness"] = 0.2, 1.0 if form == "beverton_holt" else math.inf
         ranges["initial.fished_proportion"] = 0.0, settings.model.max_fished_proportion
         ranges["recruitment.shape"] = 1e-6, math.inf
+        for sex, growth in species.growth.items():
+            yield from _unit_problems(f"{key}.growth.{sex}", growth, settings.model.lengths.last)
         for setting, (least, most) in ranges.items():
             if f"{key}.{setting}" in graph.stated:
                 lower, upper = graph.reach(f"{key}.{setting}")

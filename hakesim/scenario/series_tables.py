@@ -74,7 +74,7 @@ def check_series(
     refuse(table.source, problems and problems + repeats)
     problems = repeats
     problems += [
-        f"no row is from {owner} '{name}' ({describe(mark)}). "
+        f"no row with a value is from {owner} '{name}' ({describe(mark)}). "
         "Add its rows, or take it out of the scenario."
         for name, mark in marks.items()
         if not hits[name].any() and not _is_assumed(kind, name, settings)
@@ -141,7 +141,9 @@ def _unowned(
 def _catch_gaps(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
     """A series needs a row for every year after its first, so that none is quietly zero."""
     for (fleet, species), series in rows.groupby(["fleet", "species"]):
-        expected = range(series.year.min(), settings.model.last_year + 1)
+        assumed = settings.fleets[fleet].assumed_catch.get(species, {})
+        first = min([series.year.min(), *(year for year, catch in assumed.items() if catch)])
+        expected = range(max(first, settings.model.first_year), settings.model.last_year + 1)
         gaps = set(expected) - set(series.year) - set(settings.fleets[fleet].idle_years)
         if gaps:
             yield (

@@ -1,17 +1,15 @@
-"""A whole scenario file, and its errors in the user's terms."""
+"""A whole scenario file."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from math import prod
-from typing import Annotated, Any, Literal, Self, TypeVar, get_args
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
-    BaseModel,
     ConfigDict,
     Field,
     StrictBool,
     StrictInt,
-    ValidationError,
     model_validator,
 )
 
@@ -34,10 +32,12 @@ from hakesim.scenario.parameter import (
 )
 from hakesim.scenario.rules import Fraction, Rule
 from hakesim.scenario.sampling import Fleet, Period, Survey
+from hakesim.scenario.validation import (
+    parse_section,
+)
 
 SCENARIO_FORMAT = 1
 Label = Annotated[str, Field(pattern=r"^[\w-]+$")]
-AnySection = TypeVar("AnySection", bound=Section)
 
 
 class Lengths(Section):
@@ -274,65 +274,3 @@ def parse_settings(document: Mapping[str, Any], source: str) -> Settings:
     for what, (size, limit) in sizes.items():
         limits.within(source, size, limit, what, "Check [model].")
     return settings
-
-
-def parse_section(
-    section: type[AnySection], document: Mapping[str, Any], source: str
-) -> AnySection:
-    try:
-        return section.model_validate(document)
-    except ValidationError as error:
-        problems = dict(_explain(detail, document, section) for detail in error.errors())
-    refuse(source, [f"{key}: {cause}" if key else cause for key, cause in problems.items()])
-    raise AssertionError("a validation error has at least one problem")
-
-
-def _explain(detail: Any, document: Mapping[str, Any], root: type[Section]) -> tuple[str, str]:
-    kind, location = detail["type"], detail["loc"]
-    # Pydantic's location also names union members; keep the parts that the user wrote.
-    parts: list[str] = []
-    node: Any = document
-    for part in location:
-        if (isinstance(node, Mapping) and part in node) or (
-            isinstance(node, list) and isinstance(part, int) and part < len(node)
-        ):
-            parts.append(str(part + 1) if isinstance(part, int) else part)
-            node = node[part]
-    if kind == "missing":
-        return ".".join([*parts, str(location[-1])]), "is missing. Add it."
-    if kind == "extra_forbidden":
-        cause = f"is not a known key. {choices(location[-1], _keys_at(location[:-1], root))}"
-    elif kind == "value_error":
-        cause = str(detail["ctx"]["error"])
-    elif kind == "string_pattern_mismatch":
-        cause = f"'{detail['input']}' is not a name. Use lower-case letters, digits and '_'."
-    elif parts[-1:] == ["estimate"]:
-        cause = "must be true, false, or the name of the table that informs the parameter."
-    else:
-        given = "" if isinstance(detail["input"], dict) else f", not {detail['input']!r}"
-        cause = f"{detail['msg'].replace('Input should', 'must')}{given}."
-    return ".".join(parts), cause
-
-
-def _keys_at(location: tuple[str | int, ...], root: type[Section]) -> list[str]:
-    """The keys that the table at `location` may have."""
-    sections: list[type[BaseModel]] = [root]
-    for part in location:
-        fields = [s.model_fields[str(part)] for s in sections if part in s.model_fields]
-        if fields:
-            sections = list(_sections_in(fields[0].annotation))
-        elif tagged := [s for s in sections if _tag(s) == part]:
-            sections = tagged
-    return list(dict.fromkeys(key for section in sections for key in section.model_fields))
-
-
-def _tag(section: type[BaseModel]) -> str | None:
-    rule = section.model_fields.get("rule")
-    return get_args(rule.annotation)[0] if rule else None
-
-
-def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from _sections_in(argument)

@@ -6,12 +6,15 @@ python tests/benchmarks/full_fit.py
 import sys
 import tempfile
 import time
+from unittest import mock
 
 import numpy as np
 from timing import cold_environment, in_process, run_tmb
 
 import hakesim as hs
+from hakesim.estimation import search
 from hakesim.estimation.assessment import build_assessment
+from hakesim.estimation.solver import solve
 from hakesim.scenario.parameter_graph import ONE
 
 PROGRAM = """
@@ -132,6 +135,13 @@ def observation_data(assessment):
     }
 
 
+def restarts(assessment):
+    """The other starts that hakesim's search tries, so that both sides do the same work."""
+    with mock.patch.object(search, "approach", wraps=search.approach) as calls:
+        solve(assessment, assessment.start)
+    return [call.args[1] for call in calls.call_args_list[1:]]
+
+
 def tmb_input(assessment):
     data = population_data(assessment) | observation_data(assessment)
     return {
@@ -139,7 +149,7 @@ def tmb_input(assessment):
         "parameters": {"working": assessment.start},
         "lower": np.maximum(assessment.lower, -1e300),
         "upper": np.minimum(assessment.upper, 1e300),
-        "restart": True,
+        "restarts": np.array(restarts(assessment)),
         "step": 1e-6,
     }
 
@@ -173,10 +183,13 @@ def main():
     print(f"−ln L: hakesim {float(fit.nll.sum()):.3f}, TMB {tmb['nll']:.3f}")
     print(f"last biomass: {biomass.values[-1].round(1)} and {theirs[-1].round(1)} kt")
     print(f"its errors: {fit.spawning_biomass_se.values[:, -1].round(1)} and {errors[-1].round(1)}")
-    assert fit.converged and abs(fit.nll.sum() - tmb["nll"]) < 0.05
+    print(
+        f"TMB, one start: {tmb['one_start_nll']:.3f} in {tmb['seconds'] - tmb['restarting']:.0f} s"
+    )
     cold, fitting, whole = ended - began, tmb["seconds"], tmb["compile"] + tmb["seconds"]
     print(f"warm: {warm:.0f} s beside {fitting:.0f} s, {fitting / warm:.1f} times faster")
     print(f"cold: {cold:.0f} s beside {whole:.0f} s, {whole / cold:.1f} times faster")
+    assert fit.converged and abs(fit.nll.sum() - tmb["nll"]) < 0.05
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import hakesim as hs
 from hakesim.geopop import parameters
 from hakesim.geopop.result import restore
 
-SIZE = (1000, 5, 20, 80)
+SIZE = (1500, 7, 26, 80)
 PROGRAM = """
 import sys, time
 import hakesim as hs

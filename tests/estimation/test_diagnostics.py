@@ -91,7 +91,7 @@ def test_a_well_specified_fit_passes_jitter_and_its_self_test(diagnosed):
 def test_a_better_optimum_from_jitter_fails_the_fit(diagnosed):
     beaten = diagnosed.assign(jitter_nll=diagnosed.jitter_nll - [0, 2, 0])
     assert hs.verdicts(beaten).status.sel(check="jitter") == "fail"
-    with pytest.warns(hs.ResultWarning, match="failed another check"):
+    with pytest.warns(hs.ResultWarning, match="failed a check"):
         hs.project(beaten)
 
 

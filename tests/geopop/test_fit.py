@@ -58,7 +58,7 @@ def test_an_interrupted_fit_resumes_without_repeating(
     [
         ({"memory_gb": 0.001}, r"need about .* GB.*twice as wide"),
         ({"classes": [5, 10, 20, 30]}, "same width"),
-        ({"classes": range(200, 240, 5)}, "with fish in these classes"),
+        ({"classes": range(200, 240, 8)}, "with fish in these classes"),
         ({"fixed": {"growth": 8}}, "Did you mean 'growth_rate'"),
         ({"fixed": {"nugget_variance": -1}}, "must be from"),
     ],

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+import shapely
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,6 +12,8 @@ from hypothesis import strategies as st
 import hakesim as hs
 from hakesim.estimation.assessment import build_assessment
 from hakesim.geopop.movement import least_movement
+from hakesim.geopop.regions import region_shares, species_sizes, to_model_lengths
+from hakesim.io.geodata import read_land
 
 pytestmark = pytest.mark.filterwarnings("ignore:The field covers only part")
 NAMES = {"abundance": "N", "year": "t", "length": "size", "latitude": "y", "longitude": "x"}
@@ -58,6 +61,7 @@ def test_every_source_gives_the_same_field(tmp_path):
         (lambda a: a.expand_dims(sex=2), "Select or sum the rest"),
         (lambda a: a.assign_coords(t=[2010.1, 2010.6]), "two times in one year"),
         (lambda a: a.assign_coords(size=a["size"].assign_attrs(units="mm")), "Convert it to cm"),
+        (lambda a: a.assign_attrs(units="km-2"), "values='density'"),
     ],
 )
 def test_a_doubtful_field_is_refused(spoil, message):
@@ -139,3 +143,46 @@ def test_the_report_draws_every_product(geopop, tmp_path):
     hs.write_report(tmp_path / "report.html", geopop)
     page = (tmp_path / "report.html").read_text()
     assert page.count("<figure>") == 5 and "simulated data" in page and "nugget variance" in page
+
+
+def test_a_regions_biomass_is_the_median_whatever_the_mode_loses(geopop, spatial):
+    sizes = species_sizes(spatial, "paradoxus")
+    by_length = to_model_lengths(geopop, sizes) @ sizes.mass / 1e6
+    mode = geopop.abundance.values.swapaxes(1, 2) @ by_length @ region_shares(geopop, spatial)[0].T
+    assert (mode < hs.aggregate(geopop, spatial, "paradoxus").biomass.values.T).all()
+
+
+def test_depths_that_were_not_trawled_get_no_fish(simulated, spatial):
+    hauls = simulated[0]
+    deep = hauls.sel(haul=hauls.depth > 410)
+    truth = hs.simulate_hauls(deep, classes=range(5, 70, 8))[1]
+    found = hs.aggregate(truth, spatial, "paradoxus")
+    assert list(found.region[found.coverage > 0]) == ["west_401_plus", "south_201_plus"]
+
+
+def test_a_geopop_result_keeps_its_cells_through_read_field(geopop, spatial):
+    again, first = (hs.aggregate(f, spatial, "paradoxus") for f in (hs.read_field(geopop), geopop))
+    np.testing.assert_allclose(again.abundance.sum("length"), first.abundance.sum("length"))
+
+
+def test_rounded_centres_are_not_taken_for_a_grid(geopop):
+    rows = geopop.abundance.isel(year=[0]).to_dataframe().round(1).reset_index()
+    with pytest.raises(hs.InputError, match="need each cell's area"):
+        hs.read_field(rows.drop(columns="area"), values="density")
+
+
+def test_lengths_as_text_are_sorted_as_numbers():
+    given = gridded(moving_south).assign_coords(size=np.arange(5, 75, 5))
+    as_text = given.assign_coords(size=given["size"].astype(str), t=["2010", "2011"])
+    xr.testing.assert_equal(*(hs.read_field(each, names=NAMES) for each in (given, as_text)))
+
+
+def test_a_polygon_of_the_sea_holds_every_fish(simulated):
+    sea = shapely.box(8, -40, 30, -20) - read_land()
+    index = hs.abundance_index(simulated[2], {"sea": sea})["index"]
+    np.testing.assert_allclose(index[0], simulated[2].abundance.sum(["length", "cell"]), 1e-3)
+
+
+def test_classes_must_hold_whole_steps_of_the_measurements(simulated):
+    with pytest.raises(hs.InputError, match="measured in steps of 8 cm"):
+        hs.fit_geopop(simulated[0], classes=range(5, 70, 4))

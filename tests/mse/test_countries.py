@@ -46,6 +46,26 @@ def test_assumed_catches_are_taken_labelled_and_replaced_by_rows(fit):
     own = rows.query("fleet == 'net'").assign(fleet="abroad", catch_kt=0.25)
     assessment, _ = toy.evaluate(toy.scenario(SHARED, catch=pd.concat([rows, own])))
     np.testing.assert_allclose(assessment.model.removals.catch[:, 0, -1], 0.25)
+    with pytest.raises(hs.InputError, match="'abroad' has no cod catch for 2010, 2011"):
+        toy.scenario(SHARED, catch=pd.concat([rows, own.query("year > 2011")]))
+
+
+def test_held_and_reopened_tacs_keep_the_countries_parts(fit):
+    def apart(home, away):
+        return hs.by_country({"home": home, "away": away})
+
+    def swinging(seen):
+        return 5.0 + seen.sizes["year"] % 3
+
+    procedures = {
+        "held": hs.with_interval(apart(swinging, hs.constant_catch(1)), 3),
+        "eased": hs.with_limits(apart(hs.no_fishing(), hs.no_fishing()), max_decrease=0.1),
+    }
+    tacs = hs.project(fit, procedures, years=3, replicates=2).country_tac[0, :, 0]
+    np.testing.assert_allclose(tacs.sel(procedure="held", country="away"), 1)
+    np.testing.assert_allclose(tacs.sel(procedure="eased", country="away"), [0.9, 0.81, 0.729])
+    with pytest.warns(hs.ResultWarning, match="needs the whole true stock"):
+        hs.project(fit, [apart(hs.perfect_fmsy(), hs.no_fishing())], years=1, replicates=2)
 
 
 def test_only_fish_on_the_spawning_grounds_spawn(fit):

@@ -174,3 +174,16 @@ def test_compositions_are_drawn_only_for_a_procedure_that_asks(toy_fit):
     expected = (present * selected).sum("sex")
     counts = asked[-1].ages.sel(source="spring").squeeze()
     np.testing.assert_allclose(counts / 20_000, expected / expected.sum("age"), atol=0.015)
+
+
+def test_a_closed_fishery_may_reopen_under_a_limit_on_rises(toy_fit):
+    rule = hs.with_limits(lambda seen: 5.0 * (int(seen.year[-1]) != 2016), max_increase=0.1)
+    np.testing.assert_allclose(hs.project(toy_fit, [rule], years=3).tac[0, 0, 0], [5, 0, 5])
+
+
+def test_a_missed_survey_gives_no_lengths_and_a_late_trial_is_refused(toy_fit):
+    rule = hs.with_compositions(lambda seen: seen.lengths.sum().item() / 1e4, ["spring"])
+    tacs = hs.project(toy_fit, [rule], trials={"dark": {"missed_surveys": 1}}).tac[:, 0, 0, -1]
+    assert tacs[0] > 0 == tacs[1]
+    with pytest.raises(hs.InputError, match="Count `start` from 1"):
+        hs.project(toy_fit, trials={"late": {"start": 2018}})

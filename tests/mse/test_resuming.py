@@ -5,12 +5,14 @@ import signal
 import subprocess
 import sys
 import time
+import types
 
 import pytest
 import xarray as xr
 from distributed import Client
 
 import hakesim as hs
+from hakesim.io.growing_store import GrowingStore
 from hakesim.mse.fingerprint import fingerprint
 
 SIZE = {"replicates": 12, "chunk_size": 2, "years": 3}
@@ -19,7 +21,7 @@ import os, time
 from pathlib import Path
 
 def slow(seen):
-    if 6 in seen.replicate and Path("stall").exists():
+    if Path("stall").exists() and len(set(Path("asked").read_text().splitlines())) > 2:
         Path("stalled").write_text(str(os.getpid()))
         time.sleep(60)
     with open("asked", "a") as log:
@@ -51,6 +53,7 @@ def unbroken(toy_fit, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     hs.save(toy_fit, "fit.nc")
     expected = hs.project(toy_fit, {"slow": notebook_function()}, **SIZE)
+    (tmp_path / "asked").write_text("")
     (tmp_path / "stall").touch()
     return expected
 
@@ -67,6 +70,7 @@ def test_an_interrupted_run_resumes_and_ends_identical(toy_fit, unbroken, tmp_pa
             first.wait(2)
         except subprocess.TimeoutExpired:  # Python waits for the stalled thread
             first.kill()
+    begun = list(dict.fromkeys((tmp_path / "asked").read_text().splitlines()))
     for name in ("stall", "asked"):
         (tmp_path / name).unlink()
     with pytest.raises(hs.InputError, match="is unfinished"):
@@ -80,7 +84,7 @@ def test_an_interrupted_run_resumes_and_ends_identical(toy_fit, unbroken, tmp_pa
     resumed = hs.project(toy_fit, procedures, out="runs.zarr", **SIZE)
     xr.testing.assert_identical(resumed.compute(), unbroken)
     asked = set((tmp_path / "asked").read_text().splitlines())
-    assert "6 7" in asked and "0 1" not in asked
+    assert begun[2] in asked and not asked & {*begun[:2]}
     assert {path.name for path in tmp_path.iterdir()} == {"fit.nc", "runs.zarr", "asked", "stalled"}
 
 
@@ -117,3 +121,23 @@ def test_a_functions_fingerprint_follows_what_it_uses_and_not_where_it_is():
         for text in (source, "\n\n" + source, source.replace("5", "6"))
     )
     assert first == moved != changed
+
+
+def test_a_fingerprint_looks_into_the_users_modules_and_classes():
+    helpers, digests = types.ModuleType("helpers"), set()
+    settings = type("Settings", (), {"__module__": "__main__"})
+    names = {"helpers": helpers, "settings": settings}
+    exec("def rule(seen): return helpers.TAC * settings.scale", names)
+    for helpers.TAC, settings.scale in [(5, 1), (6, 1), (5, 2), (5, 1)]:
+        digests.add(fingerprint(names["rule"]))
+    assert len(digests) == 3
+
+
+def test_replacing_a_store_at_a_url_ends_after_an_interruption(toy_fit, monkeypatch):
+    url = "memory://hakesim-tests/replaced.zarr"
+    hs.project(toy_fit, out=url, seed=2)
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(GrowingStore, "describe", lambda *_: 1 / 0)
+        hs.project(toy_fit, out=url, overwrite=True)
+    stored = hs.project(toy_fit, out=url, overwrite=True)
+    xr.testing.assert_identical(stored.compute(), hs.project(toy_fit))

@@ -107,7 +107,7 @@ def test_mistakes_in_a_scenario_are_named(changes, message):
     ("kind", "spoil", "message"),
     [
         ("catch", lambda t: t[t.year != 2000], "no cod catch for 2000"),
-        ("catch", lambda t: t[t.fleet != "net"], "no row is from fleet 'net'"),
+        ("catch", lambda t: t[t.fleet != "net"], "no row with a value is from fleet 'net'"),
         ("catch", lambda t: t.replace("line", "lines"), "Did you mean 'line'"),
         ("catch", lambda t: t.assign(sex="male"), "one row for each sex"),
         ("cpue", lambda t: pd.concat([t, t[:1]]), "rows 2 and 27: repeat"),
@@ -163,3 +163,9 @@ def test_numpy_values_and_ignored_rows_survive_storage():
     stored = hs.load_scenario(stored_inputs(scenario))
     assert data_notes(stored) == data_notes(scenario) != []
     assert stored.tables["catch"].year.max() == 2012
+
+
+@pytest.mark.parametrize(("key", "value"), [("reference_length", 530), ("mass_coefficient", 6e-6)])
+def test_growth_in_other_units_is_refused(key, value):
+    with pytest.raises(hs.InputError, match=f"{key}: .* cm"):
+        hs.load_scenario("reference-2016", changes={f"species.capensis.growth.male.{key}": value})

@@ -121,3 +121,12 @@ def test_a_mistyped_class_in_a_wide_table_is_not_dropped(headers):
     wide = pd.DataFrame({"year": [2001], "source": "trawl"} | dict.fromkeys(headers, 5))
     with pytest.raises(hs.InputError, match="stands among those of lengths"):
         toy.scenario(toy.SAMPLED, lengths=wide)
+
+
+@pytest.mark.parametrize(("header", "cell"), [(">40", "NA"), (">40", "0.4e0"), ("plus group", "3")])
+def test_a_wide_tables_plus_group_is_not_dropped(header, cell):
+    wide = pd.DataFrame(
+        {"year": [2001, 2002], "source": "trawl", "20": 5, "30": 5, header: [cell, 2]}
+    )
+    with pytest.raises(hs.InputError, match="stands among those of lengths"):
+        toy.scenario(toy.SAMPLED, lengths=wide)

@@ -8,7 +8,7 @@ from hakesim.mse.decision import Procedure
 from hakesim.mse.procedures import index_rules, model_rules, pieces
 from hakesim.scenario import rules
 from hakesim.scenario.scenario import Scenario
-from hakesim.scenario.settings import parse_section
+from hakesim.scenario.validation import parse_section
 
 Terms = Mapping[str, Mapping[str, Any]]
 Procedures = Mapping[str, Procedure | str] | Sequence[str]
@@ -41,7 +41,9 @@ def chosen_procedures(given: Procedures | None, scenario: Scenario) -> dict[str,
     stated = scenario._settings.procedures
     if given is None or isinstance(given, list | tuple | str):
         names = list(stated) if given is None else [given] if isinstance(given, str) else given
-        given = {str(name): name for name in names}
+        given = {getattr(each, "__name__", str(each)): each for each in names}
+        if len(given) < len(names):
+            raise InputError("procedures: two have the same name. Name them in a dict.")
     if not isinstance(given, Mapping) or not given:
         raise InputError(
             "There is no procedure to test. Pass functions by name, such as "

@@ -72,7 +72,9 @@ class PerfectFmsy(BuiltIn):
 
     def decide(self, known: Known) -> Decision:
         if TRUE_CATCH not in known.extras:
-            raise InputError("perfect_fmsy needs the true stock, which only a projection gives it")
+            raise InputError(
+                "perfect_fmsy needs the whole true stock: a projection, not by country"
+            )
         catch = known.extras.variables[TRUE_CATCH].transpose("replicate", "species").values
         return Decision(self.rule.fraction * catch[:, :, None, None, None])
 

@@ -30,15 +30,16 @@ class Limited(Piece):
 
     def decide(self, known: Known) -> Decision:
         decision, limits, last = super().decide(known), self.limits, known.last_tac
+        highest = last * (1 + (limits.max_increase or 0))  # but a closed fishery may reopen
         ends = {
-            "max_increase": (np.minimum, last * (1 + (limits.max_increase or 0))),
+            "max_increase": (np.minimum, np.where(last > 0, highest, np.inf)),
             "max_decrease": (np.maximum, last * (1 - (limits.max_decrease or 0))),
             "floor": (np.maximum, limits.floor),
             "cap": (np.minimum, limits.cap),
         }
         for piece, (within, end) in ends.items():
             if getattr(limits, piece) is not None:
-                decision = decision.changed_to(within(decision.total, end), piece)  # type: ignore[arg-type]
+                decision = decision.changed_to(within(decision.total, end), piece, known)  # type: ignore[arg-type]
         return decision
 
     def __str__(self) -> str:
@@ -60,9 +61,13 @@ class MultiYear(Piece):
     def decide(self, known: Known) -> Decision:
         decision = super().decide(known)
         first = self.interval.first_year or known.attrs.get("first_managed_year", known.year)
-        if (known.year - first) % self.interval.years:
-            return decision.changed_to(known.last_tac, "multi_year")
-        return decision
+        if not (known.year - first) % self.interval.years:
+            return decision
+        held = replace(decision, bound={}).changed_to(known.last_tac, "multi_year", known)
+        if held.tac[0].size == 1 or held.tac.shape[3] > 1:  # nothing records a split by region
+            return held
+        parts = held.total.reshape(-1, 1, 1, 1, 1) * held.usual_shares(known)
+        return replace(held, tac=np.where(held.is_valid.reshape(-1, 1, 1, 1, 1), parts, held.tac))
 
     def __str__(self) -> str:
         return f"{describe(self.procedure)}; set every {self.interval.years} years"
@@ -74,13 +79,15 @@ class WithEmergency(Piece):
 
     def decide(self, known: Known) -> Decision:
         decision, rule, working = super().decide(known), self.rule, dict[str, np.ndarray]()
-        lowest = np.full(len(known), np.inf)
+        lowest, is_blind = np.full(len(known), np.inf), np.zeros(len(known), dtype=bool)
         for name, term in rule.species.items():
-            lowest = np.fmin(lowest, level(known, rule, {name: term}, working))
+            index = level(known, rule, {name: term}, working)
+            lowest, is_blind = np.fmin(lowest, index), is_blind | np.isnan(index)
         cut = known.last_tac * np.minimum(lowest / rule.threshold, 1) ** rule.power
         total = np.where(lowest < rule.threshold, np.minimum(decision.total, cut), decision.total)
         working = {**decision.working, **{f"emergency: {k}": v for k, v in working.items()}}
-        return replace(decision, working=working).changed_to(total, "emergency")
+        bound = {**decision.bound, "emergency_without_data": is_blind}
+        return replace(decision, bound=bound, working=working).changed_to(total, "emergency", known)
 
     def __str__(self) -> str:
         return (
