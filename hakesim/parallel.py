@@ -68,11 +68,12 @@ def run_tasks(
     def call(place: int) -> Result:
         return task(*shared[place : place + 1], items[place])
 
+    keys = [f"task-{n:09}" for n in range(len(items), 0, -1)]  # Dask starts with the last key
     # BLAS threads inside each task would only compete with the other tasks.
     # Leaving the pool waits for the running tasks, so that none outlives an interrupted call.
     with threadpool_limits(1), ThreadPoolExecutor(workers or CPU_COUNT) as pool:
         results = dask.compute(
-            *(dask.delayed(call, pure=False)(place) for place in range(len(items))),
+            *(dask.delayed(call)(place, dask_key_name=key) for place, key in enumerate(keys)),
             scheduler="threads",
             pool=pool,
             callbacks=[(None, None, None, after_task, None)],

@@ -21,7 +21,7 @@ import os, time
 from pathlib import Path
 
 def slow(seen):
-    if Path("stall").exists() and len(set(Path("asked").read_text().splitlines())) > 2:
+    if 6 in seen.replicate and Path("stall").exists():
         Path("stalled").write_text(str(os.getpid()))
         time.sleep(60)
     with open("asked", "a") as log:
@@ -53,7 +53,6 @@ def unbroken(toy_fit, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     hs.save(toy_fit, "fit.nc")
     expected = hs.project(toy_fit, {"slow": notebook_function()}, **SIZE)
-    (tmp_path / "asked").write_text("")
     (tmp_path / "stall").touch()
     return expected
 
@@ -70,7 +69,6 @@ def test_an_interrupted_run_resumes_and_ends_identical(toy_fit, unbroken, tmp_pa
             first.wait(2)
         except subprocess.TimeoutExpired:  # Python waits for the stalled thread
             first.kill()
-    begun = list(dict.fromkeys((tmp_path / "asked").read_text().splitlines()))
     for name in ("stall", "asked"):
         (tmp_path / name).unlink()
     with pytest.raises(hs.InputError, match="is unfinished"):
@@ -84,7 +82,7 @@ def test_an_interrupted_run_resumes_and_ends_identical(toy_fit, unbroken, tmp_pa
     resumed = hs.project(toy_fit, procedures, out="runs.zarr", **SIZE)
     xr.testing.assert_identical(resumed.compute(), unbroken)
     asked = set((tmp_path / "asked").read_text().splitlines())
-    assert begun[2] in asked and not asked & {*begun[:2]}
+    assert "6 7" in asked and "0 1" not in asked
     assert {path.name for path in tmp_path.iterdir()} == {"fit.nc", "runs.zarr", "asked", "stalled"}
 
 

@@ -22,14 +22,14 @@ fit <- function(held) {
   bound <- function(values, none) if (is.null(values)) none else values
   is_plain <- is.null(unlist(given$random))
   first <- if (is_plain) object$fn(object$par) else NA
-  # Unscaled, nlminb takes tens of times as many steps on the assessment.
-  scale <- if (is_plain) sqrt(pmax(abs(diag(object$he(object$par))), 1)) else 1
   from <- function(start) {
     best <- list(par = start, objective = Inf)
     for (attempt in 1:10) {  # nlminb may stop early
       last <- best$objective
+      # Without a fresh scale, nlminb takes tens of times as many steps on the assessment.
+      scale <- if (is_plain) sqrt(pmax(abs(diag(object$he(best$par))), 1)) else 1
       best <- nlminb(best$par, object$fn, object$gr, scale = scale, lower = bound(given$lower, -Inf),
-                     upper = bound(given$upper, Inf), control = list(iter.max = 1e3, eval.max = 2e3))
+                     upper = bound(given$upper, Inf), control = list(iter.max = 500, eval.max = 1000))
       if (last - best$objective < 1e-4 || best$convergence == 0) break
     }
     best
