@@ -1,6 +1,7 @@
 """Independent tasks on Dask: on the active `distributed.Client`, or else on local threads."""
 
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -71,7 +72,12 @@ def run_tasks(
     keys = [f"task-{n:09}" for n in range(len(items), 0, -1)]  # Dask starts with the last key
     # BLAS threads inside each task would only compete with the other tasks.
     # Leaving the pool waits for the running tasks, so that none outlives an interrupted call.
-    with threadpool_limits(1), ThreadPoolExecutor(workers or CPU_COUNT) as pool:
+    # Libraries that filter warnings in several threads at once can leave their filters on.
+    with (
+        warnings.catch_warnings(),
+        threadpool_limits(1),
+        ThreadPoolExecutor(workers or CPU_COUNT) as pool,
+    ):
         results = dask.compute(
             *(dask.delayed(call)(place, dask_key_name=key) for place, key in enumerate(keys)),
             scheduler="threads",

@@ -5,7 +5,6 @@ Newton steps then settle in the narrow valleys beside a stock collapse, and plai
 finish where the objective's own rounding would hide further progress.
 """
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -147,7 +146,7 @@ def approach(problem: Problem, start: np.ndarray) -> Approach:
         floor = 1.0
         while np.abs((inverse := _inverse_curvature(hessian, floor)) @ gradient).max() > reach:
             floor *= 4
-        with warnings.catch_warnings(action="ignore"):
+        with np.errstate(all="ignore"):
             found = scipy.optimize.minimize(
                 space.value_and_gradient,
                 z,

@@ -141,6 +141,9 @@ class _LazyRecord(BackendArray):
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         basic = indexing.IndexingSupport.BASIC
+        if any(np.size(part) == 0 for part in key.tuple):  # older xarrays cannot decompose these
+            whole = indexing.NumpyIndexingAdapter(self._read((slice(None),) * len(self.shape)))
+            return np.asarray(indexing.apply_indexer(whole, key))
         return np.asarray(indexing.explicit_indexing_adapter(key, self.shape, basic, self._read))
 
     def _read(self, key: tuple[Any, ...]) -> np.ndarray:
