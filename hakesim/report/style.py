@@ -123,5 +123,8 @@ def interval(fit: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray]:
 def embedded(figure: Figure) -> str:
     """A figure as the source of an HTML image."""
     image = io.BytesIO()
+    if engine := figure.get_layout_engine():  # left to savefig, this would draw it all twice
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

@@ -21,7 +21,7 @@ from hakesim.mse.randomness import Draws
 from hakesim.population.rows import replicates_last
 from hakesim.scenario.management import Trial
 
-CHUNK, REPLICATES, YEARS = 500, 50_000, 25
+CHUNK, REPLICATES, YEARS = 500, 16_000, 25
 
 
 def einsum_step(numbers, wanted, fishing, dynamics):

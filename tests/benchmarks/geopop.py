@@ -1,4 +1,4 @@
-"""GeoPop on simulated hauls, beside TMB. The default size takes TMB about a quarter of an hour.
+"""GeoPop on simulated hauls, beside TMB. The default size takes TMB about twenty minutes.
 
 python tests/benchmarks/geopop.py [HAULS YEARS CLASSES CELL_KM]
 """
