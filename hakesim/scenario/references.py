@@ -1,7 +1,7 @@
 """Checks across a scenario's tables: every name and year that one uses, another defines."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
 from typing import get_args
 
@@ -188,12 +188,7 @@ def _likelihood_problems(settings: Settings) -> Iterator[str]:
     if combined := settings.combined_cpue:
         both = [combined.shallow_species, combined.deep_species]
         yield from unknown("combined_cpue", "species", both, settings.species)
-        yield from unknown("combined_cpue.fleets", "fleet", combined.fleets, settings.fleets)
-        if both[0] == both[1]:
-            yield "combined_cpue: needs two different species."
-        for name in combined.fleets.keys() & settings.fleets.keys():
-            selected = settings.fleets[name].selectivity
-            yield from unknown(f"combined_cpue.fleets.{name}", "selected species", both, selected)
+        yield from _pair_problems("combined_cpue", both, "fleets", combined.fleets, settings)
 
 
 def _design_problems(settings: Settings) -> Iterator[str]:
@@ -216,9 +211,16 @@ def _design_problems(settings: Settings) -> Iterator[str]:
 def _shift_problems(settings: Settings) -> Iterator[str]:
     if shift := settings.species_shift:
         both = shift.from_species, shift.to_species
-        yield from unknown("species_shift.shares", "fleet", shift.shares, settings.fleets)
-        if both[0] == both[1]:
-            yield "species_shift: needs two different species."
-        for name in shift.shares.keys() & settings.fleets.keys():
-            selected = settings.fleets[name].selectivity
-            yield from unknown(f"species_shift.shares.{name}", "selected species", both, selected)
+        yield from _pair_problems("species_shift", both, "shares", shift.shares, settings)
+
+
+def _pair_problems(
+    table: str, both: Sequence[str], key: str, fleets: Collection[str], settings: Settings
+) -> Iterator[str]:
+    """Of a table about two species, which each of its fleets must take."""
+    yield from unknown(f"{table}.{key}", "fleet", fleets, settings.fleets)
+    if both[0] == both[1]:
+        yield f"{table}: needs two different species."
+    for name in settings.fleets.keys() & fleets:
+        selected = settings.fleets[name].selectivity
+        yield from unknown(f"{table}.{key}.{name}", "selected species", both, selected)
