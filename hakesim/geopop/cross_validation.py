@@ -69,7 +69,8 @@ def cross_validate(
     if any(a >= b for a, b in pairwise(strata)):
         raise InputError("strata: must be rising depths in metres, such as [100, 200, 300].")
     fold = (np.random.default_rng(seed).permutation(station.max() + 1) % folds)[station]
-    stratum = np.searchsorted(strata, result.haul_depth.values)
+    depth = result.haul_depth.values
+    stratum = np.where(np.isnan(depth), -1, np.searchsorted(strata, depth))
     lower, _, upper = p.limits(design)
     held = np.isin(result.parameter_status.values, ["fixed", "not used"])
     lower, upper = np.where(held, fitted.point, lower), np.where(held, fitted.point, upper)

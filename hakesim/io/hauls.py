@@ -1,7 +1,7 @@
 """Trawl hauls and the lengths of their fish."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 import numpy as np
@@ -43,6 +43,7 @@ _DESCRIPTIONS = {
     "longitude": ("degrees_east", "longitude"),
     "depth": ("m", "bottom depth"),
     "gear": ("1", "gear"),
+    "survey": ("1", "survey"),
     "pair": ("1", "the pair of hauls that it belongs to"),
 }
 
@@ -80,7 +81,8 @@ def read_hauls(
         read_table(lengths, "lengths", _LENGTHS, Wide("length", ("count",))),
     )
     _check(stations, fish, as_label(species), {effort, *(["duration"] if durations else [])})
-    kept, left_out = usable(stations.rows, effort, durations, stations.source, {})
+    faults = effort_faults(stations.rows, effort, durations)
+    kept, left_out = usable(stations.rows, faults, stations.source, {})
     if "gear" in kept:  # each gear keeps its first spelling
         kept = kept.assign(gear=kept.gear.groupby(kept.gear.map(as_label)).transform("first"))
     ratio = kept[effort] / kept[effort].median()
@@ -97,25 +99,35 @@ def read_hauls(
     return haul_dataset(kept, own, effort, as_label(species), left_out)
 
 
-def usable(
-    hauls: pd.DataFrame,
-    effort: str,
-    durations: tuple[float, float] | None,
-    source: str,
-    faults: dict[str, pd.Series],
-) -> tuple[pd.DataFrame, list[str]]:
-    """The hauls to keep, and the names of the others, with a warning for each reason."""
-    faults = faults | {f"no {effort}": ~(hauls[effort] > 0)}
+def effort_faults(
+    hauls: pd.DataFrame, effort: str, durations: tuple[float, float] | None
+) -> dict[str, pd.Series]:
+    faults = {f"no {effort}": ~(hauls[effort] > 0)}
     if durations:
         faults["outside the durations"] = ~hauls.duration.between(*durations)
+    return faults
+
+
+def usable(
+    hauls: pd.DataFrame, faults: dict[str, pd.Series], source: str, advice: dict[str, str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """The hauls to keep, and the names of the others, with a warning for each reason."""
     reason = pd.Series(np.select(list(faults.values()), list(faults), ""), hauls.index)
     if (reason != "").all():
-        raise InputError(f"{source}: every haul is left out ({', '.join(reason.unique())}).")
+        remedies = "".join(f" {advice[why]}" for why in reason.unique() if why in advice)
+        raise InputError(
+            f"{source}: every haul is left out ({'; '.join(reason.unique())}).{remedies}"
+        )
     for why, names in hauls.haul[reason != ""].groupby(reason):
-        shown = ", ".join(names[:_MOST_NAMED]) + " ..." * (len(names) > _MOST_NAMED)
-        message = f"{len(names)} haul(s) are left out ({why}): {shown}"
+        message = f"{len(names)} haul(s) are left out ({why}): {some_of(names)}"
+        message += f". {advice[str(why)]}" if why in advice else ""
         warnings.warn(message, ResultWarning, stacklevel=3)
     return hauls[reason == ""], list(hauls.haul[reason != ""])
+
+
+def some_of(names: Iterable[object]) -> str:
+    listed = [str(name) for name in names]
+    return ", ".join(listed[:_MOST_NAMED]) + " and others" * (len(listed) > _MOST_NAMED)
 
 
 def check_effort(effort: str) -> None:

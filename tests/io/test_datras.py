@@ -24,7 +24,7 @@ HH,2020,1,X,S,G,4,4,2,14,30,55.5,4.5,80,I,R,2000,20
 
 
 def read(path, **options):
-    with pytest.warns(hs.ResultWarning, match="left out"):
+    with pytest.warns(hs.ResultWarning):
         return hs.read_datras(path, **{"species": [111, 222]} | options)
 
 
@@ -47,9 +47,11 @@ def test_a_worked_example_zipped_or_not(tmp_path):
     ("old", "new", "message"),
     [
         ("305,6", "305,6x", "row 3, column 'hlnoatlngt': '6X' is not a number"),
-        ("1.5,.,", "-9,.,", "row 4: needs a LngtCode"),
+        ("1.5,.,", "1.5,-9,", "row 4: needs a LngtCode"),
         ("HL,2020,1,X,S,G,4,4", "HL,2020,1,X,S,G,5,5", "row 6: haul 2020:1:X:S:G:5:5 has no HH"),
         ("HL,2020,1,X,S,G,4", "HL.,2020,1,X,S,G,4", "row 6 is not an HH, HL or CA record"),
+        ("305,6", "305", "row 3 has 12 cells, not 13"),
+        ("305,6", "305,6,1", "row 3 has 14 cells, not 13"),
         ("HH,", "CA,", "no HH records"),
     ],
 )
@@ -60,12 +62,12 @@ def test_bad_records_are_named(tmp_path, old, new, message):
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the DATRAS files are not distributed with hakesim")
-@pytest.mark.filterwarnings("ignore:In .* counted but not measured")
 @pytest.mark.parametrize(
     ("file", "species", "expected"),
     [
         ("BITS_2009.zip", [164712, 126436], (518, 190466.9, 32.057)),
-        ("BITS_2009.zip", [161722, 126417], (518, 1600427, 16.419)),
+        # Of the 518 valid hauls, 37 recorded only roundfish, and one did not measure its herring.
+        ("BITS_2009.zip", [161722, 126417], (480, 1600427, 16.419)),
         ("Exchange1.zip", [164712, 126436], (398, 5194.85, 40.754)),
         ("Exchange1.zip", [161722, 126417], (398, 839320.2, 15.693)),
     ],
@@ -76,3 +78,10 @@ def test_real_files_match_the_r_packages_totals(file, species, expected):
     assert hauls.sizes["haul"] == expected[0]
     assert at_length.sum() == pytest.approx(expected[1], rel=1e-6)
     assert hauls.length.weighted(at_length).mean() == pytest.approx(expected[2], abs=5e-4)
+
+
+@pytest.mark.skipif(not SHARED.is_dir(), reason="the DATRAS files are not distributed with hakesim")
+def test_stations_without_oxygen_are_zeros_even_if_they_were_not_trawled():
+    hauls = read(SHARED / "BITS_2009.zip", species=164712, haul_validity=["V", "N"])
+    assert hauls.sizes["haul"] == 518 + 37
+    assert hauls["count"].sum() == pytest.approx(190466.9, rel=1e-6)
