@@ -1,8 +1,12 @@
 """What the terminal shows. Users' text is never read as markup."""
 
+import math
 import re
+import sys
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from io import TextIOWrapper
 from time import monotonic
 from typing import TYPE_CHECKING
 
@@ -18,6 +22,15 @@ if TYPE_CHECKING:
     from hakesim.report.tables import TextTable
 
 _PLAIN_WIDTH = 140
+_ASCII_SIGNS = dict.fromkeys("–—−", "-") | {
+    "±": "+/-",
+    "×": "x",
+    "≥": ">=",
+    "≤": "<=",
+    "→": "->",
+    "°": " deg",
+    "’": "'",
+}
 
 
 def _console(stderr: bool = False) -> Console:
@@ -27,9 +40,32 @@ def _console(stderr: bool = False) -> Console:
     return console
 
 
-def _harmless(text: str) -> str:
-    """With control characters, which a terminal would obey, written out."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+def _in_ascii(character: str) -> str:
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK SMALL LETTER"):
+        return name.split()[-1].lower()
+    unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", character))
+    return _ASCII_SIGNS.get(character, unaccented.encode("ascii", "backslashreplace").decode())
+
+
+def _harmless(text: str, stderr: bool = False) -> str:
+    """With control characters written out, and those that the console lacks spelled in ASCII."""
+    encoding = getattr(sys.stderr if stderr else sys.stdout, "encoding", None) or "utf-8"
+    text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+    return "".join(each if each.encode(encoding, "ignore") else _in_ascii(each) for each in text)
+
+
+def tolerate_any_encoding() -> None:
+    """For what others print: the help, usage errors, and users' procedures."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def figure(value: float) -> str:
+    """Three decimals, or as many as three significant digits need."""
+    decimals = 2 - math.floor(math.log10(abs(value))) if 0 < abs(value) < 1 else 3
+    return f"{value:.{decimals}f}"
 
 
 def say(text: str = "", style: str | None = None) -> None:
@@ -37,7 +73,7 @@ def say(text: str = "", style: str | None = None) -> None:
 
 
 def complain(text: str) -> None:
-    _console(stderr=True).print(_harmless(text), style="red", soft_wrap=True)
+    _console(stderr=True).print(_harmless(text, stderr=True), style="red", soft_wrap=True)
 
 
 def show_rows(headers: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:
@@ -61,12 +97,13 @@ def show_table(table: "TextTable") -> None:
 def progress_display() -> Iterator["parallel.Progress"]:
     """Bars on a terminal. In a log, a line per stage, and another for each minute that it takes."""
     console = _console(stderr=True)
-    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn()
+    spinner = SpinnerColumn("line" if console.options.ascii_only else "dots")
+    columns = spinner, TextColumn("{task.description}", markup=False), BarColumn()
     bars = Progress(*columns, TimeElapsedColumn(), console=console, disable=not console.is_terminal)
     stages, last_line = {}, [monotonic()]
 
     def update(stage: str, done: int, total: int) -> None:
-        if (stage := _harmless(stage)) not in stages:
+        if (stage := _harmless(stage, stderr=True)) not in stages:
             stages[stage] = bars.add_task(stage)
             if not console.is_terminal:
                 console.print(f"{stage} ...")

@@ -116,7 +116,7 @@ def check(scenario: o.ScenarioName, data: o.DataFolder = None) -> None:
     for kind, table in loaded._tables.items():
         display.say(f"  {kind} from {table.source}")
     overview = series_overview(loaded)
-    overview["total"] = overview.total.map("{:.3f}".format)
+    overview["total"] = overview.total.map(display.figure)
     display.show_rows(list(overview), overview.astype(str).to_numpy().tolist(), names=3)
     for note in data_notes(loaded):
         display.say(f"NOTE {note}", "yellow")
@@ -340,6 +340,7 @@ def _finish(paths: list[Any], fits: list["xr.Dataset"], runs: "xr.Dataset | None
 
 
 def main() -> None:
+    display.tolerate_any_encoding()
     # The commands print these findings themselves, and set the exit code by them.
     warnings.simplefilter("ignore", hs.ResultWarning)
     warnings.showwarning = lambda message, *_, **__: display.complain(f"Warning: {message}")

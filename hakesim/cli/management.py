@@ -97,8 +97,8 @@ def advise(
         display.say(f"Set by: {advice.bound_by}", "yellow")
     parts: Any = advice.tac.to_series().items() if advice.tac.dims else ()
     for label, amount in parts:
-        display.say(f"  {label}: {amount:.3f} kt")
-    display.say(f"TAC for {advice.year}: {float(advice.tac.sum()):.3f} kt", "bold")
+        display.say(f"  {label}: {display.figure(amount)} kt")
+    display.say(f"TAC for {advice.year}: {display.figure(float(advice.tac.sum()))} kt", "bold")
     if any(word in advice.bound_by for word in ("_data", "failed_fit")):
         raise typer.Exit(o.UNTRUSTWORTHY)
 

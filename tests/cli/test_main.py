@@ -1,5 +1,7 @@
+import io
 import sys
 import warnings
+from contextlib import redirect_stderr, redirect_stdout
 
 import pandas as pd
 import pytest
@@ -137,3 +139,25 @@ def test_users_text_is_not_markup_on_the_terminal(hakesim, tmp_path):
         tomlkit.dumps(toy.document() | {"title": "[/bold] :fish: \x07\x9b31m"}), "utf-8"
     )
     assert r"[/bold] :fish: \x07\x9b31m" in hakesim("check toy")[1]
+
+
+@pytest.mark.parametrize(("encoding", "town"), [("cp1252", "Lüderitz"), ("ascii", "Luderitz")])
+def test_a_console_that_lacks_a_character_spells_it(hakesim, tmp_path, encoding, town):
+    path = toy.write(tmp_path / "toy") / "scenario.toml"
+    path.write_text(tomlkit.dumps(toy.document() | {"title": "Lüderitz ρ ≥ −1 鳕"}), "utf-8")
+    out, err = (io.TextIOWrapper(io.BytesIO(), encoding, write_through=True) for _ in "12")
+    with redirect_stdout(out), redirect_stderr(err):
+        codes = [hakesim(each)[0] for each in ("check toy", "check ρ", "check --ρ", "run --help")]
+    assert codes == [0, 2, 2, 0]
+    assert rf"{town} rho >= -1 \u9cd5" in out.buffer.getvalue().decode(encoding)
+    assert b"Error: rho: is neither" in err.buffer.getvalue()
+
+
+def test_a_few_tonnes_print_with_their_digits(hakesim, tmp_path):
+    folder = toy.write(tmp_path / "toy")
+    catch = toy.tables()["catch"]
+    catch["catch_kt"] = 0.00013 / catch.groupby(["fleet", "species"]).year.transform("size")
+    catch.to_csv(folder / "catch.csv", index=False)
+    (tmp_path / "rules.py").write_text("def flat(seen):\n    return 0.00042\n")
+    assert "0.000130" in hakesim("check toy")[1]
+    assert "TAC for 2016: 0.000420 kt" in hakesim("advise toy --procedure rules.py:flat")[1]
