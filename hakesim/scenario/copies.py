@@ -37,20 +37,22 @@ def copy_scenario(source: str | PathLike[str], folder: Path) -> list[str]:
     chain = list(files.lineage(path))
     names = [files.SCENARIO_FILE] + [f"base-{n}-{file.name}" for n, file in enumerate(chain[1:], 1)]
     folders = files.read_document(path)[1]
-    texts = {}
+    tables, texts = table_files(scenario._settings), {}
+    copies = {kind: Path(file).name for kind, file in tables.items()}
+    taken = [name.casefold() for name in (*copies.values(), *names, "README.md")]
+    if len(set(taken)) < len(taken):  # as files from different folders may be
+        copies = {kind: f"{kind}.csv" for kind in tables}
     for place, file in enumerate(chain):
         document: Any = tomlkit.parse(files.with_plain_paths(read_text(file)))
         if "extends" in document:
             document["extends"] = names[place + 1]
-        for key, value in document.get("data", {}).items():
-            if key == "folder" or key in table_files(scenario._settings):
-                document["data"][key] = (
-                    "." if key == "folder" else Path(value.replace("\\", "/")).name
-                )
+        for key, name in (copies | {"folder": "."}).items():
+            if key in document.get("data", {}):
+                document["data"][key] = name
         texts[names[place]] = tomlkit.dumps(document)
-    for kind, name in table_files(scenario._settings).items():
+    for kind, name in tables.items():
         if kind in scenario._tables:
-            texts[Path(name).name] = read_text(folders[kind] / name)
+            texts[copies[kind]] = read_text(folders[kind] / name)
     if (provenance := folders["catch"] / "README.md").is_file():
         texts["README.md"] = read_text(provenance)
     return write_new_folder(folder, texts)

@@ -23,9 +23,22 @@ MAP_FILES = ("bathymetry", "land", "shapes")
 _FILE_KEYS = (
     "extends|folder|catch|cpue|survey|combined_cpue|lengths|ages|age_length_keys|ageing_error"
 )
-_WINDOWS_PATH = re.compile(
-    rf'(\b(?:{_FILE_KEYS}|{"|".join(MAP_FILES)})\s*=\s*")([^"\n]*\\[^"\n]*)(?=")'
+_WINDOWS_PATH = rf'(\b(?:{_FILE_KEYS}|{"|".join(MAP_FILES)})\s*=\s*")([^"\n]*\\[^"\n]*)"'
+# Comments and other strings are matched whole, so that nothing in them is taken for a path.
+_OTHER_TEXT = (
+    r"#.*",
+    r'"""(?:\\[\s\S]|[^\\])*?"{3,5}',
+    r"'''[\s\S]*?'{3,5}",
+    r'"(?:\\.|[^"\\\n])*"',
+    r"'[^'\n]*'",
+    r"\bmatch(?:\s*=\s*\{[^}\n]*\}|\.\w+)",
 )
+_PATH_OR_TEXT = re.compile("|".join([_WINDOWS_PATH, *_OTHER_TEXT]))
+_TYPING_SLIPS = {
+    "[“”‘’]": "Use straight quotes.",
+    "[\u00a0\u202f]": "It has a no-break space: type an ordinary one.",
+    r"\\": "Put text that has a backslash in single quotes.",
+}
 
 
 def shipped_scenarios() -> dict[str, Path]:
@@ -55,16 +68,22 @@ def parse_document(text: str, source: str) -> Document:
     try:
         return tomllib.loads(with_plain_paths(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{source}: is not valid TOML: {error}. Correct that line.") from None
+        at = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(at[1]) - 1] if at else ""
+        remedies = [remedy for slip, remedy in _TYPING_SLIPS.items() if re.search(slip, line)]
+        remedy = " ".join(["Correct that line.", *remedies])
+        raise InputError(f"{source}: is not valid TOML: {error}. {remedy}") from None
 
 
 def with_plain_paths(text: str) -> str:
-    return _WINDOWS_PATH.sub(_with_slashes, text)
+    return _PATH_OR_TEXT.sub(_with_slashes, text)
 
 
 def _with_slashes(match: re.Match[str]) -> str:
+    if not match[1]:
+        return match[0]
     path = match[2].replace("\\\\", "\\") if "\\\\" in match[2][1:] else match[2]
-    return match[1] + path.replace("\\", "/")
+    return match[1] + path.replace("\\", "/") + '"'
 
 
 def lineage(path: Path) -> dict[Path, Document]:
