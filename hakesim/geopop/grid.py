@@ -1,6 +1,7 @@
 """A grid of square sea cells around a set of hauls."""
 
 import warnings
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,8 @@ from scipy.spatial import KDTree
 
 from hakesim import limits
 from hakesim.errors import InputError, ResultWarning, positive_number
-from hakesim.io.geodata import read_depths
+from hakesim.io.geodata import chart_middle, read_depths
+from hakesim.io.longitudes import middle, near
 from hakesim.io.results import coordinates, variable
 from hakesim.io.shipped import benguela_file
 
@@ -24,6 +26,7 @@ _ALONG = (np.arange(_SOUNDINGS) + 0.5) / _SOUNDINGS
 _INSIDE = np.stack(np.meshgrid(_ALONG, _ALONG), -1).reshape(-1, 2)
 _CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 GRID_ATTRIBUTES = ("cell_km", "origin_longitude", "origin_latitude", "bathymetry", "trawled_depths")
+Sounding = Callable[[tuple[np.ndarray, np.ndarray]], np.ndarray]  # depth at longitudes, latitudes
 
 
 def sea_grid(
@@ -57,8 +60,11 @@ def sea_grid(
     cell_km = positive_number("cell_km", cell_km)
     reach = 1.0 if reach_km is None else positive_number("reach_km", reach_km) / cell_km
     depths, source = _depths(hauls, bathymetry)
-    middle = np.degrees(np.angle(np.exp(1j * np.radians(hauls.longitude.values)).mean()))
-    origin = float(np.round(middle, 1)), float(np.round(hauls.latitude.values.mean(), 1))
+    if depths is not None and hauls.depth.isnull().all():
+        charted = depths((hauls.longitude.values, hauls.latitude.values))
+        hauls = hauls.assign_coords(depth=("haul", np.where(charted > 0, charted, np.nan)))
+    mean = np.degrees(np.angle(np.exp(1j * np.radians(hauls.longitude.values)).mean()))
+    origin = float(np.round(mean, 1)), float(np.round(hauls.latitude.values.mean(), 1))
     stated = cell_km, *origin, source, _depth_range(hauls)
     grid = xr.Dataset(attrs=dict(zip(GRID_ATTRIBUTES, stated, strict=True)))
     places = _in_cells(grid, hauls.longitude.values, hauls.latitude.values)
@@ -69,8 +75,8 @@ def sea_grid(
     around = np.mgrid[-span : span + 1, -span : span + 1].reshape(2, -1).T
     cells = np.unique((hauled[:, None] + around).reshape(-1, 2), axis=0)
     has_haul = np.isin(_keys(cells), _keys(hauled))
-    near = has_haul | (KDTree(places).query(cells + 0.5)[0] <= reach)
-    cells, has_haul = cells[near], has_haul[near]
+    is_near = has_haul | (KDTree(places).query(cells + 0.5)[0] <= reach)
+    cells, has_haul = cells[is_near], has_haul[is_near]
 
     depth = np.full(len(cells), np.nan)
     depth[has_haul] = hauls.depth.to_series().groupby(own.ravel()).mean()
@@ -144,6 +150,8 @@ def _too_fine(cell_km: float) -> InputError:
 
 def _depth_range(hauls: xr.Dataset) -> list[float]:
     depth = hauls.depth.values
+    if np.isnan(depth).all():
+        return [np.nan, np.nan]
     if np.nanmax(depth) > 2 * np.nanquantile(depth, 0.98, method="lower"):
         message = (
             f"Haul '{hauls.haul.values[np.nanargmax(depth)]}', at {np.nanmax(depth):g} m, is far "
@@ -155,12 +163,17 @@ def _depth_range(hauls: xr.Dataset) -> list[float]:
 
 def _depths(
     hauls: xr.Dataset, bathymetry: str | PathLike[str] | None
-) -> tuple[RegularGridInterpolator | None, str]:
+) -> tuple[Sounding | None, str]:
     path = benguela_file("bathymetry.nc") if bathymetry is None else Path(bathymetry)
-    depth = read_depths(path)
-    sounding = RegularGridInterpolator(
+    depth = read_depths(path, middle(hauls.longitude))
+    centre = chart_middle(depth)
+    chart = RegularGridInterpolator(
         (depth.longitude.values, depth.latitude.values), depth.values.T, bounds_error=False
     )
+
+    def sounding(at: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        return np.asarray(chart((near(at[0], centre), at[1])))
+
     charted = sounding((hauls.longitude.values, hauls.latitude.values))
     if (charted < 0).mean() > 0.5:
         raise InputError(
@@ -184,7 +197,7 @@ def _depths(
 
 
 def _sound(
-    grid: xr.Dataset, cells: np.ndarray, depths: RegularGridInterpolator
+    grid: xr.Dataset, cells: np.ndarray, depths: Sounding
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each cell's share within the hauls' depths, the mean depth there, and its open sides."""
     depth = depths(_in_degrees(grid, cells[:, None] + _INSIDE))
@@ -196,7 +209,7 @@ def _sound(
 
 
 def _linked(
-    grid: xr.Dataset, cells: np.ndarray, joins: np.ndarray, depths: RegularGridInterpolator | None
+    grid: xr.Dataset, cells: np.ndarray, joins: np.ndarray, depths: Sounding | None
 ) -> np.ndarray:
     """Links across open sides, and then the shortest ones by sea that join the parts left over.
 
@@ -241,6 +254,7 @@ def _described(
         "cell_row": variable("cell", cells[:, 1].astype(np.int32), "1", "place from the south"),
     }
     centres, corners = _in_degrees(grid, cells + 0.5), _in_degrees(grid, cells[:, None] + _CORNERS)
+    corners = near(corners[0], centres[0][:, None]), corners[1]
     for axis, (name, units) in enumerate((("longitude", "east"), ("latitude", "north"))):
         found[name] = variable("cell", centres[axis], f"degrees_{units}", name)
         found[name].attrs["standard_name"] = name

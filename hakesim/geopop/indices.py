@@ -15,6 +15,7 @@ from hakesim.geopop.products import in_lengths, midpoints
 from hakesim.geopop.result import log_density, restore
 from hakesim.io.fields import FIELD_KINDS
 from hakesim.io.geodata import area_km2, read_land
+from hakesim.io.longitudes import middle, near, shape_near, unbroken
 from hakesim.io.results import coordinates, require_result, variable
 
 _KT_PER_GRAM = 1e-9
@@ -113,11 +114,12 @@ def _median_over_mode(state: State, by_cell: np.ndarray, by_length: np.ndarray) 
 
 
 def cell_shapes(field: xr.Dataset) -> np.ndarray:
-    """Each cell's polygon, or its point if it has no corners."""
+    """Each cell's polygon, or its point if it has no corners, about the field's middle."""
+    longitudes = unbroken(field.longitude)
     if "corner_latitude" not in field.coords:
-        return np.asarray(shapely.points(field.longitude.values, field.latitude.values))
-    corners = [field[f"corner_{n}"].transpose("cell", "corner") for n in ("longitude", "latitude")]
-    return np.asarray(shapely.polygons(np.stack(corners, -1)))
+        return np.asarray(shapely.points(longitudes, field.latitude.values))
+    x, y = (field[f"corner_{n}"].transpose("cell", "corner") for n in ("longitude", "latitude"))
+    return np.asarray(shapely.polygons(np.stack([near(x, longitudes[:, None]), y], -1)))
 
 
 def overlaps(cells: np.ndarray, shape: shapely.Geometry) -> np.ndarray:
@@ -139,10 +141,10 @@ def _cell_shares(field: xr.Dataset, name: str, area: Any) -> np.ndarray:
             shape = area if isinstance(area, shapely.Geometry) else shapely.Polygon(area)
         except (TypeError, ValueError):
             raise InputError(f"areas: '{name}' is neither a polygon nor over `cell`.") from None
-        cells = cell_shapes(field)
-        sea = shapely.difference(cells, read_land())  # a coastal cell's fish are not on land
+        cells, centre = cell_shapes(field), middle(field.longitude)
+        sea = shapely.difference(cells, read_land(centre=centre))  # no fish are on land
         cells = np.where(shapely.is_empty(sea), cells, sea)
-        inside = overlaps(cells, shapely.make_valid(shape))
+        inside = overlaps(cells, shape_near(shape, centre))
         shares = np.minimum(inside / [area_km2(cell) or 1 for cell in cells], 1)
     shares = np.asarray(shares, dtype=float)
     if not ((shares >= 0) & (shares <= 1)).all():

@@ -9,6 +9,7 @@ import xarray as xr
 from hakesim.errors import InputError, number_pair, positive_number
 from hakesim.geopop.grid import projection
 from hakesim.io.fields import FIELD_KINDS
+from hakesim.io.longitudes import unbroken
 from hakesim.io.results import require_result, variable
 
 Line = Sequence[tuple[float, float]]
@@ -128,7 +129,7 @@ def alongshore(field: xr.Dataset, coastline: Line, *, step_km: float = 100.0) ->
     shares, points = mean_distribution(field), np.asarray(coastline, dtype=float)
     if points.ndim != 2 or points.shape[1] != 2 or len(np.unique(points, axis=0)) < 2:
         raise InputError("coastline: must be two or more different (longitude, latitude) points.")
-    to_km = projection(float(field.longitude.mean()), float(field.latitude.mean()))
+    to_km = projection(float(unbroken(field.longitude).mean()), float(field.latitude.mean()))
     line = shapely.LineString(np.c_[to_km(*points.T)])
     cells = shapely.points(*to_km(field.longitude.values, field.latitude.values))
     if not shapely.distance(line, cells).min() < 500:

@@ -12,13 +12,13 @@ import xarray as xr
 from hakesim.errors import InputError, ResultWarning, positive_number, refuse, unknown
 from hakesim.geopop.indices import cell_shapes, mass_units, overlaps, weighted_index
 from hakesim.io.fields import FIELD_KINDS
-from hakesim.io.geodata import area_km2, parse_shapes
+from hakesim.io.geodata import LAND, area_km2, parse_shapes
+from hakesim.io.longitudes import middle
 from hakesim.io.results import coordinates, require_result, variable
 from hakesim.population.biology import BEGIN_YEAR
 from hakesim.population.model import build_model
 from hakesim.scenario.sample_tables import SAMPLE
 from hakesim.scenario.scenario import Scenario, load_scenario
-from hakesim.scenario.shapes import LAND
 from hakesim.scenario.spatial_checks import occupied_regions
 
 _WELL_COVERED, _USABLE_COVERAGE = 0.9, 0.5
@@ -59,7 +59,8 @@ def region_shares(field: xr.Dataset, scenario: Scenario) -> tuple[np.ndarray, np
     require_result(field, *FIELD_KINDS)
     if not scenario._shapes:
         raise InputError(f"{scenario.name}: has no [geography], so its regions have no shapes.")
-    shapes, cells = parse_shapes(scenario._shapes, scenario.name), cell_shapes(field)
+    shapes = parse_shapes(scenario._shapes, scenario.name, middle(field.longitude))
+    cells = cell_shapes(field)
     regions = scenario._settings.model.regions
     inside = np.array([overlaps(cells, shapes[region]) for region in regions])
     if not inside.any():

@@ -5,6 +5,7 @@ import xarray as xr
 
 from hakesim.errors import positive_number
 from hakesim.io.geodata import KM_PER_DEGREE
+from hakesim.io.longitudes import unbroken
 from hakesim.io.results import variable
 
 _AXES = ("longitude", "latitude")
@@ -20,9 +21,11 @@ def cell_sides(
             len(places["latitude"]), positive_number("cell_km", cell_km) / KM_PER_DEGREE
         )
         return [height / np.cos(np.radians(places["latitude"])), height]
-    sides = []
+    sides, lines = [], {name: found[name].values.astype(float) for name in _AXES}
+    lines["longitude"] = unbroken(lines["longitude"])
+    places = places | {"longitude": unbroken(places["longitude"])}
     for name in _AXES:
-        steps = np.diff(np.unique(found[name].values.astype(float).round(5)))
+        steps = np.diff(np.unique(lines[name].round(5)))
         if (
             not len(steps)
             or len(steps) + 1 >= found["abundance"].size / found["year"].size / found["length"].size

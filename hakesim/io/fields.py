@@ -15,6 +15,7 @@ from hakesim import limits
 from hakesim.errors import InputError, ResultWarning, choices, refuse, unknown
 from hakesim.io.columns import Column, as_label
 from hakesim.io.field_cells import cell_sides, cell_variables
+from hakesim.io.longitudes import near
 from hakesim.io.results import NETCDF_ENDINGS, coordinates, result_attributes, variable
 from hakesim.io.tables import read_table
 
@@ -233,13 +234,17 @@ def _by_cell(
         "has positions off the globe. Use decimal degrees.": not (
             (abs(places["latitude"]) <= 90) & (abs(places["longitude"]) <= 360)
         ).all(),
+        "has a place twice, at longitudes 360° apart. Keep one.": len(
+            np.unique(near(places["longitude"], 0) + 1j * places["latitude"])
+        )
+        < len(np.unique(places["longitude"] + 1j * places["latitude"])),
         "has depths that are negative. Give them as metres below the surface.": np.nanmedian(
             places.get("depth", 1)
         )
         < 0,
     }
     refuse(origin, [fault for fault, is_so in faults.items() if is_so])
-    places["longitude"] = (places["longitude"] + 180) % 360 - 180
+    places["longitude"] = near(places["longitude"], 0)
     labelled = xr.DataArray(
         data[..., kept], {"year": years, "length": length.values}, ("year", "length", "cell")
     )

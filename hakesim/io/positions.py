@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from hakesim.io.geodata import read_depths
+from hakesim.io.longitudes import near, unbroken
 from hakesim.io.shipped import benguela_file
 
 _FAR_DEGREES = 8.0
@@ -18,8 +19,10 @@ def position_problems(hauls: pd.DataFrame) -> Iterator[str]:
     if (is_off.all() and (abs(given) <= [360, 90]).all()) or _is_benguela_swapped(hauls):
         yield "the columns 'latitude' and 'longitude' look swapped. Exchange their headers."
         return
-    middle = np.median(given, 0)
-    away, if_swapped = (np.hypot(*(each - middle).T) for each in (given, given[:, ::-1]))
+    north, east = np.median(given[:, 0]), np.median(unbroken(given[:, 1]))
+    away, if_swapped = (
+        np.hypot(y - north, near(x, east) - east) for y, x in (given.T, given.T[::-1])
+    )
     is_swapped = (away > max(_FAR_DEGREES, 3 * np.median(away))) & (if_swapped < away / 4)
     for line in hauls.index[is_swapped]:
         yield f"row {line}: its latitude and longitude look swapped. Exchange them."

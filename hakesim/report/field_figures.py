@@ -19,8 +19,9 @@ from hakesim.geopop import products
 from hakesim.geopop.indices import cell_shapes
 from hakesim.io.fields import FIELD_KINDS
 from hakesim.io.geodata import read_land
+from hakesim.io.longitudes import middle
 from hakesim.io.results import require_result
-from hakesim.report.maps import map_axes
+from hakesim.report.maps import central_meridian, degrees_label, map_axes
 from hakesim.report.style import GREY, INK, house_style, panel_list, shared_legend, whole_years
 
 _HALF_GROUP_CM = 1.5  # about the length of an age
@@ -49,19 +50,16 @@ def map_abundance(
     """
     require_result(field, *FIELD_KINDS)
     groups = _groups(field, lengths, ages)
-    coast = read_land(None if land is None else Path(land))
+    coast = read_land(None if land is None else Path(land), middle(field.longitude))
     cells = cell_shapes(field)
     west, south, east, north = shapely.total_bounds(cells)
+    sea = shapely.box(west, south, east, north)
+    cells = shapely.transform(cells, lambda at: at - [central_meridian(sea), 0])
     columns = min(len(groups), 4 if east - west < 2 * (north - south) else 2)
     look: dict[str, Any] = {"cmap": "YlGnBu_r", "norm": BoundaryNorm(_FRACTIONS, 256, clip=True)}
     with house_style():
         figure, grid = map_axes(
-            field,
-            -(-len(groups) // columns),
-            columns,
-            shapely.box(west, south, east, north),
-            coast,
-            figure=figure,
+            field, -(-len(groups) // columns), columns, sea, coast, figure=figure
         )
         for axes, (title, limits) in zip(grid.flat, groups.items(), strict=False):
             fraction = products.cumulative_fraction(field, limits).values - 1e-9
@@ -69,7 +67,7 @@ def map_abundance(
                 corners = [cell.exterior.coords for cell in cells]
                 drawn = axes.add_collection(PolyCollection(corners, array=fraction, lw=0, **look))
             else:
-                drawn = axes.scatter(field.longitude, field.latitude, 12, fraction, lw=0, **look)
+                drawn = axes.scatter(*shapely.get_coordinates(cells).T, 12, fraction, lw=0, **look)
             axes.set_title(title)
         for spare in grid.flat[len(groups) :]:
             spare.set_visible(False)
@@ -96,9 +94,7 @@ def plot_alongshore(
             found.coastline_km, found.coastline.reshape(-1, 2), strict=True
         ):
             if low <= km <= high:
-                place = (
-                    f" {abs(north):g}°{'NS'[int(north < 0)]} {abs(east):g}°{'EW'[int(east < 0)]}"
-                )
+                place = f" {degrees_label(north, 'NS')} {degrees_label(east, 'EW')}"
                 axes.axhline(km, color=GREY, lw=0.6, ls=":")
                 axes.text(
                     axes.get_xlim()[0],
@@ -207,8 +203,8 @@ def _shares_by_length(
         norm=PowerNorm(0.5, 0),
         rasterized=True,
     )
-    middle = products.midpoints(found)
-    axes.plot(middle, found[f"mean_{name}"], color="#D55E00", ls="--", label="Mean")
+    midpoints = products.midpoints(found)
+    axes.plot(midpoints, found[f"mean_{name}"], color="#D55E00", ls="--", label="Mean")
     axes.set(xlabel="Length (cm)", ylabel=label)
     axes.invert_yaxis()
     axes.grid(False)
@@ -216,7 +212,7 @@ def _shares_by_length(
         ages = np.arange(np.ceil(found.age.min()), found.age.max(), dtype=int)
         ages = ages[:: 1 + len(ages) // 15]
         top = axes.secondary_xaxis("top")
-        top.set_xticks(np.interp(ages, found.age[known], middle[known]), list(map(str, ages)))
+        top.set_xticks(np.interp(ages, found.age[known], midpoints[known]), list(map(str, ages)))
         top.set_xlabel("Approximate age (years)")
     figure.colorbar(mesh, label="Share of the length class", pad=0.01, format="{x:.0%}")
     shared_legend(figure)

@@ -10,6 +10,7 @@ from hakesim.geopop import products
 from hakesim.geopop.fit import failures
 from hakesim.geopop.indices import abundance_index
 from hakesim.geopop.parameters import TABLE_1
+from hakesim.io.longitudes import unbroken
 from hakesim.report import field_figures
 from hakesim.report.haul_figures import plot_intercalibration
 from hakesim.report.style import embedded, words
@@ -132,7 +133,7 @@ def _field(field: xr.Dataset, coastline: products.Line | None) -> dict[str, Any]
 def _default_coastline(field: xr.Dataset) -> tuple[products.Line, str]:
     if field.latitude.max() < -15 and 8 < field.longitude.min() < field.longitude.max() < 30:
         return products.BENGUELA_COASTLINE, "the coast, from the Kunene River by Cape Point"
-    places = np.c_[field.longitude, field.latitude]
+    places = np.c_[unbroken(field.longitude), field.latitude]
     offsets = (places - places.mean(0)) * [np.cos(np.radians(places[:, 1].mean())), 1]
     along = offsets @ np.linalg.svd(offsets, full_matrices=False)[2][0]
     ends = sorted((x, y) for x, y in places[[along.argmin(), along.argmax()]].round(1).tolist())

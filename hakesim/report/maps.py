@@ -6,6 +6,7 @@ from typing import Any
 import cartopy.crs as ccrs
 import numpy as np
 import shapely
+import shapely.affinity
 import xarray as xr
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
@@ -13,13 +14,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hakesim.errors import InputError, refuse, unknown
-from hakesim.io.geodata import parse_shapes
+from hakesim.io.geodata import LAND, parse_shapes
+from hakesim.io.longitudes import near
 from hakesim.io.results import require_result
 from hakesim.report.style import INK, house_style, panels, species_styles
 from hakesim.scenario.scenario import load_scenario
-from hakesim.scenario.shapes import LAND
 
-_DEGREES = ccrs.PlateCarree()
+_MARGIN_DEGREES = 0.3
 _LEAST_FLOW = 0.01
 _DENSITY_RANGE = 300
 
@@ -40,6 +41,20 @@ def _map_grid(
     return map_axes(fit, rows, columns, sea, shapes[LAND], figure=figure)
 
 
+def central_meridian(sea: shapely.Geometry) -> float:
+    """0, unless the map would cross 180°. The axes count their degrees from it."""
+    west, _, east, _ = sea.buffer(_MARGIN_DEGREES).bounds
+    return 0.0 if max(-west, east) <= 180 else float(round((west + east) / 2))
+
+
+def _on_map(fit: xr.Dataset) -> list[shapely.Geometry]:
+    """The regions, in the degrees of the axes."""
+    shapes = _shapes(fit)
+    regions = [shapes[region] for region in fit.region.values]
+    meridian = central_meridian(shapely.union_all(regions))
+    return [shapely.affinity.translate(region, -meridian) for region in regions]
+
+
 def map_axes(
     result: xr.Dataset,
     rows: int,
@@ -50,29 +65,43 @@ def map_axes(
     figure: Figure | None = None,
 ) -> tuple[Figure, np.ndarray]:
     """Axes around `sea` with the land drawn, true to scale at their middle latitude."""
-    west, south, east, north = sea.buffer(0.3).bounds
+    west, south, east, north = sea.buffer(_MARGIN_DEGREES).bounds
+    meridian = central_meridian(sea)
+    west, east = max(west - meridian, -180), min(east - meridian, 180)
+    projection = ccrs.PlateCarree(central_longitude=meridian)
     stretch = 1 / np.cos(np.radians((south + north) / 2))
     height = 9.2 / columns * stretch * (north - south) / (east - west) + 0.35
     figure, grid = panels(
-        result, rows, columns, min(height, 5.0), subplot_kw={"projection": _DEGREES}, figure=figure
+        result,
+        rows,
+        columns,
+        min(height, 5.0),
+        subplot_kw={"projection": projection},
+        figure=figure,
     )
+    land = shapely.affinity.translate(land, -meridian)
     for (row, column), axes in np.ndenumerate(grid):
-        axes.set_extent([west, east, south, north], _DEGREES)
+        axes.set_extent([west, east, south, north], projection)
         axes.add_geometries(
-            [land], _DEGREES, facecolor="#e8e4da", edgecolor="#999999", lw=0.4, zorder=2
+            [land], projection, facecolor="#e8e4da", edgecolor="#999999", lw=0.4, zorder=2
         )
-        for shown, axis, (low, high), sides in (
-            (row == rows - 1, axes.xaxis, (west, east), "EW"),
-            (column == 0, axes.yaxis, (south, north), "NS"),
+        for shown, axis, (low, high), origin, sides in (
+            (row == rows - 1, axes.xaxis, (west, east), meridian, "EW"),
+            (column == 0, axes.yaxis, (south, north), 0, "NS"),
         ):
-            ticks = [
-                t for t in MaxNLocator(4, integer=True).tick_values(low, high) if low < t < high
-            ]
+            ticks = MaxNLocator(4, integer=True).tick_values(low + origin, high + origin)
+            ticks = [t for t in ticks if low < t - origin < high]
             axis.set_visible(shown)
-            axis.set_ticks(ticks, [f"{abs(t):g}°{sides[int(t < 0)]}" for t in ticks], fontsize=8)
+            labels = [degrees_label(t, sides) for t in ticks]
+            axis.set_ticks([t - origin for t in ticks], labels, fontsize=8)
         axes.set_aspect(stretch)
         axes.grid(False)
     return figure, grid
+
+
+def degrees_label(degrees: float, sides: str) -> str:
+    degrees = float(near(degrees, 0))
+    return f"{abs(degrees):g}°{sides[int(degrees < 0)] * (degrees != -180)}"
 
 
 def _first_ages(fit: xr.Dataset) -> list[int]:
@@ -100,7 +129,7 @@ def map_biomass(
     ages
         The ages in each column, by its title. The default is the groups that move alike.
     """
-    shapes, styles = _shapes(fit), species_styles(fit)
+    regions, styles = _on_map(fit), species_styles(fit)
     years = list(fit.year.values[[0, -1]] if years is None else years)
     ages = ages or dict(
         zip(
@@ -130,10 +159,10 @@ def map_biomass(
         for (row, column), axes in np.ndenumerate(grid):
             total = biomass.isel(year=row, column=column).sum()
             axes.set_title(f"{years[row]}, ages {list(ages)[column]}: {float(total):.0f} kt")
-            for region, value in zip(fit.region.values, density[row, column], strict=True):
+            for region, value in zip(regions, density[row, column], strict=True):
                 fill: Any = colours.to_rgba(value) if value > 0 else "white"
                 axes.add_geometries(
-                    [shapes[region]], _DEGREES, facecolor=fill, edgecolor="#666666", lw=0.2
+                    [region], axes.projection, facecolor=fill, edgecolor="#666666", lw=0.2
                 )
         label = f"{styles[species][0]}\n(t per km²)"
         figure.colorbar(
@@ -170,8 +199,7 @@ def map_movement(fit: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     An arrow's width is the net flow as a share of its age group's fish. Flows under 1% are not
     drawn. A dot's area is the region's share of those fish.
     """
-    shapes, styles = _shapes(fit), species_styles(fit)
-    regions = [shapes[region] for region in fit.region.values]
+    regions, styles = _on_map(fit), species_styles(fit)
     anchors = _anchors(regions)
     with house_style():
         figure, grid = _map_grid(fit, len(styles), fit.sizes["age_group"], figure=figure)
@@ -181,7 +209,9 @@ def map_movement(fit: xr.Dataset, *, figure: Figure | None = None) -> Figure:
                 list(styles.values())[row],
             )
             axes.set_title(f"{label}, ages {own.age_group.item()}")
-            axes.add_geometries(regions, _DEGREES, facecolor="#f3f7fa", edgecolor="#bbbbbb", lw=0.3)
+            axes.add_geometries(
+                regions, axes.projection, facecolor="#f3f7fa", edgecolor="#bbbbbb", lw=0.3
+            )
             axes.scatter(
                 *anchors.T, 250 * own.region_share.values, colour, alpha=0.45, lw=0, zorder=3
             )

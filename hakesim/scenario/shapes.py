@@ -8,13 +8,21 @@ import shapely
 import xarray as xr
 
 from hakesim.errors import InputError, refuse
-from hakesim.io.geodata import parse_shapes, read_depths, shapes_text
+from hakesim.io.geodata import (
+    LAND,
+    chart_middle,
+    parse_shapes,
+    read_depths,
+    read_land,
+    shapes_middle,
+    shapes_text,
+)
+from hakesim.io.longitudes import middle, shape_near
 from hakesim.io.shipped import benguela_file
 from hakesim.io.text import read_text
 from hakesim.scenario.files import Folders
 from hakesim.scenario.geography import Geography
 
-LAND = "land"
 _MARGIN_DEGREES, _PRECISION_DEGREES = 1.0, 0.001
 
 
@@ -36,10 +44,13 @@ def region_shapes(geography: Geography, folders: Folders) -> str:
         )
         shapes = {name: shapes[name] for name in (*geography.regions, LAND) if name in shapes}
     else:
-        shapes = _from_depths(geography, read_depths(located("bathymetry", "bathymetry.nc")))
+        centre = middle([east for outline in geography.outlines.values() for east, _ in outline])
+        depth = read_depths(located("bathymetry", "bathymetry.nc"), centre)
+        shapes = _from_depths(geography, depth)
+    centre = shapes_middle(shapes[region] for region in geography.regions)
+    shapes = {name: shape_near(shape, centre) for name, shape in shapes.items()}
     if LAND not in shapes:
-        path = located("land", "land.geojson")
-        land = shapely.union_all(list(parse_shapes(read_text(path), str(path)).values()))
+        land = read_land(located("land", "land.geojson"), centre)
         around = shapely.union_all(list(shapes.values())).envelope.buffer(_MARGIN_DEGREES).envelope
         shapes = {name: shape - land for name, shape in shapes.items()} | {LAND: land & around}
     return shapes_text(
@@ -60,7 +71,8 @@ def _from_depths(geography: Geography, depth: xr.DataArray) -> dict[str, shapely
             [shapely.Polygon(r[0], r[1:]).buffer(0) for r in rings if len(r[0]) > 3]
         )
         if stratum.outline:
-            band &= shapely.Polygon(geography.outlines[stratum.outline]).buffer(0)
+            outline = shapely.Polygon(geography.outlines[stratum.outline])
+            band &= shape_near(outline, chart_middle(depth)).buffer(0)
         if not band.area:
             raise InputError(
                 f"geography.regions.{name}: the bathymetry has no sea of these depths in this "
