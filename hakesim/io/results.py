@@ -114,7 +114,7 @@ def save(result: xr.Dataset, path: str | PathLike[str], *, overwrite: bool = Fal
         raise InputError("Only hakesim results can be saved. Use xarray's own writers for others.")
     if (path := local_path(path)) is None:  # type: ignore[assignment]
         raise InputError("`save` needs a local path. Only `project` writes to a URL.")
-    plain = result.drop_encoding()
+    plain = _with_cf_encoding(result)
     with staged(path, overwrite, is_result) as scratch:
         if path.suffix.lower() in NETCDF_ENDINGS:
             write_netcdf(plain, scratch)
@@ -125,6 +125,17 @@ def save(result: xr.Dataset, path: str | PathLike[str], *, overwrite: bool = Fal
             plain.assign(lazy).to_zarr(scratch, **ZARR_OPTIONS)
             for name, group in _arviz_groups(plain).items():
                 group.to_zarr(scratch, mode="a", group=name, **ZARR_OPTIONS)
+
+
+def _with_cf_encoding(result: xr.Dataset) -> xr.Dataset:
+    """CF allows no fill value on coordinate variables or their bounds."""
+    plain = result.drop_encoding()
+    bounds = {each.attrs.get("bounds") for each in plain.variables.values()}
+    for name, values in plain.variables.items():
+        is_complete = name in plain.coords and not values.isnull().any()
+        if values.dtype.kind == "f" and (is_complete or name in {*plain.dims, *bounds}):
+            values.encoding["_FillValue"] = None
+    return plain
 
 
 def write_netcdf(result: xr.Dataset, path: Path) -> None:

@@ -55,3 +55,19 @@ def test_a_newer_format_is_refused(tmp_path, toy_fit):
     hs.save(toy_fit.assign_attrs(hakesim_format=99), tmp_path / "a.nc")
     with pytest.raises(hs.InputError, match="upgrade hakesim"):
         hs.open(tmp_path / "a.nc")
+
+
+@pytest.mark.parametrize("ending", ["zarr", "nc"])
+def test_coordinates_and_bounds_are_stored_without_a_fill_value(tmp_path, ending):
+    field = xr.Dataset(
+        {
+            "abundance": ("length", [1.0, float("nan")]),
+            "edges": (("length", "end"), [[0.0, 5]] * 2),
+        },
+        {"length": ("length", [0.0, 5.0], {"bounds": "edges"}), "area": ("length", [0.0, 0.0])},
+        {"hakesim_format": 1},
+    )
+    hs.save(field, path := tmp_path / f"field.{ending}")
+    with xr.open_dataset(path, decode_cf=False) as raw:
+        assert [name for name in raw.variables if "_FillValue" in raw[name].attrs] == ["abundance"]
+    xr.testing.assert_identical(hs.open(path), field)
