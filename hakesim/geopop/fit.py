@@ -21,6 +21,7 @@ from hakesim.geopop.grid import require_grid, sea_grid
 from hakesim.geopop.marginal import Marginal
 from hakesim.geopop.result import field_dataset, haul_variables, log_density, parameter_variables
 from hakesim.geopop.search import CONVERGED_DISTANCE, Search, difference_steps
+from hakesim.io.conventions import with_cf_attributes
 from hakesim.io.hauls import require_hauls
 from hakesim.io.results import coordinates, result_attributes, variable
 from hakesim.parallel import Progress, no_progress
@@ -110,7 +111,7 @@ def fit_geopop(
         result = _result(hauls, grid, marginal, optimum, held, upper)
     for failure in failures(result):
         warnings.warn(failure, ResultWarning, stacklevel=2)
-    return result.assign_attrs(
+    return with_cf_attributes(result, "fit_geopop").assign_attrs(
         result_attributes("geopop"),
         recruitment_sd=recruitment_sd,
         hessian="sampled" if is_sampled else "exact",

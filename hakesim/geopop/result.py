@@ -40,7 +40,7 @@ def field_dataset(
             if {"cell", "link"} & {*each.dims}
         },
         {name: grid.attrs[name] for name in GRID_ATTRIBUTES}
-        | {"Conventions": "CF-1.10", "species": hauls.attrs.get("species", "")}
+        | {"species": hauls.attrs.get("species", "")}
         | {"data_origin": hauls.attrs.get("data_origin", "observed")},
     )
 

@@ -14,6 +14,7 @@ from hakesim.geopop.design import arrange
 from hakesim.geopop.grid import require_grid, sea_grid
 from hakesim.geopop.prior import Prior
 from hakesim.geopop.result import field_dataset, log_density, parameter_variables
+from hakesim.io.conventions import with_cf_attributes
 from hakesim.io.geodata import read_depths
 from hakesim.io.hauls import haul_dataset, require_hauls
 from hakesim.io.results import result_attributes, variable
@@ -98,7 +99,8 @@ def simulate_hauls(
     hauls = hauls.assign_attrs(data_origin="simulated")
     truth = field_dataset(hauls, grid, design, log_density(prior, sources) + level)
     truth = truth.assign(parameter_variables(p.reported(point, design)[0]))
-    return hauls, truth.assign_attrs(result_attributes("geopop_truth"), seed=seed)
+    truth = truth.assign_attrs(result_attributes("geopop_truth"), seed=seed)
+    return hauls, with_cf_attributes(truth, "simulate_hauls")
 
 
 def draw_counts(

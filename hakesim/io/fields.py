@@ -14,6 +14,7 @@ import xarray as xr
 from hakesim import limits
 from hakesim.errors import InputError, ResultWarning, choices, refuse, unknown
 from hakesim.io.columns import Column, as_label
+from hakesim.io.conventions import with_cf_attributes
 from hakesim.io.field_cells import cell_sides, cell_variables
 from hakesim.io.longitudes import near
 from hakesim.io.results import NETCDF_ENDINGS, coordinates, result_attributes, variable
@@ -95,16 +96,17 @@ def read_field(
         message = f"{origin}: the lengths are unevenly spaced. Each class reaches to the next."
         warnings.warn(message, ResultWarning, stacklevel=2)
     is_simulated = given.attrs.get("data_origin") == "simulated"
-    return xr.Dataset(
+    field = xr.Dataset(
         {"abundance": variable("year length cell", numbers.values, "1", "abundance index")},
         coordinates(year=numbers.year.values, length=edges[:-1], cell=np.arange(numbers.shape[2]))
         | {"length_end": variable("length", ends, "cm", "upper edge of the class")}
         | places,
         result_attributes("field")
         | {key: value for key, value in given.attrs.items() if key == "trawled_depths"}
-        | {"species": species or given.attrs.get("species", ""), "Conventions": "CF-1.10"}
+        | {"species": species or given.attrs.get("species", "")}
         | {"data_origin": "simulated" if is_simulated else "observed"},
     )
+    return with_cf_attributes(field, "read_field")
 
 
 def _load(source: object, names: dict[str, str], origin: str) -> xr.Dataset:
