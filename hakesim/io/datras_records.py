@@ -50,7 +50,11 @@ _OTHER_NAMES = {
     "validaphia": "validaphiaid",
     "aphiaid": "validaphiaid",
 }
-_HEADER = re.compile(r"(?i)record[ _.]?(?:type|header)[\"'\s]*?([,;\t|])")
+_HEADER = re.compile(r"RECORD[ _.]?(TYPE|HEADER)")
+_DECIMAL_COMMA, _THOUSANDS = (
+    re.compile(r"\d,\d"),
+    re.compile(r"(?<![\w.])[1-9]\d{0,2}\.\d{3}(?![\w.])"),
+)
 _BLANKS = ["", "NA", "N/A", "#N/A", "NAN", "NULL"]
 MISSING = -9
 
@@ -78,7 +82,8 @@ def read_records(paths: Sequence[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
     surveys = {*codes(stations, "survey"), *codes(fish, "survey")} - {""}
     key = ["survey"] * (len(surveys) > 1 and "survey" in stations and "survey" in fish) + _HAUL
     for frame in (stations, fish):
-        frame["haul"] = frame[key[0]].str.cat(frame[key[1:]], sep=":")
+        names = frame[key[0]].str.cat(frame[key[1:]], sep=":")
+        frame["haul"] = names.str.replace(r"\.0+(:|$)", r"\1", regex=True)
     return stations, fish
 
 
@@ -108,21 +113,26 @@ def _blocks(source: str, text: str) -> dict[tuple[str, tuple[str, ...]], dict[in
     """The rows of each kind of record under each header, by line."""
     blocks: dict[tuple[str, tuple[str, ...]], dict[int, list[str]]] = {}
     header: tuple[str, ...] = ()
-    delimiter, first = match[1] if (match := _HEADER.search(text)) else ",", 0
+    delimiter, place = ",", 0
     for line, whole in enumerate(text.upper().replace("\N{MINUS SIGN}", "-").split("\n"), 1):
-        cells = _split(whole, delimiter)
         if _HEADER.search(whole):
-            names = [re.sub(r"[ _.]", "", cell.lower()) for cell in cells]
+            mark = max(",;\t|", key=whole.count)
+            names = [re.sub(r"[ _.]", "", cell.lower()) for cell in _split(whole, mark)]
             names = [_OTHER_NAMES.get(name, name) for name in names]
             if "recordtype" in names:
-                first = names.index("recordtype")  # R and pandas write row numbers before it
-                header = tuple(names[first:])
+                header, delimiter, place = tuple(names), mark, names.index("recordtype")
                 continue
-        kind = "".join(cells[first : first + 1])
+        cells = _split(whole, delimiter)
+        kind = "".join(cells[place : place + 1])
         if kind in _NEEDED:
+            if delimiter != "," and _DECIMAL_COMMA.search(whole) and _THOUSANDS.search(whole):
+                raise InputError(
+                    f"{source}: row {line} has both commas and points in its numbers. Save it "
+                    "without thousands separators."
+                )
             if not header:
                 raise InputError(f"{source}: row {line} has no header above it. Add ICES's own.")
-            blocks.setdefault((kind, header), {})[line] = cells[first:]
+            blocks.setdefault((kind, header), {})[line] = cells
         elif header and any(cells) and kind != "CA":
             raise InputError(
                 f"{source}: row {line} is not an HH, HL or CA record. Correct or delete it."
@@ -152,7 +162,10 @@ def _table(header: tuple[str, ...], rows: dict[int, list[str]]) -> pd.DataFrame:
     frame = pd.DataFrame(
         [(cells + [""] * usual)[:usual] for cells in rows.values()], rows, list(header[:usual])
     )
-    return frame.loc[:, ~frame.columns.duplicated()].assign(problem=problems)
+    # R and pandas write row numbers in a column without a name.
+    return frame.loc[:, ~frame.columns.duplicated() & (frame.columns != "")].assign(
+        problem=problems
+    )
 
 
 def _texts(path: Path) -> Iterator[tuple[str, str]]:

@@ -71,7 +71,8 @@ def parse_shapes(
         features = document.get("features", [document])
         shapes: dict[str, list[shapely.Geometry]] = {}
         for number, feature in enumerate(features):
-            name = str((feature.get("properties") or {}).get("name", number))
+            name = (feature.get("properties") or {}).get("name")
+            name = str(number if name is None else name)
             shapes.setdefault(name, []).append(
                 shapely.geometry.shape(feature.get("geometry", feature))
             )

@@ -26,6 +26,6 @@ def test_a_saved_field_follows_cf(kind, simulated, geopop, tmp_path):
             assert getattr(values, "standard_name", None) == POSITIONS.get(values.units), name
             for other in getattr(values, "coordinates", "").split():
                 assert {*file[other].dimensions} <= {*values.dimensions}
-            if name in file.dimensions and values.dtype is not str:
+            if name in file.dimensions and np.issubdtype(values.dtype, np.number):
                 assert not {"_FillValue", "missing_value"} & {*values.ncattrs()}, name
                 assert (np.diff(values[:]) > 0).all()
