@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -10,8 +11,9 @@ from hakesim.io.dates import read_date
 from hakesim.io.numbers import read_number
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "<na>", "nat", "null", "-", "–", "—"}
+PERCENT = {"": 1.0, "%": 0.01}
 _UNIT = re.compile(r"per|/|(^|_)(k?g|k?t|n)(_|$)")
-_STATISTIC = re.compile(r"(^|_)(se|sd|cv|var|error|lower|upper|ci|log|ln)(_|$)")
+STATISTIC = re.compile(r"(^|_)(se|sd|cv|var|error|lower|upper|ci|log|ln)(_|$)")
 _WORDS = ("label", "text", "date")
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -20,7 +22,12 @@ Cell = str | int | float
 
 def as_label(text: object) -> str:
     """A header or label without its case, spaces and brackets."""
-    return re.sub(r"[\s()\[\]_\u200b]+", "_", str(text).casefold()).strip("_")
+    folded = unicodedata.normalize("NFC", str(text).casefold())
+    return re.sub(r"[\s()\[\]_\u200b]+", "_", folded).strip("_")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().casefold() in MISSING
 
 
 @dataclass(frozen=True)
@@ -38,7 +45,9 @@ class Column:
     units: Mapping[str, float] = field(default_factory=dict)
     any_unit: bool = False
     aliases: tuple[str, ...] = ()  # if given, the headers that it may have
-    synonyms: Mapping[str, str] = field(default_factory=dict)  # of its labels
+    synonyms: Mapping[str, str] = field(default_factory=dict)  # every known label, and its meaning
+    default: str | None = None  # the label of every row, if the column is absent
+    alternative: str = ""  # a column that may be given in its place
 
     @property
     def header(self) -> str:
@@ -61,15 +70,15 @@ class Column:
         for name in self.aliases or [self.name]:
             if header == name or header.startswith(f"{name}_"):
                 unit = header.removeprefix(name).removeprefix("_")
-                is_relative = self.any_unit and _UNIT.search(unit) and not _STATISTIC.search(unit)
+                is_relative = self.any_unit and _UNIT.search(unit) and not STATISTIC.search(unit)
                 if is_relative or unit in (self.units or [""]):
                     return unit
         return None
 
-    def convert(self, cell: str, shown: set[str], delimiter: str) -> Cell:
+    def convert(self, cell: str, shown: set[str], delimiter: str, unit: str = "") -> Cell:
         """`shown` is what other cells reveal: the decimal mark, or whether the day comes first."""
         given = cell.strip()
-        if given.casefold() in MISSING:
+        if is_missing(given):
             if self.may_be_blank:
                 return math.nan if self.is_numeric else ""
             raise ValueError("the value is missing. Fill it in.")
@@ -81,13 +90,23 @@ class Column:
             return re.sub(r"^(\d+)\.0$", r"\1", given)
         if self.kind == "date":
             return read_date(given, shown)
-        value = read_number(given, shown, delimiter, self.kind == "integer")
+        if given.endswith("%") and ("%" in self.units or not self.units):
+            value = read_number(given[:-1], shown, delimiter) / (1 if unit == "%" else 100)
+        else:
+            value = read_number(given, shown, delimiter, self.kind == "integer")
         if value < 0 and self.kind != "number":
-            raise ValueError(f"{given} is negative. Correct it.")
+            raise ValueError(f"{given} is negative. {self._remedy(given)}")
         if self.kind == "integer":
             if not value.is_integer() or value > 1e9:
                 raise ValueError(f"'{given}' is not a plausible whole number. Correct it.")
             return int(value)
         if value == 0 and self.kind == "positive":
-            raise ValueError("must be above zero. Correct it, or leave out a row that has no data.")
+            raise ValueError(f"must be above zero. {self._remedy(given)}")
         return value
+
+    def _remedy(self, given: str) -> str:
+        if self.may_be_blank:
+            return "If it stands for a missing value, leave the cell blank; if not, correct it."
+        if re.fullmatch(r"[-−]9+([.,][09]*)?", given):
+            return "If it stands for a missing value, one is needed here: give your best estimate."
+        return "Give depths as positive numbers." if self.name == "depth" else "Correct it."

@@ -34,7 +34,7 @@ def table_text(source: TableSource, kind: str) -> tuple[str, str]:
         frame = (
             source if isinstance(source, pd.DataFrame | pd.Series) else _frame(source, kind, name)
         )
-        return frame.to_csv(index=any(frame.index.names), lineterminator="\n"), name
+        return _frame_text(pd.DataFrame(frame)), name
     if not isinstance(source, str | PathLike):
         raise InputError(
             f"{kind}: must be a path, a DataFrame or a Dataset, not {type(source).__name__}."
@@ -44,6 +44,16 @@ def table_text(source: TableSource, kind: str) -> tuple[str, str]:
         return read_text(path), str(source)
     text, sheet = sheet_text(path, sheet, kind)
     return text, f"{path}, sheet '{sheet}'"
+
+
+def _frame_text(frame: pd.DataFrame) -> str:
+    """With the index if it may hold labels or years, and a pivot's levels of headers joined."""
+    index = frame.index
+    is_counter = pd.api.types.is_integer_dtype(index) and not (len(index) and index.min() > 1800)
+    joined = [" ".join(map(str, h)) if isinstance(h, tuple) else h for h in frame.columns]
+    return frame.set_axis(joined, axis=1).to_csv(
+        index=any(index.names) or not is_counter, lineterminator="\n"
+    )
 
 
 def _frame(source: xr.Dataset | xr.DataArray, kind: str, name: str) -> pd.DataFrame:

@@ -1,29 +1,25 @@
 """The one reader of input tables: finds the header, converts cells and reports every bad one."""
 
-import csv
-import io
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from difflib import get_close_matches
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from hakesim import limits
-from hakesim.errors import InputError, refuse
+from hakesim.errors import refuse
+from hakesim.io import totals
 from hakesim.io.columns import FORMULA_STARTS, Cell, Column, as_label
 from hakesim.io.dates import orders_shown
+from hakesim.io.headers import Found
 from hakesim.io.numbers import marks_shown
+from hakesim.io.series_columns import SeriesHeaders, stacked, with_quantities_as_columns
 from hakesim.io.sources import TableSource, table_text
-from hakesim.io.wide_tables import (
-    Wide,
-    as_long,
-    class_columns,
-    may_be_a_class,
-)
+from hakesim.io.suspect_values import suspect_values
+from hakesim.io.table_cells import Cells, split_cells
+from hakesim.io.table_layout import Layout, find_layout
+from hakesim.io.wide_tables import Wide, as_long
 
-_DELIMITERS = ",;\t|"
-_HEADER_SEARCH_LINES = 30
+_MOST_REMARKS = 10
 
 
 @dataclass(frozen=True)
@@ -57,173 +53,145 @@ def parse_table(
     text: str, source: str, columns: Sequence[Column], wide: Wide | None = None
 ) -> Table:
     """Read delimited text. The caller adds its own checks to `problems`, and refuses them all."""
-    delimiter, headers, cells, problems = _cells(text, source, columns)
-    classes = class_columns(headers, columns, wide)
-    spread = {wide.size, *wide.amounts} if wide and classes else set()
-    found = _locate(headers, source, [column for column in columns if column.name not in spread])
-    if wide and classes:
-        found += [(Column(str(p), "non_negative", may_be_blank=True), p, "") for p in classes]
-    numeric = (cells[place].unique() for column, place, _ in found if column.is_numeric)
-    marks, converted, faults = marks_shown(c for each in numeric for c in each), {}, []
-    for column, place, unit in found:
-        shown = orders_shown(cells[place].unique()) if column.kind == "date" else marks
-        values, causes = _convert(cells[place], column, shown, delimiter)
-        converted[column.name] = values * column.units[unit] if column.units else values
-        faults += [
-            (n, f"row {n}, column '{headers[place]}': {cause}") for n, cause in causes.items()
-        ]
-    rows = pd.DataFrame(converted, cells.index).drop(list({line for line, _ in faults}))
-    messages = tuple(message for _, message in sorted(problems + faults, key=lambda each: each[0]))
+    reader = SeriesHeaders(columns, wide)
+    cells = split_cells(text, source, columns, reader)
+    cells.headers, cells.rows = with_quantities_as_columns(cells.headers, cells.rows, reader)
+    layout = find_layout(cells, source, columns, wide, reader)
+    found = {each.column.name: each for each in layout.named}
+    found |= {str(each.place): each for each in layout.spread}
+    typed, faults = _read_cells(cells, found)
+    factors = {name: c.units[unit] for name, (c, _, unit) in found.items() if c.units}
+    rows = typed.assign(**{name: typed[name] * factor for name, factor in factors.items()})
+    summaries = _check_total_rows(rows, typed, cells, layout, found, {line for line, _ in faults})
+    faults = [fault for fault in faults if fault[0] not in summaries]
+    rows = rows.drop(list({*summaries, *(line for line, _ in faults)}))
+    messages = tuple(text for _, text in sorted(cells.problems + faults, key=lambda each: each[0]))
+    cells.doubts += _check_total_columns(rows, layout, cells.headers, factors)
+    cells.doubts += _suspects(typed.loc[rows.index], found, layout, cells.headers)
+    if layout.size:
+        rows = rows.drop(columns=[str(p) for p in layout.series if p not in layout.classes])
+        rows = as_long(rows, layout.classes, layout.size, [each.name for each in reader.amounts])
+    elif layout.series:
+        rows = stacked(rows, layout.series, columns)
     if rows.empty:
         refuse(source, messages or ["has a header but no rows. Add the data."])
-    names = {c.name: headers[place] if c.any_unit else c.header for c, place, _ in found}
-    table = Table(
-        source, rows, names, problems=messages, doubts=_near_misses(headers, found, columns, spread)
-    )
-    if not (wide and classes):
-        return table
-    size = next(column for column in columns if column.name == wide.size)
-    read = {place for _, place, _ in found}
-    strays = [
-        f"column '{header}' stands among those of {wide.size}s, but is not one. Correct its "
-        "header, or move it."
-        for place, header in enumerate(headers)
-        if place not in read
-        and min(classes) - 1 <= place <= max(classes) + 1
-        and (min(classes) < place < max(classes) or may_be_a_class(header, cells[place]))
-    ]
-    return replace(
-        table,
-        problems=(*strays, *messages),
-        rows=as_long(rows, classes, wide),
-        headers={**names, size.name: size.header},
-    )
+    if layout.defaults or (layout.series and not layout.size):
+        rows = rows.assign(**layout.defaults)
+        rows = rows[[column.name for column in columns if column.name in rows]]
+    names = {column.name: column.header for column in columns}
+    names |= {c.name: f"{c.name}_{unit}" for c, _, unit in layout.named if c.any_unit and unit}
+    return Table(source, rows, names, few(cells.notes), None, messages, few(cells.doubts))
 
 
-def _cells(
-    text: str, source: str, columns: Sequence[Column]
-) -> tuple[str, list[str], pd.DataFrame, list[tuple[int, str]]]:
-    """The delimiter, the headers, the cells under them by line, and the ragged rows' problems."""
-    first_lines = [
-        line[:100_000] for line in text.split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES]
-    ]
+def few(remarks: Sequence[str]) -> tuple[str, ...]:
+    more = len(remarks) - _MOST_REMARKS
+    return (*remarks[:_MOST_REMARKS], *[f"{more} more remarks are not shown."] * (more > 0))
 
-    def named(candidate: tuple[int, str]) -> int:
-        start, delimiter = candidate
-        headers = [as_label(cell.strip(' "')) for cell in first_lines[start].split(delimiter)]
-        return sum(any(c.unit_in(h) is not None for h in headers) for c in columns)
 
-    start, delimiter = max(
-        ((s, d) for s in range(len(first_lines)) for d in _DELIMITERS), key=named
-    )
-    if not named((start, delimiter)):
-        expected = ", ".join(column.header for column in columns if column.required)
-        raise InputError(f"{source}: has no header row. Start the file with: {expected}")
-    reader = csv.reader(
-        io.StringIO(text.split("\n", start)[-1]),
-        delimiter=delimiter,
-        skipinitialspace=True,
-    )
-    shared: dict[str, str] = {}  # one copy of each spelling
-    body: dict[int, tuple[str, ...]] = {}
-    try:
-        headers = [as_label(cell) for cell in next(reader)]
-        for row in reader:
-            if "".join(row).strip():
-                body[start + reader.line_num] = tuple(map(shared.setdefault, row, row))
-    except csv.Error as error:
-        raise InputError(
-            f"{source}: row {start + reader.line_num}: {error}. Look for an unclosed quote."
-        ) from None
-    body = _without_row_names(body, len(headers))
-    while not headers[-1]:
-        headers.pop()
-    limits.within(source, len(headers), limits.TABLE_COLUMNS, "columns", "Give one row a value.")
-    width = len(headers)
-    problems = [
-        (
-            line,
-            f"row {line}: has {len(row)} cells, but the header has {width}. "
-            f"Look for a missing or stray {delimiter!r}.",
+def _read_cells(
+    cells: Cells, found: Mapping[str, Found]
+) -> tuple[pd.DataFrame, list[tuple[int, str]]]:
+    """The values in the units that they were typed in, and by line why any is refused."""
+    text = cells.rows
+    unused = text.index
+    for each in found.values():  # as of a row that only holds a note beside the table
+        unused = unused[text[each.place][unused].isin([""])]
+    cells.rows = text = text.drop(unused)
+    marked: set[int] = set()
+    for column, place, _ in found.values():
+        if column.kind != "text" and (has_mark := text[place].isin(cells.unmarked)).any():
+            text.loc[has_mark, place] = text[place][has_mark].map(cells.unmarked)
+            marked.update(text.index[has_mark])
+    if marked:
+        lines = ", ".join(map(str, sorted(marked)[:_MOST_REMARKS]))
+        cells.doubts.append(
+            f"row {lines}: read without the mark of a footnote. Check what it says."
         )
-        for line, row in body.items()
-        if len(row) < width or "".join(row[width:]).strip()
-    ]
-    problems += [
-        (
-            line,
-            f"row {line}: a cell runs over several rows of the table. Look for an unclosed quote.",
+    numeric = (text[place].unique() for column, place, _ in found.values() if column.is_numeric)
+    marks, converted, faults = marks_shown(c.rstrip("% ") for each in numeric for c in each), {}, []
+    for name, (column, place, unit) in found.items():
+        shown = orders_shown(text[place].unique()) if column.kind == "date" else marks
+        converted[name], causes = _convert(text[place], column, unit, shown, cells.delimiter)
+        header = as_label(cells.headers[place]) or name
+        if not (name == "cv" and "se" in found):  # which is then only compared
+            faults += [(n, f"row {n}, column '{header}': {cause}") for n, cause in causes.items()]
+    return pd.DataFrame(converted, text.index), faults
+
+
+def _check_total_rows(
+    rows: pd.DataFrame,
+    typed: pd.DataFrame,
+    cells: Cells,
+    layout: Layout,
+    found: Mapping[str, Found],
+    faulty: set[int],
+) -> set[int]:
+    """The lines of totals and means. One that has no parts is left to be judged as data."""
+    additive = {name: each for name, each in found.items() if each.column.name in totals.ADDITIVE}
+    keys = [each for each in layout.named if totals.is_key(each.column)]
+    words = totals.summary_rows(cells.rows, keys, layout.unread)
+    data, lines, previous = typed.drop(words.index), set(), 0
+    labels = {line: totals.stated_keys(cells.rows.loc[line], keys) for line in words.index}
+    is_whole = faulty <= set(words.index) and not cells.problems
+    for line, places in totals.parts_of(rows.drop(words.index), labels):
+        if not len(places):
+            continue
+        lines.add(line)
+        # A subtotal may be that of the rows since the one before.
+        block = places[(data.index[places] > previous) & (data.index[places] < line)]
+        previous = line
+        for name, (column, place, _) in additive.items():
+            total, values = typed.at[line, name], data[name].to_numpy()
+            if (
+                is_whole
+                and totals.is_sum(words[line])
+                and not any(
+                    totals.adds_up(total, values[each], column.name == "count")
+                    for each in (places, block)
+                )
+            ):
+                header = cells.headers[place]
+                cells.doubts.append(totals.disagreement(line, header, total, values[places]))
+    if lines:
+        cells.notes.append(f"{len(lines)} row(s) of totals or means are not counted.")
+    return lines
+
+
+def _check_total_columns(
+    rows: pd.DataFrame, layout: Layout, headers: list[str], factors: Mapping[str, float]
+) -> Iterator[str]:
+    for place, total in layout.series.items():
+        if not (totals.is_sum(total.summary) and total.amount.name in totals.ADDITIVE):
+            continue
+        every = {
+            p: s for p, s in layout.series.items() if not s.summary and s.amount == total.amount
+        }
+        own = [p for p, each in every.items() if total.labels.items() <= each.labels.items()]
+        stated, parts, all_parts = (
+            rows[list(map(str, places))].to_numpy(float) / factors.get(str(place), 1)
+            for places in ([place], own, every)
         )
-        for cell in shared
-        if "\n" in cell and cell.count(delimiter) >= width - 1 > 0
-        for line, row in body.items()
-        if cell in row
-    ]
-    for line, _ in problems:
-        body.pop(line, None)
-    cells = pd.DataFrame([row[:width] for row in body.values()], list(body), range(width), object)
-    return delimiter, headers, cells, problems
+        for line, (value,), some, more in zip(rows.index, stated, parts, all_parts, strict=True):
+            is_exact = total.amount.name == "count"
+            if not any(totals.adds_up(value, each, is_exact) for each in (some, more)):
+                yield totals.disagreement(line, headers[place], value, some)
 
 
-def _without_row_names(body: dict[int, tuple[str, ...]], width: int) -> dict[int, tuple[str, ...]]:
-    """R's write.table puts the rows' numbers first, without a header for them."""
-    names = [row[0] for row in body.values()]
-    is_named = all(len(row) == width + 1 for row in body.values()) and all(
-        map(str.isdecimal, names)
-    )
-    # Years in the first column, with a stray delimiter at the end of each row, look the same.
-    if (
-        is_named
-        and len(set(names)) == len(names)
-        and (
-            names[:1] == ["1"]
-            or (all(r[-1] for r in body.values()) and not all(1800 < int(n) < 2200 for n in names))
-        )
-    ):
-        return {line: row[1:] for line, row in body.items()}
-    return body
-
-
-def _locate(
-    headers: list[str], source: str, columns: Sequence[Column]
-) -> list[tuple[Column, int, str]]:
-    """Each column that is present, with its position and unit."""
-    found, problems = [], []
-    for column in columns:
-        hits = [(n, unit) for n, h in enumerate(headers) if (unit := column.unit_in(h)) is not None]
-        if len(hits) == 1:
-            found.append((column, *hits[0]))
-        elif hits:
-            names = " and ".join(f"'{headers[place]}'" for place, _ in hits)
-            problems.append(f"columns {names} both give {column.name}. Keep one.")
-        elif column.required:
-            names = " or ".join(f"'{name}'" for name in column.headers[:3])
-            nearest = get_close_matches(column.header, headers, 1, 0.7)
-            remedy = f"Is it '{nearest[0]}'? Rename it." if nearest else "Add or rename it."
-            problems.append(f"no column {names} among {', '.join(headers[:30])}. {remedy}")
-    refuse(source, problems)
-    return found
-
-
-def _near_misses(
-    headers: list[str],
-    found: list[tuple[Column, int, str]],
-    columns: Sequence[Column],
-    spread: set[str],
-) -> tuple[str, ...]:
-    """Columns that are not read, whose names are nearly that of an optional one."""
-    used = {column.name for column, _, _ in found} | spread
-    absent = [name for column in columns if column.name not in used for name in column.headers]
-    others = set(headers) - {headers[place] for _, place, _ in found}
-    return tuple(
-        f"column '{header}' is not read. If it is '{nearest[0]}', rename it."
-        for header in sorted(others)
-        if (nearest := get_close_matches(header, absent, 1, 0.8))
-    )
+def _suspects(
+    typed: pd.DataFrame, found: Mapping[str, Found], layout: Layout, headers: list[str]
+) -> Iterator[str]:
+    for name, (column, place, _) in found.items():
+        if column.is_numeric and column.kind != "integer" and place not in layout.series:
+            yield from suspect_values(typed[[name]], column, [headers[place]])
+    parts = {p: each.amount for p, each in layout.series.items() if not each.summary}
+    for column in {each.name: each for each in parts.values()}.values():
+        places = [place for place, each in parts.items() if each.name == column.name]
+        own = typed[list(map(str, places))]
+        yield from suspect_values(own, column, [headers[place] for place in places])
 
 
 def _convert(
-    cells: pd.Series, column: Column, shown: set[str], delimiter: str
+    cells: pd.Series, column: Column, unit: str, shown: set[str], delimiter: str
 ) -> tuple[np.ndarray, pd.Series]:
     """The column's values, and by line why any cell is refused. Each spelling is read once."""
     codes, spellings = pd.factorize(cells)
@@ -231,9 +199,9 @@ def _convert(
     causes = np.full(len(spellings), "", dtype=object)
     for place, cell in enumerate(spellings):
         try:
-            values.append(column.convert(cell, shown, delimiter))
+            values.append(column.convert(cell, shown, delimiter, unit))
         except ValueError as cause:
-            values.append(0 if column.is_numeric else "")
+            values.append(0 if column.kind == "integer" else np.nan if column.is_numeric else "")
             causes[place] = str(cause)
     kind = int if column.kind == "integer" else float if column.is_numeric else object
     why = pd.Series(causes[codes], cells.index)

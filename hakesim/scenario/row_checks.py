@@ -9,6 +9,12 @@ from hakesim.errors import choices
 from hakesim.scenario.settings import Settings
 from hakesim.scenario.spatial_checks import occupied_regions
 
+_OR = {
+    "species": " Or list it in a species' 'aliases', or set data.ignore_other_species.",
+    "sex": " Leave it blank for the sexes together.",
+    "region": " Leave it blank for all that the fleet or survey covers.",
+}
+
 
 def describe(labels: Mapping[str, object]) -> str:
     return ", ".join(f"{column} '{label}'" for column, label in labels.items() if label != "")
@@ -20,6 +26,8 @@ def years_outside(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
         yield (
             f"{first_row(same)}, column 'year': {year} is outside the model's years, "
             f"{model.first_year}-{model.last_year}. Correct it, or change them in [model]."
+            + " Or set data.ignore_later_years."
+            * (year > model.last_year)
         )
 
 
@@ -27,14 +35,18 @@ def unknown_labels(rows: pd.DataFrame, column: str, known: Collection[str]) -> I
     if column in rows:
         for label, same in rows[~rows[column].isin([*known, ""])].groupby(column):
             where = f"{first_row(same)}, column '{column}'"
-            yield f"{where}: '{label}' is unknown. {choices(label, known)}"
+            yield f"{where}: '{label}' is unknown. {choices(label, known)}{_OR.get(column, '')}"
 
 
 def repeated(rows: pd.DataFrame, keys: Sequence[str]) -> Iterator[str]:
     keys = [key for key in keys if key in rows]
+    are_parts = {"catch", "count"} & set(rows)
+    remedy = "Add them up if they are parts of it; if not, keep one." if are_parts else "Keep one."
+    if "region" not in rows and {"cpue", "biomass"} & set(rows):
+        remedy = "Keep one, or if they are of different regions, name those in a column 'region'."
     for labels, same in rows[rows.duplicated(keys, keep=False)].groupby(keys, sort=False):
         lines = " and ".join(map(str, same.index[:5]))
-        yield f"rows {lines}: repeat {describe(dict(zip(keys, labels, strict=True)))}. Keep one."
+        yield f"rows {lines}: repeat {describe(dict(zip(keys, labels, strict=True)))}. {remedy}"
 
 
 def first_row(rows: pd.DataFrame) -> str:

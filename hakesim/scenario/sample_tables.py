@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from hakesim.errors import refuse
-from hakesim.io.tables import Table
+from hakesim.io.tables import Table, few
 from hakesim.scenario.classes import classes_for, is_multiple
+from hakesim.scenario.plausibility import unlikely_amounts
 from hakesim.scenario.row_checks import (
     describe,
     first_row,
@@ -68,7 +69,8 @@ def check_samples(
     else:
         problems += _composition_problems(kind, used, settings)
     refuse(table.source, problems)
-    return replace(table, rows=rows, notes=(*table.notes, *notes))
+    doubts = few(list(unlikely_amounts(used, amounts[0], sample)))
+    return replace(table, rows=rows, notes=(*table.notes, *notes), doubts=(*table.doubts, *doubts))
 
 
 def _gears(rows: pd.DataFrame, settings: Settings, earlier: Mapping[str, Table]) -> list[str]:
@@ -110,7 +112,10 @@ def _class_problems(kind: str, rows: pd.DataFrame, settings: Settings) -> Iterat
         return
     labels, grid = classes_for(kind, settings)
     for length, same in rows[rows.length > 2 * grid[-1]].groupby("length"):
-        yield f"{first_row(same)}: {length:g} is far beyond the model's {grid[-1]:g} cm. Use cm."
+        yield (
+            f"{first_row(same)}: {length:g} cm is far beyond the model's {grid[-1]:g} cm. Correct "
+            "it, or if the lengths are in mm, say so in the header."
+        )
     step = labels[1] - labels[0]
     for source, own in rows.groupby("source"):
         lengths = np.unique(own.length)

@@ -8,9 +8,11 @@ import pandas as pd
 
 from hakesim.errors import choices, refuse
 from hakesim.io.columns import as_label
-from hakesim.io.tables import Table
+from hakesim.io.tables import Table, few
+from hakesim.scenario.plausibility import jumps, unlikely_errors
 from hakesim.scenario.row_checks import (
     describe,
+    first_row,
     out_of_reach,
     repeated,
     unknown_labels,
@@ -22,7 +24,7 @@ from hakesim.scenario.spatial_checks import occupied_regions
 
 # The column that each table's values are in.
 MEASURES = {"catch": "catch", "cpue": "cpue", "survey": "biomass", "combined_cpue": "cpue"}
-_SUSPECT_RATIO = 500
+_MOST_CV = 2  # as a fraction; a column of larger ones is in percent
 
 
 def owner_column(kind: str) -> str:
@@ -49,6 +51,7 @@ def check_series(
 ) -> Table:
     """Name each row's fleet or survey, and check the rows against the model."""
     owner, marks = owner_column(kind), owners(kind, settings)
+    table = _with_standard_errors(table) if "cv" in table.rows else table
     rows = table.rows.dropna(subset=MEASURES[kind]).copy()
     hits = pd.DataFrame(
         {name: (rows[list(mark)] == pd.Series(mark)).all(axis=1) for name, mark in marks.items()},
@@ -88,21 +91,28 @@ def check_series(
     elif kind == "survey":
         problems += _survey_problems(rows, settings)
     refuse(table.source, problems)
-    return replace(table, rows=rows, doubts=(*table.doubts, *_jumps(kind, rows)))
+    doubts = [*jumps(rows, MEASURES[kind], owner), *(unlikely_errors(rows) if "se" in rows else ())]
+    return replace(table, rows=rows, doubts=(*table.doubts, *few(doubts)))
 
 
-def _jumps(kind: str, rows: pd.DataFrame) -> Iterator[str]:
-    """Values that are about a thousand times their neighbours, as a slip of the unit makes them."""
-    measure, keys = MEASURES[kind], [owner_column(kind), "species", "sex", "region"]
-    rows = rows[rows[measure] > 0].sort_values("year")
-    before = rows.groupby([key for key in keys if key in rows])[["year", measure]].shift()
-    ratio = rows[measure] / before[measure]
-    for line in rows.index[(ratio > _SUSPECT_RATIO) | (ratio < 1 / _SUSPECT_RATIO)]:
-        size = f"{ratio[line]:,.0f} times" if ratio[line] > 1 else f"1/{1 / ratio[line]:,.0f} of"
-        yield (
-            f"row {line}: the {measure} of {rows.year[line]} is {size} that of "
-            f"{before.year[line]:.0f}. Check their units."
-        )
+def _with_standard_errors(table: Table) -> Table:
+    """A CV gives the standard error where there is none, and is compared with it elsewhere."""
+    rows, doubts = table.rows.copy(), []
+    if rows.cv.median() > _MOST_CV:
+        rows["cv"] /= 100
+        if "se" not in rows or (rows.se.isna() & rows.cv.notna()).any():
+            doubts.append(
+                "the CVs are too large for fractions, and are read as percent. If they "
+                "are so, head them 'cv_percent'."
+            )
+    implied = rows.cv * rows.biomass
+    if "se" not in rows:
+        rows.insert(rows.columns.get_loc("cv"), "se", np.nan)
+    rows["se"] = np.where(rows.se.isna(), implied, rows.se)
+    if len(odd := rows[abs(rows.se - implied) > 0.01 * rows.biomass + 0.2 * implied]):
+        doubts.append(f"{first_row(odd)}: the CV disagrees with the se, which is used. Check both.")
+    rows = rows.drop(columns="cv")
+    return replace(table, rows=rows, doubts=(*table.doubts, *doubts))
 
 
 def _is_assumed(kind: str, name: str, settings: Settings) -> bool:
@@ -126,16 +136,17 @@ def _unowned(
     rows: pd.DataFrame, hits: pd.DataFrame, marks: dict[str, dict[str, str]], owner: str
 ) -> Iterator[str]:
     columns = list(dict.fromkeys(key for mark in marks.values() for key in mark))
-    for line in rows.index[hits.sum(axis=1) != 1]:
-        if claimed := list(hits.columns[hits.loc[line].astype(bool)]):
-            yield f"row {line}: matches both {' and '.join(claimed)}. Narrow their 'match'."
-        else:
-            labels = rows.loc[line, columns]
-            known = ["/".join(mark.values()) for mark in marks.values()]
-            yield (
-                f"row {line}: no {owner} in the scenario has {describe(labels.to_dict())}. "
-                f"{choices('/'.join(labels), known)}"
-            )
+    for line, own in hits[hits.sum(axis=1) > 1].iterrows():
+        yield f"row {line}: matches both {' and '.join(own.index[own])}. Narrow their 'match'."
+    known, strays = ["/".join(mark.values()) for mark in marks.values()], rows[~hits.any(axis=1)]
+    for labels, same in (
+        strays.groupby(columns, sort=False) if columns else [((), strays)][: len(strays)]
+    ):
+        named = describe(dict(zip(columns, labels, strict=True))) or "these rows"
+        yield (
+            f"{first_row(same)}: no {owner} in the scenario has {named}. "
+            f"{choices('/'.join(labels), known)}"
+        )
 
 
 def _catch_gaps(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
@@ -179,8 +190,8 @@ def _catch_gaps(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
 
 
 def _survey_problems(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
-    for line in rows.index[rows.se.isna()]:
-        yield f"row {line}, column 'se': a biomass needs its standard error. Fill it in."
+    for line, year in rows.year[rows.se.isna()].items():
+        yield f"row {line}: the {year} biomass needs its standard error or CV. Fill it in."
     reference = settings.data.reference_gear
     if reference is None and "gear" in rows and rows.gear.nunique() > 1:
         yield (

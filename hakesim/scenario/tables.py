@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from hakesim.io.columns import Column, as_label
-from hakesim.io.tables import Table, Wide, parse_table
-from hakesim.scenario.sample_tables import check_ageing_error, check_samples
-from hakesim.scenario.series_tables import MEASURES, check_series, owners
+from hakesim.io.columns import PERCENT, Column, as_label
+from hakesim.io.tables import Table, parse_table
+from hakesim.io.wide_tables import Wide
+from hakesim.scenario.sample_tables import JUVENILE, check_ageing_error, check_samples
+from hakesim.scenario.series_tables import MEASURES, check_series, owner_column, owners
 from hakesim.scenario.settings import Settings
 
 
@@ -32,8 +33,8 @@ _LENGTH, _AGE = (
     Column("age", "integer"),
 )
 _AMOUNT = (
-    Column("count", "non_negative", required=False),
-    Column("proportion", "non_negative", required=False),
+    Column("count", "non_negative", required=False, alternative="proportion"),
+    Column("proportion", "non_negative", required=False, units=PERCENT, alternative="count"),
     Column("sample_size", "non_negative", required=False, may_be_blank=True),
 )
 
@@ -53,7 +54,8 @@ COLUMNS = {
         _REGION,
         Column("gear", "label", required=False),
         Column("biomass", "positive", may_be_blank=True, units=_MASS),
-        Column("se", "positive", may_be_blank=True, units=_MASS),
+        Column("se", "positive", may_be_blank=True, units=_MASS, alternative="cv"),
+        Column("cv", "positive", required=False, may_be_blank=True, units=PERCENT),
     ),
     "combined_cpue": (_YEAR, _CPUE),
     "lengths": (*_SAMPLE, _optional_label("species"), _LENGTH, *_AMOUNT),
@@ -76,28 +78,57 @@ COLUMNS = {
 }
 
 
-_WIDE = {"lengths": Wide("length"), "ages": Wide("age"), "age_length_keys": Wide("age", ("count",))}
+_WIDE = {
+    "catch": Wide(None, ("catch",)),
+    "cpue": Wide(None, ("cpue",)),
+    "survey": Wide(None, ("biomass", "se", "cv")),
+    "combined_cpue": Wide(None, ("cpue",)),
+    "lengths": Wide("length"),
+    "ages": Wide("age"),
+    "age_length_keys": Wide("age", ("count",), "length"),
+    "ageing_error": Wide("read_age", ("probability",)),
+}
+
+
+def _columns(kind: str, marks: Mapping[str, Mapping[str, str]], settings: Settings) -> list[Column]:
+    """The table's columns, with the labels that this scenario gives them."""
+    columns = {column.name: column for column in (*COLUMNS[kind], _optional_label("origin"))}
+    model, owner = settings.model, owner_column(kind)
+    known = {
+        "species": [*settings.species],
+        "region": [*model.places],
+        "sex": [*model.sexes, *[JUVENILE] * (kind not in MEASURES)],
+        "source": [*settings.fleets, *settings.surveys],
+        owner: [*(settings.surveys if kind == "survey" else settings.fleets)],
+    }
+    marking = [name for mark in marks.values() for name in mark]
+    marking += ["gear"] if kind == "survey" and settings.data.reference_gear else []
+    for name in dict.fromkeys(marking):
+        known[name] = known.get(name, []) + [mark[name] for mark in marks.values() if name in mark]
+        if name != "region":
+            columns[name] = Column(name, "label", may_be_blank=name not in ("gear", "species"))
+    synonyms = {name: {label: label for label in labels} for name, labels in known.items()}
+    for name, each in settings.species.items():
+        synonyms["species"] |= {as_label(a): name for a in (each.label or name, *each.aliases)}
+    # A table need not name the only species that there is, nor its only fleet or survey.
+    sole = {"species": [*settings.species], owner: [m.get(owner) for m in marks.values()]}
+    return [
+        replace(
+            column,
+            synonyms=synonyms.get(name, {}),
+            default=sole[name][0] if column.required and len(sole.get(name, ())) == 1 else None,
+        )
+        for name, column in columns.items()
+    ]
 
 
 def read_scenario_table(
     kind: str, text: str, source: str, settings: Settings, earlier: Mapping[str, Table]
 ) -> Table:
-    columns = {column.name: column for column in (*COLUMNS[kind], _optional_label("origin"))}
-    if kind in MEASURES:
-        marks = [name for mark in owners(kind, settings).values() for name in mark]
-        marks += ["gear"] if kind == "survey" and settings.data.reference_gear else []
-        columns |= {
-            name: Column(name, "label", may_be_blank=name not in ("gear", "species"))
-            for name in marks
-            if name != "region"
-        }
-    if "species" in columns:
-        known = settings.species.items()
-        others = {
-            as_label(a): name for name, each in known for a in (each.label or name, *each.aliases)
-        }
-        columns["species"] = replace(columns["species"], synonyms=others)
-    table = parse_table(text, source, list(columns.values()), _WIDE.get(kind))
+    marks = owners(kind, settings) if kind in MEASURES else {}
+    wide = _WIDE[kind]._replace(series=marks)
+    table = parse_table(text, source, _columns(kind, marks, settings), wide)
+    table = replace(table, notes=tuple(f"{kind}: {note}" for note in table.notes))
     if kind == "ageing_error":
         return check_ageing_error(table, settings)
     last_year, rows = settings.model.last_year, table.rows

@@ -39,6 +39,7 @@ def parsed(text, columns=COLUMNS):
         '"year","fleet","catch_kt"\n"1",1985,"côte",1.5\n"2",1986,"line",20.25\n',
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*is not UTF-8")
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_ordinary_files_read_as_clean_ones(tmp_path, text, encoding):
     path = tmp_path / "catch.csv"
@@ -119,7 +120,7 @@ def test_workbooks_and_data_in_memory_read_as_files_do(tmp_path):
     sources = [
         workbook(tmp_path / "one.xlsx", any=SHEET),
         workbook(tmp_path / "named.xlsx", notes=[["x"]], Catch=SHEET),
-        f"{workbook(tmp_path / 'two.xlsx', notes=[['x']], landings=SHEET)}#landings",
+        f"{workbook(tmp_path / 'two.xlsx', notes=[['x', 1]], landings=SHEET)}#landings",
         frame.rename(columns={"catch": "catch_kt"}),
         cube,
         cube.to_dataset(),

@@ -1,0 +1,139 @@
+"""Tables with a column for each fleet, survey, species, region, sex or year."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from hakesim.io.columns import Cell, Column, as_label
+from hakesim.io.headers import YEAR, plain_header, plain_unit
+from hakesim.io.totals import SUMMARY, is_sum
+from hakesim.io.wide_tables import Wide, are_shares
+
+
+class Series(NamedTuple):
+    """What a header such as 'trawl (t)', 'X2001' or 'autumn_cv' says of its column."""
+
+    labels: Mapping[str, Cell]
+    amount: Column
+    unit: str
+    summary: str = ""  # such as "total", if it is made from other columns
+
+
+class SeriesHeaders:
+    """Reads headers made of the labels that a table's columns may hold."""
+
+    def __init__(self, columns: Sequence[Column], wide: Wide | None) -> None:
+        by_name = {column.name: column for column in columns}
+        self.amounts = [by_name[name] for name in wide.amounts] if wide else []
+        self._has_years = "year" in by_name
+        phrases = [*(wide.series.items() if wide else ())]
+        phrases += [(k, {c.name: label}) for c in columns for k, label in c.synonyms.items()]
+        # A model without regions has one called "all", which in a header is a total.
+        plain = [(plain_header(k), labels) for k, labels in phrases if labels != {"region": "all"}]
+        self._phrases = sorted(plain, key=lambda each: -len(each[0]))
+
+    def read(self, header: str, given: Collection[str] = ()) -> Series | None:
+        """None if any of it is not understood. The labels `given` have columns of their own."""
+        if not self.amounts or not (rest := plain_header(header)):
+            return None
+        rest, labels, summary = f"_{rest}_", dict[str, Cell](), ""
+        for phrase, meaning in self._phrases:
+            if f"_{phrase}_" in rest and not meaning.keys() & {*given, *labels}:
+                rest = rest.replace(f"_{phrase}_", "_", 1)
+                labels |= meaning
+        if self._has_years and "year" not in given and (year := re.search(f"_{YEAR}_", rest)):
+            rest, labels["year"] = rest.replace(year[0], "_", 1), int(year[1])
+        if word := re.search(f"_({SUMMARY})_", rest):
+            rest, summary = rest.replace(word[0], "_", 1), word[1]
+        rest = re.sub(r"_\d$", "", rest.strip("_"))  # R and pandas number repeated headers
+        first = self.amounts[0]
+        for column, name in (*((c, rest) for c in self.amounts), (first, f"{first.name}_{rest}")):
+            if (unit := plain_unit(column, name.strip("_"))) is not None:
+                return Series(labels, column, unit, summary)
+        if rest == "%" and self.amounts[-1].name == "proportion":
+            return Series(labels, self.amounts[-1], "%", summary)
+        return None
+
+    def find(self, headers: Mapping[int, str], given: Collection[str]) -> dict[int, Series]:
+        """The series by place. A bare 'se' or 'cv' belongs to the series on its left."""
+        found: dict[int, Series] = {}
+        for place, header in headers.items():
+            if not (series := self.read(header, given)):
+                continue
+            is_error = series.amount.name in ("se", "cv")
+            if not series.labels and is_error and (left := found.get(place - 1)):
+                series = series._replace(labels=left.labels, summary=left.summary)
+            elif not series.labels:
+                series = series._replace(summary=series.summary or "unnamed")
+            found[place] = series
+        for place, series in found.items():
+            if series.labels and is_sum(series.summary):
+                has_parts = any(
+                    not each.summary and series.labels.items() <= each.labels.items()
+                    for each in found.values()
+                )
+                found[place] = series._replace(summary="total" * has_parts)
+        return found if any(each.labels and not each.summary for each in found.values()) else {}
+
+
+def series_problems(
+    series: Mapping[int, Series], headers: Sequence[str], needed: Collection[str]
+) -> Iterator[str]:
+    seen: dict[tuple[object, ...], int] = {}
+    for place, each in series.items():
+        if each.summary:
+            continue
+        header = as_label(headers[place])
+        for name in sorted(set(needed) - each.labels.keys()):
+            yield f"column '{header}' names no {name}, as others do. Add it to the header."
+        first = seen.setdefault((each.amount.name, *sorted(each.labels.items())), place)
+        if first != place:
+            yield f"columns '{as_label(headers[first])}' and '{header}' are one series. Keep one."
+
+
+def stacked(
+    rows: pd.DataFrame, series: Mapping[int, Series], columns: Sequence[Column]
+) -> pd.DataFrame:
+    """A row for each line and series, from `rows` whose series are headed by their places."""
+    shared = rows.drop(columns=list(map(str, series)))
+    groups: dict[tuple[tuple[str, Cell], ...], dict[str, pd.Series]] = {}
+    for place, each in series.items():
+        if not each.summary:
+            labels = tuple(sorted(each.labels.items()))
+            groups.setdefault(labels, {})[each.amount.name] = rows[str(place)]
+    defaults = {column.name: column.default or "" for column in columns}
+    blanks = {name: defaults[name] for labels in groups for name, _ in labels}
+    parts = [shared.assign(**blanks | dict(labels) | own) for labels, own in groups.items()]
+    amounts = list({name for own in groups.values() for name in own})
+    long = pd.concat(parts).dropna(subset=amounts, how="all")
+    if amounts == ["count"] and "proportion" in defaults:
+        samples = pd.concat([own["count"] for own in groups.values()], axis=1).fillna(0)
+        if are_shares(samples.to_numpy().T):
+            return long.rename(columns={"count": "proportion"})
+    return long
+
+
+def with_quantities_as_columns(
+    headers: list[str], cells: pd.DataFrame, reader: SeriesHeaders
+) -> tuple[list[str], pd.DataFrame]:
+    """Where years are the columns, a biomass and its se are rows, told apart by a column."""
+    years = [p for p, header in enumerate(headers) if re.fullmatch(YEAR, plain_header(header))]
+    others = [place for place in cells if place not in years]
+
+    def is_quantity(cell: str) -> bool:
+        return any(plain_unit(each, plain_header(cell)) is not None for each in reader.amounts)
+
+    which = [p for p in others if years and len(cells) and all(map(is_quantity, cells[p].unique()))]
+    if len(which) != 1:
+        return headers, cells
+    others.remove(which[0])
+    keys = [cells[p].map(as_label) for p in others] or [pd.Series("", cells.index)]
+    keys.append(cells.groupby([*keys, cells[which[0]]]).cumcount())
+    first_line = cells.index.to_series().groupby(keys).transform("first")
+    parts, joined = [cells.loc[first_line.unique(), others]], [headers[p] for p in others]
+    for quantity, own in cells.groupby(which[0], sort=False):
+        parts.append(own[years].set_axis(first_line[own.index]))
+        joined += [f"{headers[place]} {quantity}" for place in years]
+    return joined, pd.concat(parts, axis=1, ignore_index=True).fillna("")
