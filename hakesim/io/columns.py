@@ -90,6 +90,13 @@ class Column:
             return re.sub(r"^(\d+)\.0$", r"\1", given)
         if self.kind == "date":
             return read_date(given, shown)
+        if self.name == "length" and (span := re.fullmatch(r"(\d+) ?[-–] ?(\d+)", given)):
+            given = span[1] if int(span[1]) < int(span[2]) else given
+        if self.name in ("length", "age") and re.fullmatch(r"\d+ ?\+", given):
+            raise ValueError(
+                f"'{given}' is a plus group. Leave out the '+', and see that the classes that are "
+                "fitted end there."
+            )
         if given.endswith("%") and ("%" in self.units or not self.units):
             value = read_number(given[:-1], shown, delimiter) / (1 if unit == "%" else 100)
         else:
@@ -104,9 +111,15 @@ class Column:
             raise ValueError(f"must be above zero. {self._remedy(given)}")
         return value
 
+    @property
+    def if_missing(self) -> str:
+        """What to do where a value is not known."""
+        if self.name in ("se", "cv"):
+            return "give your best estimate, or leave the biomass blank too"
+        is_optional = self.may_be_blank and self.name not in ("catch", "count")
+        return "leave the cell blank" if is_optional else "give your best estimate"
+
     def _remedy(self, given: str) -> str:
-        if self.may_be_blank:
-            return "If it stands for a missing value, leave the cell blank; if not, correct it."
-        if re.fullmatch(r"[-−]9+([.,][09]*)?", given):
-            return "If it stands for a missing value, one is needed here: give your best estimate."
-        return "Give depths as positive numbers." if self.name == "depth" else "Correct it."
+        if self.name == "depth" and not re.fullmatch(r"[-−]9+|[0.,]+", given):
+            return "Give depths as positive numbers."
+        return f"Correct it, or if it stands for a missing value, {self.if_missing}."

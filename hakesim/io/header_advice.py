@@ -12,7 +12,7 @@ from hakesim.io.headers import NO_UNIT, labels_in, plain_header, plain_unit
 NUMBERS = re.compile(r"(^|_)(n|nos|num|numbers?|individuals|thousands|millions)(_|$)")
 # Words of their own, which are a letter away from the name of a column.
 _NOT_SLIPS = {"year", "gear", "sex", "set", "se", "sd", "rate", "data", "day", "stage", "page"}
-_SPREAD = "se|sd|cv|s_e|c_v|var|variance|std|stdev|stderr|error|ci|lower|upper|lcl|ucl"
+_SPREAD = "se|sd|cv|s_e|c_v|var|variance|std|stdev|stderr|error|ci|lower|upper|lwr|upr|lcl|ucl"
 _MATTERS = {
     r"discard\w*|by_?catch|unreported|misreported|unallocated|iuu|released|recreational|landings": (
         "If these fish died and are not in the values that are read, add them to those."
@@ -22,6 +22,7 @@ _MATTERS = {
     r"flag|valid|validity|invalid|excluded?|include|use": "Take out any row not to be used.",
     r"units?": "Give all the rows one unit, and name it in the header.",
 }
+_ADD = "Add it, or give that header to the column that holds it."
 _ONE_SD = "The fit estimates one sd for the whole series, which is at least its 'minimum_sd'."
 _SAMPLE_SIZE = re.compile(r"n|numbers?|n_?(eff|samp|samples?|fish|measured)|ess|eff\w*_(n|size)")
 _OTHER_QUANTITY = re.compile(
@@ -42,7 +43,7 @@ def missing_column(column: Column, headers: Sequence[str], unread: Sequence[str]
     names = _spellings(column) + f" or '{column.alternative}'" * bool(column.alternative)
     remedies = (remedy for header in unread if (remedy := _remedy(column, header, 0.7)))
     present = ", ".join(filter(None, map(as_label, headers[:30])))
-    return f"no column {names} among {present}. {next(remedies, 'Add it.')}"
+    return f"no column {names} among {present}. {next(remedies, _ADD)}"
 
 
 def _remedy(column: Column, header: str, likeness: float) -> str | None:
@@ -58,7 +59,7 @@ def _remedy(column: Column, header: str, likeness: float) -> str | None:
             "fish's mean mass."
         )
     if plain.startswith(f"{name}_"):
-        unclear = f"'{shown}' is in no unit that is read. Give the values as {_spellings(column)}."
+        unclear = f"'{header.strip()}' is in no unit that is read. Give the values as {_spellings(column)}."
         return unclear if column.units else None
     stem, _, unit = plain.rpartition("_")
     if unit not in column.units:
@@ -90,6 +91,8 @@ def unread_columns(
                     remedies.append(remedy)
                 elif not {"se", "cv"} & set(given):
                     remedies.insert(0, _ONE_SD if "cpue" in given else remedy)
+        if (repeat := re.fullmatch(r"(.+?)(_k?t|_kg)?_\d", plain)) and repeat[1] in given:
+            remedies.append(f"Another column gives the {repeat[1]}: keep one.")
         if _SAMPLE_SIZE.fullmatch(plain) and any(c.name == "sample_size" for c in absent):
             remedies.insert(0, "If it is the size of the sample, head it 'sample_size'.")
         if remedies:

@@ -37,7 +37,7 @@ _OTHER_NAMES = {
     "length": "len length_class",
     "age": "age_years age_yr age_class",
     "count": "counts number numbers n frequency freq",
-    "proportion": "proportions prop",
+    "proportion": "proportions prop %",
     "haul": "haul_id haul_no haul_number tow",
     "depth": "bottom_depth",
 }
@@ -53,6 +53,7 @@ class Found(NamedTuple):
 def plain_header(text: str) -> str:
     """Without punctuation or footnote marks, and with each unit in one spelling."""
     text = re.sub(rf"^(ï»¿|ï\.\.|X\.U\.FEFF\.)|{FOOTNOTE_MARK}|(?<=\d)\.0$", "", text.strip())
+    text = re.sub(r"(?<![A-Za-z])Mt\b", "megatonnes", text)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?=%)", "_", unicodedata.normalize("NFKC", text))
     text = as_label(re.sub(r"""[-–.,:;#"{}]|['’](?=000)|(?<=[/\s])/|/(?=\s)""", "_", text))
     for spelling, usual in _SPELLINGS.items():
@@ -107,6 +108,8 @@ def locate(headers: Sequence[str], cells: pd.DataFrame, columns: Sequence[Column
         ]
         if column.required and not hits:
             hits = [Found(column, p, "") for p in free if _holds(column, headers[p], cells[p])][:1]
+        if column.name == "catch" and not hits:  # headed by its unit alone
+            hits = [Found(column, p, plain[p]) for p in free if plain[p] in column.units]
         found += hits
     return sorted(found, key=lambda each: list(columns).index(each.column))
 

@@ -21,8 +21,7 @@ def suspect_values(typed: pd.DataFrame, column: Column, headers: list[str]) -> I
         is_last = place == len(sizes) - 1
         nines = _NINES.fullmatch(f"{size:.12g}")
         if nines and (len(nines[1]) > 3 or (is_last and size > _CODE_RATIO * below > 0)):
-            remedy = "leave the cell blank" if column.may_be_blank else "give the real one"
-            cause = f"looks like a code for a missing value. If it is one, {remedy}."
+            cause = f"looks like a code for a missing value. If it is one, {column.if_missing}."
         elif (
             column.name in ("length", "depth")
             and is_last

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -31,7 +32,7 @@ class Cells:
     delimiter: str
     headers: list[str]
     rows: pd.DataFrame  # of text, by line and place
-    title: str
+    title: str  # with any note that has no figure in it, as one on the unit may be
     problems: list[tuple[int, str]]  # by line
     notes: list[str]
     doubts: list[str]
@@ -87,7 +88,7 @@ def split_cells(text: str, source: str, columns: Sequence[Column], series: Serie
         delimiter,
         headers,
         pd.DataFrame(rows, list(body), range(width), object),
-        " ".join(lines[:start]),
+        " ".join([*lines[:start], *(r for r in remarks.values() if not re.search("[1-9]", r))]),
         problems,
         [],
         [],
@@ -126,7 +127,8 @@ def _find_header(
         return set() if is_number(cell) else _names(cell, columns)
 
     def score(candidate: tuple[int, str]) -> tuple[int, int, bool]:
-        cells = [cell for cell in _split(lines[candidate[0]], candidate[1]) if cell.strip()]
+        row = _split(lines[candidate[0]], candidate[1])
+        cells = row if len(row) == 2 and row[1] else [cell for cell in row if cell.strip()]
         named = len(set().union(*map(names, cells))) if len(cells) > 1 or len(columns) == 1 else 0
         numbers = [cell.strip() for cell in cells if is_number(cell)]
         spread = 0
@@ -241,11 +243,13 @@ def _take_remarks(body: Body, headers: list[str], known: set[str]) -> dict[int, 
     }
     sizes = [sum(map(bool, row[:width])) for n, row in body.items() if n not in suspects]
     usual, remarks = median_low(sizes or [0]), {}
+    last = max(body.keys() - suspects.keys(), default=math.inf)
     for line, filled in suspects.items():
         text = ", ".join(filled or filter(None, body[line]))
         pieces = re.split(r"[\s,;|]+", text)
         is_run_together = len(pieces) <= width and sum(map(is_number, pieces)) > 1
-        is_short = len(filled) < usual and known.isdisjoint(map(as_label, filled))
+        is_prose = line > last and not any(cell[0].isdecimal() for cell in filled)
+        is_short = (len(filled) < usual or is_prose) and known.isdisjoint(map(as_label, filled))
         is_marked = _NOTE_START.match(text) and sum(map(is_number, filled)) < 2
         if is_marked or (is_short and not is_run_together and not any(map(is_number, filled))):
             remarks[line] = text

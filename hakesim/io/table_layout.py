@@ -148,7 +148,13 @@ def _settle_units(layout: Layout, cells: Cells, amounts: Sequence[Column]) -> No
     for found in (layout.named, layout.spread):
         found[:] = [each._replace(unit=unit) if each in bare else each for each in found]
     if not listed:
-        basis = "as in the other headers" if headed else "as in the title" if titled else "a guess"
+        basis = (
+            "as in the other headers"
+            if headed
+            else "as in the title or a note"
+            if titled
+            else "a guess"
+        )
         header = as_label(cells.headers[bare[0].place])
         cells.doubts.append(
             f"column '{header}'{f' (and {len(bare) - 1} more)' * (len(bare) > 1)} has no unit, and "

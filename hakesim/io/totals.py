@@ -32,7 +32,7 @@ def summary_rows(cells: pd.DataFrame, keys: Sequence[Found], unread: Sequence[in
     needed = [cells[place] for column, place, _ in keys if not column.may_be_blank]
     for column, place in [*((None, p) for p in unread), *(key[:2] for key in keys)]:
         marked = {
-            cell: match[1]
+            cell: "%" if "%" in cell else match[1]
             for cell in filter(_HINT.search, cells[place].unique())
             if (match := _SUMMARY_CELL.search(plain_header(cell)))
             and not (column and as_label(cell) in column.synonyms)

@@ -62,6 +62,9 @@ def unlikely_amounts(rows: pd.DataFrame, amount: str, sample: Sequence[str]) -> 
     ratio, total = rows[amount] / samples.shift(), samples.transform("sum")
     is_odd = (ratio > _COUNT_RATIO) & (rows[amount] > total / 2)
     is_odd &= (samples.transform("size") >= _CLASSES_TO_TELL) & (samples.cumcount(False) == 0)
+    size = rows["length" if "length" in rows else "age"]
+    ends = size.groupby([rows[key] for key in sample])  # which may be minus and plus groups
+    is_odd &= (size > ends.transform("min")) & (size < ends.transform("max"))
     for line, times in ratio[is_odd].items():
         yield f"row {line}: a {amount} is {_times(times)} the next largest of its sample. Check it."
     if amount == "proportion":

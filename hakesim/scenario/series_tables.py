@@ -51,7 +51,6 @@ def check_series(
 ) -> Table:
     """Name each row's fleet or survey, and check the rows against the model."""
     owner, marks = owner_column(kind), owners(kind, settings)
-    table = _with_standard_errors(table) if "cv" in table.rows else table
     rows = table.rows.dropna(subset=MEASURES[kind]).copy()
     hits = pd.DataFrame(
         {name: (rows[list(mark)] == pd.Series(mark)).all(axis=1) for name, mark in marks.items()},
@@ -95,10 +94,10 @@ def check_series(
     return replace(table, rows=rows, doubts=(*table.doubts, *few(doubts)))
 
 
-def _with_standard_errors(table: Table) -> Table:
+def with_standard_errors(table: Table) -> Table:
     """A CV gives the standard error where there is none, and is compared with it elsewhere."""
     rows, doubts = table.rows.copy(), []
-    if rows.cv.median() > _MOST_CV:
+    if rows.cv.notna().any() and rows.cv.median() > _MOST_CV:
         rows["cv"] /= 100
         if "se" not in rows or (rows.se.isna() & rows.cv.notna()).any():
             doubts.append(
@@ -142,7 +141,7 @@ def _unowned(
     for labels, same in (
         strays.groupby(columns, sort=False) if columns else [((), strays)][: len(strays)]
     ):
-        named = describe(dict(zip(columns, labels, strict=True))) or "these rows"
+        named = describe(dict(zip(columns, labels, strict=True))) or "blank labels"
         yield (
             f"{first_row(same)}: no {owner} in the scenario has {named}. "
             f"{choices('/'.join(labels), known)}"
@@ -190,8 +189,9 @@ def _catch_gaps(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
 
 
 def _survey_problems(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
-    for line, year in rows.year[rows.se.isna()].items():
-        yield f"row {line}: the {year} biomass needs its standard error or CV. Fill it in."
+    for line, row in rows[rows.se.isna()].iterrows():
+        series = describe(row.filter(["survey", "species", "region"]).to_dict())
+        yield f"row {line}: the {row.year} biomass of {series} needs its standard error or CV."
     reference = settings.data.reference_gear
     if reference is None and "gear" in rows and rows.gear.nunique() > 1:
         yield (

@@ -9,7 +9,13 @@ from hakesim.io.columns import PERCENT, Column, as_label
 from hakesim.io.tables import Table, parse_table
 from hakesim.io.wide_tables import Wide
 from hakesim.scenario.sample_tables import JUVENILE, check_ageing_error, check_samples
-from hakesim.scenario.series_tables import MEASURES, check_series, owner_column, owners
+from hakesim.scenario.series_tables import (
+    MEASURES,
+    check_series,
+    owner_column,
+    owners,
+    with_standard_errors,
+)
 from hakesim.scenario.settings import Settings
 
 
@@ -111,7 +117,7 @@ def _columns(kind: str, marks: Mapping[str, Mapping[str, str]], settings: Settin
     for name, each in settings.species.items():
         synonyms["species"] |= {as_label(a): name for a in (each.label or name, *each.aliases)}
     # A table need not name the only species that there is, nor its only fleet or survey.
-    sole = {"species": [*settings.species], owner: [m.get(owner) for m in marks.values()]}
+    sole = {"species": [*settings.species], owner: [m.get(owner, "") for m in marks.values()]}
     return [
         replace(
             column,
@@ -129,6 +135,7 @@ def read_scenario_table(
     wide = _WIDE[kind]._replace(series=marks)
     table = parse_table(text, source, _columns(kind, marks, settings), wide)
     table = replace(table, notes=tuple(f"{kind}: {note}" for note in table.notes))
+    table = with_standard_errors(table) if "cv" in table.rows else table
     if kind == "ageing_error":
         return check_ageing_error(table, settings)
     last_year, rows = settings.model.last_year, table.rows

@@ -58,6 +58,7 @@ def assert_same(table, expected):
         LONG.replace("catch_kt", "catch_kt\n,,-"),
         LONG.replace("\n", ",kt\n").replace("catch_kt,kt", "catch,unit"),
         LONG.replace(",", " "),
+        LONG.replace("catch_kt", "Kilotonnes") + "All provisional, see text, and so on",
         LONG + "Total,,4.0\nMean,,0.67\n",
         LONG + "2014,Total,1.8\n2015,All fleets,2.2\nTOTAL,trawl,2.6\nGrand total,,4\n",
         LONG.replace("2015,line", "Subtotal,,1.8\n2015,line") + "Subtotal,,2.2\n",
@@ -91,6 +92,7 @@ def test_ordinary_catch_tables_are_read_without_a_warning(text):
     [
         ("Landings, in tonnes\n\nyear,trawl,line,net" + WIDE, "read in t, as in the title"),
         ("year,trawl,line,net\n2014,1.2,.5,.1\n2015,1.4,.6,.2", "read in kt, a guess"),
+        ("year,trawl,line,net" + WIDE + "All values in tonnes", "read in t, as in the title or"),
         ("Catch (tonnes)\n" + LONG, "elsewhere the table says t"),
         (
             LONG + "Total,,4.5",
@@ -122,7 +124,10 @@ def test_what_is_assumed_or_left_out_draws_one_warning(text, doubt):
         (LONG.replace("catch_kt", "Catch (lb)"), "no unit that is read. Give the values as"),
         (LONG.replace("catch_kt", "cacth_t"), "Is it 'cacth_t'. If so, head it 'catch_t'"),
         (LONG.replace("year", "gear"), "no column 'year' .* Add it"),
-        (LONG.replace("1.4", "-999"), "row 7.* stands for a missing value, one is needed"),
+        (
+            LONG.replace("1.4", "-999"),
+            "row 7.* stands for a missing value, give your best estimate",
+        ),
         (LONG.replace("1.4", "1.4k"), "row 7.* not a number"),
         (LONG.replace("1.4", "1,4"), "row 7: has 4 cells"),
         (LONG.replace("2015,trawl,1.4", "2015;trawl;1.4"), "row 7: has 1 cells"),
@@ -188,6 +193,17 @@ def test_a_cv_stands_for_the_standard_error(text):
     table = read("survey", text)
     assert table.rows[["biomass", "se"]].to_numpy() == pytest.approx(np.array([[2, 0.3], [3, 0.6]]))
     assert not table.doubts and read("survey", table.to_csv()).to_csv() == table.to_csv()
+
+
+def test_a_series_indexed_by_year():
+    rows = read("cpue", pd.Series([2.0, 3.0], [2014, 2015], name="cpue")).rows
+    assert rows.to_numpy().tolist() == [[2014, "cod", 2, "trawl"], [2015, "cod", 3, "trawl"]]
+
+
+def test_a_large_minus_group_is_no_slip():
+    assert not read(
+        "lengths", "year,source,15,25,35,45,55\n2001,trawl,900,3,2,1,1", sampled()
+    ).doubts
 
 
 def test_merged_cells_repeat_a_label_but_never_an_amount(tmp_path):
@@ -265,7 +281,7 @@ def test_values_that_can_hardly_be_meant_draw_one_warning(kind, text, doubt):
     ("text", "message"),
     [
         ("year,cpue\n2014,2\n2015,-999", "row 3.*leave the cell blank"),
-        ("year,log_cpue\n2014,2\n2015,1", "Add it.$"),
+        ("year,log_cpue\n2014,2\n2015,1", "Add it, or"),
         ("year,gear,cpue\n2014,line,2\n2015,line,1", "no fleet in the scenario has fleet 'line'"),
         ("year,taxon,cpue\n2014,ling,2\n2015,ling,1", "'ling' is unknown"),
     ],
@@ -301,7 +317,7 @@ def test_samples_in_wide_forms_with_totals(kind, spread):
     [
         "year,fleet,X15.24,X25.34\n2001,trawl,3,4",
         "Year,Fleet,Length (cm),Number\n2001,trawl,15,3\n2001,trawl,25,4\n2001,trawl,Total,7",
-        "year,length,trawl\n2001,15,3\n2001,25,4",
+        "year,length,trawl\n2001,15-24,3\n2001,25-34,4",
     ],
 )
 def test_lengths_under_other_headers(text):
