@@ -48,7 +48,7 @@ def missing_column(column: Column, headers: Sequence[str], unread: Sequence[str]
 
 def _remedy(column: Column, header: str, likeness: float) -> str | None:
     """What to do with a header that is nearly the column's. Only a slip of spelling is renamed."""
-    plain, shown, name = plain_header(header), as_label(header), column.name
+    plain, shown, name = plain_header(header), header.strip(), column.name
     if plain_unit(column, plain) == NO_UNIT:
         return f"'{shown}' has no unit. Add the one that its values are in: {_spellings(column)}."
     if STATISTIC.search(plain.replace(name, "", 1)) or plain in _NOT_SLIPS:
@@ -59,7 +59,7 @@ def _remedy(column: Column, header: str, likeness: float) -> str | None:
             "fish's mean mass."
         )
     if plain.startswith(f"{name}_"):
-        unclear = f"'{header.strip()}' is in no unit that is read. Give the values as {_spellings(column)}."
+        unclear = f"'{shown}' is in no unit that is read. Give the values as {_spellings(column)}."
         return unclear if column.units else None
     stem, _, unit = plain.rpartition("_")
     if unit not in column.units:
