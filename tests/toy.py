@@ -10,6 +10,7 @@ import tomlkit
 
 import hakesim as hs
 from hakesim.estimation.assessment import build_assessment
+from hakesim.scenario.scenario import stored_inputs
 
 YEARS = np.arange(1991, 2016)
 COD = "species.cod"
@@ -121,6 +122,11 @@ def write(folder):
 def scenario(changes=None, **data):
     with tempfile.TemporaryDirectory() as folder:
         return hs.load_scenario(write(Path(folder) / "toy"), changes=changes, data=data or None)
+
+
+def inputs(loaded):
+    """A result's `inputs`. Another scenario's in their place project a fit under other settings."""
+    return stored_inputs(loaded).inputs
 
 
 def evaluate(loaded):

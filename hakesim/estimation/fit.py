@@ -17,8 +17,10 @@ from hakesim.estimation.optimiser import Problem
 from hakesim.estimation.reference_set import Member, reweighted, set_result
 from hakesim.estimation.result import fit_result
 from hakesim.estimation.solver import solve_and_reweight
+from hakesim.estimation.structure_checks import structure_cautions
 from hakesim.estimation.verdicts import failed_checks, warn_of_failures
 from hakesim.parallel import Progress, no_progress, run_tasks
+from hakesim.population.adequacy import empty_start_problems
 from hakesim.scenario.factors import combinations
 from hakesim.scenario.scenario import Scenario, load_scenario
 
@@ -60,6 +62,8 @@ def fit(
         return _fit_set(loaded, weights, workers, progress)
     result = _fit_one(loaded[0], progress or no_progress)
     warn_of_failures(result)
+    for message in structure_cautions(result):
+        warnings.warn(message, ResultWarning, stacklevel=2)
     return result
 
 
@@ -84,6 +88,11 @@ def _fit_set(
     for member in planned:
         if member.failure:
             warnings.warn(f"{member.name}: {member.failure}", ResultWarning, stacklevel=3)
+    cautions = (structure_cautions(member.fit) for member in planned if member.fit is not None)
+    for message in next(filter(None, cautions), []):
+        warnings.warn(
+            f"{message} See `verdicts` for the other models.", ResultWarning, stacklevel=3
+        )
     if len(loaded) > 1:
         return set_result(planned, "reference set", "A reference set")
     return set_result(planned, loaded[0].name, loaded[0]._settings.title)
@@ -100,6 +109,8 @@ def _attempt(scenario: Scenario) -> tuple[xr.Dataset | None, str]:
 
 def _fit_one(scenario: Scenario, show: Progress) -> xr.Dataset:
     assessment, _ = build_assessment(scenario)
+    rates = assessment.model.rates(assessment.start[None])
+    refuse(scenario.name, list(empty_start_problems(scenario, assessment.model, rates)))
     show("Compiling", 0, 1)
     _check_start(scenario.name, assessment, Objective(assessment).problem)
     show("Compiling", 1, 1)

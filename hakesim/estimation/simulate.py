@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hakesim.errors import InputError, whole_number
+from hakesim.errors import InputError, refuse, whole_number
 from hakesim.estimation.age_length_keys import key_groups
 from hakesim.estimation.assessment import Assessment, Evaluation, build_assessment
 from hakesim.estimation.composition_data import sample_rows
@@ -22,6 +22,7 @@ from hakesim.estimation.simulation import (
     yields_the_catches,
 )
 from hakesim.io.results import coordinates, require_result, result_attributes, variable
+from hakesim.population.adequacy import empty_start_problems
 from hakesim.population.spatial_summary import spatial_summary
 from hakesim.population.summary import summarise
 from hakesim.scenario.sample_tables import JUVENILE
@@ -64,6 +65,7 @@ def simulate(source: Scenario | xr.Dataset, *, seed: int, process_error: bool = 
 
     # The errors are those that the real indices show; a series with no data gets its least sd.
     real = assessment.evaluate(point[None])
+    refuse(base.name, list(empty_start_problems(planned, assessment.model, real.rates)))
     indices = assessment.indices
     recorded = dict(series_rows(base))
     has_data = np.array([series in recorded for series in indices.series], dtype=bool)

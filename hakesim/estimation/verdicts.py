@@ -9,6 +9,7 @@ from hakesim.errors import ResultWarning
 from hakesim.estimation.diagnostics.findings import diagnostic_verdicts
 from hakesim.estimation.judgement import FAIL, PASS, WARN, Verdict, listed
 from hakesim.estimation.optimiser import is_flat
+from hakesim.estimation.structure_checks import structure_verdicts
 from hakesim.io.results import coordinates, require_result, variable
 from hakesim.scenario.overview import data_notes
 from hakesim.scenario.scenario import load_scenario
@@ -23,6 +24,18 @@ def verdicts(fit: xr.Dataset) -> xr.Dataset:
     It also judges whatever `diagnose` and `sample` have added to the fit.
     """
     require_result(fit, "fit")
+    found = _checks(fit) | structure_verdicts(fit) | dict(diagnostic_verdicts(fit))
+    status, message = zip(*found.values(), strict=True)
+    return xr.Dataset(
+        {
+            "status": variable("check", status, "1", "pass, warn or fail"),
+            "message": variable("check", message, "1", "finding and advice"),
+        },
+        coordinates(check=list(found)),
+    )
+
+
+def _checks(fit: xr.Dataset) -> dict[str, Verdict]:
     found = {
         "gradient": _gradient(fit),
         "hessian": _hessian(fit),
@@ -41,22 +54,13 @@ def verdicts(fit: xr.Dataset) -> xr.Dataset:
                 "and give it a fixed weight."
             ),
         )
-    found |= dict(diagnostic_verdicts(fit))
-    status, message = zip(*found.values(), strict=True)
-    return xr.Dataset(
-        {
-            "status": variable("check", status, "1", "pass, warn or fail"),
-            "message": variable("check", message, "1", "finding and advice"),
-        },
-        coordinates(check=list(found)),
-    )
+    return found
 
 
 def failed_checks(fit: xr.Dataset) -> list[str]:
-    checks = verdicts(fit)
-    return [
-        f"{fit.attrs['scenario']}: {text}" for text in checks.message.values[checks.status == FAIL]
-    ]
+    require_result(fit, "fit")
+    found = (_checks(fit) | dict(diagnostic_verdicts(fit))).values()
+    return [f"{fit.attrs['scenario']}: {text}" for status, text in found if status == FAIL]
 
 
 def warn_of_failures(fit: xr.Dataset) -> None:

@@ -12,7 +12,8 @@ from hakesim.estimation.reference_set import Fits, Member, members
 from hakesim.estimation.verdicts import failed_checks
 from hakesim.io.stacking import union
 from hakesim.mse.compositions import check_sources, requests_of
-from hakesim.mse.decision import PIECES
+from hakesim.mse.continuity import continuity_notes
+from hakesim.mse.decision import PIECES, Procedure
 from hakesim.mse.operating_model import OperatingModel
 from hakesim.mse.plan import BY_PROCEDURE, BY_REPLICATE, Case, Plan
 from hakesim.mse.procedures.building import Procedures, chosen_procedures
@@ -91,13 +92,26 @@ def make_plan(
     kept = tuple(n for n in BY_REPLICATE | BY_PROCEDURE if not left_out.get(n.split("_")[0]))
     if chunk_size is None:  # large enough to outweigh Python's share, with eight tasks or more
         chunk_size = min(max(count * len(cases) // 8 // 250 * 250, 250), 2000)
+    notes = _notes(cases, chosen)
+    for note in notes:
+        warnings.warn(note, ResultWarning, stacklevel=3)
     return Plan(
         chosen,
         labels,
         kept,
         seed,
         min(whole_number("chunk_size", chunk_size, 1), count, _LARGEST_CHUNK),
+        notes,
     )
+
+
+def _notes(cases: Sequence[Case], procedures: Mapping[str, Procedure]) -> tuple[str, ...]:
+    """What a reader must know of the projection, with the first model of which each holds."""
+    found: dict[str, str] = {}
+    for name, om in {case.member.name: case.om for case in cases if case.om}.items():
+        for note in (*continuity_notes(om, procedures), *om.unfished_notes):
+            found.setdefault(note, f"{name}: {note}")
+    return tuple(found.values())
 
 
 def check_size(years: int | None, replicates: int | None) -> None:

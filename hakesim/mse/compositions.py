@@ -15,6 +15,8 @@ from hakesim.mse.randomness import Draws, Stream
 from hakesim.population.history import Year
 from hakesim.population.model import Rates
 from hakesim.population.observation import caught_at_age, caught_at_length
+from hakesim.population.removals import Removals
+from hakesim.population.step import Outcome
 
 
 def requests_of(procedure: Procedure) -> list[Sampling]:
@@ -36,12 +38,17 @@ def check_sources(request: Sampling, om: OperatingModel) -> None:
 class CompositionSimulator:
     """Multinomial samples of each species, with the sexes pooled and the ages read exactly."""
 
-    def __init__(self, request: Sampling, om: OperatingModel, rates: Rates, draws: Draws) -> None:
+    def __init__(
+        self, request: Sampling, om: OperatingModel, rates: Rates, parts: Removals, draws: Draws
+    ) -> None:
         self._request, self._om, self._rates = request, om, rates
         pairs = list(product(om.labels["species"], request.sources))
         samples = om.last_year_samples(pairs)
-        self._samples = replace(samples, year=0 * samples.year, fleet=np.full(len(pairs), -1))
-        self._is_met = np.array([s in om.settings.source(v).selectivity for s, v in pairs])
+        self._samples = replace(samples, year=0 * samples.year)
+        self._model = replace(om.model, removals=parts)
+        self._continues = np.array(
+            [v in om.settings.fleets or v in om.projection.surveys for _, v in pairs]
+        )
         self._generators = draws.generators(
             Stream.LENGTHS if request.by == "length" else Stream.AGES
         )
@@ -55,16 +62,20 @@ class CompositionSimulator:
         )
         self._counts: list[np.ndarray] = []
 
-    def sample(self, numbers: np.ndarray, fished: np.ndarray, missed: np.ndarray) -> None:
+    def sample(self, numbers: np.ndarray, outcome: Outcome, missed: np.ndarray) -> None:
         """Draw samples from (s, g, r, a, replicate), bar those `missed` (s, survey, replicate)."""
-        present, taken = (np.moveaxis(each, -1, 0)[:, None] for each in (numbers, fished))
-        unused = np.zeros((len(present), 1, *self._om.model.removals.catch.shape[1:]))
-        history = Year(present, None, None, taken, unused, None)
+        present, taken, effort = (
+            np.moveaxis(each, -1, 0)[:, None]
+            for each in (numbers, outcome.fished, outcome.fished_proportion)
+        )
+        history = Year(present, None, None, taken, effort, None)
         caught = caught_at_length if self._request.by == "length" else caught_at_age
-        expected = caught(self._om.model, history, self._rates, self._samples).sum(-2) + 1e-300
+        expected = caught(self._model, history, self._rates, self._samples).sum(-2)
+        has_fish = expected.any(-1, keepdims=True) & self._continues[:, None]
+        expected = np.where(has_fish, expected, 1.0)
         shares, size = expected / expected.sum(-1, keepdims=True), self._request.sample_size
         counts = [g.multinomial(size, own) for g, own in zip(self._generators, shares, strict=True)]
-        self._counts.append(np.where(self._is_met[:, None], counts, np.nan).reshape(self._shape))
+        self._counts.append(np.where(has_fish, counts, np.nan).reshape(self._shape))
         for place, source in enumerate(self._request.sources):
             if source in (surveys := list(self._om.labels["survey"])):
                 self._counts[-1][:, :, place][missed[:, surveys.index(source)].T] = np.nan

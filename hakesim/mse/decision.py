@@ -54,8 +54,25 @@ class Decision:
             catch = known.series("catch", known.latest("catch"), known.latest("catch"))[0]
             whole = tuple(axis for axis, size in enumerate((species, fleets)) if size == 1)
             weights = weights * np.moveaxis(catch.sum(whole, keepdims=True), -1, 0)[..., None, None]
-        total = weights.sum((1, 2, 3, 4), keepdims=True)
-        return np.where(total > 0, weights / np.where(total > 0, total, 1), 1 / weights[0].size)
+        has_fishery = self._by_part(known.grounds[None])
+        weights = weights * has_fishery
+        weights = np.where(weights.any((1, 2, 3, 4), keepdims=True), weights, has_fishery)
+        return np.asarray(weights / np.maximum(weights.sum((1, 2, 3, 4), keepdims=True), 1e-300))
+
+    def _by_part(self, grounds: np.ndarray) -> np.ndarray:
+        """Whether each part of the TAC has any of these grounds."""
+        whole = tuple(axis for axis in range(1, len(TAC_DIMS)) if self.tac.shape[axis] == 1)
+        return np.asarray(grounds.any(whole, keepdims=True))
+
+    def where_open(self, known: Known) -> "Decision":
+        """Without the parts of the TAC whose grounds are all closed."""
+        if self.closed is None:
+            return self
+        still_open = self._by_part(known.grounds & ~self.closed[:, None, :, :, None])
+        lapses = self._by_part(known.grounds[None]) & ~still_open
+        return replace(
+            self, tac=np.where(lapses & self.is_valid.reshape(-1, 1, 1, 1, 1), 0, self.tac)
+        )
 
     def changed_to(self, total: np.ndarray, piece: str, known: Known) -> "Decision":
         """Another total in the same proportions. A TAC that is not valid stays, to be reported."""

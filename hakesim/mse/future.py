@@ -35,10 +35,15 @@ class Future:
     def __init__(self, om: OperatingModel, rates: Rates, course: Course, draws: Draws) -> None:
         plan, self._curve = om.model.recruitment, rates.stock_recruit
         noise = draws.normals(Stream.RECRUITMENT, course.active.shape)
-        kept = course.value("recruitment_autocorrelation", 0)[..., None]
-        for year in np.flatnonzero(kept[1:].any((1, 2))) + 1:
-            noise[year] = kept[year] * noise[year - 1] + np.sqrt(1 - kept[year] ** 2) * noise[year]
         sd = replicates_last(rates.values[plan.sd], 1, len(draws)).T
+        kept = course.value("recruitment_autocorrelation", 0)[..., None]
+        # A history whose residuals end early has years of decay to catch up on.
+        gap, species = plan.has_residual[::-1].argmax(0) + 1, np.arange(len(plan.sd))
+        previous = replicates_last(rates.values[plan.residual[-gap, species]], 1, len(draws)) / sd.T
+        kept[0] = kept[0] ** gap[:, None] * plan.has_residual.any(0)[:, None]
+        for year in np.flatnonzero(kept.any((1, 2))):
+            last = noise[year - 1] if year else previous
+            noise[year] = kept[year] * last + np.sqrt(1 - kept[year] ** 2) * noise[year]
         self._multiplier = plan.multiplier(sd * noise.swapaxes(1, 2), sd)
         self._multiplier *= course.value("recruitment_factor", 1)[:, None]
         self._capacity = course.value("carrying_capacity_factor", 1)

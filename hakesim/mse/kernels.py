@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hakesim.population.rows import add_product, kernel
+from hakesim.population.rows import add_product, kernel, sum_by_label
 
 
 class Meter(NamedTuple):
@@ -18,6 +18,13 @@ class Meter(NamedTuple):
 
     def __call__(self, numbers: np.ndarray, fished: np.ndarray | None = None) -> np.ndarray:
         return np.asarray(_measure(numbers, numbers if fished is None else fished, *self))
+
+    def by_region(self, sums: np.ndarray) -> "Meter":
+        """These sums, each split over all the regions."""
+        count = self.regions.shape[1]
+        each, one = sums.repeat(count), np.tile(np.eye(count, dtype=bool), (len(sums), 1))
+        regions = self.regions[each] & one
+        return Meter(self.mass, self.row[each], self.species[each], regions, self.elapsed[each])
 
 
 @kernel
@@ -42,17 +49,6 @@ def _measure(
                         left[n] = present[n] * (1 - time * taken[n])
                 add_product(sums[i], mass[row[i], g, a], left if elapsed[i] else present)
     return sums
-
-
-@kernel
-def sum_by_label(values: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
-    """The rows (i, replicate) summed by their labels."""
-    totals = np.zeros((count, values.shape[1]))
-    for i in range(len(labels)):
-        total, each = totals[labels[i]], values[i]
-        for n in range(len(each)):
-            total[n] += each[n]
-    return totals
 
 
 @kernel

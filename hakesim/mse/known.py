@@ -45,6 +45,23 @@ class Record(NamedTuple):
         return rows
 
 
+class InForce(NamedTuple):
+    """Last year's decision. An axis has size 1 where it is not split."""
+
+    tac: np.ndarray  # replicate, species, fleet, region, country
+    closed: np.ndarray | None  # replicate, fleet, region
+
+    def subset(self, places: np.ndarray) -> "InForce":
+        closed = self.closed
+        is_shared = closed is None or len(closed) == 1
+        return InForce(self.tac[places], closed if is_shared else closed[places])  # type: ignore[index]
+
+    def within(self, country: int, fleets: np.ndarray) -> "InForce":
+        closed = self.closed
+        is_shared = closed is None or closed.shape[1] == 1
+        return InForce(self.tac[..., [country]], closed if is_shared else closed[:, fleets])  # type: ignore[index]
+
+
 @dataclass(frozen=True)
 class Known:
     first_year: int
@@ -53,6 +70,9 @@ class Known:
     records: Mapping[str, Record]
     attrs: Mapping[str, Any]
     extras: xr.Dataset = field(default_factory=xr.Dataset)  # for the procedures that ask
+    # Where a TAC can be taken, unless it is closed: species, fleet, region, country.
+    grounds: np.ndarray = field(default_factory=lambda: np.ones((1, 1, 1, 1), dtype=bool))
+    in_force: InForce | None = None
 
     def __len__(self) -> int:
         return len(self.labels["replicate"])
@@ -94,6 +114,7 @@ class Known:
             labels={**self.labels, "replicate": self.labels["replicate"][places]},
             records={n: r._replace(later=r.later[..., places]) for n, r in self.records.items()},
             extras=self.extras.isel(replicate=places, missing_dims="ignore"),
+            in_force=self.in_force and self.in_force.subset(places),
         )
 
     def within(self, country: str) -> "Known":
@@ -110,18 +131,31 @@ class Known:
         extras = self.extras.drop_vars(n for n, v in self.extras.items() if "source" not in v.dims)
         if "source" in extras.dims:
             extras = extras.isel(source=np.isin(extras.source, own["fleets"] + own["surveys"]))
-        return replace(self, labels=labels, records=records, extras=extras)
+        grounds = (
+            self.grounds[:, kept["fleet"], :, place : place + 1]
+            if self.grounds.size > 1
+            else self.grounds
+        )
+        is_split = self.in_force and self.in_force.tac.shape[-1] == len(self.labels["country"])
+        in_force = (
+            self.in_force.within(place, kept["fleet"]) if self.in_force and is_split else None
+        )
+        return Known(
+            self.first_year, self.year, labels, records, self.attrs, extras, grounds, in_force
+        )
 
     def dataset(self) -> xr.Dataset:
         """`seen`. Its values are put together only as far as a procedure reads them."""
-        variables = dict(self.extras.variables)
+        variables = {n: v for n, v in self.extras.variables.items() if n not in self.labels}
         for name, record in self.records.items():
             dims, units, long_name = RECORDS[name]
             lazy = indexing.LazilyIndexedArray(_LazyRecord(record, self.year - self.first_year))
             attrs = {"units": units, "long_name": long_name, "lag": record.lag}
             variables[name] = xr.Variable(("replicate", "year", *dims), lazy, attrs)
         labels = coordinates(year=np.arange(self.first_year, self.year), **self.labels)
-        return xr.Dataset(variables, labels, dict(self.attrs))
+        seen = xr.Dataset(variables, labels, dict(self.attrs))
+        seen.encoding["known"] = lambda: self  # for a built-in rule that the procedure calls
+        return seen
 
     @classmethod
     def of(cls, seen: xr.Dataset) -> "Known":
@@ -131,7 +165,17 @@ class Known:
             records[name] = Record(later[:0, ..., 0], later, seen[name].attrs.get("lag", 1))
         labels = {dim: seen[dim].values for dim in _LABELLED if dim in seen.dims}
         years, extras = seen.year.values, seen.drop_vars([*records, "year"])
-        return cls(int(years[0]), int(years[-1]) + 1, labels, records, seen.attrs, extras)
+        known = cls(int(years[0]), int(years[-1]) + 1, labels, records, seen.attrs, extras)
+        origin = seen.encoding.get("known", lambda: known)()
+        splits = (dim for dim in ("species", "fleet", "region", "country") if dim in origin.labels)
+        if not all(np.array_equal(labels.get(dim, ()), origin.labels[dim]) for dim in splits):
+            return known
+        in_force = origin.in_force if origin.year == known.year else None
+        if in_force:
+            in_force = in_force.subset(
+                np.searchsorted(origin.labels["replicate"], labels["replicate"])
+            )
+        return replace(known, grounds=origin.grounds, in_force=in_force)
 
 
 class _LazyRecord(BackendArray):

@@ -70,11 +70,16 @@ def template(plan: Plan, cases: Sequence[Case]) -> xr.Dataset:
         "seed": plan.seed,
         "limit_fraction": projection.limit.fraction,
         "limit_of": projection.limit.of,
+        "notes": "\n".join(plan.notes),
     }
     attrs |= {f"{key}_procedure": name for key, name in projection.comparison or ()}
     return xr.Dataset(variables, coords, attrs).merge(
         by_model, join="exact", combine_attrs="override"
     )
+
+
+def projection_notes(runs: xr.Dataset | None) -> list[str]:
+    return [] if runs is None else runs.attrs.get("notes", "").splitlines()
 
 
 def _about(case: Case) -> xr.Dataset:
@@ -102,7 +107,11 @@ def _about(case: Case) -> xr.Dataset:
     found["recent_cpue"] = variable("species fleet", recent, RECORDS["cpue"][1], about)
     found |= coordinates(species=om.labels["species"], fleet=om.labels["fleet"])
     if om.settings.countries:
-        by_fleet = om.history["catch"][-om.projection.allocation_years :].mean(0).sum(0)
+        by_fleet = (
+            om.history["catch"][np.unique(om.allocation_years[:, om.is_protected.argmin()])]
+            .mean(0)
+            .sum(0)
+        )
         recent = np.bincount(om.country_of_fleet, by_fleet)
         found["recent_country_catch"] = variable("country", recent, "kt", "recent mean catch")
         found |= coordinates(country=om.labels["country"])

@@ -9,17 +9,18 @@ import xarray as xr
 
 from hakesim.mse.allocation import Allocation
 from hakesim.mse.compositions import CompositionSimulator, requests_of
-from hakesim.mse.decision import PIECES, Procedure, decide_for, parts_of
+from hakesim.mse.decision import PIECES, Decision, Procedure, decide_for, parts_of
 from hakesim.mse.future import Course, Future
 from hakesim.mse.kernels import Meter, highest
-from hakesim.mse.known import Known
+from hakesim.mse.known import InForce, Known
 from hakesim.mse.observations import IndexSimulator
 from hakesim.mse.operating_model import OperatingModel
 from hakesim.mse.procedures.model_rules import TRUE_CATCH, PerfectFmsy
 from hakesim.mse.randomness import Draws
 from hakesim.population.biology import BEGIN_YEAR
-from hakesim.population.reference_points import fishing_pattern, msy_reference_points
+from hakesim.population.reference_points import maximum_yield
 from hakesim.population.rows import rate_rows, replicates_last
+from hakesim.population.step import Outcome
 from hakesim.population.step_numba import Stepper
 
 _UNTAKEN = "gave a TAC to a species, fleet or region that is closed or has no recent fishing"
@@ -45,19 +46,17 @@ class World:
         shares = replicates_last(rates.dynamics.movement.recruit_shares, 2, count)
         self._settling = shares[:, None] / len(om.settings.model.sexes)
         self._spawners = self._by_region(rates.biology.spawning_mass)
-        recent = start.recent_fishing[:, -om.settings.model.msy_years :]
-        self._pattern = fishing_pattern(om.model, rates, recent)
-        self._msy = msy_reference_points(rates, self._pattern)
+        self._msy = maximum_yield(self.allocation.equilibrium(), tolerance=1e-5)
 
     def reference_points(self) -> dict[str, np.ndarray]:
         """Over replicate and the rest."""
         msy, key = self._msy, self.rates.biology.length_key[..., BEGIN_YEAR, :, :, :, :]
         unfished = self.rates.stock_recruit.unfished_spawning_biomass
         return {
-            "unfished_spawning_biomass": np.broadcast_to(unfished, msy.catch.shape),
-            "msy": msy.catch,
-            "spawning_biomass_msy": msy.spawning_biomass,
-            "fished_proportion_msy": msy.fished_proportion,
+            "unfished_spawning_biomass": np.broadcast_to(unfished, msy.catch.T.shape),
+            "msy": msy.catch.T,
+            "spawning_biomass_msy": msy.spawning_biomass.T,
+            "fished_proportion_msy": msy.fished_proportion.T,
             "length_key": np.broadcast_to(key, (len(self.draws), *key.shape[-4:])),
         }
 
@@ -70,31 +69,37 @@ class World:
         first = known.year + self.course.lead
         known = replace(known, attrs={**known.attrs, "first_managed_year": first})
         samplers = [
-            CompositionSimulator(r, self.om, self.rates, self.draws) for r in requests_of(procedure)
+            CompositionSimulator(r, self.om, self.rates, self.allocation.parts, self.draws)
+            for r in requests_of(procedure)
         ]
         sees_truth = any(isinstance(each, PerfectFmsy) for each in parts_of(procedure))
-        truth = self._catch_at_fmsy() if sees_truth else None
         numbers, running = self._survivors.copy(), np.ones(count, dtype=bool)
         failures: list[Failure] = []
         series: dict[str, np.ndarray] = {}
         for year in range(years):
             happened = self._recruit(year, numbers)
-            if samplers or truth:
-                known = replace(known, extras=_extras(samplers, truth, numbers))
+            if samplers or sees_truth:
+                truth = self._catch_at_fmsy(numbers) if sees_truth else None
+                known = replace(known, extras=_extras(samplers, truth))
             decision, causes = decide_for(procedure, known, running)
             allowed, untaken = self.allocation.split(decision, numbers)
             for place, cause in (dict.fromkeys(np.flatnonzero(untaken), _UNTAKEN) | causes).items():
                 running[place] = False
                 failures.append(Failure(known.year, self.draws.replicates[place], cause))
-            survivors, fished = self._fish(year, numbers, allowed, happened)
-            happened |= self.indices.observe(year, numbers, fished)
+            outcome, is_fished = (
+                self._fish(year, numbers, allowed, happened),
+                self.allocation.where_fished(allowed),
+            )
+            happened |= self.indices.observe(
+                year, numbers, outcome.fished, is_fished, decision.closed
+            )
             happened["tac"], happened["numbers"] = decision.total, numbers
             happened["bound"] = np.zeros((len(PIECES), count), dtype=bool)
             for piece, binds in decision.bound.items():
                 happened["bound"][PIECES.index(piece)] = binds & running
             for sampler in samplers:
-                sampler.sample(numbers, fished, self.indices.missed[year])
-            known, numbers = self._file(known, year, happened), survivors
+                sampler.sample(numbers, outcome, self.indices.missed[year])
+            known, numbers = self._file(known, year, happened, decision), outcome.survivors
             for name in happened.keys() & kept:
                 if year == 0:
                     series[name] = np.empty((years, *happened[name].shape), happened[name].dtype)
@@ -118,12 +123,12 @@ class World:
 
     def _fish(
         self, year: int, numbers: np.ndarray, allowed: np.ndarray, happened: dict[str, np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The survivors and the fished proportions. Adds the catches to `happened`."""
+    ) -> Outcome:
+        """Adds the catches to `happened`."""
         future, total = self.future, self.allocation.total
         wanted = allowed * future.overrun[year]
         deviations = None if future.deviations is None else future.deviations[year]
-        survivors, fished, _, catch = self.step(numbers, wanted, deviations)
+        _, fished, _, catch = outcome = self.step(numbers, wanted, deviations)
         happened |= {
             "catch": total(catch, "species", "fleet"),
             "regional_catch": total(catch, "species", "region"),
@@ -135,19 +140,27 @@ class World:
             happened["country_catch"] = total(catch, "country")
         if self.course.trial.catch_overrun > 0 and not self.course.trial.overrun_reported:
             happened["reported_catch"] = total(np.minimum(catch, allowed), "species", "fleet")
-        return survivors, fished
+        return outcome
 
-    def _file(self, known: Known, year: int, happened: dict[str, np.ndarray]) -> Known:
+    def _file(
+        self, known: Known, year: int, happened: dict[str, np.ndarray], decision: Decision
+    ) -> Known:
         reported = happened | {"catch": happened.get("reported_catch", happened["catch"])}
         for name, record in known.records.items():
             record.later[year - len(self.course.years)] = reported[name]
-        return replace(known, year=known.year + 1)
+        return replace(known, year=known.year + 1, in_force=InForce(decision.tac, decision.closed))
 
-    def _catch_at_fmsy(self) -> Meter:
-        mass = self._pattern.selected_mass * self.rates.dynamics.half_survival[..., None, :]
-        return self._by_region(
-            np.nan_to_num(mass * self._msy.fished_proportion[..., None, None, None])
+    def _catch_at_fmsy(self, numbers: np.ndarray) -> np.ndarray:
+        """Each part's F_MSY times its biomass, or less if that TAC's split would exceed F_MSY."""
+        biomass, msy = self.allocation.exploitable_biomass(numbers), self._msy
+        catch = self.allocation.total(np.nan_to_num(msy.part_proportion) * biomass, "species")
+        trace = 1e-9  # of that catch, so that the fishing limit does not bend the result
+        allowed, _ = self.allocation.split(
+            Decision(trace * catch.T[..., None, None, None]), numbers
         )
+        fished = self.step(numbers, allowed).fished
+        peak = highest(fished.reshape(len(fished), -1, len(self.draws))) / trace
+        return np.asarray(catch * np.fmin(msy.fished_proportion / np.maximum(peak, 1e-300), 1))
 
     def _by_region(self, mass: np.ndarray) -> Meter:
         """Sums over species × region, from each fish's mass (..., s, g, r, a)."""
@@ -158,11 +171,8 @@ class World:
         return Meter(rows, np.arange(len(rows)), which, within, np.zeros(len(rows)))
 
 
-def _extras(
-    samplers: list[CompositionSimulator], truth: Meter | None, numbers: np.ndarray
-) -> xr.Dataset:
+def _extras(samplers: list[CompositionSimulator], truth: np.ndarray | None) -> xr.Dataset:
     parts = [sampler.published() for sampler in samplers]
-    if truth:
-        catch = truth(numbers).reshape(len(numbers), -1, numbers.shape[-1]).sum(1)
-        parts.append(xr.Dataset({TRUE_CATCH: (("species", "replicate"), catch)}))
+    if truth is not None:
+        parts.append(xr.Dataset({TRUE_CATCH: (("species", "replicate"), truth)}))
     return parts[0] if len(parts) == 1 else xr.merge(parts, join="outer")

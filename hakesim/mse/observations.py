@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
+from hakesim.mse.continuity import continuing
 from hakesim.mse.future import Course
 from hakesim.mse.kernels import Meter
 from hakesim.mse.known import Known, Record
@@ -26,8 +27,9 @@ class IndexSimulator:
         self._om, count, indices = om, len(draws), om.indices
         last, assumed = om.last_observations, len(om.assumed)
         is_cpue = np.array([series.kind == "cpue" for series in om.series], bool)
-        continues, samples = _continuing(om), om.latest_samples
+        continues, samples = continuing(om), om.latest_samples
         self._meter = _meter(rates, samples, continues)
+        self._cpue = np.flatnonzero(is_cpue & continues)
 
         def padded(real: np.ndarray, fill: float) -> np.ndarray:
             """(series, replicate), with `fill` for the assumed surveys."""
@@ -80,9 +82,30 @@ class IndexSimulator:
             self.missed = is_out & course.active[..., None, None]
             self._factors[is_missed & (active & ~is_cpue)[..., None]] = np.nan
 
-    def observe(self, year: int, numbers: np.ndarray, fished: np.ndarray) -> dict[str, np.ndarray]:
-        """The records (..., replicate) of a projection year, counted from 0."""
-        index = self._meter(numbers, fished)
+    def observe(
+        self,
+        year: int,
+        numbers: np.ndarray,
+        fished: np.ndarray,
+        is_fished: np.ndarray,
+        closed: np.ndarray | None,
+    ) -> dict[str, np.ndarray]:
+        """The records (..., replicate) of a projection year, counted from 0.
+
+        A fleet's CPUE leaves out the regions that are `closed` (replicate, fleet, region) to it,
+        and those of its grounds that had no TAC. Where it did not fish at all, there is none.
+        """
+        index, samples, cpue = self._meter(numbers, fished), self._om.latest_samples, self._cpue
+        at, covered = (samples.species[cpue], samples.fleet[cpue]), samples.regions[cpue, :, None]
+        is_shut = self._om.grounds[at][..., None] & ~is_fished[at]
+        if closed is not None:
+            shape = len(closed), *self._om.grounds.shape[1:]
+            is_shut = is_shut | np.moveaxis(np.broadcast_to(closed, shape), 0, -1)[at[1]]
+        has_fished, is_reduced = ((covered & each).any(1) for each in (is_fished[at], is_shut))
+        if (has_fished & is_reduced).any():
+            by_region = self._meter.by_region(cpue)(numbers, fished).reshape(*is_shut.shape[:2], -1)
+            index[cpue] = np.where(is_reduced, (by_region * ~is_shut).sum(1), index[cpue])
+        index[cpue] = np.where(has_fished, index[cpue], np.nan)
         if self._exponent[year].any():
             index *= np.maximum(index / self._anchor, 1e-100) ** self._exponent[year]
         return self._om.filing.records(index * self._factors[year], self._cv)
@@ -108,26 +131,6 @@ def _meter(rates: Rates, samples: Samples, used: np.ndarray) -> Meter:
     mass = rate_rows(mass_met(rates, samples), 3)
     regions = samples.regions & used[:, None]
     return Meter(mass, np.arange(len(mass)), samples.species.copy(), regions, samples.elapsed)
-
-
-def _continuing(om: OperatingModel) -> np.ndarray:
-    """Which series go on. A source that changed to or from regions keeps its latest way."""
-    ends = dict(zip(om.series, om.latest_samples.year, strict=True))
-    return np.array(
-        [
-            (
-                series.kind == "cpue"
-                or (series.kind == "survey" and series.source in om.projection.surveys)
-            )
-            and not any(
-                end > ends[series] and bool(other.region) != bool(series.region)
-                for other, end in ends.items()
-                if other[:3] == series[:3]
-            )
-            for series in om.series
-        ],
-        dtype=bool,
-    )
 
 
 def _autocorrelation(om: OperatingModel) -> np.ndarray:

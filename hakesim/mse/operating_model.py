@@ -12,6 +12,7 @@ from hakesim.errors import InputError
 from hakesim.estimation.assessment import restore
 from hakesim.mse.randomness import Draws, TruncatedNormal, weighted_sum
 from hakesim.mse.records import Office
+from hakesim.population.adequacy import unfished_level_notes
 from hakesim.population.model import Rates
 from hakesim.population.observation import Sample, Samples, locate, selected_biomass
 
@@ -23,7 +24,7 @@ class Start(NamedTuple):
     """What the history hands to a projection. Nothing in it is negative."""
 
     survivors: np.ndarray  # replicate, s, g, r, a
-    recent_fishing: np.ndarray  # replicate, y, s, k: fished proportions of the last years
+    recent_fishing: np.ndarray  # replicate, y, s, k: fished proportions of the allocation years
     catchability: np.ndarray  # replicate, series
     last_error: np.ndarray  # replicate, series: the last observation over its prediction
     assumed_biomass: np.ndarray  # replicate, y, series: what the assumed surveys would have met
@@ -115,6 +116,11 @@ class OperatingModel(Office):
         latest = self.model.selectivity.fleet_row[-1, samples.species, samples.fleet]
         return replace(samples, row=np.where(samples.fleet < 0, samples.row, latest))
 
+    @cached_property
+    def unfished_notes(self) -> list[str]:
+        rates = self.model.rates(self.estimate[None])
+        return list(unfished_level_notes(list(self.settings.species), self.model, rates))
+
     def start(self, draws: Draws) -> tuple[Rates, Start]:
         if self._draws is not None:
             order = np.random.default_rng(draws.seed).permutation(len(self._draws))
@@ -130,11 +136,10 @@ class OperatingModel(Office):
 
     def _run_history(self, working: np.ndarray) -> Start:
         evaluation = self.assessment.evaluate(working)
-        recent = max(self.settings.model.msy_years, self.projection.allocation_years)
         met = selected_biomass(evaluation.history, evaluation.rates, self._assumed_samples)
         return Start(
             evaluation.survivors,
-            evaluation.history.fished_proportion[:, -recent:],
+            self.in_allocation_years(evaluation.history.fished_proportion),
             np.exp(evaluation.indices.log_catchability),
             np.exp(self.indices.log_observed - evaluation.indices.log_predicted)[
                 :, self.last_observations

@@ -48,6 +48,14 @@ def performance(
         if count.any():
             message = f"{int(count.sum())} {what} are left out; see `runs.failure`."
             warnings.warn(message, ResultWarning, stacklevel=2)
+    if lacking := int(
+        (runs.spawning_biomass_msy.isnull() & (runs.unfished_spawning_biomass > 0)).sum()
+    ):
+        message = (
+            f"B_MSY is undefined for a species in {lacking} replicate(s), which statistics that "
+            "need it leave out. It is never caught there, or sustains no catch."
+        )
+        warnings.warn(message, ResultWarning, stacklevel=2)
     return summarise(each, used, quantiles, pooled, relative_to)
 
 

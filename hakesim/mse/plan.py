@@ -72,6 +72,7 @@ class Plan:
     kept: tuple[str, ...]
     seed: int
     chunk_size: int
+    notes: tuple[str, ...]
 
     def dims(self, name: str) -> list[str]:
         """A variable's dimensions after `om`."""

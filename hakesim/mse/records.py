@@ -87,6 +87,22 @@ class Office:
         owner = {f: c for c, each in enumerate(settings.countries.values()) for f in each.fleets}
         self.country_of_fleet = np.array([owner.get(fleet, 0) for fleet in settings.fleets])
 
+        # A TAC is split as the catches were in these years (year, s): the last before any pause.
+        removals, window = self.model.removals, self.projection.allocation_years
+        is_caught, species = removals.catch.any(-1), np.arange(len(settings.species))
+        last = len(is_caught) - 1 - is_caught[::-1].argmax(0)
+        latest = last[is_caught.any(0)].max(initial=0)
+        end = len(is_caught) - 1 if latest >= len(is_caught) - window else latest
+        self.is_protected = last <= end - window
+        years = np.where(self.is_protected, last, end) + np.arange(1 - window, 1)[:, None]
+        self.allocation_years, self.is_allocation_year = np.maximum(years, 0), years >= 0
+        self.recent_catch = self.in_allocation_years(removals.catch).sum(0)
+        self.grounds = np.zeros(
+            [len(species), len(settings.fleets), len(settings.model.regions)], bool
+        )
+        s, removal, region = np.nonzero((self.recent_catch > 0)[..., None] & removals.regions[-1])
+        self.grounds[s, removals.fleet[removal], region] = True
+
         # What a manager takes each gear's relative q to be: its fixed value, or its prior's centre.
         parameters = self.model.parameters
         centres = parameters.natural(point).copy()
@@ -94,6 +110,11 @@ class Office:
             if prior := graph.stated[name].prior:
                 centres[place] = prior.centre
         self.stated_values = parameters.values(parameters.working(centres)).current
+
+    def in_allocation_years(self, values: np.ndarray) -> np.ndarray:
+        """Values (..., year, s, k) in each species' allocation years."""
+        own = values[..., self.allocation_years, np.arange(values.shape[-2]), :]
+        return np.asarray(own * self.is_allocation_year[..., None])
 
     @cached_property
     def real_indices(self) -> tuple[np.ndarray, np.ndarray]:
@@ -138,4 +159,6 @@ class Office:
             "countries": {name: dict(each) for name, each in self.settings.countries.items()},
         }
         labels = {"replicate": np.array(replicates)} | self.labels
-        return Known(model.first_year, model.last_year + 1, labels, records, attrs)
+        owns = np.eye(len(self.settings.countries) or 1, dtype=bool)[self.country_of_fleet]
+        grounds = self.grounds[..., None] & owns[:, None]
+        return Known(model.first_year, model.last_year + 1, labels, records, attrs, grounds=grounds)

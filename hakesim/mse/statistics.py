@@ -43,6 +43,11 @@ def _tac_variation(runs: xr.Dataset) -> xr.DataArray:
     return (change / level.where(level > 0)).where(change > 0, 0.0)
 
 
+def _relative_cpue(runs: xr.Dataset) -> xr.DataArray:
+    years = runs.cpue.count("year")
+    return runs.cpue.sum("year") / years.where(years > 0) / runs.recent_cpue
+
+
 STATISTICS = {
     "final_depletion": Statistic(
         "B/K in the last year", "1", lambda runs: _final(runs) / runs.unfished_spawning_biomass
@@ -73,9 +78,9 @@ STATISTICS = {
         "mean",
     ),
     "relative_cpue": Statistic(
-        "mean CPUE relative to that recently observed",
+        "mean CPUE of the years fished, relative to that recently observed",
         "1",
-        lambda runs: runs.cpue.mean("year", skipna=False) / runs.recent_cpue,
+        _relative_cpue,
     ),
     "bound_share": Statistic(
         "share of years in which a piece set the TAC", "1", lambda r: r.bound.mean("year"), "mean"

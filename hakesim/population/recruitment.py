@@ -46,6 +46,8 @@ class StockRecruit(NamedTuple):
         power = 1 + xp.log(ratio) / xp.maximum(self._compensation(), _TINY)
         ricker = xp.maximum(power, _TINY) ** (1 / self.shape)
         depletion = xp.maximum(xp.where(self.is_ricker, ricker, beverton_holt), 0.0)
+        # At a steepness of 0.2 the curve is the replacement line: only an unfished stock lasts.
+        depletion = xp.where(h < 0.2 + 1e-9, 1.0 * (ratio > 1 - 1e-12), depletion)
         return self.unfished_recruitment * depletion / ratio
 
     def _compensation(self) -> Array:

@@ -1,163 +1,101 @@
-"""MSY and its reference points, at the spatial equilibrium under recent fishing patterns."""
-
-from typing import NamedTuple
+"""MSY and its reference points."""
 
 import numpy as np
 
-from hakesim.population.arrays import Array
+from hakesim.population.fished_equilibrium import CatchShares, Equilibrium, Yield
 from hakesim.population.model import Model, Rates
-from hakesim.population.rows import (
-    add_moved,
-    add_product,
-    kernel,
-    rate_rows,
-    replicates_last,
-)
+from hakesim.population.step import Fishing
 
-_GRID_POINTS, _REFINEMENTS = 12, 12
-_GOLDEN = (5**0.5 - 1) / 2
+_GRID_POINTS, _MOST_STEPS = 8, 500
+_LEAST_BEND = 0.03  # of the yield curve, so that a flat stretch gives no wild step
+# In the logarithm of fishing: the gap between neighbouring points, and the longest step.
+_GAP, _LONGEST_STEP = 1e-4, 0.4
 
 
-class FishingPattern(NamedTuple):
-    """Selectivity over all removals (replicate, s, g, r, a), scaled to a maximum of 1."""
-
-    selectivity: np.ndarray
-    selected_mass: np.ndarray
-
-
-class ReferencePoints(NamedTuple):
-    fished_proportion: np.ndarray  # replicate, s
-    catch: np.ndarray
-    spawning_biomass: np.ndarray
-
-
-def fishing_pattern(model: Model, rates: Rates, recent: np.ndarray) -> FishingPattern:
-    """Selectivity weighted by `recent` (replicate, y, s, k), the last years' fished proportions."""
+def recent_fishery(model: Model, rates: Rates, recent: np.ndarray) -> Equilibrium:
+    """The papers' fishery for MSY: selectivity weighted by the fished proportions (1, y, s, k)."""
     fishing = model.fishing(rates, slice(-recent.shape[-3], None))
-    count, years, species, removals = recent.shape
-    weight = (recent[..., None] * fishing.regions[:, None]).transpose(0, 2, 4, 1, 3)
-    weight = weight.reshape(count, species, 1, -1, years * removals)
 
-    def combined(by_removal: np.ndarray) -> np.ndarray:
-        by_sex = np.moveaxis(by_removal, (-5, -3), (-3, -2))  # ..., s, g, y, k, a
-        return np.asarray(weight @ by_sex.reshape(*by_sex.shape[:-3], years * removals, -1))
+    def by_region(by_removal: np.ndarray) -> np.ndarray:
+        return np.einsum("...ysk,...yskga,ykr->...srga", recent, by_removal, fishing.regions)
 
-    selectivity = combined(fishing.selectivity)
-    peak = selectivity.max((-3, -2, -1), keepdims=True)
-    peak = np.where(peak > 0, peak, np.nan)  # with no recent catch there is no pattern
-    return FishingPattern(selectivity / peak, combined(fishing.selected_mass) / peak)
+    regions = np.eye(fishing.regions.shape[-1])
+    pooled = Fishing(by_region(fishing.selectivity), by_region(fishing.selected_mass), regions)
+    is_fished = 1.0 * pooled.selectivity.any((0, -2, -1))
+    species = np.indices(is_fished.shape)[0]
+    return Equilibrium.of(rates, pooled, CatchShares(species, is_fished, is_fished[..., None]))
 
 
-class Equilibrium:
-    """Catch and spawning biomass after fishing at one proportion (replicate, s) for ever."""
+def maximum_yield(equilibrium: Equilibrium, tolerance: float = 1e-8) -> Yield:
+    """Each species' largest catch up to the fishing limit, with the others at theirs.
 
-    def __init__(self, rates: Rates, pattern: FishingPattern) -> None:
-        count, movement = len(pattern.selectivity), rates.dynamics.movement
-        half_survival = rates.dynamics.half_survival
-        self._curve = rates.stock_recruit
-        self._arrays = (
-            rate_rows(np.nan_to_num(pattern.selectivity), 4),
-            rate_rows(pattern.selected_mass * half_survival[..., None, :], 4),
-            rate_rows(rates.biology.spawning_mass, 4),
-            replicates_last(half_survival**2, 3, count),
-            replicates_last(movement.recruit_shares, 2, count),
-            replicates_last(movement.matrices, 4, count),
-            movement.age_group,
-        )
-
-    def __call__(self, proportion: np.ndarray) -> ReferencePoints:
-        exploitable, spawners = _per_recruit(rate_rows(proportion, 1), *self._arrays).swapaxes(1, 2)
-        recruits = self._curve.equilibrium_recruitment(spawners)
-        return ReferencePoints(proportion, recruits * proportion * exploitable, recruits * spawners)
-
-
-@kernel
-def _per_recruit(
-    proportion: Array,
-    selectivity: Array,
-    mid_year_mass: Array,
-    spawning_mass: Array,
-    survival: Array,
-    recruit_shares: Array,
-    matrices: Array,
-    age_group: Array,
-) -> Array:
-    """Exploitable and spawning biomass (2, s, replicate), following one cohort through its life."""
-    species, sexes, areas, ages, replicates = selectivity.shape
-    sums = np.zeros((2, species, replicates))
-    numbers, living = np.empty((2, areas, replicates))
-    for s, g in np.ndindex(species, sexes):
-        numbers[:] = recruit_shares[s] / sexes
-        for a in range(ages):
-            for r in range(areas):
-                selected, rate, natural, alive = (
-                    selectivity[s, g, r, a],
-                    proportion[s],
-                    survival[s, g, a],
-                    living[r],
-                )
-                for n in range(replicates):
-                    alive[n] = natural[n] * (1 - selected[n] * rate[n])
-            if a == ages - 1:
-                _accumulate(numbers, living, matrices[s, age_group[s, a]])
-            for r in range(areas):
-                present, alive = numbers[r], living[r]
-                add_product(sums[0, s], mid_year_mass[s, g, r, a], present)
-                add_product(sums[1, s], spawning_mass[s, g, r, a], present)
-                for n in range(replicates):
-                    alive[n], present[n] = alive[n] * present[n], 0.0
-            for to in range(areas):
-                add_moved(numbers[to], matrices[s, age_group[s, a]], to, living)
-    return sums
-
-
-@kernel
-def _accumulate(numbers: Array, survival: Array, matrix: Array) -> None:
-    """Turn a year's entrants to the plus group into all who are in it: solve N = entrants + N S X.
-
-    The system is diagonally dominant, so Gauss-Jordan elimination needs no pivoting.
+    Newton's method climbs the highest peak of a grid, from three close points. Each step also
+    brings their parts nearer to balance. A species that is not fished, or does not settle, is NaN.
+    One that sustains no catch has no B_MSY or F_MSY.
     """
-    areas, replicates = numbers.shape
-    system, factor = np.empty((areas, areas, replicates)), np.empty(replicates)
-    for to, r in np.ndindex(areas, areas):
-        for n in range(replicates):
-            system[to, r, n] = (to == r) - survival[r, n] * matrix[r, to, n]
-    for pivot, other in np.ndindex(areas, areas):
-        if other != pivot:
-            for n in range(replicates):
-                factor[n] = -system[other, pivot, n] / system[pivot, pivot, n]
-            for r in range(pivot + 1, areas):
-                add_product(system[other, r], factor, system[pivot, r])
-            add_product(numbers[other], factor, numbers[pivot])
-    for r in range(areas):
-        for n in range(replicates):
-            numbers[r, n] /= system[r, r, n]
-
-
-def msy_reference_points(rates: Rates, pattern: FishingPattern) -> ReferencePoints:
-    """The largest equilibrium catch up to the fishing limit: by grid, golden section, parabola."""
-    equilibrium, shape = Equilibrium(rates, pattern), pattern.selectivity.shape[:2]
-
-    def at(proportion: np.ndarray) -> np.ndarray:
-        """The proportion over its catch."""
-        return np.array([proportion, equilibrium(proportion).catch])
-
-    limit = float(rates.dynamics.limit)
-    grid = np.array([at(np.full(shape, limit * x**2)) for x in np.linspace(0, 1, _GRID_POINTS)])
-    best = grid[:, 1].argmax(0)[None, None]
-    low, high = (
-        np.take_along_axis(grid, np.clip(best + n, 0, _GRID_POINTS - 1), 0)[0] for n in (-1, 1)
+    total, pattern = _best_on_grid(equilibrium)
+    patterns, places = np.array([pattern] * 3), np.arange(total.shape[-1])
+    result = Yield(*(np.full_like(each, np.nan) for each in equilibrium(0 * pattern)))
+    damping, last_move = (
+        np.ones((2, *total.shape)),
+        np.zeros((len(total), len(pattern[0]) + 1, len(places))),
     )
-    inner = at(low[0] + _GOLDEN * (high[0] - low[0]))
-    for _ in range(_REFINEMENTS):
-        # `inner` is the golden point nearer to `high`; the ends swap roles as needed.
-        probe = at(high[0] + _GOLDEN * (low[0] - high[0]))
-        better = (probe[1] > inner[1]) | ((probe[1] == inner[1]) & (probe[0] < inner[0]))
-        low, high = np.where(better, low, high), np.where(better, inner, probe)
-        inner = np.where(better, probe, inner)
-    (left, rise), (right, fall) = low - inner, high - inner
-    bend = (rise / left - fall / right) / (left - right)
-    shift = np.where(bend < 0, left / 2 - rise / left / (2 * np.where(bend < 0, bend, -1)), 0)
-    shift = np.where(rise > 0, left, np.where(fall > 0, right, shift))
-    found = equilibrium(inner[0] + np.clip(shift, np.minimum(left, right), np.maximum(left, right)))
-    return ReferencePoints(*(np.where(np.isnan(found.catch), np.nan, part) for part in found))
+    is_moving = np.ones(len(places), dtype=bool)
+    for _ in range(_MOST_STEPS):
+        proportions = np.exp([-_GAP, 0, _GAP])[:, None, None, None] * total[:, None] * patterns
+        below, found, above = points = [equilibrium(each) for each in proportions]
+        balanced = equilibrium.balance([each.part_biomass for each in points], found.part_biomass)
+        change, step = balanced - patterns, _newton_step(below, found, above, equilibrium.limit)
+        is_fished = found.fished_proportion > 0
+        move = np.concatenate([change[1], step[:, None]], 1) * (is_fished & (total > 1e-9))[:, None]
+        has_settled = is_moving & (abs(move).max((0, 1)) < tolerance)
+        for whole, each in zip(result, found, strict=True):
+            each = np.where(is_fished if each.ndim == 2 else is_fished[:, None], each, np.nan)
+            whole[..., places[has_settled]] = each[..., has_settled]
+        if not (is_moving := is_moving & ~has_settled).any():
+            break
+
+        # The pattern and the total are each slowed while they overshoot.
+        swing = (move + last_move / 2) * last_move
+        overshoots = np.array([swing[:, :-1].sum(1), swing[:, -1]]) < 0
+        damping, last_move = np.clip(damping * np.where(overshoots, 0.5, 1.2), 0.05, 1), move
+        patterns, step = patterns + damping[0, :, None] * change, damping[1] * move[:, -1]
+        slope = (patterns[2] - patterns[0]) / (2 * _GAP)
+        patterns = np.maximum(patterns + slope * step[:, None], patterns / 2)
+        total = total * np.exp(step)
+        if len(places) > 2 * (count := max(is_moving.sum(), 2)):  # a lone one sums in another order
+            kept = np.argsort(~is_moving, kind="stable")[:count]
+            equilibrium, state = equilibrium.subset(kept), (total, patterns, damping, last_move)
+            total, patterns, damping, last_move = (each.take(kept, -1) for each in state)
+            places, is_moving = places[kept], is_moving[kept]
+    result.spawning_biomass[result.catch == 0] = result.fished_proportion[result.catch == 0] = (
+        np.nan
+    )
+    return result
+
+
+def _best_on_grid(equilibrium: Equilibrium) -> tuple[np.ndarray, np.ndarray]:
+    """Roughly, at the highest catch: each species' F summed over its parts, and their shares."""
+    found = equilibrium(0 * equilibrium.shares.ratio)
+    best = pattern = equilibrium.balance([found.part_biomass], found.part_biomass)[0]
+    best_total = total = np.full(found.catch.shape, 1e-3)
+    found = equilibrium(total[:, None] * pattern)
+    is_fished, most = found.fished_proportion > 0, found.catch
+    for level in equilibrium.limit * np.linspace(0, 1, _GRID_POINTS + 1)[1:] ** 2:
+        total = total * level / np.where(is_fished, found.fished_proportion, level)
+        found = equilibrium(total[:, None] * pattern)
+        pattern = (pattern + equilibrium.balance([found.part_biomass], found.part_biomass)[0]) / 2
+        best_total = np.where(found.catch > most, total, best_total)
+        best = np.where((found.catch > most)[:, None], pattern, best)
+        most = np.maximum(found.catch, most)
+    return best_total, best
+
+
+def _newton_step(below: Yield, middle: Yield, above: Yield, limit: float) -> np.ndarray:
+    """The change in the logarithm of fishing towards the largest catch, within the limit."""
+    slope = (above.catch - below.catch) / (2 * _GAP)
+    bend = (2 * middle.catch - above.catch - below.catch) / _GAP**2
+    bend = np.maximum(bend, _LEAST_BEND * middle.catch)
+    step = slope / np.maximum(bend, abs(slope) / _LONGEST_STEP + 1e-300)
+    room = np.log(limit / np.maximum(middle.fished_proportion, 1e-300))
+    return np.asarray(np.minimum(np.where(above.catch > 0, step, -_LONGEST_STEP), room))

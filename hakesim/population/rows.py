@@ -53,3 +53,14 @@ def add_moved(total: Array, matrix: Array, to: int, leaving: Array) -> None:
             total[n] += a[n] * x[n] + b[n] * y[n] + c[n] * z[n]
     for r in range(regions - regions % 3, regions):
         add_product(total, matrix[r, to], leaving[r])
+
+
+@kernel
+def sum_by_label(values: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
+    """The rows (i, replicate) summed by their labels."""
+    totals = np.zeros((count, values.shape[1]))
+    for i in range(len(labels)):
+        total, each = totals[labels[i]], values[i]
+        for n in range(len(each)):
+            total[n] += each[n]
+    return totals

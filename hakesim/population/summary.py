@@ -8,7 +8,7 @@ from hakesim.io.results import coordinates, require_result, variable
 from hakesim.population.biology import BEGIN_YEAR
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
-from hakesim.population.reference_points import fishing_pattern, msy_reference_points
+from hakesim.population.reference_points import maximum_yield, recent_fishery
 from hakesim.scenario.settings import Settings
 
 # Each variable that fits and projections share: its units and long name.
@@ -44,7 +44,7 @@ def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> 
     """`rates` and `history` must have a single replicate."""
     biology, plan, fleets = rates.biology, model.selectivity, len(settings.fleets)
     recent = history.fished_proportion[:, -settings.model.msy_years :]
-    msy = msy_reference_points(rates, fishing_pattern(model, rates, recent))
+    msy = maximum_yield(recent_fishery(model, rates, recent))
     at_length = rates.selectivity.at_length.reshape(rates.selectivity.at_length.shape[-4:])
     species = np.arange(len(settings.species))[:, None]
 
@@ -63,9 +63,9 @@ def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> 
         "catch": ("year species fleet", by_fleet(history.catch)),
         "catch_shortfall": ("year species", (model.removals.catch - history.catch).sum(-1)),
         "unfished_spawning_biomass": ("species", rates.stock_recruit.unfished_spawning_biomass),
-        "msy": ("species", msy.catch),
-        "spawning_biomass_msy": ("species", msy.spawning_biomass),
-        "fished_proportion_msy": ("species", msy.fished_proportion),
+        "msy": ("species", msy.catch.T),
+        "spawning_biomass_msy": ("species", msy.spawning_biomass.T),
+        "fished_proportion_msy": ("species", msy.fished_proportion.T),
     }
     summary = xr.Dataset(
         {name: described(*given, *DESCRIPTIONS[name]) for name, given in shared.items()}

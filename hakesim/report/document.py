@@ -13,11 +13,13 @@ import xarray as xr
 from hakesim.errors import InputError
 from hakesim.estimation.judgement import PASS
 from hakesim.estimation.reference_set import Fits, Member, members, models
+from hakesim.estimation.structure_checks import structure_cautions
 from hakesim.estimation.verdicts import failed_checks, verdicts
 from hakesim.geopop.products import Line
 from hakesim.io.destination import staged
 from hakesim.io.fields import FIELD_KINDS
 from hakesim.io.results import require_result
+from hakesim.mse.layout import projection_notes
 from hakesim.mse.project import procedure_failures
 from hakesim.report import captions, fit_figures, tables
 from hakesim.report.haul_report import haul_content
@@ -95,6 +97,7 @@ def cautions(fits: Sequence[xr.Dataset]) -> list[str]:
         check = verdicts(fit).sel(check="reference points")
         if check.status != PASS:
             found.append(f"{fit.attrs['scenario']}: {check.message.item()}")
+        found += structure_cautions(fit)
     return found
 
 
@@ -117,7 +120,11 @@ def _content(found: list[Member], runs: xr.Dataset | None, title: str) -> dict[s
     return {
         "title": title,
         "failures": failures(found, runs),
-        "cautions": _set_cautions(each) if is_set else cautions(each),
+        "cautions": list(
+            dict.fromkeys(
+                [*(_set_cautions(each) if is_set else cautions(each)), *projection_notes(runs)]
+            )
+        ),
         "notes": list(dict.fromkeys(note for fit in each for note in _notes(fit))),
         "models": [_model(fit) for fit in shown],
         "members": member_table(found) if is_set else None,
@@ -143,6 +150,9 @@ def _set_cautions(fits: list[xr.Dataset]) -> list[str]:
             verdicts(fit).status.sel(check="reference points") != PASS for fit in fits
         ],
     }
+    structural = [structure_cautions(fit) for fit in fits]
+    found += next(filter(None, structural), [])
+    counts["cannot hold their fish, in that way or another; see their verdicts"] = structural
     for what, flags in counts.items():
         if count := sum(map(bool, flags)):  # type: ignore[call-overload]
             found.append(f"{count} of the {len(fits)} models {what}.")

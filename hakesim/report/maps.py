@@ -18,6 +18,7 @@ from hakesim.io.geodata import LAND, parse_shapes
 from hakesim.io.longitudes import near
 from hakesim.io.results import require_result
 from hakesim.report.style import INK, house_style, panels, species_styles
+from hakesim.report.tables import mass
 from hakesim.scenario.scenario import load_scenario
 
 _MARGIN_DEGREES = 0.3
@@ -158,7 +159,7 @@ def map_biomass(
         figure, grid = _map_grid(fit, len(years), len(ages), figure=figure)
         for (row, column), axes in np.ndenumerate(grid):
             total = biomass.isel(year=row, column=column).sum()
-            axes.set_title(f"{years[row]}, ages {list(ages)[column]}: {float(total):.0f} kt")
+            axes.set_title(f"{years[row]}, ages {list(ages)[column]}: {mass(total)} kt")
             for region, value in zip(regions, density[row, column], strict=True):
                 fill: Any = colours.to_rgba(value) if value > 0 else "white"
                 axes.add_geometries(

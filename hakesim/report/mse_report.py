@@ -9,7 +9,7 @@ import xarray as xr
 from hakesim.mse.performance import per_replicate, summarise
 from hakesim.report import mse_tables
 from hakesim.report.style import embedded, species_styles, words
-from hakesim.report.tables import TextTable, mass, number
+from hakesim.report.tables import TextTable, mass
 
 MOST_MODELS_IN_FULL = 4
 _TRAJECTORIES = 5_000
@@ -63,7 +63,7 @@ class Findings:
             medians = by_model.mean_country_catch.sel(country=name, quantile=0.5)
             sentences.append(
                 f"{label} catches {mass(abs(change))} kt a year {'less' if change < 0 else 'more'} "
-                f"({number(medians.min(), '+z.1f')} to {number(medians.max(), '+z.1f')} kt "
+                f"({mass(medians.min(), '+')} to {mass(medians.max(), '+')} kt "
                 "across the models)."
             )
         for name, (label, _) in species_styles(gap).items():

@@ -103,8 +103,9 @@ def country_table(
             )
             return [Cell(title), *map(percent, both), Cell(*change)]
         pattern, gap = (None if own[name].units == "kt" else ".2f"), gap.sel(quantile=0.5)
-        digits = ".1f" if pattern is None else ".3f"
-        change = number(gap[name], f"+z{digits}"), f"±{number(gap[error], digits)}"
+        change = mass(gap[name], "+"), f"±{mass(gap[error])}"
+        if pattern:
+            change = number(gap[name], "+z.3f"), f"±{number(gap[error], '.3f')}"
         return [Cell(title), *(ranged(each.values, pattern) for each in both), Cell(*change)]
 
     rows = []

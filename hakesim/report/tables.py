@@ -33,13 +33,12 @@ def number(value: object, pattern: str = ".0f") -> str:
     return format(figure, pattern) if math.isfinite(figure) else MISSING
 
 
-def mass(value: object) -> str:
-    """A mass in kt, with enough digits for small stocks too."""
+def mass(value: object, sign: str = "") -> str:
+    """A mass in kt, with three significant digits at least. A `sign` of "+" shows it."""
     figure = math.nan if value is None else float(np.asarray(value))
-    return number(
-        figure,
-        "#.3g" if 0.005 < abs(figure) < 9.995 else ".1f" if 1 < abs(figure) < 99.95 else ".0f",
-    )
+    if not 1e-12 < abs(figure) < 99.95:
+        return number(figure, f"{sign}z.0f")
+    return number(figure, f"{sign}.{2 - int(f'{figure:.2e}'.partition('e')[2])}f")
 
 
 def ranged(values: Iterable[object], pattern: str | None = None) -> Cell:

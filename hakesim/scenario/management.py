@@ -47,6 +47,7 @@ class Projection(Section):
     allocation_years: Count
     species_split: Literal["fished_ratio", "catch_shares"]
     surveys: list[Name]
+    cpue: list[Name] | None = None
     cpue_autocorrelation: StrictBool
     lags: Lags
     limit: Limit

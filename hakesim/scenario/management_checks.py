@@ -13,6 +13,8 @@ def management_problems(settings: Settings) -> Iterator[str]:
     projection = settings.projection
     if projection:
         yield from unknown("projection.surveys", "survey", projection.surveys, settings.surveys)
+        with_cpue = [name for name, fleet in settings.fleets.items() if fleet.cpue]
+        yield from unknown("projection.cpue", "fleet with CPUE", projection.cpue or (), with_cpue)
         yield from outside("projection.past_tacs", projection.past_tacs, settings.model.years)
         compared = dict(projection.comparison or {}).values()
         yield from unknown("projection.comparison", "procedure", compared, settings.procedures)

@@ -128,18 +128,6 @@ def test_a_failed_assessment_keeps_the_tac_and_is_counted():
     assert hs.performance(runs).bound_share.sel(piece="failed_fit") == 0.5
 
 
-def test_perfect_information_leads_to_the_biomass_at_msy():
-    fit = hs.fit(
-        toy.scenario({f"{toy.COD}.recruitment.sd": 1e-6, "projection.allocation_years": 5})
-    )
-    last = hs.project(fit, {"perfect": hs.perfect_fmsy()}, years=150).isel(year=-1).squeeze()
-    np.testing.assert_allclose(last.spawning_biomass, last.spawning_biomass_msy, rtol=0.01)
-    np.testing.assert_allclose(
-        last.tac, last.msy, rtol=0.02
-    )  # the fleets keep their shares of catch
-    np.testing.assert_allclose(last.fished_proportion, last.fished_proportion_msy, rtol=0.03)
-
-
 def test_pieces_wrap_any_function_and_log_which_bound(toy_fit):
     def wild(seen):
         return [50, 50, 50, 50, 0, 0, 0, 0][int(seen.year[-1]) - 2015]

@@ -19,7 +19,7 @@ TRIALS = {
 
 @pytest.fixture(scope="module")
 def under(toy_fit):
-    procedures = {"none": hs.no_fishing(), "steady": hs.constant_catch(8)}
+    procedures = {"none": hs.constant_catch(1e-9), "steady": hs.constant_catch(8)}
     runs = hs.project(
         toy_fit, procedures, trials=TRIALS, years=60, replicates=200, parameter_uncertainty=False
     )

@@ -9,7 +9,7 @@ from toy import COD
 import hakesim as hs
 from hakesim.population.history import recruit
 from hakesim.population.recruitment import StockRecruit
-from hakesim.population.reference_points import Equilibrium, fishing_pattern, msy_reference_points
+from hakesim.population.reference_points import maximum_yield, recent_fishery
 from hakesim.population.step_numba import advance
 
 RICKER = {
@@ -32,8 +32,8 @@ def test_an_unfished_stock_stays_at_k(changes):
 def test_fishing_at_f_msy_settles_at_msy(changes):
     assessment, found = toy.evaluate(toy.scenario(changes))
     rates, recent = found.rates, found.history.fished_proportion[:, -5:]
-    pattern = fishing_pattern(assessment.model, rates, recent)
-    msy = msy_reference_points(rates, pattern)
+    fishery = recent_fishery(assessment.model, rates, recent)
+    msy = maximum_yield(fishery)
 
     fishing = assessment.model.fishing(rates, -1)
     effort = recent.sum(1)
@@ -48,7 +48,9 @@ def test_fishing_at_f_msy_settles_at_msy(changes):
     assert catch.sum() == pytest.approx(msy.catch.item(), rel=1e-8)
     assert spawners.item() == pytest.approx(msy.spawning_biomass.item(), rel=1e-8)
     for other in np.linspace(0, 0.95, 200):
-        assert Equilibrium(rates, pattern)(np.array([[other]])).catch <= msy.catch * (1 + 1e-12)
+        assert fishery(msy.part_proportion * other / msy.fished_proportion).catch <= msy.catch * (
+            1 + 1e-12
+        )
 
 
 def test_identical_regions_collapse_to_one():

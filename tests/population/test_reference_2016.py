@@ -6,7 +6,7 @@ import toy
 from scipy.stats import lognorm
 
 import hakesim as hs
-from hakesim.population.reference_points import fishing_pattern, msy_reference_points
+from hakesim.population.reference_points import maximum_yield, recent_fishery
 
 LENGTHS, AGES = np.arange(1.0, 106), np.arange(16)
 GROWTH = [  # capensis, male and female: L5, κ, t0, θ0, θ1, θ14, and mass at length
@@ -102,8 +102,8 @@ def test_published_capensis_parameters_give_the_published_msy(reference):
     changes["model.spawning_mass"] = "mean_length"  # the default convention gives 81 kt
     assessment, found = toy.evaluate(hs.load_scenario(reference, changes=changes))
     recent = found.history.fished_proportion[:, -5:]
-    msy = msy_reference_points(found.rates, fishing_pattern(assessment.model, found.rates, recent))
-    assert msy.catch[0, 1] == pytest.approx(70, rel=0.05)
+    msy = maximum_yield(recent_fishery(assessment.model, found.rates, recent))
+    assert msy.catch[1, 0] == pytest.approx(70, rel=0.05)
 
 
 def test_linked_selectivities_equal_the_papers_tables(reference_fit):

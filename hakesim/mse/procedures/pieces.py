@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hakesim.errors import InputError
-from hakesim.mse.decision import BadAnswerError, BuiltIn, Decision, Procedure, decide, describe
+from hakesim.mse.decision import (
+    BadAnswerError,
+    BuiltIn,
+    Decision,
+    Procedure,
+    decide,
+    describe,
+    parts_of,
+)
 from hakesim.mse.known import Known
 from hakesim.mse.procedures.index_rules import level
 from hakesim.scenario import rules
@@ -29,7 +37,8 @@ class Limited(Piece):
     limits: rules.Limits
 
     def decide(self, known: Known) -> Decision:
-        decision, limits, last = super().decide(known), self.limits, known.last_tac
+        decision = super().decide(known).where_open(known)
+        limits, last = self.limits, known.last_tac
         highest = last * (1 + (limits.max_increase or 0))  # but a closed fishery may reopen
         ends = {
             "max_increase": (np.minimum, np.where(last > 0, highest, np.inf)),
@@ -40,7 +49,7 @@ class Limited(Piece):
         for piece, (within, end) in ends.items():
             if getattr(limits, piece) is not None:
                 decision = decision.changed_to(within(decision.total, end), piece, known)  # type: ignore[arg-type]
-        return decision
+        return decision.where_open(known)
 
     def __str__(self) -> str:
         words = {
@@ -59,15 +68,21 @@ class MultiYear(Piece):
     interval: rules.Interval
 
     def decide(self, known: Known) -> Decision:
-        decision = super().decide(known)
         first = self.interval.first_year or known.attrs.get("first_managed_year", known.year)
-        if not (known.year - first) % self.interval.years:
-            return decision
+        years_held = (known.year - first) % self.interval.years
+        if not years_held:
+            return super().decide(known).where_open(known)
+        if known.in_force:
+            return Decision(*known.in_force, bound={"multi_year": np.ones(len(known), dtype=bool)})
+        # It was decided in the history, which records neither closures nor a split by region.
+        decision = super().decide(replace(known, year=known.year - years_held))
         held = replace(decision, bound={}).changed_to(known.last_tac, "multi_year", known)
-        if held.tac[0].size == 1 or held.tac.shape[3] > 1:  # nothing records a split by region
-            return held
-        parts = held.total.reshape(-1, 1, 1, 1, 1) * held.usual_shares(known)
-        return replace(held, tac=np.where(held.is_valid.reshape(-1, 1, 1, 1, 1), parts, held.tac))
+        if held.tac[0].size > 1 and held.tac.shape[3] == 1:
+            parts = held.total.reshape(-1, 1, 1, 1, 1) * held.usual_shares(known)
+            held = replace(
+                held, tac=np.where(held.is_valid.reshape(-1, 1, 1, 1, 1), parts, held.tac)
+            )
+        return held.where_open(known)
 
     def __str__(self) -> str:
         return f"{describe(self.procedure)}; set every {self.interval.years} years"
@@ -109,9 +124,11 @@ class Closed(Piece):
             for dim, names in (("fleet", self.closure.fleets), ("region", regions))
         )
         closed[0][np.ix_(*places)] = True
-        return replace(
+        decision = replace(
             decision, closed=closed if decision.closed is None else closed | decision.closed
         )
+        is_limited = any(isinstance(part, Limited | MultiYear) for part in parts_of(self))
+        return decision.where_open(known) if is_limited else decision
 
     def __str__(self) -> str:
         where = ", ".join(self.closure.regions) or "all regions"

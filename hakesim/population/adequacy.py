@@ -1,0 +1,158 @@
+"""Whether a model can hold its fish: its length grid, its plus group and its recruitment."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hakesim import limits
+from hakesim.population.biology import mean_length
+from hakesim.population.equilibrium import spawning_biomass
+from hakesim.population.history import run_history
+from hakesim.population.model import Model, Rates, build_model
+from hakesim.population.reference_points import maximum_yield, recent_fishery
+from hakesim.scenario.scenario import Scenario
+
+_NOTABLE = 0.05  # a change in a reference point, or a departure from K
+_LAST_SURVIVORS = 1e-3  # of those that reach the plus group
+_UNFISHED_REPLICATES = 400
+
+
+def truncation_notes(scenario: Scenario, point: np.ndarray) -> dict[str, tuple[float, str]]:
+    """What a wider length grid, and then more ages, would change: at most, and in words."""
+    model, structure = build_model(scenario)[0], scenario._settings.model
+    rates, grid = model.rates(point[None]), structure.lengths
+    recent = run_history(model, rates)[0].fished_proportion[:, -structure.msy_years :]
+    lasting = np.log(_LAST_SURVIVORS) / -rates.biology.mortality[..., -1].min()
+    max_age = min(structure.max_age + int(np.ceil(lasting)), limits.AGES)
+
+    def figures(max_age: int, last: float, first: float) -> np.ndarray:
+        lengths = grid.model_copy(update={"first": first, "last": last})
+        changed = structure.model_copy(update={"max_age": max_age, "lengths": lengths})
+        settings = scenario._settings.model_copy(update={"model": changed})
+        own = build_model(replace(scenario, _settings=settings))[0]
+        rates = own.rates(point[None])
+        history = run_history(own, rates)[0]
+        holds = history.fished.max() <= own.fishing_limit  # or else its fishing is no guide
+        fishing = history.fished_proportion[:, -structure.msy_years :] if holds else recent
+        msy = maximum_yield(recent_fishery(own, rates, fishing), tolerance=1e-4)
+        per_recruit = (
+            rates.stock_recruit.unfished_spawning_biomass / rates.stock_recruit.unfished_recruitment
+        )
+        return np.array([np.ravel(per_recruit), msy.catch[:, 0], msy.spawning_biomass[:, 0]])
+
+    def grid_end(age: int) -> float:
+        steps = np.ceil((_largest_length(model, rates, age) - grid.last) / grid.step)
+        return float(grid.last + grid.step * np.clip(steps, 0, limits.LENGTHS))
+
+    first = grid.first - grid.step * (np.ceil(grid.first / grid.step) - 1)
+    stated = figures(structure.max_age, grid.last, grid.first)
+    wide = figures(structure.max_age, last := grid_end(structure.max_age), first)
+    old = figures(max_age, grid_end(max_age), first)
+    species = list(scenario._settings.species)
+    (by_length, lengths), (by_age, ages) = (
+        _changes(species, stated, wide),
+        _changes(species, wide, old),
+    )
+    notes = {
+        "length grid": (
+            by_length,
+            f"Fish lie beyond the length grid of {grid.first:g}-{grid.last:g} cm. At the same "
+            f"parameters, one of {first:g}-{last:g} cm changes {lengths}. Widen model.lengths and "
+            "refit, unless you are reproducing an assessment with this grid.",
+        ),
+        "plus group": (
+            by_age,
+            f"Fish still grow in the plus group, at age {structure.max_age}. At the same "
+            f"parameters, letting them grow to age {max_age} changes {ages}. Raise model.max_age "
+            "and refit, unless they do stop growing.",
+        ),
+    }
+    return {check: note for check, note in notes.items() if note[0] > _NOTABLE}
+
+
+def _largest_length(model: Model, rates: Rates, age: int) -> float:
+    """Four standard deviations above the longest mean length in the middle of that age."""
+    growth = {name: rates.values[nodes] for name, nodes in model.biology.growth.items()}
+    curve = (growth[name] for name in ("reference_length", "rate", "age_at_zero_length"))
+    mean = mean_length(np.array(age + 0.5), model.biology.reference_age, *curve)
+    weight = model.biology.old_sd_weight
+    change = (growth["sd_old"] - growth["sd_young"]) * (weight[0] + age * (weight[1] - weight[0]))
+    spread = 4 * np.maximum((growth["sd_young"] + change) / mean + growth["cv"], 0)
+    return float((mean * (np.exp(spread) if model.biology.lognormal else 1 + spread)).max())
+
+
+def _changes(species: list[str], before: np.ndarray, after: np.ndarray) -> tuple[float, str]:
+    change = np.nan_to_num(after / np.where(before > 0, before, np.nan) - 1)
+    measures, parts = ("spawning biomass per recruit", "MSY", "B_MSY"), []
+    for name, own in zip(species, change.T, strict=True):
+        if abs(own).max() > _NOTABLE:
+            each = (
+                f"{what} by {x:+.0%}"
+                for what, x in zip(measures, own, strict=True)
+                if abs(x) > 0.01
+            )
+            parts.append(f"{', '.join(each)} for {name}")
+    return float(abs(change).max()), ", and ".join(parts)
+
+
+def empty_start_problems(scenario: Scenario, model: Model, rates: Rates) -> Iterator[str]:
+    """A problem for each species whose initial fishing leaves it no equilibrium."""
+    curve, unfished = rates.stock_recruit, rates.stock_recruit.unfished_spawning_biomass
+    start = spawning_biomass(model.initial_numbers(rates), rates.biology.spawning_mass) / unfished
+    for s, name in enumerate(scenario._settings.species):
+        if model.initial and np.ravel(start)[s] < 1e-6:
+            steepness, fished = (
+                np.ravel(curve.steepness),
+                np.ravel(rates.values[model.initial.proportion]),
+            )
+            yield (
+                f"species.{name}: at a steepness of {steepness[s]:.3g}, an initial "
+                f"fished_proportion of {fished[s]:.3g} leaves no stock: the history would start at "
+                "0 K. Raise recruitment.steepness, or lower initial.fished_proportion."
+            )
+
+
+def unfished_level_notes(species: list[str], model: Model, rates: Rates) -> Iterator[str]:
+    """A note for each species that would not average K if it were projected without fishing."""
+    plan, sd = model.recruitment, np.ravel(rates.values[model.recruitment.sd])
+    for s, level in enumerate(_unfished_level(model, rates)):
+        if abs(level - 1) < _NOTABLE:
+            continue
+        cause = f"its stock-recruit curve bends under a recruitment sd of {sd[s]:.2g}"
+        if not plan.corrects_bias[s]:
+            cause = (
+                "bias_correction = false puts mean recruitment at "
+                f"{np.exp(sd[s] ** 2 / 2):.2f} times the stock-recruit curve"
+            )
+        yield (
+            f"Without fishing, {species[s]} is projected to average {level:.2f} K, since {cause}. "
+            "K, MSY and the biomass limit lie on the curve, so B/K and risk look "
+            f"{'better' if level > 1 else 'worse'} than against that average."
+        )
+
+
+def _unfished_level(model: Model, rates: Rates) -> np.ndarray:
+    """The long-run mean of B/K, from each cohort's share of the spawners. A small simulation."""
+    curve, plan = rates.stock_recruit, model.recruitment
+    by_age = (
+        (rates.unfished_numbers * rates.biology.spawning_mass)
+        .sum((-3, -2))
+        .reshape(len(plan.sd), -1)
+    )
+    by_age = by_age / by_age.sum(1, keepdims=True)
+    survival = rates.dynamics.half_survival[..., -1].mean(-1).ravel() ** 2
+    settling = 3 * by_age.shape[1] + 30
+    noise = np.random.default_rng(0).standard_normal(
+        (2 * settling, _UNFISHED_REPLICATES // 2, len(by_age))
+    )
+    sd = np.ravel(rates.values[plan.sd])
+    cohorts, levels = np.ones((_UNFISHED_REPLICATES, *by_age.shape)), []
+    for multiplier in plan.multiplier(sd * np.concatenate([noise, -noise], 1), sd):
+        levels.append((cohorts * by_age).sum(-1))
+        recruits = curve.recruitment(levels[-1] * curve.unfished_spawning_biomass)
+        cohorts[..., 0] = recruits * multiplier / curve.unfished_recruitment
+        oldest = survival * cohorts[..., -1] + (1 - survival) * cohorts[..., -2]
+        cohorts = np.roll(cohorts, 1, -1)
+        cohorts[..., -1] = oldest
+    return np.asarray(np.mean(levels[settling:], (0, 1)))
