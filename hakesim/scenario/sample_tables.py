@@ -113,8 +113,8 @@ def _class_problems(kind: str, rows: pd.DataFrame, settings: Settings) -> Iterat
     labels, grid = classes_for(kind, settings)
     for length, same in rows[rows.length > 2 * grid[-1]].groupby("length"):
         yield (
-            f"{first_row(same)}: {length:g} cm is far beyond the model's {grid[-1]:g} cm. Correct "
-            "it, or if the lengths are in mm, say so in the header."
+            f"{first_row(same)}: {length:g} cm is far beyond the model's {grid[-1]:g} cm. Use cm, "
+            "or if the lengths are in mm, say so in the header."
         )
     step = labels[1] - labels[0]
     for source, own in rows.groupby("source"):
