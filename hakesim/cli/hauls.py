@@ -91,6 +91,12 @@ def geopop(
     durations: Annotated[
         str | None, typer.Option(metavar="FROM:TO", help="The hauls to keep, in minutes.")
     ] = None,
+    haul_validity: Annotated[
+        str, typer.Option(metavar="CODES", help="DATRAS: the HaulVal codes to keep, such as V,N.")
+    ] = "V",
+    always_recorded: Annotated[
+        bool, typer.Option("--always-recorded", help="DATRAS: no row always means none caught.")
+    ] = False,
     fix: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter. Repeatable.")
     ] = None,
@@ -118,7 +124,15 @@ def geopop(
     edges = _edges(classes or _EXAMPLE_CLASSES)
     with warnings.catch_warnings(action="always", category=hs.ResultWarning):
         if files:
-            found = _read(files, str(species), effort, durations)
+            codes = haul_validity.replace(",", "").replace(" ", "")
+            found = _read(
+                files,
+                str(species),
+                effort,
+                durations,
+                haul_validity=codes,
+                always_recorded=always_recorded,
+            )
         else:
             display.say("No hauls were given, so these are simulated.", "yellow")
             stations = hs.benguela_stations(600, range(2007, 2012), latitudes=(-37, -28))
@@ -162,7 +176,9 @@ def _values(settings: list[str]) -> dict[str, float]:
         raise hs.InputError("--fix: give NAME=VALUE, such as growth_rate=8.3.") from None
 
 
-def _read(files: list[Path], species: str, effort: Any, durations: str | None) -> "xr.Dataset":
+def _read(
+    files: list[Path], species: str, effort: Any, durations: str | None, **datras: Any
+) -> "xr.Dataset":
     kept = None if durations is None else o.numbers(durations, ":", "--durations", "25:35")
     if len(files) == 2:
         return hs.read_hauls(
@@ -174,7 +190,11 @@ def _read(files: list[Path], species: str, effort: Any, durations: str | None) -
             "Give a hauls and a lengths table, or one DATRAS file with --species as its codes."
         )
     return hs.read_datras(
-        files[0], species=list(map(int, codes)), effort=effort or "duration", durations=kept
+        files[0],
+        species=list(map(int, codes)),
+        effort=effort or "duration",
+        durations=kept,
+        **datras,
     )
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -68,6 +69,7 @@ def read_hauls(
         ``pair``.
     lengths
         Columns ``haul``, ``species``, ``length_cm`` and ``count``. No row means no fish.
+        A table of one species needs no column for it.
     species
         The species to keep.
     effort
@@ -76,9 +78,12 @@ def read_hauls(
         The shortest and longest hauls to keep, in minutes.
     """
     check_effort(effort)
+    columns = [
+        replace(c, default=as_label(species)) if c.name == "species" else c for c in _LENGTHS
+    ]
     stations, fish = (
         read_table(hauls, "hauls", _HAULS),
-        read_table(lengths, "lengths", _LENGTHS, Wide("length", ("count",))),
+        read_table(lengths, "lengths", columns, Wide("length", ("count",))),
     )
     _check(stations, fish, as_label(species), {effort, *(["duration"] if durations else [])})
     faults = effort_faults(stations.rows, effort, durations)
