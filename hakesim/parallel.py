@@ -1,5 +1,6 @@
 """Independent tasks on Dask: on the active `distributed.Client`, or else on local threads."""
 
+import pickle
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -7,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, TypeVar
 
+import cloudpickle
 import dask
 from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_limits
@@ -42,26 +44,9 @@ def run_tasks(
 
     client = _active_client() if workers is None else None
     if client is not None:
-        from distributed import as_completed
-
-        # Unlike scattered data, the result of a task is made again if its worker is lost.
-        distinct = {id(each): each for each in shared}
-        sent = {key: client.submit(_Parcel(each), pure=False) for key, each in distinct.items()}
-        futures = [
-            client.submit(
-                partial(_with_item, task, item),
-                *[sent[id(s)] for s in shared[n : n + 1]],
-                pure=False,
-            )
-            for n, item in enumerate(items)
-        ]
-        try:
-            for future in as_completed(futures):
-                future.result()
-                show(stage, next(finished), len(items))
-            return list(client.gather(futures))
-        finally:
-            client.cancel(futures)
+        return _on_cluster(
+            client, task, items, shared, lambda: show(stage, next(finished), len(items))
+        )
 
     def after_task(*_: Any) -> None:
         show(stage, next(finished), len(items))
@@ -87,18 +72,58 @@ def run_tasks(
     return list(results)
 
 
-class _Parcel:
-    """A task that gives an object back whole. Dask would look inside an argument for keys."""
+def _on_cluster(
+    client: Any,
+    task: Callable[..., Result],
+    items: Sequence[Any],
+    shared: Sequence[Any],
+    after_task: Callable[[], None],
+) -> list[Result]:
+    """Everything travels as bytes: a worker dies if it cannot unpickle a task that it receives."""
+    from distributed import as_completed
 
-    def __init__(self, content: Any) -> None:
-        self._content = content
+    # Being local, these two travel whole, and so run even on a worker that lacks hakesim.
+    def unpack(content: bytes) -> Any:
+        try:
+            return pickle.loads(content)
+        except Exception as error:
+            raise pickle.UnpicklingError(f"{type(error).__name__}: {error}") from None
 
-    def __call__(self) -> Any:
-        return self._content
+    def run(packed_task: bytes, packed_item: bytes, *first: Any) -> Any:
+        return unpack(packed_task)(*first, unpack(packed_item))
+
+    packed_task, packed_items = _packed(task), [_packed(item) for item in items]
+    distinct = {id(each): each for each in shared}
+    # Unlike scattered data, the result of a task is made again if its worker is lost.
+    sent = {k: client.submit(partial(unpack, _packed(v)), pure=False) for k, v in distinct.items()}
+    sent_task = client.submit(partial(bytes, packed_task), pure=False)
+    futures = [
+        client.submit(run, sent_task, item, *[sent[id(s)] for s in shared[n : n + 1]], pure=False)
+        for n, item in enumerate(packed_items)
+    ]
+    try:
+        for future in as_completed(futures):
+            future.result()
+            after_task()
+        return list(client.gather(futures))
+    except pickle.UnpicklingError as error:
+        raise InputError(
+            f"The Dask workers cannot load this work ({error}). Install the same modules there "
+            "and restart them, or send a file with `client.upload_file`. Or run on this machine, "
+            "by giving `workers`."
+        ) from None
+    finally:
+        client.cancel(futures)
 
 
-def _with_item(task: Callable[..., Result], item: Any, *shared: Any) -> Result:
-    return task(*shared, item)
+def _packed(content: Any) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(content))
+    except (pickle.PicklingError, TypeError, AttributeError, ValueError) as error:
+        raise InputError(
+            f"This work cannot be sent to the Dask workers ({error}). Move what it names into a "
+            "module that they have, or run on this machine by giving `workers`."
+        ) from None
 
 
 def _active_client() -> Any:

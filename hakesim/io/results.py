@@ -1,23 +1,28 @@
 """Results as zarr stores and netCDF files."""
 
 import json
+import sys
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from importlib.metadata import version
 from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 
 from hakesim.errors import InputError
-from hakesim.io.destination import local_path, recover, staged
+from hakesim.io.arviz_tree import for_arviz
+from hakesim.io.destination import recover, staged
+from hakesim.io.locations import as_text, file_system, local_path, require_local
+from hakesim.io.netcdf_files import netcdf_attributes, open_netcdf, write_netcdf
+from hakesim.io.zarr_stores import METADATA, add_checksums, open_zarr, write_zarr
 
 FORMAT = 1
 NETCDF_ENDINGS = (".nc", ".nc4")
-# Zarr's second format has settled string types and consolidated metadata; its third has not.
-ZARR_OPTIONS: dict[str, Any] = {"zarr_format": 2, "consolidated": True}
 
 _DIMENSIONS = {
     "year": ("year", "year"),
@@ -67,10 +72,12 @@ def with_variables(result: xr.Dataset, added: xr.Dataset) -> xr.Dataset:
 
 def inference_data(fit: xr.Dataset) -> xr.DataTree:
     """A fit's posterior draws as ArviZ lays them out: groups `posterior` and `sample_stats`."""
+    if not isinstance(fit, xr.Dataset):
+        require_result(fit, "fit")
     groups = _arviz_groups(fit)
     if not groups:
         raise InputError("This fit has no posterior draws. Add them with `sample`.")
-    return xr.DataTree.from_dict(groups)
+    return for_arviz(groups)
 
 
 def _arviz_groups(result: xr.Dataset) -> dict[str, xr.Dataset]:
@@ -83,19 +90,16 @@ def _arviz_groups(result: xr.Dataset) -> dict[str, xr.Dataset]:
 
 
 def is_result(path: str | PathLike[str]) -> bool:
-    if (folder := local_path(path)) and folder.is_dir():  # far quicker than opening it
-        try:
-            return (
-                "hakesim_format"
-                in json.loads((folder / ".zmetadata").read_bytes())["metadata"][".zattrs"]
-            )
-        except (OSError, ValueError, KeyError, TypeError):
-            return False
-    try:
-        with _open(path) as stored:
-            return "hakesim_format" in stored.attrs
-    except InputError:
-        return False
+    """Whether it was written as one. It may since have been damaged."""
+    if (local := local_path(path)) and not local.is_dir():
+        return local.is_file() and "hakesim_format" in netcdf_attributes(local)
+    files, root = file_system(path)
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return "hakesim_format" in json.loads(files.cat_file(f"{root}/.zattrs"))
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        metadata = json.loads(files.cat_file(f"{root}/{METADATA}"))["metadata"]
+        return "hakesim_format" in metadata[".zattrs"]
+    return False
 
 
 def save(result: xr.Dataset, path: str | PathLike[str], *, overwrite: bool = False) -> None:
@@ -112,19 +116,25 @@ def save(result: xr.Dataset, path: str | PathLike[str], *, overwrite: bool = Fal
     """
     if not isinstance(result, xr.Dataset) or "hakesim_format" not in result.attrs:
         raise InputError("Only hakesim results can be saved. Use xarray's own writers for others.")
-    if (path := local_path(path)) is None:  # type: ignore[assignment]
-        raise InputError("`save` needs a local path. Only `project` writes to a URL.")
-    plain = _with_cf_encoding(result)
-    with staged(path, overwrite, is_result) as scratch:
-        if path.suffix.lower() in NETCDF_ENDINGS:
-            write_netcdf(plain, scratch)
-        else:
-            # Slicing leaves uneven chunks, which zarr cannot hold.
-            lazy = {n: v.chunk(dict(zip(v.dims, v.data.chunksize, strict=True)))
-                    for n, v in plain.data_vars.items() if v.chunks}  # fmt: skip
-            plain.assign(lazy).to_zarr(scratch, **ZARR_OPTIONS)
-            for name, group in _arviz_groups(plain).items():
-                group.to_zarr(scratch, mode="a", group=name, **ZARR_OPTIONS)
+    with staged(path := require_local(path), overwrite, is_result) as scratch:
+        write_result(result, scratch, as_netcdf=path.suffix.lower() in NETCDF_ENDINGS)
+
+
+def write_result(result: xr.Dataset, path: Path, as_netcdf: bool) -> None:
+    """This process writes it all, since a cluster's workers may not see the path."""
+    distributed = sys.modules.get("distributed")
+    if distributed and distributed.futures_of(result):  # only the cluster has its values
+        result = result.compute()
+    with dask.config.set(scheduler="threads"):
+        plain = _with_cf_encoding(result)
+        if as_netcdf:
+            return write_netcdf({None: plain, **_arviz_groups(plain)}, path)
+        # Slicing leaves uneven chunks, which zarr cannot hold.
+        lazy = {n: v.chunk(dict(zip(v.dims, v.data.chunksize, strict=True)))
+                for n, v in plain.variables.items() if v.chunks}  # fmt: skip
+        plain = plain.assign(lazy)
+        write_zarr({None: plain, **_arviz_groups(plain)}, path)
+        add_checksums(path)
 
 
 def _with_cf_encoding(result: xr.Dataset) -> xr.Dataset:
@@ -138,17 +148,11 @@ def _with_cf_encoding(result: xr.Dataset) -> xr.Dataset:
     return plain
 
 
-def write_netcdf(result: xr.Dataset, path: Path) -> None:
-    try:
-        result.to_netcdf(path, engine="netcdf4")
-        for name, group in _arviz_groups(result).items():
-            group.to_netcdf(path, "a", group=name, engine="netcdf4")
-    except RuntimeError as error:  # as the netCDF library reports a full disk
-        raise OSError(f"cannot write netCDF ({error}). Is the disk full?") from None
-
-
 def open_result(path: str | PathLike[str]) -> xr.Dataset:
-    """Open a stored result. Variables over replicates stay on disk until they are used."""
+    """Open a stored result. Variables over replicates stay on disk until they are used.
+
+    A store with a missing, cut or altered part gives an `InputError`, now or when that is read.
+    """
     stored = _open(path)
     found = stored.attrs.get("hakesim_format")
     if found is None:
@@ -158,21 +162,18 @@ def open_result(path: str | PathLike[str]) -> xr.Dataset:
             f"{path}: has format {found}, from hakesim {stored.attrs.get('hakesim_version')}. "
             f"This version reads formats up to {FORMAT}; upgrade hakesim."
         )
-    for values in stored.variables.values():
-        if "replicate" not in values.dims:
-            values.load()
-    if "replicate" not in stored.dims:
-        stored.close()
     texts = {name: v.astype(object) for name, v in stored.variables.items() if v.dtype.kind in "UT"}
-    return stored.assign(texts)
+    stored.update(texts)
+    return stored
 
 
 def _open(target: str | PathLike[str]) -> xr.Dataset:
     if (path := local_path(target)) is None:
-        try:
-            return xr.open_zarr(str(target), consolidated=True, decode_timedelta=False)  # type: ignore[no-any-return]
-        except (OSError, ValueError, KeyError, ImportError) as error:
-            raise InputError(f"{target}: is not a finished zarr store ({error}).") from None
+        if (url := as_text(target)).lower().endswith(NETCDF_ENDINGS):
+            raise InputError(f"{url}: netCDF needs a local path. Download it first.")
+        if _is_unfinished(url):
+            raise InputError(f"{url}: is unfinished. Run the same projection again to resume it.")
+        return open_zarr(url)
     recover(path)
     if not path.exists():
         if path.with_name(f"{path.name}.unfinished").exists():
@@ -180,11 +181,12 @@ def _open(target: str | PathLike[str]) -> xr.Dataset:
         raise InputError(f"{path}: does not exist. Check the path.")
     if path.suffix == ".toml" or (path / "scenario.toml").exists():
         raise InputError(f"{path}: is a scenario, not a result. Fit it first.")
-    try:
-        engine = "zarr" if path.is_dir() else "netcdf4"
-        options: dict[str, Any] = {"consolidated": True} if path.is_dir() else {}
-        return xr.open_dataset(path, engine=engine, chunks={}, decode_timedelta=False, **options)
-    except (OSError, ValueError, KeyError):
-        raise InputError(
-            f"{path}: is not a finished zarr store or netCDF file. Check the path."
-        ) from None
+    # A worker, or this process later on, may have another working folder.
+    return open_zarr(str(path.resolve())) if path.is_dir() else open_netcdf(path.resolve())
+
+
+def _is_unfinished(url: str) -> bool:
+    files, root = file_system(url)
+    with suppress(Exception):  # opening it reports what is wrong
+        return not files.exists(f"{root}/{METADATA}") and files.exists(f"{root}.unfinished")
+    return False

@@ -12,8 +12,10 @@ import xarray as xr
 from hakesim import limits
 from hakesim.errors import InputError, ResultWarning
 from hakesim.estimation.reference_set import Fits
-from hakesim.io.growing_store import GrowingStore, growing
+from hakesim.io.growing_store import VERSION, GrowingStore, growing
+from hakesim.io.locations import writable_url
 from hakesim.io.results import open_result
+from hakesim.io.zarr_stores import Checksums
 from hakesim.mse.cases import Trials, make_plan, prepare_cases
 from hakesim.mse.fingerprint import fingerprint
 from hakesim.mse.layout import failure_notes, template
@@ -81,7 +83,7 @@ def project(
     if out is None:
         result = in_memory(plan, cases, workers, progress)
     else:
-        result = _to_store(plan, cases, out, overwrite, workers, progress)
+        result = _to_store(plan, cases, writable_url(out), overwrite, workers, progress)
     for message in procedure_failures(result):
         warnings.warn(message, ResultWarning, stacklevel=2)
     return result
@@ -138,7 +140,7 @@ def _run_and_return(
 def _to_store(
     plan: Plan,
     cases: Sequence[Case],
-    out: str | PathLike[str],
+    out: str,
     overwrite: bool,
     workers: int | None,
     progress: Progress | None,
@@ -153,7 +155,7 @@ def _to_store(
         "seed": plan.seed,
         "chunk_size": plan.chunk_size,
         "keep_numbers": plan.kept,
-        "version of hakesim": version("hakesim"),
+        VERSION: version("hakesim"),
     }
     digests = {key: fingerprint(value) for key, value in settings.items()}
     with growing(out, overwrite, digests, plan.chunk_size) as growth:
@@ -163,7 +165,9 @@ def _to_store(
         task = partial(_run_and_write, plan, growth.store)
         found = run_tasks(task, waiting, _STAGE, workers, progress, oms)
         done |= dict(zip(map(_task, waiting), found, strict=True))
-        growth.layout = layout.assign(failure=failure_notes(cases, [done[_task(p)] for p in parts]))
+        summaries, chunks = zip(*(done[_task(part)] for part in parts), strict=True)
+        growth.layout = layout.assign(failure=failure_notes(cases, summaries))
+        growth.chunks = {key: own for each in chunks for key, own in each.items()}
     return open_result(out)
 
 
@@ -173,9 +177,10 @@ def _task(part: Part) -> str:
 
 def _run_and_write(
     plan: Plan, store: GrowingStore, om: OperatingModel | None, part: Part
-) -> list[Summary]:
+) -> tuple[list[Summary], Checksums]:
     store.check_plan()
-    summaries = plan.run(store.write, om, part)
+    chunks: dict[str, list[int]] = {}
+    summaries = plan.run(lambda *chunk: chunks.update(store.write(*chunk)), om, part)
     store.check_plan()
-    store.mark_done(_task(part), summaries)
-    return summaries
+    store.mark_done(_task(part), summaries, chunks)
+    return summaries, chunks

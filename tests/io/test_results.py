@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -71,3 +72,24 @@ def test_coordinates_and_bounds_are_stored_without_a_fill_value(tmp_path, ending
     with xr.open_dataset(path, decode_cf=False) as raw:
         assert [name for name in raw.variables if "_FillValue" in raw[name].attrs] == ["abundance"]
     xr.testing.assert_identical(hs.open(path), field)
+
+
+def test_arviz_takes_the_draws_and_they_are_still_a_tree(toy_fit):
+    import arviz
+
+    with pytest.raises(hs.InputError, match="no posterior draws"):
+        hs.inference_data(toy_fit)
+    draws = np.random.default_rng(1).normal(size=(2, 50, toy_fit.sizes["parameter"]))
+    sampled = toy_fit.assign_coords(chain=[0, 1], draw=np.arange(50)).assign(
+        posterior_value=(("chain", "draw", "parameter"), draws),
+        sample_stats_energy=(("chain", "draw"), draws[..., 0]),
+    )
+    tree = hs.inference_data(sampled)
+    summary = arviz.summary(tree, round_to=9)
+    assert list(summary.index) == [f"value[{name}]" for name in toy_fit.parameter.values]
+    np.testing.assert_allclose(summary["mean"], draws.mean((0, 1)), atol=1e-8)
+    np.testing.assert_allclose(arviz.rhat(tree)["value"], summary.r_hat, atol=1e-8)
+    assert isinstance(tree, xr.DataTree) and tree.groups == ("/", "/posterior", "/sample_stats")
+    np.testing.assert_array_equal(tree["posterior"].to_dataset()["value"], draws)
+    tree.posterior["twice"] = 2 * tree["posterior/value"]
+    np.testing.assert_allclose(tree.mean("draw").posterior.twice, 2 * draws.mean(1))

@@ -1,6 +1,8 @@
 """What users stored with a release opens whole, and still works."""
 
+import shutil
 import tarfile
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -64,3 +66,25 @@ def test_stored_results_give_the_answers_that_they_gave(folder, fresh):
     )
     indices = [hs.abundance_index(each["geopop"]).log_se for each in (stored, fresh)]
     xr.testing.assert_allclose(*indices, rtol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("kind", "names"),
+    [
+        ("fit", ["estimate", "covariance", "inputs", "year"]),
+        ("reference_set", ["spawning_biomass", "layout", "weight"]),
+        ("mse", ["spawning_biomass", "msy", "cpue", "projected", "om"]),
+        ("tuning", ["curve"]),
+        ("geopop", ["abundance", "se"]),
+        ("field", ["abundance", "area"]),
+    ],
+)
+def test_a_stored_result_that_lost_a_chunk_is_refused(folder, tmp_path, kind, names):
+    path = shutil.copytree(folder / f"{kind}.zarr", tmp_path / "copy.zarr")
+    for name in names:
+        whole = (chunk := next((path / name).glob("0*"))).read_bytes()
+        for damage in (chunk.unlink, partial(chunk.write_bytes, whole[:-1])):
+            damage()
+            with pytest.raises(hs.InputError, match=rf"copy\.zarr: is damaged.*{name}/"):
+                hs.open(path)[name].load()
+        chunk.write_bytes(whole)

@@ -1,0 +1,121 @@
+"""netCDF files with a checksum for every block of values. HDF5 checks only its own structure.
+
+The checksums stand in a group of their own, which a copy made with xarray leaves behind.
+"""
+
+import json
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.array.core import normalize_chunks, slices_from_chunks
+from dask.base import tokenize
+
+from hakesim.errors import InputError
+from hakesim.io.checked_reading import Block, StoredArray, checksum, damaged, out_of_reach, reading
+
+_GROUP = "hakesim_checksums"
+_BLOCK = {"om": 1, "procedure": 1, "replicate": 2000}
+
+
+def write_netcdf(groups: Mapping[str | None, xr.Dataset], path: Path) -> None:
+    try:
+        for name, group in groups.items():
+            group.to_netcdf(path, "a" if name else "w", group=name, engine="netcdf4")
+        with _open(path) as written:
+            found = {
+                name: {
+                    _key(block): _checksum(StoredArray(str(path), str(name), values)[block])
+                    for block in slices_from_chunks(_chunks(values))
+                }
+                for name, values in written.variables.items()
+            }
+        listing = xr.Dataset(attrs={"blocks": json.dumps(found)})
+        listing.to_netcdf(path, "a", group=_GROUP, engine="netcdf4")
+    except RuntimeError as error:  # as the netCDF library reports a full disk
+        raise OSError(f"cannot write netCDF ({error}). Is the disk full?") from None
+
+
+def netcdf_attributes(path: Path) -> dict[Any, Any]:
+    try:
+        with _open(path, decode_cf=False, create_default_indexes=False) as opened:
+            return opened.attrs
+    except (OSError, ValueError, KeyError, RuntimeError, AttributeError):
+        return {}
+
+
+def open_netcdf(path: Path) -> xr.Dataset:
+    with reading(path, "it"), path.open("rb") as file:
+        start = file.read(4)
+    if not start.startswith((b"\x89HDF", b"CDF")):
+        raise InputError(f"{path}: is not a finished zarr store or netCDF file. Check the path.")
+    with reading(path, "it"):
+        store = xr.backends.NetCDF4DataStore.open(path)
+    try:
+        with reading(path, "it"):
+            listing = store.ds.groups.get(_GROUP)
+            expected = {} if listing is None else json.loads(listing.blocks)
+            raw = xr.open_dataset(store, cache=False, decode_timedelta=False)
+        about, found = path.stat(), {}
+        token = tokenize(path, about.st_size, about.st_mtime_ns, expected)
+        for name, values in raw.variables.items():
+            own = expected.get(name)
+            check = (
+                partial(_check_block, path, name, own)
+                if own
+                else partial(_check_size, path, about.st_size)
+            )
+            array, is_index = StoredArray(str(path), str(name), values, check), name in raw.dims
+            if is_index:
+                for block in slices_from_chunks(_chunks(values)):
+                    array[block]
+            else:
+                found[name] = array.variable(_chunks(values), token)
+    except BaseException:
+        store.close()
+        raise
+    stored = raw.assign(found)
+    stored.set_close(store.close)
+    if not any(values.chunks for values in found.values()):
+        stored.close()
+    return stored
+
+
+def _open(path: Path, **options: Any) -> xr.Dataset:
+    return xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False, **options)
+
+
+def _chunks(values: xr.Variable) -> Any:
+    split = _BLOCK if "replicate" in values.dims and values.size else {}
+    return normalize_chunks(tuple(split.get(str(dim), -1) for dim in values.dims), values.shape)
+
+
+def _key(block: Block) -> str:
+    return ".".join(str(part.start) for part in block)
+
+
+def _checksum(values: np.ndarray) -> int:
+    """Of the values, whatever the byte order, the unit of time or the bits of a NaN."""
+    if values.dtype.kind == "O":
+        return checksum("\0".join(map(str, values.flat)).encode())[1]
+    numbers = (values.astype("M8[us]") if values.dtype.kind == "M" else values).astype("<f8")
+    numbers[np.isnan(numbers)] = np.nan
+    return checksum(numbers.tobytes())[1]
+
+
+def _check_block(
+    path: Path, name: object, expected: dict[str, int], block: Block, values: np.ndarray
+) -> None:
+    if _checksum(values) != expected.get(_key(block)):
+        raise damaged(path, f"'{name}' is not as it was written, or the file was replaced")
+
+
+def _check_size(path: Path, size: int, block: Block, values: np.ndarray) -> None:
+    """HDF5 refuses to open a file that was cut, but reads zeros from one that is cut later."""
+    if not path.exists():
+        raise out_of_reach(path)
+    if path.stat().st_size != size:
+        raise damaged(path, "its size has changed since it was opened")
