@@ -144,8 +144,7 @@ def growing(
         yield (growth := Growth(store))
         store.check_chunks(read_them=False)
         if path is None:
-            with _writing_to(out):
-                _place_remote(growth, str(out), overwrite)
+            _place_remote(growth, str(out), overwrite)
         else:
             _place_local(growth, path, overwrite)
 
@@ -213,7 +212,7 @@ def _writing_to(url: object) -> Iterator[None]:
     except Exception as error:  # each file system has errors of its own
         raise InputError(
             f"{url}: cannot be written ({type(error).__name__}: {error}). Check the URL and your "
-            "access to it, and run the same call again, or give a local path."
+            "access to it, or give a local path."
         ) from error
 
 

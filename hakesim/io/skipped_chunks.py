@@ -48,7 +48,8 @@ def lost_chunk(
     """The key of one, if there is any. `present` has a flag for each chunk of each array."""
     is_mse = stored.attrs.get("hakesim_result") == "mse"
     has_flags = {"failed", "projected"} <= stored.variables.keys() and "replicate" in stored.dims
-    for name in sorted(present, key=lambda name: (name not in stored.dims, name != "failed")):
+    first = [*stored.dims, "projected", "failed"]  # the other checks rest on these
+    for name in [str(name) for name in dict.fromkeys([*first, *present]) if name in present]:
         for place in map(tuple, np.argwhere(~present[name])):
             steps = zip(stored[name].dims, place, arrays[name]["chunks"], strict=True)
             block = {str(dim): slice(at * step, (at + 1) * step) for dim, at, step in steps}
