@@ -27,6 +27,10 @@ def damaged(store: object, cause: str) -> InputError:
     )
 
 
+def changed(store: object) -> InputError:
+    return InputError(f"{store}: was replaced or damaged after it was opened. Open it again.")
+
+
 def out_of_reach(store: object) -> InputError:
     return InputError(
         f"{store}: has gone since it was opened, or a Dask worker cannot see it. Put it where all "

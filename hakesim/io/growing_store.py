@@ -109,7 +109,7 @@ class GrowingStore:
         encoding = {n: {"compressors": _COMPRESSOR} for n, v in layout.items() if v.chunks}
         folder = Path(tempfile.mkdtemp())
         try:
-            write_zarr({None: layout}, folder, compute=False, encoding=encoding)
+            write_zarr({"": layout}, folder, compute=False, encoding=encoding)
             add_checksums(folder, chunks)
             names = [p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file()]
             for name in [*(n for n in names if n not in _LAST_FILES), *_LAST_FILES]:

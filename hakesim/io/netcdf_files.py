@@ -4,6 +4,8 @@ The checksums stand in a group of their own, which a copy made with xarray leave
 """
 
 import json
+import mmap
+import struct
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -15,16 +17,26 @@ from dask.array.core import normalize_chunks, slices_from_chunks
 from dask.base import tokenize
 
 from hakesim.errors import InputError
-from hakesim.io.checked_reading import Block, StoredArray, checksum, damaged, out_of_reach, reading
+from hakesim.io.checked_reading import (
+    Block,
+    StoredArray,
+    changed,
+    checksum,
+    damaged,
+    out_of_reach,
+    reading,
+)
 
 _GROUP = "hakesim_checksums"
 _BLOCK = {"om": 1, "procedure": 1, "replicate": 2000}
+_HEAP = b"GCOL\x01\0\0\0"  # begins each of HDF5's heaps of text
+_SEARCHED = 2**26  # bytes at each end of a file, so that a large one still opens quickly
 
 
-def write_netcdf(groups: Mapping[str | None, xr.Dataset], path: Path) -> None:
+def write_netcdf(groups: Mapping[str, xr.Dataset], path: Path) -> None:
     try:
         for name, group in groups.items():
-            group.to_netcdf(path, "a" if name else "w", group=name, engine="netcdf4")
+            group.to_netcdf(path, "a" if name else "w", group=name or None, engine="netcdf4")
         with _open(path) as written:
             found = {
                 name: {
@@ -41,9 +53,10 @@ def write_netcdf(groups: Mapping[str | None, xr.Dataset], path: Path) -> None:
 
 def netcdf_attributes(path: Path) -> dict[Any, Any]:
     try:
+        _check_heaps(path)
         with _open(path, decode_cf=False, create_default_indexes=False) as opened:
             return opened.attrs
-    except (OSError, ValueError, KeyError, RuntimeError, AttributeError):
+    except (OSError, ValueError, KeyError, RuntimeError, AttributeError, struct.error):
         return {}
 
 
@@ -53,6 +66,7 @@ def open_netcdf(path: Path) -> xr.Dataset:
     if not start.startswith((b"\x89HDF", b"CDF")):
         raise InputError(f"{path}: is not a finished zarr store or netCDF file. Check the path.")
     with reading(path, "it"):
+        _check_heaps(path)
         store = xr.backends.NetCDF4DataStore.open(path)
     try:
         with reading(path, "it"):
@@ -64,7 +78,7 @@ def open_netcdf(path: Path) -> xr.Dataset:
         for name, values in raw.variables.items():
             own = expected.get(name)
             check = (
-                partial(_check_block, path, name, own)
+                partial(_check_block, path, about.st_size, name, own)
                 if own
                 else partial(_check_size, path, about.st_size)
             )
@@ -84,6 +98,21 @@ def open_netcdf(path: Path) -> xr.Dataset:
     return stored
 
 
+def _check_heaps(path: Path) -> None:
+    """HDF5 never returns from reading a heap in which it meets an entry of size zero."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        for start in {0, max(len(content) - _SEARCHED, 0)}:
+            at = start
+            while (at := content.find(_HEAP, at, start + _SEARCHED)) >= 0:
+                end, at = at + struct.unpack_from("<Q", content, at + 8)[0], at + 16
+                while at + 16 <= end:
+                    number, size = struct.unpack_from("<H6xQ", content, at)
+                    step = 16 + -(-size // 8) * 8 if number else size
+                    if not 0 < step <= end - at:
+                        raise damaged(path, "its text has been overwritten")
+                    at += step
+
+
 def _open(path: Path, **options: Any) -> xr.Dataset:
     return xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False, **options)
 
@@ -99,7 +128,7 @@ def _key(block: Block) -> str:
 
 def _checksum(values: np.ndarray) -> int:
     """Of the values, whatever the byte order, the unit of time or the bits of a NaN."""
-    if values.dtype.kind == "O":
+    if values.dtype.kind in "OS":
         return checksum("\0".join(map(str, values.flat)).encode())[1]
     numbers = (values.astype("M8[us]") if values.dtype.kind == "M" else values).astype("<f8")
     numbers[np.isnan(numbers)] = np.nan
@@ -107,10 +136,11 @@ def _checksum(values: np.ndarray) -> int:
 
 
 def _check_block(
-    path: Path, name: object, expected: dict[str, int], block: Block, values: np.ndarray
+    path: Path, size: int, name: object, expected: dict[str, int], block: Block, values: np.ndarray
 ) -> None:
     if _checksum(values) != expected.get(_key(block)):
-        raise damaged(path, f"'{name}' is not as it was written, or the file was replaced")
+        _check_size(path, size, block, values)
+        raise damaged(path, f"'{name}' is not as it was written")
 
 
 def _check_size(path: Path, size: int, block: Block, values: np.ndarray) -> None:
@@ -118,4 +148,4 @@ def _check_size(path: Path, size: int, block: Block, values: np.ndarray) -> None
     if not path.exists():
         raise out_of_reach(path)
     if path.stat().st_size != size:
-        raise damaged(path, "its size has changed since it was opened")
+        raise changed(path)

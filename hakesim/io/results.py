@@ -128,12 +128,12 @@ def write_result(result: xr.Dataset, path: Path, as_netcdf: bool) -> None:
     with dask.config.set(scheduler="threads"):
         plain = _with_cf_encoding(result)
         if as_netcdf:
-            return write_netcdf({None: plain, **_arviz_groups(plain)}, path)
+            return write_netcdf({"": plain, **_arviz_groups(plain)}, path)
         # Slicing leaves uneven chunks, which zarr cannot hold.
         lazy = {n: v.chunk(dict(zip(v.dims, v.data.chunksize, strict=True)))
                 for n, v in plain.variables.items() if v.chunks}  # fmt: skip
         plain = plain.assign(lazy)
-        write_zarr({None: plain, **_arviz_groups(plain)}, path)
+        write_zarr({"": plain, **_arviz_groups(plain)}, path)
         add_checksums(path)
 
 

@@ -9,6 +9,7 @@ import json
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import LocalStore, MemoryStore
 
 from hakesim.errors import InputError
-from hakesim.io.checked_reading import StoredArray, checksum, damaged, out_of_reach, reading
+from hakesim.io.checked_reading import StoredArray, changed, checksum, damaged, reading
 from hakesim.io.locations import file_system
 from hakesim.io.skipped_chunks import lost_chunk
 
@@ -31,11 +32,13 @@ _BLOSC_HEADER = 16  # bytes
 Checksums = Mapping[str, list[int]]
 
 
-def write_zarr(groups: Mapping[str | None, xr.Dataset], folder: Path, **options: Any) -> None:
+def write_zarr(groups: Mapping[str, xr.Dataset], folder: Path, **options: Any) -> None:
     """Zarr's second format has settled strings and consolidated metadata; its third has not."""
     for name, group in groups.items():
         store, mode = _PlainFolder(folder), "a" if name else "w-"
-        group.to_zarr(store, mode=mode, group=name, zarr_format=2, consolidated=True, **options)  # type: ignore[call-overload]
+        group.to_zarr(
+            store, mode=mode, group=name or None, zarr_format=2, consolidated=True, **options
+        )  # type: ignore[call-overload]
 
 
 def add_checksums(folder: Path, elsewhere: Checksums | None = None) -> None:
@@ -103,7 +106,7 @@ def open_zarr(url: str) -> xr.Dataset:
     for key, (size, _) in (expected or {}).items():
         if key not in sizes or sizes[key] not in (size, None):
             raise damaged(url, f"{key} {'has the wrong size' if key in sizes else 'is missing'}")
-    store = _CheckedStore(url, content, expected or {key: [size] for key, size in sizes.items()})
+    store = _CheckedStore(url, text, expected or {key: [size] for key, size in sizes.items()})
     with reading(url, "a coordinate"):
         raw = xr.open_zarr(
             store, consolidated=True, zarr_format=2, chunks=None, decode_timedelta=False
@@ -142,7 +145,9 @@ def _sizes(url: str, keys: list[str]) -> dict[str, Any]:
 class _CheckedStore(MemoryStore):
     """The metadata in memory, and the chunks checked as they are fetched."""
 
-    def __init__(self, url: str, content: dict[str, Any], expected: Checksums) -> None:
+    def __init__(self, url: str, text: bytes, expected: Checksums) -> None:
+        content, self._opened = json.loads(text), checksum(text)
+        content.pop(_CHECKSUMS, None)
         documents = content["metadata"] | {METADATA: content}
         as_buffer = default_buffer_prototype().buffer.from_bytes
         held = {key: as_buffer(json.dumps(each).encode()) for key, each in documents.items()}
@@ -157,20 +162,18 @@ class _CheckedStore(MemoryStore):
 
     def _fetch(self, key: str) -> bytes:
         files, root = file_system(self._url)
-        try:
+        expected, fault = self._expected[key], "is missing"
+        with suppress(FileNotFoundError):
             content: bytes = files.cat_file(f"{root}/{key}")
-        except FileNotFoundError:
-            if not files.exists(f"{root}/{METADATA}"):
-                raise out_of_reach(self._url) from None
-            raise damaged(self._url, f"{key} is missing") from None
-        expected = self._expected[key]
-        if len(expected) == 1 and not self._has_its_stated_size(key, content):
-            raise damaged(self._url, f"{key} is cut short or overwritten")
-        if len(expected) > 1 and checksum(content) != expected:
-            raise damaged(self._url, f"{key} is not as it was written, or the store was replaced")
-        return content
+            has_checksum, fault = len(expected) > 1, "is cut short or altered"
+            if checksum(content) == expected if has_checksum else self._is_whole(key, content):
+                return content
+        # `reading` takes a store with no metadata to be out of reach.
+        if checksum(files.cat_file(f"{root}/{METADATA}")) != self._opened:
+            raise changed(self._url)
+        raise damaged(self._url, f"{key} {fault}")
 
-    def _has_its_stated_size(self, key: str, content: bytes) -> bool:
+    def _is_whole(self, key: str, content: bytes) -> bool:
         """Blosc trusts its header, and reads on past the end of a chunk that was cut."""
         about = self._metadata.get(f"{key.rpartition('/')[0]}/.zarray", {})
         if (about.get("compressor") or {}).get("id") != "blosc":

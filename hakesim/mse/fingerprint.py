@@ -20,6 +20,7 @@ import xarray as xr
 from pydantic import BaseModel
 
 _STANDARD_LIBRARY = sysconfig.get_paths()["stdlib"]
+_DEEPEST = 200  # well within Python's limit on recursion
 _SCALARS = (type(None), bool, int, float, complex, str, bytes)
 # Their state differs in every process, and libraries' objects refer to them.
 _GLOBAL_GENERATORS = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
@@ -53,14 +54,15 @@ class _Walk:
         self.namespaces: dict[int, Mapping[str, Any]] = {}
         self._met: dict[int, tuple[Any, bytes]] = {}  # holding each object keeps its id its own
 
-    def digest(self, content: Any) -> bytes:
+    def digest(self, content: Any, depth: int = 0) -> bytes:
         if type(content) in _SCALARS or isinstance(content, np.generic):
             if isinstance(content, str):
                 self.names.add(content)  # for `getattr`
             return _hashed([content if type(content) is bytes else ascii(content).encode()])
         if id(content) not in self._met:
             self._met[id(content)] = content, b"itself"
-            self._met[id(content)] = content, _hashed(map(self.digest, self._parts(content)))
+            parts = self._parts(content) if depth < _DEEPEST else ()
+            self._met[id(content)] = content, _hashed([self.digest(p, depth + 1) for p in parts])
         return self._met[id(content)][1]
 
     def _parts(self, content: Any) -> Iterable[Any]:

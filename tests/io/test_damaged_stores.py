@@ -131,15 +131,18 @@ def test_damaged_metadata_is_refused_and_can_be_overwritten(stores, tmp_path):
     assert hs.open(path).equals(stores[1])
 
 
-@given(share=st.floats(0, 0.99), how=st.sampled_from(["cut", "zeroed tail", "number", "text"]))
+@given(
+    share=st.floats(0, 0.99), how=st.sampled_from(["cut", "zeroed tail", "number", "text", "heap"])
+)
 def test_a_damaged_netcdf_file_is_refused(stores, tmp_path_factory, share, how):
     whole = (stores[0] / "saved.nc").read_bytes()
-    at = int(share * len(whole))
+    at, heap = int(share * len(whole)), whole.index(b"GCOL") + 16
     number = stores[1].spawning_biomass.values[0, 0].flat[int(share * 18)].tobytes()
     content = {
         "cut": whole[:at],
         "zeroed tail": whole[:at].ljust(len(whole), b"\0"),
         "number": whole.replace(number, bytes(8)),
+        "heap": whole[:heap] + bytes(64) + whole[heap + 64 :],
         "text": whole.replace(b"steady", b"stormy"),
     }[how]
     (path := tmp_path_factory.mktemp("damaged") / "runs.nc").write_bytes(content)
@@ -185,3 +188,11 @@ def test_a_command_names_the_damaged_store(stores, tmp_path, monkeypatch, capsys
     with pytest.raises(SystemExit, match="2"), warnings.catch_warnings():
         main()
     assert "is damaged" in " ".join(capsys.readouterr().err.split())
+
+
+def test_a_store_that_was_replaced_is_not_mixed_with_the_one_opened(stores, tmp_path):
+    runs = hs.open(path := copy_of(stores, "saved.zarr", tmp_path))
+    hs.save(runs.assign(tac=runs.tac * 2), path, overwrite=True)
+    with pytest.raises(hs.InputError, match=r"replaced.*Open it again"):
+        runs.tac.load()
+    xr.testing.assert_equal(hs.open(path).tac, 2 * stores[1].tac)
