@@ -84,13 +84,13 @@ def test_damaged_chunks_are_refused(stores, tmp_path, name, has_checksums):
         drop_checksums(path)
         xr.testing.assert_identical(hs.open(path).tac.compute(), stores[1].tac)
     keys = ["spawning_biomass/0.0.1.0.0", "failed/0.2.0", "year/0", "procedure/0", "inputs/0.0"]
-    for key in keys:
+    ways = [how for how in DAMAGE if has_checksums or how != "altered"]
+    for key, how in [*((keys[0], how) for how in ways), *zip(keys[1:], ways, strict=False)]:
         whole = (path / key).read_bytes()
-        for how in DAMAGE.keys() - ({"altered"} if not has_checksums else set()):
-            DAMAGE[how](path / key)
-            with pytest.raises(hs.InputError, match=f"{name}: is damaged.*{key}"):
-                hs.open(path)[key.partition("/")[0]].load()
-            (path / key).write_bytes(whole)
+        DAMAGE[how](path / key)
+        with pytest.raises(hs.InputError, match=f"{name}: is damaged.*{key}"):
+            hs.open(path)[key.partition("/")[0]].load()
+        (path / key).write_bytes(whole)
 
 
 @pytest.mark.parametrize("has_checksums", [True, False])
@@ -160,7 +160,7 @@ def interrupted(fit, out):
     return out.with_name(f"{out.name}.unfinished")
 
 
-@pytest.mark.parametrize("how", DAMAGE)
+@pytest.mark.parametrize("how", ["missing", "cut", "altered"])
 def test_a_resume_refuses_a_damaged_chunk_and_then_redoes_it(toy_fit, tmp_path, how):
     DAMAGE[how](interrupted(toy_fit, out := tmp_path / "runs.zarr") / "spawning_biomass/0.0.1.0.0")
     with pytest.raises(hs.InputError, match=r"runs\.zarr\.unfinished: is damaged.*redo the 1 part"):

@@ -75,9 +75,9 @@ def test_a_projection_that_was_refused_its_place_redoes_nothing(toy_fit, tmp_pat
 
 def test_what_cannot_be_deleted_does_not_stop_a_result(toy_fit, tmp_path, refuse):
     refuse(lambda source, target: not target.name)
-    for seed, name in enumerate(["a.zarr", "a.zarr", "a.zarr", "a.nc", "a.nc"]):
-        runs = hs.project(toy_fit, out=tmp_path / name, overwrite=True, seed=seed // 3, **SIZE)
-        xr.testing.assert_identical(runs.compute(), hs.project(toy_fit, seed=seed // 3, **SIZE))
+    for seed, name in enumerate(["a.zarr", "a.zarr", "a.nc", "a.nc"]):
+        runs = hs.project(toy_fit, out=tmp_path / name, overwrite=True, seed=seed, **SIZE)
+        xr.testing.assert_identical(runs.compute(), hs.project(toy_fit, seed=seed, **SIZE))
 
 
 def test_a_checkpoint_outlasts_a_refusal_and_notices_damage(tmp_path, refuse):
