@@ -105,6 +105,8 @@ def _check_heaps(path: Path) -> None:
             at = start
             while (at := content.find(_HEAP, at, start + _SEARCHED)) >= 0:
                 end, at = at + struct.unpack_from("<Q", content, at + 8)[0], at + 16
+                if end > len(content):
+                    raise damaged(path, "it has been cut short")
                 while at + 16 <= end:
                     number, size = struct.unpack_from("<H6xQ", content, at)
                     step = 16 + -(-size // 8) * 8 if number else size
