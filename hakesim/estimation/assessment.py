@@ -1,16 +1,16 @@
 """A model with its data: the objective, component by component."""
 
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from hakesim.estimation.age_length_keys import AgeLengthKeys, KeyFit, collect_keys
-from hakesim.estimation.composition_data import collect_compositions
-from hakesim.estimation.compositions import CompositionFit, Compositions
-from hakesim.estimation.indices import IndexFit, Indices, collect_indices
-from hakesim.estimation.penalties import (
+from hakesim.estimation.likelihoods.indices import IndexFit, Indices
+from hakesim.estimation.likelihoods.kinds import KINDS
+from hakesim.estimation.likelihoods.observations import Observations
+from hakesim.estimation.likelihoods.penalties import (
     Penalties,
     Priors,
     collect_penalties,
@@ -34,10 +34,12 @@ class Evaluation(NamedTuple):
     rates: Rates
     history: Year
     survivors: Array
-    indices: IndexFit
-    compositions: dict[str, CompositionFit]
-    keys: KeyFit | None
+    fits: dict[str, Any]  # to each of the assessment's data
     terms: list[tuple[list[str], Array]]  # labels, and their terms along the last axis
+
+    @property
+    def indices(self) -> IndexFit:
+        return self.fits["indices"]
 
     @property
     def nll(self) -> Array:
@@ -56,9 +58,7 @@ class Evaluation(NamedTuple):
 class Assessment:
     model: Model
     species: tuple[str, ...]
-    indices: Indices
-    compositions: dict[str, Compositions]
-    keys: AgeLengthKeys | None
+    data: dict[str, Observations]
     priors: Priors
     penalties: Penalties
     integrated: np.ndarray  # which estimated parameters are random effects
@@ -66,18 +66,17 @@ class Assessment:
     lower: Array
     upper: Array
 
+    @property
+    def indices(self) -> Indices:
+        """Every assessment has these, though there may be none in them."""
+        return self.data["indices"]  # type: ignore[return-value]
+
     def evaluate(self, working: Array) -> Evaluation:
         """Run the history and score it. NumPy input has a leading replicate axis; JAX's has not."""
         model, rates = self.model, self.model.rates(working)
         history, survivors = run_history(model, rates)
-        indices = self.indices.evaluate(history, rates)
-        compositions = {k: c.evaluate(model, history, rates) for k, c in self.compositions.items()}
-        keys = self.keys.evaluate(model, history, rates) if self.keys else None
-
-        terms = [([series.label for series in self.indices.series], indices.nll)]
-        terms += [(list(self.compositions[k].series), fit.nll) for k, fit in compositions.items()]
-        if keys:
-            terms.append(([f"age_length_keys {name}" for name in self.species], keys.nll))
+        fits = {name: data.evaluate(model, history, rates) for name, data in self.data.items()}
+        terms = [(list(self.data[name].components), fit.nll) for name, fit in fits.items()]
         terms.append(
             ([f"recruitment {s}" for s in self.species], recruitment_nll(model, rates.values))
         )
@@ -88,31 +87,48 @@ class Assessment:
             single["movement deviations"] = movement_nll(model, rates.values)
         single["priors"] = self.priors.nll(rates.values)
         single[DEPLETION_PRIOR] = self.priors.depletion_nll(history, rates)
-        log_survey_q = indices.log_catchability[..., np.flatnonzero(self.indices.of_kind("survey"))]
+        log_survey_q = fits["indices"].log_catchability[
+            ..., np.flatnonzero(self.indices.of_kind("survey"))
+        ]
         single |= self.penalties.components(model, history, rates, log_survey_q)
         terms += [([name], namespace(nll).asarray(nll)[..., None]) for name, nll in single.items()]
-        return Evaluation(rates, history, survivors, indices, compositions, keys, terms)
+        return Evaluation(rates, history, survivors, fits, terms)
 
-    def with_weights(self, weights: dict[str, np.ndarray]) -> "Assessment":
-        """The same, with other weights on each table's series of compositions."""
-        changed = {k: replace(data, weight=weights[k]) for k, data in self.compositions.items()}
-        return replace(self, compositions=changed)
+    def with_data(self, change: Callable[[Observations], Observations]) -> "Assessment":
+        return replace(self, data={name: change(data) for name, data in self.data.items()})
+
+    def redrawn(
+        self,
+        fitted: Evaluation,
+        truth: Evaluation,
+        rng: np.random.Generator,
+        planned: Collection[str] = (),
+    ) -> "Assessment":
+        """With new observations of `truth`, in the same places and as variable as in `fitted`."""
+        drawn = {
+            n: x.redrawn(fitted.fits[n], truth.fits[n], rng, planned) for n, x in self.data.items()
+        }
+        return replace(self, data=drawn)
+
+
+def merged(parts: Iterable[xr.Dataset]) -> xr.Dataset:
+    """The results of several kinds of data. Labels that they share keep their order."""
+    labels: dict[Any, dict[Any, None]] = {}
+    for part in (parts := list(parts)):
+        for dim, index in part.indexes.items():
+            labels.setdefault(dim, {}).update(dict.fromkeys(index))
+    whole = xr.merge(parts, join="outer", compat="no_conflicts")
+    return whole.sel({dim: list(own) for dim, own in labels.items() if len(own) > 1})
 
 
 def build_assessment(scenario: Scenario) -> tuple[Assessment, ParameterGraph]:
     model, graph = build_model(scenario)
-    parameters, settings, tables = model.parameters, scenario._settings, scenario._tables
+    parameters, settings = model.parameters, scenario._settings
     lower, upper = working_limits([graph.stated[name] for name in parameters.names])
     assessment = Assessment(
         model=model,
         species=tuple(settings.species),
-        indices=collect_indices(scenario, model, graph),
-        compositions={
-            kind: collect_compositions(kind, scenario, model, graph)
-            for kind in ("lengths", "ages")
-            if kind in tables
-        },
-        keys=collect_keys(scenario, model) if "age_length_keys" in tables else None,
+        data={n: x for kind in KINDS for n, x in kind.collect(scenario, model, graph).items()},
         priors=collect_priors(settings, graph),
         penalties=collect_penalties(settings),
         integrated=np.isin(np.array(parameters.names, dtype=str), _random_effects(settings)),
@@ -153,19 +169,16 @@ class Fitted(NamedTuple):
     graph: ParameterGraph
     point: np.ndarray
     covariance: np.ndarray
+    weights: xr.Dataset
 
 
 def restore(fit: xr.Dataset) -> Fitted:
     scenario = load_scenario(fit)
     assessment, graph = build_assessment(scenario)
-    assessment = assessment.with_weights(
-        {
-            kind: fit.composition_weight.sel(composition=list(data.series)).values
-            for kind, data in assessment.compositions.items()
-        }
-    )
+    weights = fit[[name for name in fit if str(name).endswith("_weight")]].compute()
+    assessment = assessment.with_data(lambda data: data.with_weights_of(weights))
     names = list(assessment.model.parameters.names)
     point = assessment.model.parameters.working(fit.estimate.sel(parameter=names).values)
     covariance = fit.covariance.sel(parameter=names, other_parameter=names).values
     point = np.clip(point, assessment.lower, assessment.upper)
-    return Fitted(scenario, assessment, graph, point, covariance)
+    return Fitted(scenario, assessment, graph, point, covariance, weights)

@@ -4,8 +4,6 @@ from collections.abc import Iterable
 
 PASS, WARN, FAIL = "pass", "warn", "fail"
 Verdict = tuple[str, str]  # one of those, and the message
-# Optima closer than this, in log-likelihood units, count as one.
-SAME_OPTIMUM = 1e-3
 _MOST_NAMED = 4
 
 

@@ -1,7 +1,7 @@
 """Local minimisation within bounds, with exact derivatives.
 
 Quasi-Newton steps, started from the exact curvature, cover the distance cheaply. Trust-region
-Newton steps then settle in the narrow valleys beside a stock collapse, and plain Newton steps
+Newton steps then settle in the narrow valleys, and plain Newton steps
 finish where the objective's own rounding would hide further progress.
 """
 
@@ -41,7 +41,7 @@ class Problem:
 
 
 def is_flat(largest_gradient: float, distance: Callable[[], float]) -> bool:
-    """Beside a collapse the curvature is so great that rounding alone can exceed the tolerance."""
+    """In a narrow valley the curvature is so great that rounding alone can exceed the tolerance."""
     return largest_gradient < GRADIENT_TOLERANCE or (
         largest_gradient < _ROUNDED_GRADIENT and distance() < _NEGLIGIBLE_DISTANCE
     )
@@ -141,7 +141,7 @@ def approach(problem: Problem, start: np.ndarray) -> Approach:
     z = space.coordinates(start)
     value, gradient = space.value_and_gradient(z)
     hessian = space.hessian(z) if len(z) else np.eye(0)
-    # A line search that runs over the cliff gives up. Each new try starts with shorter steps.
+    # A line search that runs up a steep wall gives up. Each new try starts with shorter steps.
     for reach in _FIRST_STEPS if len(z) else ():
         floor = 1.0
         while np.abs((inverse := _inverse_curvature(hessian, floor)) @ gradient).max() > reach:

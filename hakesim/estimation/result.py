@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hakesim.estimation.assessment import DEPLETION_PRIOR, Assessment
-from hakesim.estimation.data_fits import composition_fits, index_fits, key_fits
+from hakesim.estimation.assessment import DEPLETION_PRIOR, Assessment, merged
 from hakesim.estimation.objective import Objective
 from hakesim.estimation.optimiser import Approach, Optimum
 from hakesim.estimation.solver import Solution
@@ -81,14 +80,13 @@ def fit_result(scenario: Scenario, solution: Solution) -> xr.Dataset:
         converged=variable((), converged, "1", "small gradient, positive Hessian, settled weights"),
     )
     names = np.array(parameters.names, str)
+    fits = [x.results(evaluation.fits[n], scenario._settings) for n, x in assessment.data.items()]
     inputs = stored_inputs(scenario)
     return (
         result.assign_coords(
             coordinates(parameter=names, other_parameter=names, component=list(components))
         )
-        .merge(index_fits(assessment, evaluation))
-        .merge(composition_fits(assessment, evaluation, scenario._settings))
-        .merge(key_fits(assessment, evaluation))
+        .merge(merged(fits))
         .merge(_optima(assessment, optimum, rivals))
         .merge(inputs)
         .assign_attrs(result_attributes("fit") | inputs.attrs)

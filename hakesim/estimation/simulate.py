@@ -1,6 +1,5 @@
 """Simulated tables for a scenario, with the truth behind them."""
 
-from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
@@ -9,25 +8,16 @@ import pandas as pd
 import xarray as xr
 
 from hakesim.errors import InputError, refuse, whole_number
-from hakesim.estimation.age_length_keys import key_groups
 from hakesim.estimation.assessment import Assessment, Evaluation, build_assessment
-from hakesim.estimation.composition_data import sample_rows
-from hakesim.estimation.compositions import Compositions
-from hakesim.estimation.indices import series_rows
-from hakesim.estimation.planned_tables import planned_tables
-from hakesim.estimation.simulation import (
-    sizes_to_draw,
-    with_new_observations,
-    with_process_error,
-    yields_the_catches,
-)
+from hakesim.estimation.likelihoods.kinds import KINDS
 from hakesim.io.results import coordinates, require_result, result_attributes, variable
 from hakesim.population.adequacy import empty_start_problems
 from hakesim.population.spatial_summary import spatial_summary
 from hakesim.population.summary import summarise
-from hakesim.scenario.sample_tables import JUVENILE
-from hakesim.scenario.scenario import Scenario, load_scenario, stored_inputs
-from hakesim.scenario.series_tables import MEASURES
+from hakesim.scenario.scenario import Scenario, load_scenario, stored_inputs, table_files
+
+_MOST_TRIES = 200
+_TOLERATED_SHORTFALL = 0.01
 
 
 class Simulation(NamedTuple):
@@ -53,7 +43,7 @@ def simulate(source: Scenario | xr.Dataset, *, seed: int, process_error: bool = 
     """
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     base = load_scenario(source)
-    designed = planned_tables(base)
+    designed = _planned_tables(base)
     planned = load_scenario(base, data=designed)
     assessment, _ = build_assessment(planned)
     parameters = assessment.model.parameters
@@ -63,17 +53,8 @@ def simulate(source: Scenario | xr.Dataset, *, seed: int, process_error: bool = 
         stated.update(source.estimate.to_series())
     point = np.clip(parameters.working(stated.to_numpy()), assessment.lower, assessment.upper)
 
-    # The errors are those that the real indices show; a series with no data gets its least sd.
     real = assessment.evaluate(point[None])
     refuse(base.name, list(empty_start_problems(planned, assessment.model, real.rates)))
-    indices = assessment.indices
-    recorded = dict(series_rows(base))
-    has_data = np.array([series in recorded for series in indices.series], dtype=bool)
-    has_data &= ~(indices.of_kind("combined_cpue") & ("combined_cpue" in designed))
-    has_data |= indices.of_kind("survey")
-    sd = np.where(has_data[indices.member], real.indices.sd[0], indices.minimum_sd[indices.member])
-    sizes = sizes_to_draw(assessment, real)
-    sizes |= {k: data.sample_size for k, data in assessment.compositions.items() if k in designed}
     if process_error:
         point = with_process_error(assessment, point, rng)
     truth = assessment.evaluate(point[None])
@@ -81,9 +62,11 @@ def simulate(source: Scenario | xr.Dataset, *, seed: int, process_error: bool = 
         raise InputError(
             f"{base.name}: at these values the stock cannot yield its catches. Raise K."
         )
-    drawn = with_new_observations(assessment, truth, sd, sizes, rng)
-
-    tables = planned.tables | dict(_as_tables(planned, drawn, truth))
+    tables, design = planned.tables, planned._settings.simulation
+    for data in assessment.redrawn(real, truth, rng, designed).data.values():
+        tables |= data.tables(planned)
+    if design.catch_by_sex or design.catch_by_region:
+        tables["catch"] = _split_catch(planned, assessment, truth)
     simulated = load_scenario(
         planned,
         data={kind: table.assign(origin="simulated") for kind, table in tables.items()},
@@ -100,37 +83,49 @@ def simulate(source: Scenario | xr.Dataset, *, seed: int, process_error: bool = 
     return Simulation(simulated, summary.merge(inputs).assign_attrs(attrs))
 
 
-def _as_tables(
-    scenario: Scenario, drawn: Assessment, truth: Evaluation
-) -> Iterator[tuple[str, pd.DataFrame]]:
-    series: dict[str, list[pd.DataFrame]] = {}
-    for number, (key, rows) in enumerate(series_rows(scenario)):
-        values = np.exp(drawn.indices.log_observed[drawn.indices.member == number])
-        rows = rows.assign(se=rows.se / rows.biomass * values) if key.kind == "survey" else rows
-        series.setdefault(key.kind, []).append(rows.assign(**{MEASURES[key.kind]: values}))
-    for kind, parts in series.items():
-        yield kind, pd.concat(parts).rename(columns=scenario._tables[kind].headers)
-    for kind, data in drawn.compositions.items():
-        yield kind, _composition_table(scenario, data)
-    if drawn.keys:
-        group, age = np.nonzero(drawn.keys.observed)
-        counts = drawn.keys.observed[group, age].astype(int)
-        yield "age_length_keys", key_groups(scenario)[0].iloc[group].assign(age=age, count=counts)
-    if scenario._settings.simulation.catch_by_sex or scenario._settings.simulation.catch_by_region:
-        yield "catch", _split_catch(scenario, drawn, truth)
+def _planned_tables(scenario: Scenario) -> dict[str, pd.DataFrame]:
+    """Placeholders for the designed tables, and for those that have neither a design nor data."""
+    design, named = scenario._settings.simulation, table_files(scenario._settings)
+    wanted = [k for k in named if getattr(design, k, None) or k not in scenario._tables]
+    rows = {k: list(x) for kind in KINDS for k, x in kind.planned_rows(scenario, wanted).items()}
+    return {table: pd.DataFrame(found) for table, found in rows.items() if found}
 
 
-def _composition_table(scenario: Scenario, data: Compositions) -> pd.DataFrame:
-    number, sex, place = np.nonzero(data.cells)
-    samples = sample_rows(data.kind, scenario).iloc[number]
-    has_sizes = data.sample_size.all()
-    amounts = data.observed[number, sex, place] * (data.sample_size[number] if has_sizes else 1)
-    names = np.array(scenario._settings.model.sexes)[sex]
-    return samples[["year", "source", "species", "region", "gear"]].assign(
-        sex=np.where(samples.sexed, np.where(data.unsexed[number, place], JUVENILE, names), ""),
-        **{data.kind.removesuffix("s"): data.labels[place]},
-        **{"count" if has_sizes else "proportion": amounts.round(9)},
+def with_process_error(
+    assessment: Assessment, point: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """`point` with new recruitment residuals, random walks and movement deviations, if estimated.
+
+    Draws under which the stock could not have yielded its recorded catches are drawn again.
+    """
+    model = assessment.model
+    values = model.parameters.values(point)
+    place = {node: number for number, node in enumerate(model.parameters.nodes)}
+    plan, walks = model.recruitment, model.selectivity.walks
+    independent = [
+        *np.broadcast(plan.residual, plan.yearly_sd(values)),
+        *np.broadcast(model.movement.deviations, values[model.movement.deviation_sd]),
+    ]
+    for _ in range(_MOST_TRIES):
+        drawn = point.copy()
+        for node, sd in independent:
+            if node in place:
+                drawn[place[node]] = rng.normal(0, sd)
+        levels = np.log(np.maximum(values.current, 1e-300))
+        for before, after, sd in zip(walks.before, walks.after, values[walks.sd], strict=True):
+            if after in place:
+                drawn[place[after]] = levels[after] = rng.normal(levels[before], sd)
+        if yields_the_catches(assessment, assessment.evaluate(drawn[None])):
+            return np.asarray(np.clip(drawn, assessment.lower, assessment.upper))
+    raise InputError(
+        f"In none of {_MOST_TRIES} simulated histories could the stock yield its catches. "
+        "Raise K, or simulate from a fit."
     )
+
+
+def yields_the_catches(assessment: Assessment, truth: Evaluation) -> bool:
+    recorded = assessment.model.removals.catch.sum(-1)
+    return bool((truth.history.catch[0].sum(-1) >= recorded * (1 - _TOLERATED_SHORTFALL)).all())
 
 
 def _split_catch(scenario: Scenario, assessment: Assessment, truth: Evaluation) -> pd.DataFrame:

@@ -1,15 +1,17 @@
 """From an assessment to its optimum, with whatever reweighting and integration it asks for."""
 
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hakesim.estimation.assessment import Assessment
-from hakesim.estimation.compositions import francis_weights
+from hakesim.estimation.collapse_starts import clear_of_collapse, starts_near_collapse
 from hakesim.estimation.laplace import Marginal
+from hakesim.estimation.multistart import minimise_with_restarts
 from hakesim.estimation.objective import Objective
 from hakesim.estimation.optimiser import Approach, Optimum, minimise
-from hakesim.estimation.search import above_the_cliff, search
 from hakesim.parallel import Progress, no_progress
 
 _MOST_REWEIGHTINGS = 15
@@ -34,12 +36,14 @@ def solve(
     """The optimum under the weights given. Without `restarts`, the nearest one."""
     objective = Objective(assessment)
     problem = joint = objective.problem
-    start = above_the_cliff(assessment, problem, start)
+    start = clear_of_collapse(assessment, problem, start)
     marginal = Marginal(assessment, objective) if assessment.integrated.any() else None
     if marginal:
         joint = problem.holding(marginal.is_variance, start[marginal.is_variance])
     if restarts:
-        optimum, rivals = search(assessment, joint, start, progress)
+        species = range(len(assessment.species))
+        more = [partial(starts_near_collapse, assessment, joint, each) for each in species]
+        optimum, rivals = minimise_with_restarts(joint, start, more, partial(progress, "Fitting"))
     else:
         optimum, rivals = minimise(joint, start), []
     if marginal:
@@ -54,18 +58,15 @@ def solve(
 def solve_and_reweight(
     assessment: Assessment, start: np.ndarray, progress: Progress = no_progress
 ) -> Solution:
-    """The whole fit: Francis weights, if any, are updated and refitted until they settle."""
-    settled = not any(data.francis.any() for data in assessment.compositions.values())
+    """The whole fit: weights that follow from it are updated and refitted until they settle."""
+    settled = not any(data.is_reweighted for data in assessment.data.values())
     for number in range(0 if settled else _MOST_REWEIGHTINGS):
         progress("Reweighting", number, _MOST_REWEIGHTINGS)
         start = solve(assessment, start, restarts=number == 0).optimum.point
-        fits = assessment.evaluate(start[None]).compositions
-        tables = assessment.compositions
-        weights = {k: francis_weights(data, fits[k].predicted[0]) for k, data in tables.items()}
-        settled = all(
-            np.allclose(weights[k], tables[k].weight, _WEIGHT_TOLERANCE, 0) for k in tables
-        )
-        assessment = assessment.with_weights(weights)
+        fits = assessment.evaluate(start[None]).fits
+        found = {name: data.reweighted(fits[name]) for name, data in assessment.data.items()}
+        assessment = replace(assessment, data={name: data for name, (data, _) in found.items()})
+        settled = max(change for _, change in found.values()) <= _WEIGHT_TOLERANCE
         if settled:
             progress("Reweighting", 1, 1)
             break

@@ -23,7 +23,7 @@ class Allocation:
     """
 
     def __init__(self, om: OperatingModel, rates: Rates, start: Start) -> None:
-        removals, count, catch = om.model.removals, len(start.survivors), om.recent_catch
+        removals, count, catch = om.model.removals, len(start.survivors), om.history.recent_catch
         if not catch.any():
             raise InputError(
                 f"{om.scenario.name}: has no catch in any year, so a TAC cannot be split among "
@@ -48,7 +48,7 @@ class Allocation:
             "species": species,
             "fleet": fleet,
             "region": region,
-            "country": om.country_of_fleet[fleet],
+            "country": om.history.country_of_fleet[fleet],
         }
         self._sizes = {dim: len(om.labels.get(dim, [0])) for dim in self._places}
         mass = whole.selected_mass * rates.dynamics.half_survival[..., None, :, :]
@@ -58,13 +58,13 @@ class Allocation:
         within = (everywhere[region] > 0) & is_caught[:, None]
         self._biomass = Meter(mass, row, species, within, np.zeros(len(row)))
         self._rates = rates
-        self._is_protected = om.is_protected[species]
+        self._is_protected = om.history.is_protected[species]
         recent = start.recent_fishing.sum(1)
         self._fished = replicates_last(recent[:, species, removal], 1, count)
 
         # Parts are pooled in groups, each of which has a fixed share of the TAC.
         if om.projection.species_split == "fished_ratio":
-            pool = np.cumsum(om.is_protected) * om.is_protected
+            pool = np.cumsum(om.history.is_protected) * om.history.is_protected
             groups = pool[:, None] * self._sizes["fleet"] + removals.fleet
             self._group, shares = groups.ravel()[row], np.bincount(groups.ravel(), catch.ravel())
         else:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from hakesim.estimation.reference_set import Fits, Member, members
 from hakesim.estimation.verdicts import failed_checks
 from hakesim.io.stacking import union
 from hakesim.mse.compositions import check_sources, requests_of
+from hakesim.mse.conditioning import condition
 from hakesim.mse.continuity import continuity_notes
 from hakesim.mse.decision import PIECES, Procedure
 from hakesim.mse.operating_model import OperatingModel
-from hakesim.mse.plan import BY_PROCEDURE, BY_REPLICATE, Case, Plan
+from hakesim.mse.plan import BY_PROCEDURE, BY_REPLICATE, Plan
 from hakesim.mse.procedures.building import Procedures, chosen_procedures
 from hakesim.scenario.management import BASE_TRIAL, Trial
 from hakesim.scenario.management_checks import trial_problems
@@ -24,6 +25,17 @@ from hakesim.scenario.validation import parse_section
 
 _LARGEST_CHUNK = 10_000
 Trials = bool | Sequence[str] | Mapping[str, Mapping[str, Any]]
+
+
+class Case(NamedTuple):
+    """One entry of `om`: a model, under a trial or none."""
+
+    name: str
+    member: Member
+    om: OperatingModel | None  # None if the model is not usable
+    trial_name: str
+    trial: Trial
+    lead: int  # years to project before the first that all the models share
 
 
 def prepare_cases(
@@ -76,8 +88,8 @@ def make_plan(
             f"trials.{late[0].trial_name}: starts in projected year {late[0].trial.start}, of "
             f"{years}. Count `start` from 1, or project more years."
         )
-    dims = dict.fromkeys(dim for om in oms for dim in om.all_labels)
-    labels = {d: union([om.all_labels[d] for om in oms if d in om.all_labels]) for d in dims} | {
+    dims = dict.fromkeys(dim for om in oms for dim in om.labels)
+    labels = {d: union([om.labels[d] for om in oms if d in om.labels]) for d in dims} | {
         "procedure": np.array(list(chosen), dtype=object),
         "replicate": np.arange(count),
         "year": max(om.settings.model.last_year for om in oms) + 1 + np.arange(years),
@@ -109,7 +121,7 @@ def _notes(cases: Sequence[Case], procedures: Mapping[str, Procedure]) -> tuple[
     """What a reader must know of the projection, with the first model of which each holds."""
     found: dict[str, str] = {}
     for name, om in {case.member.name: case.om for case in cases if case.om}.items():
-        for note in (*continuity_notes(om, procedures), *om.unfished_notes):
+        for note in (*continuity_notes(om, procedures), *om.notes):
             found.setdefault(note, f"{name}: {note}")
     return tuple(found.values())
 
@@ -130,7 +142,7 @@ def check_choices(scenario: Scenario, procedures: Procedures | None, trials: Tri
 def _operating_model(member: Member, parameter_uncertainty: bool) -> OperatingModel | None:
     if member.fit is None or (member.failure and not member.fit.converged):
         return None
-    om = OperatingModel(member.fit, parameter_uncertainty)
+    om = condition(member.fit, parameter_uncertainty)
     if failed_checks(member.fit):
         message = f"{member.name}: projecting from a fit that did not converge, or failed a check."
         warnings.warn(message, ResultWarning, stacklevel=5)

@@ -14,7 +14,7 @@ from hakesim.mse.procedures.pieces import Sampling
 from hakesim.mse.randomness import Draws, Stream
 from hakesim.population.history import Year
 from hakesim.population.model import Rates
-from hakesim.population.observation import caught_at_age, caught_at_length
+from hakesim.population.observation import Sample, caught_at_age, caught_at_length, locate
 from hakesim.population.removals import Removals
 from hakesim.population.step import Outcome
 
@@ -43,7 +43,9 @@ class CompositionSimulator:
     ) -> None:
         self._request, self._om, self._rates = request, om, rates
         pairs = list(product(om.labels["species"], request.sources))
-        samples = om.last_year_samples(pairs)
+        kinds = {v: "fleet" if v in om.settings.fleets else "survey" for v in request.sources}
+        looks = [Sample(kinds[v], v, species, om.settings.model.last_year) for species, v in pairs]
+        samples = locate(looks, om.model, om.settings)
         self._samples = replace(samples, year=0 * samples.year)
         self._model = replace(om.model, removals=parts)
         self._continues = np.array(

@@ -19,19 +19,22 @@ def continuing(om: OperatingModel) -> np.ndarray:
     CPUE, a series goes on unless its fleet has fished without giving any. A source that changed to
     or from regions keeps its latest way.
     """
-    projection, samples, found = om.projection, om.latest_samples, []
-    ends, catch = dict(zip(om.series, samples.year, strict=True)), om.history["catch"]
+    projection, samples, found = om.projection, om.indices.samples, []
+    ends, catch = (
+        dict(zip(om.history.series, samples.year, strict=True)),
+        om.history.records["catch"],
+    )
     for place, (series, end) in enumerate(ends.items()):
         listed = {"cpue": projection.cpue, "survey": projection.surveys}.get(series.kind, [])
         if listed is None:
             due = catch[end + 1 : len(catch) + 1 - projection.lags.cpue]
             missed = int(np.count_nonzero(due[:, samples.species[place], samples.fleet[place]]))
         else:
-            same_source = [n for n, other in enumerate(om.series) if other[:2] == series[:2]]
-            reported = om.indices.year[np.isin(om.indices.member, same_source)]
-            missed = (
-                len(set(reported[reported > end])) if series.source in listed else _MISSED_YEARS
-            )
+            same_source = [
+                n for n, other in enumerate(om.history.series) if other[:2] == series[:2]
+            ]
+            reported = np.flatnonzero((om.history.index[same_source] > 0).any(0))
+            missed = int((reported > end).sum()) if series.source in listed else _MISSED_YEARS
         is_replaced = any(
             last > end and bool(other.region) != bool(series.region)
             for other, last in ends.items()
@@ -43,10 +46,10 @@ def continuing(om: OperatingModel) -> np.ndarray:
 
 def continuity_notes(om: OperatingModel, procedures: Mapping[str, Procedure]) -> Iterator[str]:
     """What the projection assumes of series and fisheries that stopped before it."""
-    years, samples, goes_on = om.settings.model.years, om.latest_samples, continuing(om)
-    is_fished = (om.grounds[samples.species, samples.fleet] & samples.regions).any(1)
-    kept = {each[:3] for each, is_kept in zip(om.series, goes_on, strict=True) if is_kept}
-    for series, end, has_fishery in zip(om.series, samples.year, is_fished, strict=True):
+    years, samples, goes_on = om.settings.model.years, om.indices.samples, continuing(om)
+    is_fished = (om.history.grounds[samples.species, samples.fleet] & samples.regions).any(1)
+    kept = {each[:3] for each, is_kept in zip(om.history.series, goes_on, strict=True) if is_kept}
+    for series, end, has_fishery in zip(om.history.series, samples.year, is_fished, strict=True):
         is_unstated = series.kind == "cpue" and om.projection.cpue is None
         if is_unstated and has_fishery and series[:3] not in kept:
             yield (
@@ -54,8 +57,10 @@ def continuity_notes(om: OperatingModel, procedures: Mapping[str, Procedure]) ->
                 "List the fleets whose CPUE continues in projection.cpue."
             )
     has_data = goes_on & (is_fished | (samples.fleet < 0))
-    given = {each[:3] for each, is_given in zip(om.series, has_data, strict=True) if is_given}
-    stopped = {each[:3] for each in om.series} - given
+    given = {
+        each[:3] for each, is_given in zip(om.history.series, has_data, strict=True) if is_given
+    }
+    stopped = {each[:3] for each in om.history.series} - given
     for name, procedure in procedures.items():
         lacking = set()
         for part in parts_of(procedure):
@@ -72,7 +77,7 @@ def continuity_notes(om: OperatingModel, procedures: Mapping[str, Procedure]) ->
                 "data: that source does not continue, or does not fish. See projection.surveys "
                 "and projection.cpue."
             )
-    for name, own in zip(om.labels["species"], om.allocation_years.T, strict=True):
+    for name, own in zip(om.labels["species"], om.history.allocation_years.T, strict=True):
         if own[-1] < len(years) - 1:
             yield (
                 f"No {name} was caught after {years[own[-1]]}. Its TAC is split as its catches "

@@ -11,6 +11,7 @@ import xarray as xr
 from hakesim.errors import InputError, ResultWarning, refuse, unknown
 from hakesim.estimation.assessment import build_assessment, restore
 from hakesim.io.results import coordinates, require_result, variable
+from hakesim.mse.conditioning import historical_data, stated_gear_ratios
 from hakesim.mse.decision import (
     CLOSURE_DIMS,
     TAC_DIMS,
@@ -144,7 +145,7 @@ def monitor(runs: xr.Dataset, data: Source, procedure: str, *, level: float = 0.
     now, scenario = _office(data)
     before = load_scenario(own.isel(om=0))
     assessment, graph = build_assessment(before)
-    old = _records(Office(before, assessment, graph, assessment.start))
+    old = _records(historical_data(before, assessment, graph, assessment.start))
     new, rows, scales = _records(now), {}, {}
     for name in _MONITORED:
         dims = RECORDS[name][0]
@@ -194,18 +195,17 @@ def _office(data: Source, changes: dict[str, Any] | None = None) -> tuple[Office
     assessment, graph = build_assessment(scenario)
     is_fit = isinstance(data, xr.Dataset) and data.attrs.get("hakesim_result") == "fit"
     point = restore(data).point if is_fit else assessment.start  # type: ignore[arg-type]
-    office, moved = (Office(scenario, assessment, graph, point + shift) for shift in (0, 0.01))
-    ratios = assessment.indices.gear_ratio
-    if not is_fit and (office.stated_values[ratios] != moved.stated_values[ratios]).any():
+    ratios, moved = (stated_gear_ratios(assessment, graph, point + shift) for shift in (0, 0.01))
+    if not is_fit and (ratios != moved).any():
         raise InputError(
             f"{scenario.name}: estimates a gear's ratio without a prior, so its surveys cannot be "
             "converted without the estimate. Give its fit instead."
         )
-    return office, scenario
+    return historical_data(scenario, assessment, graph, point), scenario
 
 
 def _records(office: Office) -> xr.Dataset:
-    variables = {name: (("year", *RECORDS[name][0]), office.history[name]) for name in _MONITORED}
+    variables = {name: (("year", *RECORDS[name][0]), office.records[name]) for name in _MONITORED}
     labels = {dim: office.labels[dim] for dim in ("species", "fleet", "survey")}
     return xr.Dataset(variables, labels | {"year": np.array(office.settings.model.years)})
 

@@ -11,9 +11,10 @@ from hakesim.estimation.reference_set import least_real, member_labels
 from hakesim.estimation.verdicts import failed_checks
 from hakesim.io.results import coordinates, result_attributes, variable
 from hakesim.io.stacking import stack
+from hakesim.mse.cases import Case
 from hakesim.mse.decision import describe
 from hakesim.mse.known import RECORDS
-from hakesim.mse.plan import FLAGS, Case, Plan, Summary
+from hakesim.mse.plan import FLAGS, Plan, Summary
 from hakesim.population.summary import DESCRIPTIONS
 
 _DESCRIPTIONS = (
@@ -103,16 +104,18 @@ def _about(case: Case) -> xr.Dataset:
     if om is None:
         return xr.Dataset(found)
     about = f"mean of the last {_RECENT_CPUE_YEARS} CPUE values observed"
-    recent = np.apply_along_axis(_recent_mean, 0, om.history["cpue"])
+    recent = np.apply_along_axis(_recent_mean, 0, om.history.records["cpue"])
     found["recent_cpue"] = variable("species fleet", recent, RECORDS["cpue"][1], about)
     found |= coordinates(species=om.labels["species"], fleet=om.labels["fleet"])
     if om.settings.countries:
         by_fleet = (
-            om.history["catch"][np.unique(om.allocation_years[:, om.is_protected.argmin()])]
+            om.history.records["catch"][
+                np.unique(om.history.allocation_years[:, om.history.is_protected.argmin()])
+            ]
             .mean(0)
             .sum(0)
         )
-        recent = np.bincount(om.country_of_fleet, by_fleet)
+        recent = np.bincount(om.history.country_of_fleet, by_fleet)
         found["recent_country_catch"] = variable("country", recent, "kt", "recent mean catch")
         found |= coordinates(country=om.labels["country"])
     return xr.Dataset(found)

@@ -65,7 +65,7 @@ class World:
     ) -> tuple[dict[str, np.ndarray], list[Failure]]:
         """The series (replicate, year, ...) under one procedure, which are NaN once it fails."""
         years, count = len(self.course.years), len(self.draws)
-        known = self.indices.with_assumed_past(self.om.known(self.draws.replicates, years))
+        known = self.indices.with_assumed_past(self.om.history.known(self.draws.replicates, years))
         first = known.year + self.course.lead
         known = replace(known, attrs={**known.attrs, "first_managed_year": first})
         samplers = [

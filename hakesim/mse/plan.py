@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hakesim.estimation.reference_set import Member
 from hakesim.mse.decision import Procedure
 from hakesim.mse.future import Course
 from hakesim.mse.loop import World
@@ -47,17 +46,6 @@ Summary = tuple[int, int, int, str]
 Writer = Callable[[str, tuple[int, ...], int, np.ndarray], None]
 
 
-class Case(NamedTuple):
-    """One entry of `om`: a model, under a trial or none."""
-
-    name: str
-    member: Member
-    om: OperatingModel | None  # None if the model is not usable
-    trial_name: str
-    trial: Trial
-    lead: int  # years to project before the first that all the models share
-
-
 class Part(NamedTuple):
     place: int
     chunk: int
@@ -83,7 +71,8 @@ class Plan:
         """How many numbers the result holds."""
         return cases * sum(prod(len(self.labels[d]) for d in self.dims(n)) for n in self.kept)
 
-    def parts(self, cases: Sequence[Case]) -> list[Part]:
+    def parts(self, cases: Sequence[Any]) -> list[Part]:
+        """For each case, which has a `trial` and its `lead` years."""
         chunks = range(-(-len(self.labels["replicate"]) // self.chunk_size))
         return [Part(n, c, case.trial, case.lead) for n, case in enumerate(cases) for c in chunks]
 
@@ -117,7 +106,7 @@ class Plan:
             dims = (BY_REPLICATE | BY_PROCEDURE)[name].split()
             values = found[name][:count, lead:] if "year" in dims else found[name][:count]
             for axis, dim in enumerate(dims, 1):
-                own, shared = om.all_labels.get(dim), self.labels[dim]
+                own, shared = om.labels.get(dim), self.labels[dim]
                 if own is not None and not np.array_equal(own, shared):
                     widths: Any = [(0, int(each == axis)) for each in range(values.ndim)]
                     padded = np.pad(values, widths, constant_values=np.nan)

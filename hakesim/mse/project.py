@@ -16,11 +16,11 @@ from hakesim.io.growing_store import VERSION, GrowingStore, growing
 from hakesim.io.locations import writable_url
 from hakesim.io.results import open_result
 from hakesim.io.zarr_stores import Checksums
-from hakesim.mse.cases import Trials, make_plan, prepare_cases
+from hakesim.mse.cases import Case, Trials, make_plan, prepare_cases
 from hakesim.mse.fingerprint import fingerprint
 from hakesim.mse.layout import failure_notes, template
 from hakesim.mse.operating_model import OperatingModel
-from hakesim.mse.plan import Case, Part, Plan, Summary
+from hakesim.mse.plan import Part, Plan, Summary
 from hakesim.mse.procedures.building import Procedures
 from hakesim.parallel import Progress, run_tasks
 

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from hakesim.errors import InputError
-from hakesim.estimation.assessment import Assessment
-from hakesim.estimation.indices import Series
 from hakesim.mse.known import Known, Record
+from hakesim.population.model import Model
+from hakesim.population.observation import Series
 from hakesim.scenario.management import Projection
-from hakesim.scenario.parameter_graph import ParameterGraph
 from hakesim.scenario.scenario import Scenario, assumed_surveys
 
 
@@ -57,10 +56,15 @@ class Filing:
 
 
 class Office:
-    """A scenario's data, with each survey converted by its gear's stated ratio."""
+    """A scenario's catches, TACs and indices. The indices and their CVs are over series × year."""
 
     def __init__(
-        self, scenario: Scenario, assessment: Assessment, graph: ParameterGraph, point: np.ndarray
+        self,
+        scenario: Scenario,
+        model: Model,
+        series: tuple[Series, ...],
+        index: np.ndarray,
+        cv: np.ndarray,
     ) -> None:
         self.settings = settings = scenario._settings
         if settings.projection is None:
@@ -68,13 +72,14 @@ class Office:
                 f"{scenario.name}: has no [projection] table. Add one, as in reference-2016."
             )
         self.projection: Projection = settings.projection
-        self.model, self.indices = assessment.model, assessment.indices
+        self.model = model
         self.assumed = tuple(
             Series("survey", survey, species, "")
             for survey in assumed_surveys(scenario)
             for species in settings.surveys[survey].selectivity
         )
-        self.series = self.indices.series + self.assumed
+        self.series, more = series + self.assumed, ((0, len(self.assumed)), (0, 0))
+        self.index, self.cv = (np.pad(each, more, constant_values=np.nan) for each in (index, cv))
         names: dict[str, Any] = {
             "species": settings.species,
             "fleet": settings.fleets,
@@ -103,31 +108,13 @@ class Office:
         s, removal, region = np.nonzero((self.recent_catch > 0)[..., None] & removals.regions[-1])
         self.grounds[s, removals.fleet[removal], region] = True
 
-        # What a manager takes each gear's relative q to be: its fixed value, or its prior's centre.
-        parameters = self.model.parameters
-        centres = parameters.natural(point).copy()
-        for place, name in enumerate(parameters.names):
-            if prior := graph.stated[name].prior:
-                centres[place] = prior.centre
-        self.stated_values = parameters.values(parameters.working(centres)).current
-
     def in_allocation_years(self, values: np.ndarray) -> np.ndarray:
         """Values (..., year, s, k) in each species' allocation years."""
         own = values[..., self.allocation_years, np.arange(values.shape[-2]), :]
         return np.asarray(own * self.is_allocation_year[..., None])
 
     @cached_property
-    def real_indices(self) -> tuple[np.ndarray, np.ndarray]:
-        """The indices (series, year) and their CVs."""
-        indices = self.indices
-        value, cv = np.full((2, len(self.series), len(self.settings.model.years)), np.nan)
-        place = indices.member, indices.samples.year
-        value[place] = np.exp(indices.log_observed) / self.stated_values[indices.gear_ratio]
-        cv[place] = np.sqrt(indices.sampling_variance)
-        return value, cv
-
-    @cached_property
-    def history(self) -> dict[str, np.ndarray]:
+    def records(self) -> dict[str, np.ndarray]:
         """Each record (year, ...). Past TACs are taken to be the catches, unless stated."""
         removals = self.model.removals
         catch = removals.by_fleet(removals.catch, len(self.settings.fleets))
@@ -137,7 +124,7 @@ class Office:
             own[:] = tac * (own / own.sum() if own.any() else 1 / len(own))
         found = {"tac": shares.sum(1), "catch": catch}
         found |= {"country_tac": shares} if self.settings.countries else {}
-        indices = self.filing.records(*self.real_indices)
+        indices = self.filing.records(self.index, self.cv)
         return found | {name: np.moveaxis(values, -1, 0) for name, values in indices.items()}
 
     def known(self, replicates: range, years: int) -> Known:
@@ -151,7 +138,7 @@ class Office:
                 np.empty((years, *past.shape[1:], len(replicates))),
                 lag.get(name, lags.survey),
             )
-            for name, past in self.history.items()
+            for name, past in self.records.items()
         }
         attrs = {
             "first_managed_year": model.last_year + 1,

@@ -25,6 +25,19 @@ class Sample(NamedTuple):
     place: str = ""  # a region or set, within the source's own regions
 
 
+class Series(NamedTuple):
+    """One index: its table, its fleet or survey, its species ("" if combined) and any place."""
+
+    kind: str
+    source: str
+    species: str
+    region: str
+
+    @property
+    def label(self) -> str:
+        return " ".join(filter(None, self))
+
+
 @dataclass(frozen=True)
 class Samples:
     """Many samples, as positions in the model's arrays. The axis over them is called i."""

@@ -13,10 +13,10 @@ from threadpoolctl import threadpool_limits
 from timing import best_times
 
 import hakesim as hs
+from hakesim.mse.conditioning import condition
 from hakesim.mse.decision import Decision
 from hakesim.mse.future import Course
 from hakesim.mse.loop import World
-from hakesim.mse.operating_model import OperatingModel
 from hakesim.mse.randomness import Draws
 from hakesim.population.rows import replicates_last
 from hakesim.scenario.management import Trial
@@ -63,7 +63,7 @@ def einsum_step(numbers, wanted, fishing, dynamics):
 
 def step_times(fit, uncertain):
     """Microseconds a replicate, of the kernel and of NumPy."""
-    om, draws = OperatingModel(fit, uncertain), Draws(1, range(CHUNK))
+    om, draws = condition(fit, uncertain), Draws(1, range(CHUNK))
     world = World(om, Course.of(Trial(), om, 0, 1), draws)
     rates, start = om.start(draws)
     fishing, dynamics = world.allocation.fishing, rates.dynamics

@@ -103,8 +103,8 @@ def composition_data(tables, firsts, lengths):
 def observation_data(assessment):
     indices, keys, tables = (
         assessment.indices,
-        assessment.keys,
-        list(assessment.compositions.values()),
+        assessment.data["age_length_keys"],
+        [assessment.data[kind] for kind in ("lengths", "ages") if kind in assessment.data],
     )
     looks = [indices.samples, indices.combined.deep, *(t.samples for t in tables), keys.samples]
     firsts = np.cumsum([0, *(len(each.year) for each in looks)])

@@ -11,9 +11,7 @@ from scipy import stats
 from toy import COD
 
 import hakesim as hs
-from hakesim.estimation.compositions import francis_weights
 from hakesim.estimation.objective import Objective
-from hakesim.estimation.simulation import sizes_to_draw, with_new_observations
 from hakesim.scenario.overview import data_notes
 
 FORMS = ["sqrt", "punt_kennedy", "multinomial", "dirichlet_multinomial"]
@@ -33,9 +31,9 @@ def with_form(scenario, form, **data):
 @pytest.mark.parametrize("form", FORMS)
 def test_each_likelihood_matches_its_equation(sampled, form):
     assessment, found = toy.evaluate(with_form(sampled, form))
-    data = assessment.compositions["lengths"]
-    own = data.member == data.series.index("lengths spring cod by sex")
-    observed, predicted = data.observed[own], found.compositions["lengths"].predicted[0, own]
+    data = assessment.data["lengths"]
+    own = data.member == data.components.index("lengths spring cod by sex")
+    observed, predicted = data.observed[own], found.fits["lengths"].predicted[0, own]
     # Juveniles (the class from 15 cm), females and males each have their own σ.
     groups = [
         (observed[:, g, c], predicted[:, g, c])
@@ -96,7 +94,7 @@ def test_pooled_lengths_weigh_each_species_by_its_catch(reference):
         f"species.{s}.recruitment.unfished_spawning_biomass": 1e8 for s in ("paradoxus", "capensis")
     }
     _, found = toy.evaluate(hs.load_scenario(reference, data={"lengths": lengths}, changes=changes))
-    capensis, paradoxus, pooled = found.compositions["lengths"].predicted[0, :, 0]
+    capensis, paradoxus, pooled = found.fits["lengths"].predicted[0, :, 0]
     mass = np.arange(1, 106) ** 3
     caught = 97.417 * paradoxus / (paradoxus @ mass) + 20.285 * capensis / (capensis @ mass)
     np.testing.assert_allclose(pooled, caught / caught.sum(), atol=1e-6)
@@ -164,15 +162,10 @@ def test_any_counts_give_a_finite_likelihood(counts, form):
 def test_francis_weights_find_a_simulated_overdispersion(sampled):
     assessment, truth = toy.evaluate(with_form(sampled, "dirichlet_multinomial"))
     rng, weights = np.random.default_rng(1), []
-    sizes = {kind: data.sample_size for kind, data in assessment.compositions.items()}
     for _ in range(100):
-        data = with_new_observations(
-            assessment, truth, truth.indices.sd[0], sizes, rng
-        ).compositions["lengths"]
+        data = assessment.redrawn(truth, truth, rng).data["lengths"]
         weights.append(
-            francis_weights(
-                replace(data, francis=~data.francis), truth.compositions["lengths"].predicted[0]
-            )
+            replace(data, francis=~data.francis).reweighted(truth.fits["lengths"])[0].weight
         )
     effective = (1 + 0.4 * 300) / 1.4
     np.testing.assert_allclose(np.mean(1 / np.array(weights), axis=0), 300 / effective, rtol=0.1)
@@ -238,7 +231,7 @@ def test_samples_without_a_catch_or_a_matrix_are_named(sampled):
 def test_lengths_finer_than_the_model_keep_their_mean():
     lengths = pd.DataFrame({"year": 2000, "source": "line", "length": range(28, 53), "count": 1})
     changes = toy.SAMPLED | {"lengths.step": 5}
-    data = toy.evaluate(toy.scenario(changes, lengths=lengths))[0].compositions["lengths"]
+    data = toy.evaluate(toy.scenario(changes, lengths=lengths))[0].data["lengths"]
     assert data.observed[0, 0] @ data.labels == pytest.approx(40)
 
 

@@ -11,7 +11,7 @@ from toy import COD
 import hakesim as hs
 from hakesim.estimation.assessment import restore
 from hakesim.estimation.diagnostics.retrospective import hindcast_mase, mohns_rho, peeled
-from hakesim.estimation.residuals import one_step_ahead, runs_test
+from hakesim.estimation.likelihoods.residual_statistics import one_step_ahead, runs_test
 
 K, M = f"{COD}.recruitment.unfished_spawning_biomass", f"{COD}.mortality.old"
 

@@ -6,10 +6,9 @@ import numpy as np
 import xarray as xr
 
 from hakesim.errors import whole_number
-from hakesim.estimation.assessment import restore
+from hakesim.estimation.assessment import merged, restore
 from hakesim.estimation.diagnostics.jitter import jitter_study
 from hakesim.estimation.diagnostics.profile import Profiles, default_profiles, profile_study
-from hakesim.estimation.diagnostics.residual_checks import residual_checks
 from hakesim.estimation.diagnostics.retrospective import retrospective_study
 from hakesim.estimation.diagnostics.self_test import self_test_study
 from hakesim.estimation.verdicts import warn_of_failures
@@ -67,7 +66,10 @@ def diagnose(
     tasks = [task for study in studies for task in study.tasks]
     results = iter(run_tasks(operator.call, tasks, "Diagnosing", workers, progress))
     parts = [study.gather([next(results) for _ in study.tasks]) for study in studies]
-    for part in [*parts, residual_checks(fitted, streams[2])]:
+    found, settings = fitted.assessment.evaluate(fitted.point[None]), fitted.scenario._settings
+    data = fitted.assessment.data.items()
+    residuals = merged(each.residuals(found.fits[n], settings, streams[2]) for n, each in data)
+    for part in [*parts, residuals.drop_vars(list(residuals.coords))]:
         fit = with_variables(fit, part)
     fit.attrs = fit.attrs | {"diagnostics_seed": seed}
     warn_of_failures(fit)

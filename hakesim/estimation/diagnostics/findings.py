@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from hakesim.estimation.judgement import FAIL, PASS, SAME_OPTIMUM, WARN, Verdict, listed
+from hakesim.estimation.judgement import FAIL, PASS, WARN, Verdict, listed
+from hakesim.estimation.multistart import SAME_OPTIMUM
 
 # Hurtado-Ferro and others' (2015) rule of thumb for longer-lived species.
 _RHO_RANGE = (-0.15, 0.2)

@@ -55,7 +55,7 @@ def _held(fitted: Fitted, name: str, value: float) -> tuple[Assessment, Assessme
         lower, upper = (np.where(held, at, bound) for bound in (assessment.lower, assessment.upper))
         return replace(assessment, lower=lower, upper=upper), assessment
     changed, _ = build_assessment(load_scenario(fitted.scenario, changes={f"{name}.value": value}))
-    changed = changed.with_weights({k: data.weight for k, data in assessment.compositions.items()})
+    changed = changed.with_data(lambda data: data.with_weights_of(fitted.weights))
     return changed, changed
 
 

@@ -2,14 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from hakesim.errors import InputError
 from hakesim.estimation.assessment import Assessment, Fitted
-from hakesim.estimation.data_fits import by_series_and_year
 from hakesim.estimation.diagnostics.study import Refit, Study, refit
 from hakesim.io.results import coordinates, variable
 from hakesim.population.recruitment import residual_schedule
@@ -24,20 +22,13 @@ def peeled(assessment: Assessment, settings: Settings, years: int) -> Assessment
     """
     end = len(settings.model.years) - years
     kept = np.arange(len(settings.model.years)) < end
-
-    def without_later(data: Any) -> Any:
-        return data and replace(data, used=data.used * (data.year < end))
-
     active, taper = residual_schedule(settings, settings.model.last_year - years)
     active = active * assessment.model.recruitment.has_residual
     recruitment = replace(assessment.model.recruitment, has_residual=active, taper=taper)
     precision = assessment.priors.depletion_precision * kept[:, None]
     return replace(
-        assessment,
+        assessment.with_data(lambda data: data.before(end)),
         model=replace(assessment.model, recruitment=recruitment),
-        indices=without_later(assessment.indices),
-        compositions={kind: without_later(data) for kind, data in assessment.compositions.items()},
-        keys=without_later(assessment.keys),
         priors=replace(assessment.priors, depletion_precision=precision),
         penalties=replace(assessment.penalties, catch_years=kept.astype(float)),
     )
@@ -74,10 +65,12 @@ def retrospective_study(fitted: Fitted, peels: int) -> Study:
     def gather(refits: list[Refit]) -> xr.Dataset:
         found = [each.evaluate(r.point[None]) for each, r in zip(shortened, refits, strict=True)]
         full = assessment.evaluate(fitted.point[None]).history
-        observed = by_series_and_year(assessment, np.exp(assessment.indices.log_observed))
+        observed = assessment.indices.by_year(np.exp(assessment.indices.log_observed), settings)
         forecast = np.full(observed.shape, np.nan)
         for peel, evaluation in enumerate(found, 1):
-            predicted = by_series_and_year(assessment, np.exp(evaluation.indices.log_predicted))
+            predicted = assessment.indices.by_year(
+                np.exp(evaluation.indices.log_predicted), settings
+            )
             has_past = ~np.isnan(observed[:, :-peel]).all(1)
             forecast[has_past, -peel] = predicted[has_past, -peel]
         variables = {

@@ -8,7 +8,6 @@ import xarray as xr
 from hakesim.estimation.assessment import Assessment, Fitted
 from hakesim.estimation.diagnostics.study import Study
 from hakesim.estimation.objective import Objective
-from hakesim.estimation.simulation import sizes_to_draw, with_new_observations
 from hakesim.estimation.solver import solve
 from hakesim.estimation.uncertainty import delta_sd, invert_hessian
 from hakesim.io.results import coordinates, variable
@@ -25,10 +24,7 @@ def _recover(simulated: Assessment, start: np.ndarray) -> tuple[np.ndarray, np.n
 
 def self_test_study(fitted: Fitted, count: int, rng: np.random.Generator) -> Study:
     truth = fitted.assessment.evaluate(fitted.point[None])
-    errors = truth.indices.sd[0], sizes_to_draw(fitted.assessment, truth)
-    simulated = [
-        with_new_observations(fitted.assessment, truth, *errors, rng) for _ in range(count)
-    ]
+    simulated = [fitted.assessment.redrawn(truth, truth, rng) for _ in range(count)]
 
     def gather(found: list[tuple[np.ndarray, np.ndarray, bool]]) -> xr.Dataset:
         biomass, sd, converged = (np.array(part) for part in zip(*found, strict=True))

@@ -1,36 +1,11 @@
-"""Residuals of compositions, and the test for runs in a series of residuals."""
+"""One-step-ahead residuals of counts, and the test for runs in a series of residuals."""
 
-from dataclasses import replace
 from math import comb
 
 import numpy as np
 from scipy import stats
 
-from hakesim.estimation.compositions import Compositions
-
-
-def implied_sample_sizes(data: Compositions, predicted: np.ndarray) -> np.ndarray:
-    """For each sample, the size of a multinomial as variable as its series' residuals."""
-    expected = np.bincount(data.member, (predicted * (1 - predicted)).sum((1, 2)))
-    found = np.bincount(data.member, ((data.observed - predicted) ** 2).sum((1, 2)))
-    return np.asarray(np.clip(expected / np.maximum(found, 1e-30), 1, 1e6)[data.member])
-
-
-def with_sample_sizes(data: Compositions, predicted: np.ndarray) -> Compositions:
-    """The same, with the implied size for each sample whose size the table does not give."""
-    sizes = np.where(data.sample_size > 0, data.sample_size, implied_sample_sizes(data, predicted))
-    return replace(data, sample_size=np.ceil(sizes))
-
-
-def effective_sample_sizes(
-    data: Compositions, predicted: np.ndarray, theta: np.ndarray
-) -> np.ndarray:
-    """The size of a multinomial as variable as each sample's likelihood takes it to be."""
-    return np.select(
-        [data.likelihood == "multinomial", data.likelihood == "dirichlet_multinomial"],
-        [data.sample_size * data.weight[data.member], (1 + theta * data.sample_size) / (1 + theta)],
-        implied_sample_sizes(data, predicted),
-    )
+RUNS_TEST = "probability of so few runs of one sign"
 
 
 def one_step_ahead(

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hakesim.estimation.likelihoods.observations import Rows, sampled_years
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
 from hakesim.population.observation import Sample, Samples, locate, selected_biomass
 from hakesim.scenario.parameter_graph import ParameterGraph
+from hakesim.scenario.scenario import Scenario
+from hakesim.scenario.series_tables import owners
 from hakesim.scenario.settings import Settings
 
 _PARAMETERS = ("q_shallow_zone", "q_mixed_zone", "q_deep_species", "mixed_share")
@@ -56,3 +59,10 @@ def collect_combined(
         np.array([graph.node(f"combined_cpue.{name}") for name in _PARAMETERS]),
         np.array([graph.node(f"combined_cpue.fleets.{fleet}.q_ratio") for fleet in rows.fleet]),
     )
+
+
+def planned_combined(scenario: Scenario) -> Rows:
+    spans = scenario._settings.simulation.combined_cpue
+    for fleet, labels in owners("combined_cpue", scenario._settings).items():
+        for year in sampled_years(scenario, fleet, "", spans.get(fleet)):
+            yield {"year": year, **labels, "cpue": 1.0}

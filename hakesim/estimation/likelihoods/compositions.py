@@ -1,0 +1,394 @@
+"""Length and age compositions: prediction, likelihoods, residuals and simulation.
+
+A *sample* is one source's fish in one year, of one species or pooled. Its cells are sex × class,
+and sum to 1. Unsexed fish are held in the first sex's cells.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hakesim.estimation.likelihoods.observations import (
+    FLOOR,
+    Observations,
+    Rows,
+    sampled_places,
+    sampled_years,
+)
+from hakesim.estimation.likelihoods.residual_statistics import RUNS_TEST, one_step_ahead, runs_test
+from hakesim.io.results import coordinates, variable
+from hakesim.population.arrays import Array, namespace, special
+from hakesim.population.history import Year
+from hakesim.population.model import Model, Rates
+from hakesim.population.observation import Sample, Samples, caught_at_age, caught_at_length, locate
+from hakesim.scenario.classes import classes_for
+from hakesim.scenario.design import Sampling
+from hakesim.scenario.parameter_graph import ONE, ParameterGraph
+from hakesim.scenario.sample_tables import JUVENILE, SAMPLE, amount
+from hakesim.scenario.scenario import Scenario
+from hakesim.scenario.settings import Settings
+
+UNSEXED = "unsexed"
+_TABLES = ("lengths", "ages")
+
+
+class CompositionFit(NamedTuple):
+    predicted: Array  # ..., sample, g, class
+    theta: Array  # ..., sample: the Dirichlet-multinomial's θ
+    nll: Array  # ..., series
+
+
+@dataclass(frozen=True)
+class Compositions(Observations):
+    """All the samples of one table. A series is those of one source, species and sexing."""
+
+    kind: str  # "lengths" or "ages"
+    member: np.ndarray  # sample: its series
+    samples: Samples  # one for each species in each sample
+    parts: np.ndarray  # sample, s: positions in `samples`, or -1
+    classes: np.ndarray  # which class each of the model's lengths or ages is in
+    labels: Array  # class
+    ends: np.ndarray  # sample, (minus group, plus group)
+    unsexed: np.ndarray  # sample, class
+    likelihood: np.ndarray  # sample: names
+    francis: np.ndarray  # series
+    theta: np.ndarray  # nodes, sample
+    observed: Array  # sample, g, class
+    sample_size: Array  # sample; 0 if unknown
+    weight: Array  # series
+
+    @classmethod
+    def collect(cls, scenario: Scenario, model: Model, graph: ParameterGraph) -> dict[str, Any]:
+        return {k: _collect(k, scenario, model, graph) for k in _TABLES if k in scenario._tables}
+
+    @property
+    def size(self) -> str:
+        return self.kind.removesuffix("s")
+
+    @property
+    def cells(self) -> np.ndarray:
+        """Which cells (sample, g, class) exist."""
+        return np.asarray(self.pooled(np.ones(self.observed.shape)) > 0)
+
+    def pooled(self, amounts: Array) -> Array:
+        """Gather the minus and plus groups, and the sexes where they are not told apart."""
+        xp = namespace(amounts)
+        place = np.arange(self.unsexed.shape[1])
+        minus, plus = self.ends.T[:, :, None, None]
+        below = (amounts * (place < minus)).sum(-1, keepdims=True)
+        above = (amounts * (place > plus)).sum(-1, keepdims=True)
+        inside = (place >= minus) & (place <= plus)
+        amounts = amounts * inside + below * (place == minus) + above * (place == plus)
+        is_first = (np.arange(amounts.shape[-2]) == 0)[:, None]
+        return xp.where(self.unsexed[:, None], amounts.sum(-2, keepdims=True) * is_first, amounts)
+
+    def evaluate(self, model: Model, history: Year, rates: Rates) -> CompositionFit:
+        xp = namespace(history.numbers)
+        caught = caught_at_length if self.kind == "lengths" else caught_at_age
+        by_part = caught(model, history, rates, self.samples) @ self.classes.astype(float)
+        amounts = self.pooled(
+            sum(by_part[..., part, :, :] * (part >= 0)[:, None, None] for part in self.parts.T)
+        )
+        total = xp.maximum(amounts.sum((-2, -1), keepdims=True), 1e-100)
+        predicted = amounts / total + FLOOR
+
+        forms = {
+            "sqrt": self._sqrt,
+            "punt_kennedy": self._punt_kennedy,
+            "multinomial": self._multinomial,
+            "dirichlet_multinomial": self._dirichlet_multinomial,
+        }
+        by_sample = sum(
+            forms[name](predicted, rates) * (self.likelihood == name)
+            for name in sorted(set(self.likelihood))
+        )
+        return CompositionFit(
+            predicted, rates.values[self.theta], self._by_series(by_sample) * self.weight
+        )
+
+    def _by_series(self, by_sample: Array) -> Array:
+        belongs = self.member[:, None] == np.arange(len(self.components))
+        return (by_sample * self.used) @ belongs.astype(float)
+
+    def _concentrated(self, squares: Array, counted: Array) -> Array:
+        """Σ ln σ + ε² / 2σ² by sample, with σ in closed form for each series and sex."""
+        xp = namespace(squares, counted)
+
+        def by_group(cells: Array) -> Array:
+            """Sums (..., group, sample) over each sex's cells, and then the unsexed ones."""
+            sexed = (cells * ~self.unsexed[:, None]).sum(-1)
+            unsexed = (cells[..., :1, :] * self.unsexed[:, None]).sum(-1)
+            return xp.swapaxes(xp.concatenate([sexed, unsexed], axis=-1), -1, -2)
+
+        total, count = by_group(squares * counted), by_group(counted * 1.0)
+        variance = self._by_series(total) / xp.maximum(self._by_series(count), 1) + FLOOR
+        variance = variance[..., self.member]
+        return (count * xp.log(variance) + total / variance).sum(-2) / 2
+
+    def _sqrt(self, predicted: Array, rates: Rates) -> Array:
+        xp = namespace(predicted)
+        squares = (xp.sqrt(self.observed + FLOOR) - xp.sqrt(predicted)) ** 2
+        return self._concentrated(squares, self.cells)
+
+    def _punt_kennedy(self, predicted: Array, rates: Rates) -> Array:
+        """Cells with no fish have no weight in this form, and are left out."""
+        xp = namespace(predicted)
+        seen = self.observed > 0
+        log_observed = xp.log(xp.where(seen, self.observed, 1.0))
+        squares = self.observed * (log_observed - xp.log(predicted)) ** 2
+        return self._concentrated(squares, seen) - log_observed.sum((-2, -1)) / 2
+
+    def _multinomial(self, predicted: Array, rates: Rates) -> Array:
+        """Half the deviance, which is zero for a perfect fit."""
+        xp = namespace(predicted)
+        log_ratio = xp.log(self.observed + FLOOR) - xp.log(predicted)
+        return self.sample_size * (self.observed * log_ratio).sum((-2, -1))
+
+    def _dirichlet_multinomial(self, predicted: Array, rates: Rates) -> Array:
+        """With α = θ n p̂, so that the effective sample size is (1 + θ n) / (1 + θ)."""
+        xp, log_gamma = namespace(predicted), special(predicted).gammaln
+        size = xp.where(self.sample_size > 0, self.sample_size, 1.0)
+        total = rates.values[self.theta] * size
+        counts, alpha = self.observed * size[:, None, None], predicted * total[..., None, None]
+        by_cell = log_gamma(counts + alpha) - log_gamma(alpha) - log_gamma(counts + 1)
+        constant = log_gamma(size + 1) + log_gamma(total) - log_gamma(size + total)
+        return -constant - by_cell.sum((-2, -1))
+
+    @property
+    def is_reweighted(self) -> bool:
+        return bool(self.francis.any())
+
+    def reweighted(self, fit: CompositionFit) -> tuple[Self, float]:
+        """Series weights that give the mean-size residuals unit variance (Francis 2011, TA1.8).
+
+        A series of one sample has no variance to go by, and keeps its weight.
+        """
+        standard = self._mean_size_residuals(fit) * np.sqrt(self.sample_size)
+        weights = np.array(self.weight)
+        for series in np.flatnonzero(self.francis):
+            own = standard[(self.member == series) & (self.used > 0)]
+            if len(own) > 1 and own.var() > 0:
+                weights[series] = 1 / own.var(ddof=1)
+        return replace(self, weight=weights), float(abs(weights / self.weight - 1).max())
+
+    def with_weights_of(self, result: xr.Dataset) -> Self:
+        return replace(
+            self, weight=result.composition_weight.sel(composition=[*self.components]).values
+        )
+
+    def results(self, fit: CompositionFit, settings: Settings) -> xr.Dataset:
+        size, sample, series = self.size, f"{self.size}_sample", np.array(self.components)
+        units, years = "cm" if size == "length" else "year", self.year + settings.model.first_year
+        variables = {
+            f"{size}_observed": self._by_cell(self.observed, f"observed proportion at {size}"),
+            f"{size}_predicted": self._by_cell(fit.predicted[0], f"predicted proportion at {size}"),
+            "composition_weight": variable(
+                "composition", self.weight, "1", "weight in the objective"
+            ),
+        }
+        labels = coordinates(sex_group=[*settings.model.sexes, UNSEXED], composition=series) | {
+            f"{size}_class": variable(
+                f"{size}_class", self.labels, units, f"lowest {size} in the class"
+            ),
+            f"{sample}_series": variable(sample, series[self.member], "1", "series"),
+            f"{sample}_year": variable(sample, years, "year", "year"),
+        }
+        return xr.Dataset(variables, labels)
+
+    def _by_cell(self, values: np.ndarray, long_name: str) -> xr.Variable:
+        """Values over sample × sex group × class, with NaN where there is no such cell."""
+        values, unsexed = np.where(self.cells, values, np.nan), self.unsexed[:, None]
+        groups = [np.where(unsexed, np.nan, values), np.where(unsexed, values[:, :1], np.nan)]
+        dims = f"{self.size}_sample sex_group {self.size}_class"
+        return variable(dims, np.concatenate(groups, 1), "1", long_name)
+
+    def residuals(
+        self, fit: CompositionFit, settings: Settings, rng: np.random.Generator
+    ) -> xr.Dataset:
+        size, effective = self.size, self._effective_sizes(fit)
+        means = self._mean_size_residuals(fit) * np.sqrt(effective)
+        runs = [runs_test(means[self.member == series]) for series in range(len(self.components))]
+        counts = np.ceil(np.where(self.sample_size > 0, self.sample_size, self._implied_sizes(fit)))
+        ahead = np.full(self.observed.shape, np.nan)
+        for number, cells in enumerate(self.cells):
+            shares = self.observed[number][cells], fit.predicted[0, number][cells]
+            ahead[number][cells] = one_step_ahead(
+                *shares, int(counts[number]), effective[number], rng
+            )
+        about = f"standardised residual of the mean {size}"
+        variables = {
+            f"residual_mean_{size}": variable(f"{size}_sample", means, "1", about),
+            f"residual_{size}": self._by_cell(ahead, "one-step-ahead residual"),
+            "residual_runs_composition": variable("composition", runs, "1", RUNS_TEST),
+        }
+        return xr.Dataset(variables, coordinates(composition=self.components))
+
+    def _mean_size_residuals(self, fit: CompositionFit) -> np.ndarray:
+        """Observed less predicted mean length or age, over the predicted sd of one fish."""
+        by_class = fit.predicted[0].sum(-2)
+        mean = by_class @ self.labels
+        variance = (by_class * (self.labels - mean[:, None]) ** 2).sum(-1)
+        return np.asarray((self.observed.sum(-2) @ self.labels - mean) / np.sqrt(variance))
+
+    def _implied_sizes(self, fit: CompositionFit) -> np.ndarray:
+        """For each sample, the size of a multinomial as variable as its series' residuals."""
+        predicted = fit.predicted[0]
+        expected = np.bincount(self.member, (predicted * (1 - predicted)).sum((1, 2)))
+        found = np.bincount(self.member, ((self.observed - predicted) ** 2).sum((1, 2)))
+        return np.asarray(np.clip(expected / np.maximum(found, 1e-30), 1, 1e6)[self.member])
+
+    def _effective_sizes(self, fit: CompositionFit) -> np.ndarray:
+        """The size of a multinomial as variable as each sample's likelihood takes it to be."""
+        size, theta = self.sample_size, np.ravel(fit.theta)
+        return np.select(
+            [self.likelihood == "multinomial", self.likelihood == "dirichlet_multinomial"],
+            [size * self.weight[self.member], (1 + theta * size) / (1 + theta)],
+            self._implied_sizes(fit),
+        )
+
+    @classmethod
+    def planned_rows(cls, scenario: Scenario, wanted: Collection[str]) -> dict[str, Rows]:
+        return {kind: _planned(kind, scenario) for kind in _TABLES if kind in wanted}
+
+    def redrawn(
+        self,
+        fit: CompositionFit,
+        truth: CompositionFit,
+        rng: np.random.Generator,
+        planned: Collection[str] = (),
+    ) -> Self:
+        is_dirichlet, observed = (
+            self.likelihood == "dirichlet_multinomial",
+            np.zeros_like(self.observed),
+        )
+        sizes = np.where(
+            is_dirichlet | (self.kind in planned), self.sample_size, self._effective_sizes(fit)
+        )
+        for number, (cells, size) in enumerate(
+            zip(self.cells, np.ceil(sizes).astype(int), strict=True)
+        ):
+            shares = truth.predicted[0, number][cells] / truth.predicted[0, number][cells].sum()
+            if is_dirichlet[number]:
+                shares = rng.dirichlet(shares * np.ravel(truth.theta)[number] * size)
+            observed[number][cells] = rng.multinomial(size, shares) / size
+        return replace(self, observed=observed)
+
+    def tables(self, scenario: Scenario) -> dict[str, pd.DataFrame]:
+        number, sex, place = np.nonzero(self.cells)
+        samples, has_sizes = sample_rows(self.kind, scenario).iloc[number], self.sample_size.all()
+        amounts = self.observed[number, sex, place] * (self.sample_size[number] if has_sizes else 1)
+        names = np.array(scenario._settings.model.sexes)[sex]
+        table = samples[["year", "source", "species", "region", "gear"]].assign(
+            sex=np.where(samples.sexed, np.where(self.unsexed[number, place], JUVENILE, names), ""),
+            **{
+                self.size: self.labels[place],
+                "count" if has_sizes else "proportion": amounts.round(9),
+            },
+        )
+        return {self.kind: table}
+
+
+def sample_of(row: Any, species: str, settings: Settings) -> Sample:
+    kind = "fleet" if row.source in settings.fleets else "survey"
+    return Sample(kind, row.source, species, row.year, row.gear, row.region)
+
+
+def sample_rows(kind: str, scenario: Scenario) -> pd.DataFrame:
+    """One row for each sample with fish in it, in the order that `Compositions` holds them."""
+    rows = scenario._tables[kind].rows
+    stated = rows.sample_size if "sample_size" in rows else np.nan
+    found = (
+        rows.assign(total=amount(rows), sexed=rows.sex != "", size=stated)
+        .groupby(SAMPLE, as_index=False)
+        .agg({"total": "sum", "sexed": "any", "gear": "first", "size": "max"})
+    )
+    found["size"] = found["size"].fillna(found.total if "count" in rows else 0.0)
+    found["series"] = [
+        " ".join(
+            filter(
+                None, [kind, row.source, row.species or "pooled", row.region, "by sex" * row.sexed]
+            )
+        )
+        for row in found.itertuples()
+    ]
+    return found[found.total > 0].sort_values(["series", "year"]).reset_index(drop=True)
+
+
+def _collect(kind: str, scenario: Scenario, model: Model, graph: ParameterGraph) -> Compositions:
+    settings, options = scenario._settings, getattr(scenario._settings, kind)
+    classes, found = classes_for(kind, settings), sample_rows(kind, scenario)
+    member, series = pd.factorize(found.series)
+
+    def option(key: str, default: Any) -> np.ndarray:
+        given = [options.option(source, key) for source in found.source]
+        return np.array([default if value is None else value for value in given])
+
+    def by_series(by_sample: np.ndarray) -> np.ndarray:
+        return by_sample[np.unique(member, return_index=True)[1]]
+
+    looks = [
+        (number, place, sample_of(row, species, settings))
+        for number, row in enumerate(found.itertuples())
+        for place, species in enumerate([row.species] if row.species else settings.species)
+    ]
+    unsorted = locate([look for *_, look in looks], model, settings)
+    looks = [looks[place] for place in np.lexsort([unsorted.species, unsorted.timing])]
+    parts = np.full((len(found), 1 + max(place for _, place, _ in looks)), -1)
+    for position, (number, place, _) in enumerate(looks):
+        parts[number, place] = position
+
+    rows = scenario._tables[kind].rows.merge(found[SAMPLE].reset_index(names="number"))
+    sex = rows.sex.map(
+        {name: g for g, name in enumerate(settings.model.sexes)} | {"": 0, JUVENILE: 0}
+    )
+    counted = np.zeros((len(found), len(settings.model.sexes), len(classes.labels)))
+    np.add.at(counted, (rows.number, sex, classes.of(rows[kind.removesuffix("s")])), amount(rows))
+
+    shared_theta = graph.optional(f"{kind}.theta", ONE)
+    is_juvenile = classes.labels < option("juvenile_below", 0)[:, None]
+    data = Compositions(
+        kind=kind,
+        components=tuple(series),
+        member=member,
+        year=found.year.to_numpy(int) - settings.model.first_year,
+        samples=locate([look for *_, look in looks], model, settings),
+        parts=parts,
+        classes=classes.members,
+        labels=classes.labels,
+        ends=classes.of(np.c_[option("minus", 0), option("plus", np.inf)]),
+        unsexed=is_juvenile | ~found.sexed.to_numpy(bool)[:, None],
+        likelihood=option("likelihood", ""),
+        francis=by_series(option("reweight", "none") == "francis"),
+        theta=np.array(
+            [graph.optional(f"{kind}.sources.{s}.theta", shared_theta) for s in found.source]
+        ),
+        observed=counted,
+        sample_size=found["size"].to_numpy(float),
+        weight=by_series(option("weight", 1.0)).astype(float),
+        used=np.ones(len(found)),
+    )
+    return replace(data, observed=data.pooled(counted) / found.total.to_numpy()[:, None, None])
+
+
+def _planned(kind: str, scenario: Scenario) -> Rows:
+    settings = scenario._settings
+    sources = [*settings.fleets, *settings.surveys]
+    for plan in getattr(settings.simulation, kind) or [Sampling(source=s) for s in sources]:
+        for species in settings.source(plan.source).selectivity if plan.by_species else [""]:
+            years = sampled_years(scenario, plan.source, species, plan.years)
+            for year, place in sampled_places(
+                scenario, plan.source, species, years, plan.by_region
+            ):
+                yield {
+                    "year": year,
+                    "region": place,
+                    "source": plan.source,
+                    "species": species,
+                    "sex": settings.model.sexes[0] if plan.by_sex else "",
+                    kind.removesuffix("s"): classes_for(kind, settings).labels[0],
+                    "count": plan.sample_size,
+                }

@@ -1,0 +1,185 @@
+"""From a fit to an operating model, and from a scenario's data to what a manager has."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hakesim.errors import InputError
+from hakesim.estimation.assessment import Assessment, Fitted, restore
+from hakesim.mse.operating_model import IndexModel, OperatingModel, Start
+from hakesim.mse.randomness import Draws, TruncatedNormal, weighted_sum
+from hakesim.mse.records import Office
+from hakesim.population.adequacy import unfished_level_notes
+from hakesim.population.model import Model, Rates
+from hakesim.population.observation import Sample, Samples, locate, selected_biomass
+from hakesim.scenario.parameter_graph import ONE, ParameterGraph
+from hakesim.scenario.scenario import Scenario
+
+# The step of the central differences that linearise the starting state, in standard errors.
+_STEP = 1e-5
+_HIGHEST_AUTOCORRELATION = 0.95
+
+
+def condition(fit: xr.Dataset, parameter_uncertainty: bool) -> OperatingModel:
+    """Replicates come from the fit's posterior draws if it has them, each with its own history.
+
+    Otherwise parameters come from the normal approximation, within their bounds, and the state
+    follows them log-linearly, as in the delta method. Running the history again would not do: near
+    a collapse most such draws would fail to yield the recorded catches, which the data rule out.
+    """
+    scenario, assessment, graph, estimate, covariance, _ = fitted = restore(fit)
+    # A projection needs only the history and the indices, which are far quicker to evaluate.
+    assessment, model = replace(assessment, data={"indices": assessment.indices}), assessment.model
+    history = historical_data(scenario, assessment, graph, estimate)
+    indices = _index_model(fitted._replace(assessment=assessment), history)
+    run = _HistoryRun(assessment, history, indices.assumed_years)
+    identity = [fit.inputs.values, estimate, covariance, parameter_uncertainty]
+    if parameter_uncertainty and "posterior_value" in fit:
+        draws = fit.posterior_value.sel(parameter=list(model.parameters.names))
+        natural = draws.transpose("chain", "draw", "parameter").values.reshape(-1, len(estimate))
+        identity.append(working := model.parameters.working(natural))
+        start, source = partial(_posterior_start, run, working), f"{len(natural)} MCMC draws"
+    elif parameter_uncertainty and np.isnan(covariance).any():
+        raise InputError(
+            f"{scenario.name}: the fit has no covariance to draw parameters from. Repair it "
+            "(see `verdicts`), or project with parameter_uncertainty=False."
+        )
+    else:
+        covariance = covariance if parameter_uncertainty else np.zeros_like(covariance)
+        normal = TruncatedNormal(
+            covariance, assessment.lower - estimate, assessment.upper - estimate
+        )
+        state = _linearised(run, estimate, np.sqrt(np.diag(covariance)))
+        start = partial(_normal_start, model, estimate, normal, state)
+        source = "normal approximation" if parameter_uncertainty else "none"
+    notes = list(unfished_level_notes(list(assessment.species), model, model.rates(estimate[None])))
+    return OperatingModel(scenario, history, indices, start, source, notes, identity)
+
+
+def historical_data(
+    scenario: Scenario, assessment: Assessment, graph: ParameterGraph, point: np.ndarray
+) -> Office:
+    """The scenario's data, with each survey converted by its gear's stated ratio."""
+    indices, settings = assessment.indices, scenario._settings
+    values = np.exp(indices.log_observed) / stated_gear_ratios(assessment, graph, point)
+    index, cv = (indices.by_year(x, settings) for x in (values, np.sqrt(indices.sampling_variance)))
+    return Office(scenario, assessment.model, indices.series, index, cv)
+
+
+def stated_gear_ratios(
+    assessment: Assessment, graph: ParameterGraph, point: np.ndarray
+) -> np.ndarray:
+    """What a manager takes each observation's to be: its prior's centre, or else its value."""
+    parameters = assessment.model.parameters
+    centres = parameters.natural(point).copy()
+    for place, name in enumerate(parameters.names):
+        if prior := graph.stated[name].prior:
+            centres[place] = prior.centre
+    return np.asarray(
+        parameters.values(parameters.working(centres)).current[assessment.indices.gear_ratio]
+    )
+
+
+def _index_model(fitted: Fitted, history: Office) -> IndexModel:
+    """Each series goes on with the gear that it last used, and the errors that the fit found."""
+    (_, assessment, graph, estimate, *_), settings, assumed = (
+        fitted,
+        history.settings,
+        history.assumed,
+    )
+    indices, model, last_year = assessment.indices, assessment.model, settings.model.last_year
+    member, fit = indices.member, assessment.evaluate(estimate[None]).indices
+    last = np.flatnonzero(np.diff(member, append=-1))
+
+    def padded(real: np.ndarray, fill: Any) -> np.ndarray:
+        return np.r_[real, np.broadcast_to(fill, len(assumed))].astype(real.dtype)
+
+    looks = [Sample("survey", each.source, each.species, last_year) for each in assumed]
+    made_up = vars(locate(looks, model, settings))
+    samples = Samples(
+        **{k: np.concatenate([x[last], made_up[k]]) for k, x in vars(indices.samples).items()}
+    )
+    latest = model.selectivity.fleet_row[-1, samples.species, samples.fleet]
+    designs: list[Any] = [settings.surveys[each.source].assumed for each in assumed]
+    first = np.array([each.first_year for each in designs], dtype=int)
+    variances = [
+        graph.node(f"species.{each.species}.surveys.additional_variance") for each in assumed
+    ]
+
+    # The lag-one autocorrelation of each series' residuals, from consecutive years.
+    residual, count = indices.log_observed - fit.log_predicted[0], len(indices.series)
+    follows = (np.diff(member) == 0) & (np.diff(indices.year) == 1)
+    products = np.bincount(member[1:], residual[1:] * residual[:-1] * follows, count)
+    correlation = products / np.maximum(np.bincount(member, residual**2, count), 1e-30)
+    sampling = np.bincount(member, indices.sampling_variance) / np.bincount(member)
+    return IndexModel(
+        samples=replace(samples, row=np.where(samples.fleet < 0, samples.row, latest)),
+        last_value=padded(np.exp(indices.log_observed[last]), 1),
+        cv=padded(np.sqrt(sampling), [each.cv for each in designs]),
+        additional_variance=padded(indices.additional_variance[last], variances),
+        cpue_sd=padded(fit.sd[0, last], 0),
+        autocorrelation=padded(np.clip(correlation, 0, _HIGHEST_AUTOCORRELATION), 0),
+        gear_ratio=padded(indices.gear_ratio[last], ONE),
+        stated_ratio=padded(stated_gear_ratios(assessment, graph, estimate)[last], 1),
+        assumed_years=np.arange(first.min(initial=last_year + 1), last_year + 1)[:, None] >= first,
+    )
+
+
+@dataclass(frozen=True)
+class _HistoryRun:
+    """The starting states that follow from running the history at some parameters."""
+
+    assessment: Assessment
+    history: Office
+    assumed_years: np.ndarray
+
+    def __call__(self, working: np.ndarray) -> Start:
+        found, indices, history = (
+            self.assessment.evaluate(working),
+            self.assessment.indices,
+            self.history,
+        )
+        years = history.settings.model.years[
+            len(history.settings.model.years) - len(self.assumed_years) :
+        ]
+        looks = [Sample("survey", s.source, s.species, y) for y in years for s in history.assumed]
+        met = selected_biomass(
+            found.history, found.rates, locate(looks, history.model, history.settings)
+        )
+        errors = np.exp(indices.log_observed - found.indices.log_predicted)
+        return Start(
+            found.survivors,
+            history.in_allocation_years(found.history.fished_proportion),
+            np.exp(found.indices.log_catchability),
+            errors[:, np.flatnonzero(np.diff(indices.member, append=-1))],
+            met.reshape(len(working), *self.assumed_years.shape),
+        )
+
+
+def _posterior_start(run: _HistoryRun, posterior: np.ndarray, draws: Draws) -> tuple[Rates, Start]:
+    order = np.random.default_rng(draws.seed).permutation(len(posterior))
+    working = posterior[order[np.array(draws.replicates) % len(order)]]
+    return run.assessment.model.rates(working), run(working)
+
+
+def _linearised(
+    run: _HistoryRun, estimate: np.ndarray, sd: np.ndarray
+) -> list[tuple[np.ndarray, ...]]:
+    """Each part of the state at the estimate, and the slopes of its log along each parameter."""
+    steps, found = np.diag(_STEP * np.minimum(sd, 1.0)), []
+    width = np.where(sd > 0, 2 * np.diag(steps), 1.0)
+    for part in run(estimate + np.vstack([np.zeros(len(sd)), steps, -steps])):
+        up, down = np.split(np.log(np.maximum(part[1:], 1e-300)), 2)
+        found.append((part[0].copy(), np.ascontiguousarray(((up - down).T / width).T)))
+    return list(found)
+
+
+def _normal_start(
+    model: Model, estimate: np.ndarray, normal: TruncatedNormal, state: list[Any], draws: Draws
+) -> tuple[Rates, Start]:
+    shift, own = normal.draw(draws.blocks), draws.within_blocks
+    parts = (centre * np.exp(weighted_sum(shift, slope)[own]) for centre, slope in state)
+    return model.rates(estimate + shift[own]), Start(*parts)
