@@ -8,6 +8,7 @@ import xarray as xr
 
 from hakesim.errors import InputError, refuse, unknown
 from hakesim.io.results import coordinates, variable
+from hakesim.mse.continuity import ended_sources
 from hakesim.mse.decision import Procedure, parts_of
 from hakesim.mse.operating_model import OperatingModel
 from hakesim.mse.procedures.pieces import Sampling
@@ -48,9 +49,8 @@ class CompositionSimulator:
         samples = locate(looks, om.model, om.settings)
         self._samples = replace(samples, year=0 * samples.year)
         self._model = replace(om.model, removals=parts)
-        self._continues = np.array(
-            [v in om.settings.fleets or v in om.projection.surveys for _, v in pairs]
-        )
+        ended, sails = ended_sources(om), {*om.settings.fleets, *om.projection.surveys}
+        self._continues = np.array([v in sails and ("survey", v, s) not in ended for s, v in pairs])
         self._generators = draws.generators(
             Stream.LENGTHS if request.by == "length" else Stream.AGES
         )

@@ -1,6 +1,7 @@
 """Which series of the history go on in a projection, and what a user should know of the rest."""
 
 from collections.abc import Iterator, Mapping
+from itertools import compress
 
 import numpy as np
 
@@ -44,23 +45,32 @@ def continuing(om: OperatingModel) -> np.ndarray:
     return np.array(found, dtype=bool)
 
 
+def ended_sources(om: OperatingModel) -> set[tuple[str, ...]]:
+    """The kind, source and species of each index none of whose series goes on."""
+    series = om.history.series
+    return {each[:3] for each in series} - {each[:3] for each in compress(series, continuing(om))}
+
+
 def continuity_notes(om: OperatingModel, procedures: Mapping[str, Procedure]) -> Iterator[str]:
     """What the projection assumes of series and fisheries that stopped before it."""
     years, samples, goes_on = om.settings.model.years, om.indices.samples, continuing(om)
     is_fished = (om.history.grounds[samples.species, samples.fleet] & samples.regions).any(1)
-    kept = {each[:3] for each, is_kept in zip(om.history.series, goes_on, strict=True) if is_kept}
     for series, end, has_fishery in zip(om.history.series, samples.year, is_fished, strict=True):
         is_unstated = series.kind == "cpue" and om.projection.cpue is None
-        if is_unstated and has_fishery and series[:3] not in kept:
+        if is_unstated and has_fishery and series[:3] in ended_sources(om):
             yield (
                 f"The series '{series.label}' ended in {years[end]}, and is not projected. "
                 "List the fleets whose CPUE continues in projection.cpue."
             )
     has_data = goes_on & (is_fished | (samples.fleet < 0))
-    given = {
-        each[:3] for each, is_given in zip(om.history.series, has_data, strict=True) if is_given
+    # The sum over a source's regions needs them all, unless it also reports as a whole.
+    with_data, lacking_data = (set(compress(om.history.series, x)) for x in (has_data, ~has_data))
+    stopped = {
+        each[:3]
+        for each in lacking_data
+        if each.region or not any(o[:3] == each[:3] for o in with_data)
     }
-    stopped = {each[:3] for each in om.history.series} - given
+    stopped -= {each[:3] for each in with_data if not each.region}
     for name, procedure in procedures.items():
         lacking = set()
         for part in parts_of(procedure):
@@ -74,8 +84,8 @@ def continuity_notes(om: OperatingModel, procedures: Mapping[str, Procedure]) ->
         if lacking:
             yield (
                 f"Procedure '{name}' uses {', '.join(sorted(lacking))}, of which it gets no new "
-                "data: that source does not continue, or does not fish. See projection.surveys "
-                "and projection.cpue."
+                "data: that source, or a region of it, has ended or does not fish. See "
+                "projection.surveys and projection.cpue."
             )
     for name, own in zip(om.labels["species"], om.history.allocation_years.T, strict=True):
         if own[-1] < len(years) - 1:

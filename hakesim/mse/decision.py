@@ -44,8 +44,8 @@ class Decision:
     def is_valid(self) -> np.ndarray:
         return np.asarray(((self.tac >= 0) & (self.tac < np.inf)).reshape(len(self.tac), -1).all(1))
 
-    def usual_shares(self, known: Known) -> np.ndarray:
-        """The TAC's parts as they last were: by the countries' TACs, and by the catches."""
+    def usual_shares(self, known: Known, of_closed_too: bool = False) -> np.ndarray:
+        """The TAC's open parts as they last were: by the countries' TACs, and by the catches."""
         weights, (_, species, fleets, _, countries) = np.ones(self.tac.shape), self.tac.shape
         if countries > 1:
             last = known.series("country_tac", known.year - 1, known.year - 1)[0]
@@ -54,24 +54,42 @@ class Decision:
             catch = known.series("catch", known.latest("catch"), known.latest("catch"))[0]
             whole = tuple(axis for axis, size in enumerate((species, fleets)) if size == 1)
             weights = weights * np.moveaxis(catch.sum(whole, keepdims=True), -1, 0)[..., None, None]
-        has_fishery = self._by_part(known.grounds[None])
-        weights = weights * has_fishery
-        weights = np.where(weights.any((1, 2, 3, 4), keepdims=True), weights, has_fishery)
+        grounds = self._grounds(known, of_closed_too)
+        weights = weights * (grounds > 0)
+        weights = np.where(weights.any((1, 2, 3, 4), keepdims=True), weights, grounds)
         return np.asarray(weights / np.maximum(weights.sum((1, 2, 3, 4), keepdims=True), 1e-300))
 
-    def _by_part(self, grounds: np.ndarray) -> np.ndarray:
-        """Whether each part of the TAC has any of these grounds."""
+    def _grounds(self, known: Known, of_closed_too: bool = False) -> np.ndarray:
+        """The recent catch on the open grounds of each part of the TAC."""
+        grounds = known.grounds[None]
+        for closed in () if of_closed_too else (self.closed, known.closed):
+            grounds = grounds if closed is None else grounds * ~closed[:, None, :, :, None]
         whole = tuple(axis for axis in range(1, len(TAC_DIMS)) if self.tac.shape[axis] == 1)
-        return np.asarray(grounds.any(whole, keepdims=True))
+        return np.asarray(grounds.sum(whole, keepdims=True))
+
+    def _is_closed(self, known: Known) -> np.ndarray:
+        return np.asarray(
+            (self._grounds(known, of_closed_too=True) > 0) & (self._grounds(known) == 0)
+        )
 
     def where_open(self, known: Known) -> "Decision":
         """Without the parts of the TAC whose grounds are all closed."""
-        if self.closed is None:
+        if self.closed is None and known.closed is None:
             return self
-        still_open = self._by_part(known.grounds & ~self.closed[:, None, :, :, None])
-        lapses = self._by_part(known.grounds[None]) & ~still_open
-        return replace(
-            self, tac=np.where(lapses & self.is_valid.reshape(-1, 1, 1, 1, 1), 0, self.tac)
+        lapses = self._is_closed(known) & self.is_valid.reshape(-1, 1, 1, 1, 1)
+        return replace(self, tac=np.where(lapses, 0, self.tac))
+
+    def last_open_tac(self, known: Known) -> np.ndarray:
+        """Last year's TAC in the parts that this decision leaves open."""
+        if self.closed is None and known.closed is None:
+            return known.last_tac
+        last, is_closed = known.in_force and known.in_force.tac, self._is_closed(known)
+        if last is None or last.shape != self.tac.shape:
+            last = known.last_tac.reshape(-1, 1, 1, 1, 1) * self.usual_shares(
+                known, of_closed_too=True
+            )
+        return np.where(
+            is_closed.any((1, 2, 3, 4)), Decision(last * ~is_closed).total, known.last_tac
         )
 
     def changed_to(self, total: np.ndarray, piece: str, known: Known) -> "Decision":
@@ -207,7 +225,7 @@ def _joined(
         tac[places], closed[places] = each.tac, False if each.closed is None else each.closed
         for piece, binds in each.bound.items():
             bound[piece][places] = binds
-    return Decision(tac, closed, bound)
+    return Decision(tac, closed if closed.any() else None, bound)
 
 
 def labelled(values: np.ndarray, dims: tuple[str, ...], seen: xr.Dataset) -> xr.DataArray:

@@ -70,9 +70,10 @@ class Known:
     records: Mapping[str, Record]
     attrs: Mapping[str, Any]
     extras: xr.Dataset = field(default_factory=xr.Dataset)  # for the procedures that ask
-    # Where a TAC can be taken, unless it is closed: species, fleet, region, country.
-    grounds: np.ndarray = field(default_factory=lambda: np.ones((1, 1, 1, 1), dtype=bool))
+    # The catch of the allocation years, in equal parts by region: species, fleet, region, country.
+    grounds: np.ndarray = field(default_factory=lambda: np.ones((1, 1, 1, 1)))
     in_force: InForce | None = None
+    closed: np.ndarray | None = None  # 1, fleet, region: whatever this procedure decides
 
     def __len__(self) -> int:
         return len(self.labels["replicate"])
@@ -131,18 +132,32 @@ class Known:
         extras = self.extras.drop_vars(n for n, v in self.extras.items() if "source" not in v.dims)
         if "source" in extras.dims:
             extras = extras.isel(source=np.isin(extras.source, own["fleets"] + own["surveys"]))
-        grounds = (
-            self.grounds[:, kept["fleet"], :, place : place + 1]
-            if self.grounds.size > 1
-            else self.grounds
-        )
-        is_split = self.in_force and self.in_force.tac.shape[-1] == len(self.labels["country"])
-        in_force = (
-            self.in_force.within(place, kept["fleet"]) if self.in_force and is_split else None
-        )
+        grounds, fleets = self.grounds, kept["fleet"]
+        grounds = grounds[:, fleets, :, place : place + 1] if grounds.size > 1 else grounds
+        in_force = self.in_force and self.in_force.within(place, fleets)
+        closed = None if self.closed is None else self.closed[:, fleets]
         return Known(
-            self.first_year, self.year, labels, records, self.attrs, extras, grounds, in_force
+            self.first_year,
+            self.year,
+            labels,
+            records,
+            self.attrs,
+            extras,
+            grounds,
+            in_force,
+            closed,
         )
+
+    def as_in(self, year: int) -> "Known":
+        """What was known when an earlier year's TAC was set."""
+        extras = self.extras
+        if "sample_year" in extras.dims:
+            of_fleet = extras.source.isin(self.labels["fleet"])
+            lag = xr.where(of_fleet, self.records["catch"].lag, self.records["survey_biomass"].lag)
+            earlier = extras.sel(sample_year=slice(year - 1))
+            is_out = earlier.sample_year <= year - lag
+            extras = earlier.map(lambda each: each.where(is_out) if "source" in each.dims else each)
+        return replace(self, year=year, extras=extras, in_force=None)
 
     def dataset(self) -> xr.Dataset:
         """`seen`. Its values are put together only as far as a procedure reads them."""
@@ -153,9 +168,7 @@ class Known:
             attrs = {"units": units, "long_name": long_name, "lag": record.lag}
             variables[name] = xr.Variable(("replicate", "year", *dims), lazy, attrs)
         labels = coordinates(year=np.arange(self.first_year, self.year), **self.labels)
-        seen = xr.Dataset(variables, labels, dict(self.attrs))
-        seen.encoding["known"] = lambda: self  # for a built-in rule that the procedure calls
-        return seen
+        return xr.Dataset(variables, labels, dict(self.attrs))
 
     @classmethod
     def of(cls, seen: xr.Dataset) -> "Known":
@@ -165,17 +178,7 @@ class Known:
             records[name] = Record(later[:0, ..., 0], later, seen[name].attrs.get("lag", 1))
         labels = {dim: seen[dim].values for dim in _LABELLED if dim in seen.dims}
         years, extras = seen.year.values, seen.drop_vars([*records, "year"])
-        known = cls(int(years[0]), int(years[-1]) + 1, labels, records, seen.attrs, extras)
-        origin = seen.encoding.get("known", lambda: known)()
-        splits = (dim for dim in ("species", "fleet", "region", "country") if dim in origin.labels)
-        if not all(np.array_equal(labels.get(dim, ()), origin.labels[dim]) for dim in splits):
-            return known
-        in_force = origin.in_force if origin.year == known.year else None
-        if in_force:
-            in_force = in_force.subset(
-                np.searchsorted(origin.labels["replicate"], labels["replicate"])
-            )
-        return replace(known, grounds=origin.grounds, in_force=in_force)
+        return cls(int(years[0]), int(years[-1]) + 1, labels, records, seen.attrs, extras)
 
 
 class _LazyRecord(BackendArray):

@@ -153,7 +153,9 @@ class World:
     def _catch_at_fmsy(self, numbers: np.ndarray) -> np.ndarray:
         """Each part's F_MSY times its biomass, or less if that TAC's split would exceed F_MSY."""
         biomass, msy = self.allocation.exploitable_biomass(numbers), self._msy
-        catch = self.allocation.total(np.nan_to_num(msy.part_proportion) * biomass, "species")
+        is_fished = self.om.history.recent_catch.any(1)[:, None, None]
+        proportion = np.where(is_fished, msy.part_proportion, 0)  # a NaN fails the replicate
+        catch = self.allocation.total(proportion * biomass, "species")
         trace = 1e-9  # of that catch, so that the fishing limit does not bend the result
         allowed, _ = self.allocation.split(
             Decision(trace * catch.T[..., None, None, None]), numbers

@@ -53,7 +53,7 @@ def performance(
     ):
         message = (
             f"B_MSY is undefined for a species in {lacking} replicate(s), which statistics that "
-            "need it leave out. It is never caught there, or sustains no catch."
+            "need it leave out. It is never caught or sustains no catch, or no maximum was found."
         )
         warnings.warn(message, ResultWarning, stacklevel=2)
     return summarise(each, used, quantiles, pooled, relative_to)

@@ -147,5 +147,7 @@ class Office:
         }
         labels = {"replicate": np.array(replicates)} | self.labels
         owns = np.eye(len(self.settings.countries) or 1, dtype=bool)[self.country_of_fleet]
-        grounds = self.grounds[..., None] & owns[:, None]
+        by_fleet = self.model.removals.by_fleet(self.recent_catch, len(owns))[..., None]
+        spread = by_fleet * self.grounds / np.maximum(self.grounds.sum(-1, keepdims=True), 1)
+        grounds = spread[..., None] * owns[:, None]
         return Known(model.first_year, model.last_year + 1, labels, records, attrs, grounds=grounds)

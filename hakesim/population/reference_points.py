@@ -6,7 +6,8 @@ from hakesim.population.fished_equilibrium import CatchShares, Equilibrium, Yiel
 from hakesim.population.model import Model, Rates
 from hakesim.population.step import Fishing
 
-_GRID_POINTS, _MOST_STEPS = 8, 500
+_GRID_POINTS, _MOST_STEPS = 8, 2000
+_FREE_STEPS = 15  # after these the total moves ever slower, or it can circle a flat peak
 _LEAST_BEND = 0.03  # of the yield curve, so that a flat stretch gives no wild step
 # In the logarithm of fishing: the gap between neighbouring points, and the longest step.
 _GAP, _LONGEST_STEP = 1e-4, 0.4
@@ -41,7 +42,7 @@ def maximum_yield(equilibrium: Equilibrium, tolerance: float = 1e-8) -> Yield:
         np.zeros((len(total), len(pattern[0]) + 1, len(places))),
     )
     is_moving = np.ones(len(places), dtype=bool)
-    for _ in range(_MOST_STEPS):
+    for number in range(_MOST_STEPS):
         proportions = np.exp([-_GAP, 0, _GAP])[:, None, None, None] * total[:, None] * patterns
         below, found, above = points = [equilibrium(each) for each in proportions]
         balanced = equilibrium.balance([each.part_biomass for each in points], found.part_biomass)
@@ -59,6 +60,7 @@ def maximum_yield(equilibrium: Equilibrium, tolerance: float = 1e-8) -> Yield:
         swing = (move + last_move / 2) * last_move
         overshoots = np.array([swing[:, :-1].sum(1), swing[:, -1]]) < 0
         damping, last_move = np.clip(damping * np.where(overshoots, 0.5, 1.2), 0.05, 1), move
+        damping[1] = np.minimum(damping[1], _FREE_STEPS / (number + 1))
         patterns, step = patterns + damping[0, :, None] * change, damping[1] * move[:, -1]
         slope = (patterns[2] - patterns[0]) / (2 * _GAP)
         patterns = np.maximum(patterns + slope * step[:, None], patterns / 2)

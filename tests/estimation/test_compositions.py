@@ -237,5 +237,9 @@ def test_lengths_finer_than_the_model_keep_their_mean():
 
 def test_raised_counts_are_redrawn_at_the_size_that_their_residuals_imply(sampled):
     raised = sampled.tables["lengths"].assign(count=lambda t: 1e4 * t["count"])
-    sizes = sizes_to_draw(*toy.evaluate(with_form(sampled, "sqrt", lengths=raised)))
-    np.testing.assert_allclose(sizes["lengths"], 300, rtol=0.3)
+    assessment, found = toy.evaluate(with_form(sampled, "sqrt", lengths=raised))
+    rng = np.random.default_rng(1)
+    drawn = [assessment.redrawn(found, found, rng).data["lengths"].observed for _ in range(20)]
+    expected = found.fits["lengths"].predicted[0]
+    size = (expected * (1 - expected)).sum() / ((drawn - expected) ** 2).mean(0).sum()
+    assert size == pytest.approx(300, rel=0.3)

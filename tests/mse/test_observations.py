@@ -1,5 +1,7 @@
 """A procedure is told only what the fishery could have told it."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,7 +99,10 @@ def test_a_region_that_a_survey_dropped_stays_dropped(spatial):
     rows = toy.tables()["survey"]
     rows = pd.concat([rows.assign(region="north"), rows[:-4].assign(region="south")])
     scenario = hs.load_scenario(spatial, data={"survey": rows})
-    _, seen = last_seen(spatial.assign(inputs=toy.inputs(scenario)), 5)
+    fit = spatial.assign(inputs=toy.inputs(scenario))
+    rule = hs.index_target(species={"cod": {"survey_weights": {"spring": 1}}}, **RULE)
+    assert "a region of it" in hs.project(fit, [rule], years=1).notes
+    _, seen = last_seen(fit, 5)
     index = seen["index"].sel(year=2016).notnull().all("replicate").to_series()
     assert index["survey spring cod north"] and not index["survey spring cod south"]
 
@@ -154,6 +159,39 @@ def test_a_closure_inside_a_limit_is_a_closure(spatial):
     runs = hs.project(spatial, procedures, years=2).squeeze()
     assert not runs.failed.any() and (runs.tac[:3] == 0).all() and (runs.catch[:3] == 0).all()
     np.testing.assert_allclose(runs.catch[3, 0, 0], [0, 0.85 * 3, 0.85 * 1])
+
+
+def test_a_closed_part_of_a_split_tac_lapses_and_the_rest_stands(spatial):
+    def split(seen):
+        return xr.DataArray([6.0, 3, 1], dims="fleet")
+
+    limits = {"max_increase": 0.1, "max_decrease": 0.1}
+    procedures = {
+        "outside": hs.with_closure(hs.with_limits(split, **limits), fleets=["trawl"]),
+        "inside": hs.with_limits(hs.with_closure(split, fleets=["trawl"]), **limits),
+    }
+    caught = hs.project(spatial, procedures, years=4, **EXACT).catch
+    np.testing.assert_allclose(caught, np.broadcast_to([0, 3, 1], caught.shape))
+
+
+def test_a_held_tac_that_an_own_function_splits_stays_whole(spatial):
+    held, shares = (
+        hs.with_interval(hs.constant_catch(9), 3),
+        xr.DataArray([0.5, 0.3, 0.2], dims="fleet"),
+    )
+    runs = hs.project(
+        spatial, [lambda seen: held(pickle.loads(pickle.dumps(seen))) * shares], years=4
+    )
+    np.testing.assert_allclose(runs.tac, 9)
+
+
+def test_a_rule_called_in_a_held_year_sees_the_samples_of_its_own_year(spatial):
+    kept = []
+    held = hs.with_interval(lambda seen: kept.append(seen) or 9, 2)
+    hs.project(
+        spatial, [hs.with_compositions(lambda seen: held(seen), ["spring", "line"])], years=4
+    )
+    xr.testing.assert_equal(kept[3].lengths, kept[2].lengths)
 
 
 def test_a_limit_lifts_a_tac_of_zero_only_where_there_is_a_fishery(spatial):

@@ -78,6 +78,12 @@ def test_perfect_information_settles_there_and_a_fraction_below(fit):
     assert biomass > 1 > catch and fishing == pytest.approx(0.5, abs=0.05)
 
 
+def test_it_settles_on_the_flat_yield_curve_of_a_steepness_of_one(fit):
+    np.testing.assert_allclose(
+        settled(restated(fit, {f"{COD}.recruitment.steepness": 1.0})), 1, rtol=1e-3
+    )
+
+
 @pytest.mark.parametrize("first_closed", [2011, 2015])
 def test_it_settles_after_a_moratorium(fit, first_closed):
     catch = toy.tables()["catch"]
@@ -87,6 +93,10 @@ def test_it_settles_after_a_moratorium(fit, first_closed):
     np.testing.assert_allclose(settled(paused), 1, rtol=1e-4)
     runs = hs.project(paused, years=1, **EXACT)
     np.testing.assert_allclose(runs.catch.squeeze()[0], [7.2, 3.6, 1.2])
+    floor = hs.with_limits(lambda seen: xr.DataArray(np.zeros(3), dims="fleet"), floor=12)
+    xr.testing.assert_allclose(
+        hs.project(paused, {"steady": floor}, years=1, **EXACT).catch, runs.catch
+    )
     assert ("as its catches were in 2009-2010" in runs.notes) == (first_closed == 2011)
 
 

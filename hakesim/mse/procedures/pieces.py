@@ -13,7 +13,6 @@ from hakesim.mse.decision import (
     Procedure,
     decide,
     describe,
-    parts_of,
 )
 from hakesim.mse.known import Known
 from hakesim.mse.procedures.index_rules import level
@@ -42,14 +41,17 @@ class Limited(Piece):
         highest = last * (1 + (limits.max_increase or 0))  # but a closed fishery may reopen
         ends = {
             "max_increase": (np.minimum, np.where(last > 0, highest, np.inf)),
-            "max_decrease": (np.maximum, last * (1 - (limits.max_decrease or 0))),
+            "max_decrease": (
+                np.maximum,
+                decision.last_open_tac(known) * (1 - (limits.max_decrease or 0)),
+            ),
             "floor": (np.maximum, limits.floor),
             "cap": (np.minimum, limits.cap),
         }
         for piece, (within, end) in ends.items():
             if getattr(limits, piece) is not None:
                 decision = decision.changed_to(within(decision.total, end), piece, known)  # type: ignore[arg-type]
-        return decision.where_open(known)
+        return decision
 
     def __str__(self) -> str:
         words = {
@@ -74,15 +76,19 @@ class MultiYear(Piece):
             return super().decide(known).where_open(known)
         if known.in_force:
             return Decision(*known.in_force, bound={"multi_year": np.ones(len(known), dtype=bool)})
-        # It was decided in the history, which records neither closures nor a split by region.
-        decision = super().decide(replace(known, year=known.year - years_held))
-        held = replace(decision, bound={}).changed_to(known.last_tac, "multi_year", known)
-        if held.tac[0].size > 1 and held.tac.shape[3] == 1:
+        # Nothing records the decision, so it is made again from the data of its year.
+        decided = known.year - years_held
+        decision = replace(super().decide(known.as_in(decided)), bound={}).where_open(known)
+        held = decision.changed_to(known.last_tac, "multi_year", known)
+        is_real = decided < known.attrs.get("first_managed_year", known.year)
+        if (
+            is_real and held.tac[0].size > 1 and held.tac.shape[3] == 1
+        ):  # the catches tell its split
             parts = held.total.reshape(-1, 1, 1, 1, 1) * held.usual_shares(known)
-            held = replace(
+            return replace(
                 held, tac=np.where(held.is_valid.reshape(-1, 1, 1, 1, 1), parts, held.tac)
             )
-        return held.where_open(known)
+        return held
 
     def __str__(self) -> str:
         return f"{describe(self.procedure)}; set every {self.interval.years} years"
@@ -116,7 +122,7 @@ class Closed(Piece):
     closure: rules.Closure
 
     def decide(self, known: Known) -> Decision:
-        decision, sets = super().decide(known), known.attrs.get("region_sets", {})
+        sets = known.attrs.get("region_sets", {})
         regions = [region for place in self.closure.regions for region in sets.get(place, [place])]
         closed = np.zeros((1, len(known.labels["fleet"]), len(known.labels["region"])), dtype=bool)
         places = (
@@ -124,11 +130,11 @@ class Closed(Piece):
             for dim, names in (("fleet", self.closure.fleets), ("region", regions))
         )
         closed[0][np.ix_(*places)] = True
-        decision = replace(
+        outer = closed if known.closed is None else closed | known.closed
+        decision = super().decide(replace(known, closed=outer))
+        return replace(
             decision, closed=closed if decision.closed is None else closed | decision.closed
         )
-        is_limited = any(isinstance(part, Limited | MultiYear) for part in parts_of(self))
-        return decision.where_open(known) if is_limited else decision
 
     def __str__(self) -> str:
         where = ", ".join(self.closure.regions) or "all regions"
