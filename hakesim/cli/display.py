@@ -142,9 +142,10 @@ def show_fit(fit: "xr.Dataset", brief: bool = False) -> None:
     outcome = "converged" if fit.converged else "DID NOT CONVERGE"
     say(f"\n{fit.attrs['scenario']}: {outcome}, -ln L = {float(fit.nll.sum()):.2f}", "bold")
     show_table(status_table(fit))
-    for caution in cautions([fit]):
+    for caution in (noted := cautions([fit])):
         say(f"NOTE {caution}", "yellow")
     checks = verdicts(fit)
+    checks = checks.isel(check=[text not in "".join(noted) for text in checks.message.values])
     named = (checks.status == "warn") & (checks.check != "data") & brief
     show_verdicts(checks.isel(check=~named.values))
     if named.any():
@@ -173,6 +174,7 @@ def show_origin(result: "xr.Dataset") -> None:
 
 
 def show_runs(runs: "xr.Dataset") -> None:
+    from hakesim.mse.layout import projection_notes
     from hakesim.mse.project import procedure_failures
     from hakesim.report.mse_report import Findings
     from hakesim.report.mse_tables import fishery_performance
@@ -189,6 +191,8 @@ def show_runs(runs: "xr.Dataset") -> None:
         say(f"\n{found.countries['answer']}", "bold")
         show_table(found.countries["table"])
     show_origin(runs)
+    for note in projection_notes(runs):
+        say(f"NOTE {note}", "yellow")
     failed_fits = found.pooled.bound_share.sel(piece="failed_fit").max("trial").to_series()
     for name, share in failed_fits[failed_fits > 0].items():
         say(

@@ -1,6 +1,7 @@
 """The commands that work on hauls."""
 
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -112,6 +113,7 @@ def geopop(
 ) -> None:
     """Map abundance by year and length from hauls. Run again, an interrupted fit resumes."""
     from hakesim.geopop.fit import failures
+    from hakesim.io.locations import require_local
     from hakesim.report.haul_report import geopop_summary, geopop_table
 
     o.check_stores(overwrite, out)
@@ -148,7 +150,8 @@ def geopop(
         )
     result = hs.length_to_age(result, von_bertalanffy=curves) if curves else result
     hs.save(result, out, overwrite=overwrite)
-    checkpoint.unlink()
+    with suppress(OSError):
+        require_local(checkpoint).unlink()
     label = " (simulated data)" * (result.data_origin == "simulated")
     display.say(f"\n{result.species}{label}: {geopop_summary(result)}", "bold")
     display.show_table(geopop_table(result))

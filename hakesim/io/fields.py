@@ -17,7 +17,14 @@ from hakesim.io.columns import Column, as_label
 from hakesim.io.conventions import with_cf_attributes
 from hakesim.io.field_cells import cell_sides, cell_variables
 from hakesim.io.longitudes import near
-from hakesim.io.results import NETCDF_ENDINGS, coordinates, result_attributes, variable
+from hakesim.io.results import (
+    NETCDF_ENDINGS,
+    coordinates,
+    is_result,
+    open_result,
+    result_attributes,
+    variable,
+)
 from hakesim.io.tables import read_table
 
 FIELD_KINDS = ("geopop", "geopop_truth", "field")
@@ -114,6 +121,8 @@ def _load(source: object, names: dict[str, str], origin: str) -> xr.Dataset:
         return source.to_dataset(name=names.get("abundance", "abundance"), promote_attrs=True)
     if isinstance(source, xr.Dataset):
         return source
+    if isinstance(source, str | PathLike) and is_result(source):
+        return open_result(source)
     if not isinstance(source, str | PathLike | pd.DataFrame):
         raise InputError("source: must be a path, a Dataset, a DataArray or a DataFrame.")
     if isinstance(source, pd.DataFrame) or not (

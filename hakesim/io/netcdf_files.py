@@ -36,7 +36,12 @@ _SEARCHED = 2**26  # bytes at each end of a file, so that a large one still open
 def write_netcdf(groups: Mapping[str, xr.Dataset], path: Path) -> None:
     try:
         for name, group in groups.items():
-            group.to_netcdf(path, "a" if name else "w", group=name or None, engine="netcdf4")
+            # CF checkers take text coordinates only as arrays of characters.
+            texts = [n for n in group.indexes if group[n].dtype.kind in "OUT"]
+            encoding = {n: {"dtype": "S1"} for n in texts if "Conventions" in group.attrs}
+            group.to_netcdf(
+                path, "a" if name else "w", group=name or None, engine="netcdf4", encoding=encoding
+            )
         with _open(path) as written:
             found = {
                 name: {

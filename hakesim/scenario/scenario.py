@@ -16,7 +16,7 @@ import xarray as xr
 from hakesim.errors import InputError, choices, refuse
 from hakesim.io.destination import write_new_folder
 from hakesim.io.geodata import area_km2, parse_shapes
-from hakesim.io.results import coordinates, is_result, open_result, variable
+from hakesim.io.results import NETCDF_ENDINGS, coordinates, is_result, open_result, variable
 from hakesim.io.sources import TABLE_ENDINGS, InMemory, TableSource, file_and_sheet, table_text
 from hakesim.io.tables import Table
 from hakesim.scenario import files
@@ -255,7 +255,9 @@ def stored_inputs(scenario: Scenario) -> xr.Dataset:
 
 
 def _looks_stored(path: Path) -> bool:
-    return path.exists() and path.suffix != ".toml" and is_result(path)
+    is_named_so = path.suffix.lower() in (*NETCDF_ENDINGS, ".zarr")
+    is_scenario = path.suffix == ".toml" or (path / files.SCENARIO_FILE).exists()
+    return not is_scenario and (is_named_so or is_result(path))
 
 
 def _stored_texts(result: xr.Dataset) -> tuple[str, tuple[tuple[str, str], ...]]:
