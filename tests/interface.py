@@ -10,8 +10,8 @@ from pydantic import BaseModel
 import hakesim as hs
 from hakesim.cli.main import app
 from hakesim.scenario.files import shipped_scenarios
-from hakesim.scenario.parameter import Parameter
-from hakesim.scenario.settings import Settings
+from hakesim.scenario.schema.parameter import Parameter
+from hakesim.scenario.schema.settings import Settings
 
 RECORD = Path(__file__).with_name("interface.txt")
 

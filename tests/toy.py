@@ -10,7 +10,8 @@ import tomlkit
 
 import hakesim as hs
 from hakesim.estimation.assessment import build_assessment
-from hakesim.scenario.scenario import stored_inputs
+from hakesim.scenario.inputs import stored_inputs
+from hakesim.scenario.loading import load_inputs
 
 YEARS = np.arange(1991, 2016)
 COD = "species.cod"
@@ -126,12 +127,12 @@ def scenario(changes=None, **data):
 
 def inputs(loaded):
     """A result's `inputs`. Another scenario's in their place project a fit under other settings."""
-    return stored_inputs(loaded).inputs
+    return stored_inputs(load_inputs(loaded)).inputs
 
 
 def evaluate(loaded):
     """The assessment, and its Numba evaluation at the stated values."""
-    assessment, _ = build_assessment(loaded)
+    assessment, _ = build_assessment(load_inputs(loaded))
     return assessment, assessment.evaluate(assessment.start[None])
 
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from hakesim import parallel
-    from hakesim.report.tables import TextTable
+    from hakesim.report.tables.fits import TextTable
 
 _PLAIN_WIDTH = 140
 _ASCII_SIGNS = dict.fromkeys("–—−", "-") | {
@@ -132,9 +132,9 @@ def show_verdicts(checks: "xr.Dataset", passes: bool = False) -> None:
 
 def show_fit(fit: "xr.Dataset", brief: bool = False) -> None:
     """The stock's status and the verdicts. `brief` only names the warnings, bar that on data."""
-    from hakesim.estimation.verdicts import verdicts
-    from hakesim.report.document import cautions
-    from hakesim.report.tables import status_table
+    from hakesim.estimation.verdicts.checks import verdicts
+    from hakesim.report.pages.document import cautions
+    from hakesim.report.tables.fits import status_table
 
     if "om" in fit.dims:
         _show_set(fit)
@@ -154,7 +154,7 @@ def show_fit(fit: "xr.Dataset", brief: bool = False) -> None:
 
 def _show_set(stacked: "xr.Dataset") -> None:
     from hakesim.estimation.reference_set import members
-    from hakesim.report.mse_tables import member_table
+    from hakesim.report.tables.projections import member_table
 
     found = members(stacked)
     say(
@@ -174,12 +174,12 @@ def show_origin(result: "xr.Dataset") -> None:
 
 
 def show_runs(runs: "xr.Dataset") -> None:
-    from hakesim.mse.layout import projection_notes
     from hakesim.mse.project import procedure_failures
-    from hakesim.report.mse_report import Findings
-    from hakesim.report.mse_tables import fishery_performance
+    from hakesim.mse.result import projection_notes
+    from hakesim.report.pages.projections import ProjectionScores
+    from hakesim.report.tables.projections import fishery_performance
 
-    found = Findings(runs)
+    found = ProjectionScores(runs)
     for title, scores in found.parts().items():
         say(f"\n{title}: {runs.sizes['replicate']} futures to {int(runs.year[-1])}", "bold")
         show_table(fishery_performance(scores))

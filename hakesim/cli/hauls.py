@@ -43,7 +43,7 @@ def intercalibrate(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Estimate the relative selectivity of two gears from paired hauls."""
-    from hakesim.report.haul_report import intercalibration_table
+    from hakesim.report.pages.hauls import intercalibration_table
 
     o.check_stores(overwrite, out)
     o.check_plot(plot)
@@ -112,9 +112,9 @@ def geopop(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Map abundance by year and length from hauls. Run again, an interrupted fit resumes."""
-    from hakesim.geopop.fit import failures
-    from hakesim.io.locations import require_local
-    from hakesim.report.haul_report import geopop_summary, geopop_table
+    from hakesim.io.stores.locations import require_local
+    from hakesim.report.pages.hauls import geopop_summary, geopop_table
+    from hakesim.surveys.geopop.fit import failures
 
     o.check_stores(overwrite, out)
     o.check_report(overwrite, report)

@@ -14,6 +14,8 @@ from hakesim.cli import options as o
 if TYPE_CHECKING:
     import xarray as xr
 
+    from hakesim.scenario.inputs import ScenarioInputs
+
 
 app = typer.Typer(
     help="Fit fish-stock assessments and test catch rules against them.",
@@ -40,9 +42,9 @@ def run(
 ) -> None:
     """Fit, project and report: DIR/fit.zarr, mse.zarr and report.html."""
     from hakesim.mse.cases import check_choices, check_size
-    from hakesim.scenario.scenario import views
+    from hakesim.scenario.loading import load_inputs, views
 
-    loaded, choices = hs.load_scenario(scenario, data=data), o.chosen(procedure, trial)
+    loaded, choices = load_inputs(scenario, data=data), o.chosen(procedure, trial)
     check_choices(loaded, **choices)
     check_size(years, replicates)
     scenarios = {out / "fit.zarr": loaded} | {out / f"fit-{v.name}.zarr": v for v in views(loaded)}
@@ -105,15 +107,15 @@ def check(scenario: o.ScenarioName, data: o.DataFolder = None) -> None:
     """Validate a scenario and its tables, and print what was read."""
     from hakesim.estimation.assessment import build_assessment
     from hakesim.scenario.factors import combinations
+    from hakesim.scenario.loading import load_inputs, views
     from hakesim.scenario.overview import data_notes, series_overview
-    from hakesim.scenario.scenario import views
 
-    loaded = hs.load_scenario(scenario, data=data)
+    loaded = load_inputs(scenario, data=data)
     assessment, _ = build_assessment(loaded)
     views(loaded)
     combinations(loaded)
-    display.say(repr(loaded))
-    for kind, table in loaded._tables.items():
+    display.say(repr(hs.Scenario(loaded)))
+    for kind, table in loaded.tables.items():
         display.say(f"  {kind} from {table.source}")
     overview = series_overview(loaded)
     overview["total"] = overview.total.map(display.figure)
@@ -239,13 +241,14 @@ def simulate(
     data: o.DataFolder = None,
 ) -> None:
     """Simulate every table of a scenario, with its fit (or a stored one) as the truth."""
-    from hakesim.io.destination import check_new_folder, write_new_folder
-    from hakesim.io.results import is_result
-    from hakesim.scenario.scenario import scenario_texts
+    from hakesim.io.stores.destination import check_new_folder, write_new_folder
+    from hakesim.io.stores.results import is_result
+    from hakesim.scenario.inputs import scenario_texts
+    from hakesim.scenario.loading import load_inputs
 
     check_new_folder(out)
     loaded = hs.load_scenario(scenario, data=data)
-    if loaded._settings.factors:
+    if load_inputs(loaded).settings.factors:
         raise hs.InputError(
             f"{scenario}: has factors, but a simulation needs one model. Remove them."
         )
@@ -262,7 +265,7 @@ def simulate(
     simulated, truth = hs.simulate(
         fits[0] if fits else loaded, seed=seed, process_error=process_error
     )
-    names = write_new_folder(out, scenario_texts(simulated))
+    names = write_new_folder(out, scenario_texts(load_inputs(simulated)))
     hs.save(truth, out / "truth.zarr")
     display.say(f"\n{simulated!r}")
     _finish([out / name for name in [*names, "truth.zarr"]], fits)
@@ -279,7 +282,7 @@ def report(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Write the HTML report of stored results."""
-    from hakesim.report.document import HAUL_KINDS
+    from hakesim.report.pages.document import HAUL_KINDS
 
     results = [o.open_store(store, "fit", "reference_set", "mse", *HAUL_KINDS) for store in stores]
     fits = [each for each in results if each.hakesim_result in ("fit", "reference_set")]
@@ -316,23 +319,23 @@ for command in (
     app.command()(command)  # type: ignore[type-var]
 
 
-def _same_fit(path: Path, scenario: "hs.Scenario") -> "xr.Dataset | None":
+def _same_fit(path: Path, scenario: "ScenarioInputs") -> "xr.Dataset | None":
     """The stored fit, if it is that of this scenario."""
-    from hakesim.io.results import is_result
+    from hakesim.io.stores.results import is_result
     from hakesim.scenario.factors import combinations
-    from hakesim.scenario.scenario import scenario_texts
+    from hakesim.scenario.inputs import scenario_texts
 
     if not is_result(path):
         return None
     stored = o.open_store(path, "fit", "reference_set")
     texts = {fit.scenario: fit.inputs.to_series().to_dict() for fit in hs.models(stored).values()}
-    own = [c.scenario for c in combinations(scenario)] if scenario._settings.factors else [scenario]
+    own = [c.scenario for c in combinations(scenario)] if scenario.settings.factors else [scenario]
     return stored if texts == {each.name: scenario_texts(each) for each in own} else None
 
 
 def _finish(paths: list[Any], fits: list["xr.Dataset"], runs: "xr.Dataset | None" = None) -> None:
     from hakesim.estimation.reference_set import members
-    from hakesim.report.document import failures
+    from hakesim.report.pages.document import failures
 
     display.say("\nWrote " + "\n      ".join(map(str, paths)))
     if failures(members(fits) if fits else [], runs):

@@ -147,7 +147,7 @@ def monitor(
 
 def _data(scenario: str, data: Path | None) -> Any:
     """A stored fit stays one, since its estimates may be needed to convert the surveys."""
-    from hakesim.io.results import is_result
+    from hakesim.io.stores.results import is_result
 
     is_stored = data is None and is_result(Path(scenario))
     return hs.open(scenario) if is_stored else hs.load_scenario(scenario, data=data)

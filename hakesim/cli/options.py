@@ -61,16 +61,16 @@ def cluster(scheduler: str | None, workers: int | None) -> Iterator[None]:
 
 
 def check_stores(overwrite: bool, *paths: Path) -> None:
-    from hakesim.io.destination import check_destination
-    from hakesim.io.results import is_result
+    from hakesim.io.stores.destination import check_destination
+    from hakesim.io.stores.results import is_result
 
     for path in paths:
         check_destination(path, overwrite, is_result)
 
 
 def check_report(overwrite: bool, path: Path | None) -> None:
-    from hakesim.io.destination import check_destination
-    from hakesim.report.document import is_report
+    from hakesim.io.stores.destination import check_destination
+    from hakesim.report.pages.document import is_report
 
     if path:
         check_destination(path, overwrite, is_report)
@@ -90,7 +90,7 @@ def numbers(text: str, separator: str, option: str, example: str) -> Any:
 
 
 def open_store(store: Path | str, *kinds: str) -> "xr.Dataset":
-    from hakesim.io.results import open_result, require_result
+    from hakesim.io.stores.results import open_result, require_result
 
     result = open_result(store)
     try:

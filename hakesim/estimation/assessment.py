@@ -22,10 +22,11 @@ from hakesim.estimation.likelihoods.penalties import (
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year, run_history
 from hakesim.population.model import Model, Rates, build_model
-from hakesim.population.values import working_limits
+from hakesim.population.processes.parameters import working_limits
+from hakesim.scenario.inputs import ScenarioInputs
+from hakesim.scenario.loading import load_inputs
 from hakesim.scenario.parameter_graph import ParameterGraph
-from hakesim.scenario.scenario import Scenario, load_scenario
-from hakesim.scenario.settings import Settings
+from hakesim.scenario.schema.settings import Settings
 
 DEPLETION_PRIOR = "depletion prior"
 
@@ -121,9 +122,9 @@ def merged(parts: Iterable[xr.Dataset]) -> xr.Dataset:
     return whole.sel({dim: list(own) for dim, own in labels.items() if len(own) > 1})
 
 
-def build_assessment(scenario: Scenario) -> tuple[Assessment, ParameterGraph]:
+def build_assessment(scenario: ScenarioInputs) -> tuple[Assessment, ParameterGraph]:
     model, graph = build_model(scenario)
-    parameters, settings = model.parameters, scenario._settings
+    parameters, settings = model.parameters, scenario.settings
     lower, upper = working_limits([graph.stated[name] for name in parameters.names])
     assessment = Assessment(
         model=model,
@@ -164,7 +165,7 @@ def _random_effects(settings: Settings) -> list[str]:
 class Fitted(NamedTuple):
     """A stored fit, as the objects that made it."""
 
-    scenario: Scenario
+    scenario: ScenarioInputs
     assessment: Assessment
     graph: ParameterGraph
     point: np.ndarray
@@ -173,7 +174,7 @@ class Fitted(NamedTuple):
 
 
 def restore(fit: xr.Dataset) -> Fitted:
-    scenario = load_scenario(fit)
+    scenario = load_inputs(fit)
     assessment, graph = build_assessment(scenario)
     weights = fit[[name for name in fit if str(name).endswith("_weight")]].compute()
     assessment = assessment.with_data(lambda data: data.with_weights_of(weights))

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -12,19 +11,20 @@ from threadpoolctl import threadpool_limits
 
 from hakesim.errors import InputError, ResultWarning, refuse
 from hakesim.estimation.assessment import Assessment, build_assessment
-from hakesim.estimation.objective import Objective
-from hakesim.estimation.optimiser import Problem
+from hakesim.estimation.optimisation.best_fit import solve_and_reweight
+from hakesim.estimation.optimisation.newton import Problem
+from hakesim.estimation.optimisation.objective import Objective
 from hakesim.estimation.reference_set import Member, reweighted, set_result
 from hakesim.estimation.result import fit_result
-from hakesim.estimation.solver import solve_and_reweight
-from hakesim.estimation.structure_checks import structure_cautions
-from hakesim.estimation.verdicts import failed_checks, warn_of_failures
+from hakesim.estimation.verdicts.checks import failed_checks, warn_of_failures
+from hakesim.estimation.verdicts.structure import structure_cautions
 from hakesim.parallel import Progress, no_progress, run_tasks
 from hakesim.population.adequacy import empty_start_problems
 from hakesim.scenario.factors import combinations
-from hakesim.scenario.scenario import Scenario, load_scenario
+from hakesim.scenario.inputs import ScenarioInputs
+from hakesim.scenario.loading import AnyScenario, load_inputs
 
-Source = Scenario | str | PathLike[str]
+Source = AnyScenario | ScenarioInputs
 
 
 def fit(
@@ -57,8 +57,8 @@ def fit(
     """
     is_list = isinstance(scenario, list | tuple)
     given: Any = scenario if is_list else [scenario]
-    loaded = [load_scenario(each) for each in given]
-    if is_list or loaded[0]._settings.factors:
+    loaded = [load_inputs(each) for each in given]
+    if is_list or loaded[0].settings.factors:
         return _fit_set(loaded, weights, workers, progress)
     result = _fit_one(loaded[0], progress or no_progress)
     warn_of_failures(result)
@@ -68,7 +68,7 @@ def fit(
 
 
 def _fit_set(
-    loaded: list[Scenario],
+    loaded: list[ScenarioInputs],
     weights: Mapping[str, float] | None,
     workers: int | None,
     progress: Progress | None,
@@ -95,10 +95,10 @@ def _fit_set(
         )
     if len(loaded) > 1:
         return set_result(planned, "reference set", "A reference set")
-    return set_result(planned, loaded[0].name, loaded[0]._settings.title)
+    return set_result(planned, loaded[0].name, loaded[0].settings.title)
 
 
-def _attempt(scenario: Scenario) -> tuple[xr.Dataset | None, str]:
+def _attempt(scenario: ScenarioInputs) -> tuple[xr.Dataset | None, str]:
     try:
         result = _fit_one(scenario, no_progress)
     except (ValueError, ArithmeticError) as error:
@@ -107,7 +107,7 @@ def _attempt(scenario: Scenario) -> tuple[xr.Dataset | None, str]:
     return result, " ".join(text.removeprefix(prefix) for text in failed_checks(result))
 
 
-def _fit_one(scenario: Scenario, show: Progress) -> xr.Dataset:
+def _fit_one(scenario: ScenarioInputs, show: Progress) -> xr.Dataset:
     assessment, _ = build_assessment(scenario)
     rates = assessment.model.rates(assessment.start[None])
     refuse(scenario.name, list(empty_start_problems(scenario, assessment.model, rates)))

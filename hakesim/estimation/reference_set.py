@@ -8,12 +8,28 @@ import numpy as np
 import xarray as xr
 
 from hakesim.errors import InputError, ResultWarning, positive_number, refuse, unknown
-from hakesim.io.results import require_result, result_attributes, variable
-from hakesim.io.stacking import stack, unstack
+from hakesim.io.stores.results import coordinates, require_result, result_attributes, variable
+from hakesim.io.stores.stacking import stack, unstack
 
 Fits = xr.Dataset | list[xr.Dataset] | tuple[xr.Dataset, ...] | dict[str, xr.Dataset]
 FACTOR_PREFIX = "factor_"
 _ORIGINS = ("observed", "partly assumed", "simulated")
+_COMPARED = [
+    *(
+        f"{name}{se}"
+        for name in ("spawning_biomass", "depletion", "recruitment")
+        for se in ("", "_se")
+    ),
+    *(
+        "unfished_spawning_biomass",
+        "msy",
+        "spawning_biomass_msy",
+        "estimate",
+        "se",
+        "nll",
+        "converged",
+    ),
+]
 
 
 class Member(NamedTuple):
@@ -112,3 +128,21 @@ def _with_om(selected: xr.Dataset) -> xr.Dataset:
     """A set from which one model was selected, with `om` a dimension again."""
     scalars = [name for name, each in selected.coords.items() if not each.dims and name != "om"]
     return selected.reset_coords(scalars).expand_dims("om").set_coords(scalars)
+
+
+def compare(fits: Fits) -> xr.Dataset:
+    """The main results of several fits, over the dimension `om`.
+
+    Years, parameters and components that a fit lacks are NaN. Likelihoods can be compared only
+    between fits to the same data with the same weights.
+    """
+    named = models(fits)
+    parts = [
+        fit[_COMPARED].assign(
+            data_origin=variable((), fit.attrs["data_origin"], "1", "origin of the data")
+        )
+        for fit in named.values()
+    ]
+    joined = xr.concat(parts, "om", join="outer").assign_coords(coordinates(om=list(named)))
+    species = dict.fromkeys(name for part in parts for name in part.species.values)
+    return joined.sel(species=list(species)).drop_attrs(deep=False)

@@ -6,22 +6,21 @@ import numpy as np
 import xarray as xr
 
 from hakesim.estimation.assessment import DEPLETION_PRIOR, Assessment, merged
-from hakesim.estimation.objective import Objective
-from hakesim.estimation.optimiser import Approach, Optimum
-from hakesim.estimation.solver import Solution
-from hakesim.estimation.uncertainty import delta_sd, invert_hessian
-from hakesim.io.results import coordinates, result_attributes, variable
+from hakesim.estimation.optimisation.best_fit import Solution
+from hakesim.estimation.optimisation.newton import NearOptimum, Optimum
+from hakesim.estimation.optimisation.objective import Objective
+from hakesim.estimation.uncertainty.covariance import delta_sd, invert_hessian
+from hakesim.io.stores.results import coordinates, result_attributes, variable
 from hakesim.population.model import build_model
-from hakesim.population.spatial_summary import spatial_summary
-from hakesim.population.summary import summarise
-from hakesim.scenario.scenario import Scenario, stored_inputs
+from hakesim.population.summary import spatial_summary, summarise
+from hakesim.scenario.inputs import ScenarioInputs, stored_inputs
 
 
-def fit_result(scenario: Scenario, solution: Solution) -> xr.Dataset:
+def fit_result(scenario: ScenarioInputs, solution: Solution) -> xr.Dataset:
     assessment, optimum, rivals, weights_settled = solution
     sensitivities = Objective(assessment).sensitivities(optimum.point)
     evaluation = assessment.evaluate(optimum.point[None])
-    result = summarise(assessment.model, scenario._settings, evaluation.rates, evaluation.history)
+    result = summarise(assessment.model, scenario.settings, evaluation.rates, evaluation.history)
     covariance, undetermined = invert_hessian(optimum)
     sd = {name: delta_sd(jacobian, covariance) for name, jacobian in sensitivities.items()}
 
@@ -40,7 +39,7 @@ def fit_result(scenario: Scenario, solution: Solution) -> xr.Dataset:
         parameters.natural(optimum.point),
         centres,
     )
-    if len(scenario._settings.model.regions) > 1:
+    if len(scenario.settings.model.regions) > 1:
         before = assessment.model.rates(parameters.working(at_prior)[None])
         result = result.merge(
             spatial_summary(scenario, evaluation.rates, evaluation.history, before)
@@ -80,7 +79,7 @@ def fit_result(scenario: Scenario, solution: Solution) -> xr.Dataset:
         converged=variable((), converged, "1", "small gradient, positive Hessian, settled weights"),
     )
     names = np.array(parameters.names, str)
-    fits = [x.results(evaluation.fits[n], scenario._settings) for n, x in assessment.data.items()]
+    fits = [x.results(evaluation.fits[n], scenario.settings) for n, x in assessment.data.items()]
     inputs = stored_inputs(scenario)
     return (
         result.assign_coords(
@@ -93,9 +92,9 @@ def fit_result(scenario: Scenario, solution: Solution) -> xr.Dataset:
     )
 
 
-def _optima(assessment: Assessment, optimum: Optimum, rivals: list[Approach]) -> xr.Dataset:
+def _optima(assessment: Assessment, optimum: Optimum, rivals: list[NearOptimum]) -> xr.Dataset:
     """The optimum reported (0) beside the other local optima that the search met."""
-    found: list[Optimum | Approach] = [optimum, *rivals]
+    found: list[Optimum | NearOptimum] = [optimum, *rivals]
     history = assessment.evaluate(np.array([each.point for each in found])).history
     return xr.Dataset(
         {

@@ -10,11 +10,12 @@ import xarray as xr
 from hakesim.errors import InputError, refuse, whole_number
 from hakesim.estimation.assessment import Assessment, Evaluation, build_assessment
 from hakesim.estimation.likelihoods.kinds import KINDS
-from hakesim.io.results import coordinates, require_result, result_attributes, variable
+from hakesim.io.stores.results import coordinates, require_result, result_attributes, variable
 from hakesim.population.adequacy import empty_start_problems
-from hakesim.population.spatial_summary import spatial_summary
-from hakesim.population.summary import summarise
-from hakesim.scenario.scenario import Scenario, load_scenario, stored_inputs, table_files
+from hakesim.population.summary import spatial_summary, summarise
+from hakesim.scenario.inputs import ScenarioInputs, stored_inputs, table_files
+from hakesim.scenario.loading import load_inputs
+from hakesim.scenario.scenario import Scenario
 
 _MOST_TRIES = 200
 _TOLERATED_SHORTFALL = 0.01
@@ -42,9 +43,9 @@ def simulate(source: Scenario | xr.Dataset, *, seed: int, process_error: bool = 
         Draw new recruitment residuals and random walks, where those are estimated.
     """
     rng = np.random.default_rng(whole_number("seed", seed, 0))
-    base = load_scenario(source)
+    base = load_inputs(source)
     designed = _planned_tables(base)
-    planned = load_scenario(base, data=designed)
+    planned = load_inputs(base, data=designed)
     assessment, _ = build_assessment(planned)
     parameters = assessment.model.parameters
     stated = pd.Series(parameters.natural(assessment.start), parameters.names, dtype=float)
@@ -62,31 +63,31 @@ def simulate(source: Scenario | xr.Dataset, *, seed: int, process_error: bool = 
         raise InputError(
             f"{base.name}: at these values the stock cannot yield its catches. Raise K."
         )
-    tables, design = planned.tables, planned._settings.simulation
+    tables, design = planned.frames, planned.settings.simulation
     for data in assessment.redrawn(real, truth, rng, designed).data.values():
         tables |= data.tables(planned)
     if design.catch_by_sex or design.catch_by_region:
         tables["catch"] = _split_catch(planned, assessment, truth)
-    simulated = load_scenario(
+    simulated = load_inputs(
         planned,
         data={kind: table.assign(origin="simulated") for kind, table in tables.items()},
-        changes={"data.simulated": True} | ({"remove": ["views"]} if base._settings.views else {}),
+        changes={"data.simulated": True} | ({"remove": ["views"]} if base.settings.views else {}),
         name=f"{base.name}-simulated",
     )
     inputs = stored_inputs(simulated)
-    summary = summarise(assessment.model, planned._settings, truth.rates, truth.history)
-    if len(planned._settings.model.regions) > 1:
+    summary = summarise(assessment.model, planned.settings, truth.rates, truth.history)
+    if len(planned.settings.model.regions) > 1:
         summary = summary.merge(spatial_summary(planned, truth.rates, truth.history))
     summary["value"] = variable("parameter", parameters.natural(point), "1", "true value")
     summary = summary.assign_coords(coordinates(parameter=np.array(parameters.names, str)))
     attrs = result_attributes("truth") | inputs.attrs | {"seed": seed}
-    return Simulation(simulated, summary.merge(inputs).assign_attrs(attrs))
+    return Simulation(Scenario(simulated), summary.merge(inputs).assign_attrs(attrs))
 
 
-def _planned_tables(scenario: Scenario) -> dict[str, pd.DataFrame]:
+def _planned_tables(scenario: ScenarioInputs) -> dict[str, pd.DataFrame]:
     """Placeholders for the designed tables, and for those that have neither a design nor data."""
-    design, named = scenario._settings.simulation, table_files(scenario._settings)
-    wanted = [k for k in named if getattr(design, k, None) or k not in scenario._tables]
+    design, named = scenario.settings.simulation, table_files(scenario.settings)
+    wanted = [k for k in named if getattr(design, k, None) or k not in scenario.tables]
     rows = {k: list(x) for kind in KINDS for k, x in kind.planned_rows(scenario, wanted).items()}
     return {table: pd.DataFrame(found) for table, found in rows.items() if found}
 
@@ -128,9 +129,11 @@ def yields_the_catches(assessment: Assessment, truth: Evaluation) -> bool:
     return bool((truth.history.catch[0].sum(-1) >= recorded * (1 - _TOLERATED_SHORTFALL)).all())
 
 
-def _split_catch(scenario: Scenario, assessment: Assessment, truth: Evaluation) -> pd.DataFrame:
+def _split_catch(
+    scenario: ScenarioInputs, assessment: Assessment, truth: Evaluation
+) -> pd.DataFrame:
     """The catch table, with the chosen fleets' catches split as the true population gave them."""
-    settings, model, design = scenario._settings, assessment.model, scenario._settings.simulation
+    settings, model, design = scenario.settings, assessment.model, scenario.settings.simulation
     fishing, fleets = model.fishing(truth.rates, slice(None)), list(settings.fleets)
     mid_year = truth.history.numbers * truth.rates.dynamics.half_survival[..., None, :, :, None, :]
     biomass = np.einsum(
@@ -140,7 +143,7 @@ def _split_catch(scenario: Scenario, assessment: Assessment, truth: Evaluation) 
         biomass[0] * truth.history.fished_proportion[0, :, :, None, None], len(fleets)
     )
     sexes, regions, rows = np.array(settings.model.sexes), np.array(settings.model.regions), []
-    for row in scenario.tables["catch"].to_dict("records"):
+    for row in scenario.frames["catch"].to_dict("records"):
         row = {"sex": "", "region": ""} | row
         year, species, fleet = (
             row["year"],

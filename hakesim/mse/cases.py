@@ -9,19 +9,19 @@ import numpy as np
 from hakesim import limits
 from hakesim.errors import InputError, ResultWarning, refuse, unknown, whole_number
 from hakesim.estimation.reference_set import Fits, Member, members
-from hakesim.estimation.verdicts import failed_checks
-from hakesim.io.stacking import union
-from hakesim.mse.compositions import check_sources, requests_of
+from hakesim.estimation.verdicts.checks import failed_checks
+from hakesim.io.stores.stacking import union
 from hakesim.mse.conditioning import condition
-from hakesim.mse.continuity import continuity_notes
-from hakesim.mse.decision import PIECES, Procedure
-from hakesim.mse.operating_model import OperatingModel
-from hakesim.mse.plan import BY_PROCEDURE, BY_REPLICATE, Plan
+from hakesim.mse.loop.composition_sampling import check_sources, requests_of
+from hakesim.mse.loop.continuity import continuity_notes
+from hakesim.mse.loop.plan import BY_PROCEDURE, BY_REPLICATE, Plan
+from hakesim.mse.operating_model.model import OperatingModel
 from hakesim.mse.procedures.building import Procedures, chosen_procedures
-from hakesim.scenario.management import BASE_TRIAL, Trial
-from hakesim.scenario.management_checks import trial_problems
-from hakesim.scenario.scenario import Scenario
-from hakesim.scenario.validation import parse_section
+from hakesim.mse.procedures.decision import PIECES, Procedure
+from hakesim.scenario.checks.management import trial_problems
+from hakesim.scenario.inputs import ScenarioInputs
+from hakesim.scenario.schema.management import BASE_TRIAL, Trial
+from hakesim.scenario.schema.validation import parse_section
 
 _LARGEST_CHUNK = 10_000
 Trials = bool | Sequence[str] | Mapping[str, Mapping[str, Any]]
@@ -131,10 +131,10 @@ def check_size(years: int | None, replicates: int | None) -> None:
     limits.within("replicates", replicates or 0, limits.REPLICATES, "replicates", "Run fewer.")
 
 
-def check_choices(scenario: Scenario, procedures: Procedures | None, trials: Trials) -> None:
+def check_choices(scenario: ScenarioInputs, procedures: Procedures | None, trials: Trials) -> None:
     """Refuse, before any fitting, what a projection would."""
     chosen_procedures(procedures, scenario)
-    if stated := scenario._settings.projection:
+    if stated := scenario.settings.projection:
         check_size(stated.years, stated.replicates)
     _chosen_trials(trials, [scenario])
 
@@ -149,8 +149,8 @@ def _operating_model(member: Member, parameter_uncertainty: bool) -> OperatingMo
     return om
 
 
-def _chosen_trials(trials: Trials, scenarios: list[Scenario]) -> dict[str, Trial]:
-    stated = scenarios[0]._settings.trials
+def _chosen_trials(trials: Trials, scenarios: list[ScenarioInputs]) -> dict[str, Trial]:
+    stated = scenarios[0].settings.trials
     if isinstance(trials, Mapping):
         chosen = {
             name: parse_section(Trial, keys, f"trials.{name}") for name, keys in trials.items()
@@ -162,6 +162,6 @@ def _chosen_trials(trials: Trials, scenarios: list[Scenario]) -> dict[str, Trial
         refuse(scenarios[0].name, list(unknown("trials", "trial", names, stated)))
         chosen = {name: stated[name] for name in names}
     for scenario in scenarios:
-        problems = [p for n, t in chosen.items() for p in trial_problems(n, t, scenario._settings)]
+        problems = [p for n, t in chosen.items() for p in trial_problems(n, t, scenario.settings)]
         refuse(scenario.name, problems)
     return chosen

@@ -9,14 +9,14 @@ import xarray as xr
 
 from hakesim.errors import InputError
 from hakesim.estimation.assessment import Assessment, Fitted, restore
-from hakesim.mse.operating_model import IndexModel, OperatingModel, Start
-from hakesim.mse.randomness import Draws, TruncatedNormal, weighted_sum
-from hakesim.mse.records import Office
+from hakesim.mse.operating_model.historical_data import HistoricalData
+from hakesim.mse.operating_model.model import IndexModel, OperatingModel, StartingState
+from hakesim.mse.operating_model.randomness import Draws, TruncatedNormal, weighted_sum
 from hakesim.population.adequacy import unfished_level_notes
 from hakesim.population.model import Model, Rates
 from hakesim.population.observation import Sample, Samples, locate, selected_biomass
+from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ONE, ParameterGraph
-from hakesim.scenario.scenario import Scenario
 
 # The step of the central differences that linearise the starting state, in standard errors.
 _STEP = 1e-5
@@ -60,13 +60,13 @@ def condition(fit: xr.Dataset, parameter_uncertainty: bool) -> OperatingModel:
 
 
 def historical_data(
-    scenario: Scenario, assessment: Assessment, graph: ParameterGraph, point: np.ndarray
-) -> Office:
+    scenario: ScenarioInputs, assessment: Assessment, graph: ParameterGraph, point: np.ndarray
+) -> HistoricalData:
     """The scenario's data, with each survey converted by its gear's stated ratio."""
-    indices, settings = assessment.indices, scenario._settings
+    indices, settings = assessment.indices, scenario.settings
     values = np.exp(indices.log_observed) / stated_gear_ratios(assessment, graph, point)
     index, cv = (indices.by_year(x, settings) for x in (values, np.sqrt(indices.sampling_variance)))
-    return Office(scenario, assessment.model, indices.series, index, cv)
+    return HistoricalData(scenario, assessment.model, indices.series, index, cv)
 
 
 def stated_gear_ratios(
@@ -83,7 +83,7 @@ def stated_gear_ratios(
     )
 
 
-def _index_model(fitted: Fitted, history: Office) -> IndexModel:
+def _index_model(fitted: Fitted, history: HistoricalData) -> IndexModel:
     """Each series goes on with the gear that it last used, and the errors that the fit found."""
     (_, assessment, graph, estimate, *_), settings, assumed = (
         fitted,
@@ -133,10 +133,10 @@ class _HistoryRun:
     """The starting states that follow from running the history at some parameters."""
 
     assessment: Assessment
-    history: Office
+    history: HistoricalData
     assumed_years: np.ndarray
 
-    def __call__(self, working: np.ndarray) -> Start:
+    def __call__(self, working: np.ndarray) -> StartingState:
         found, indices, history = (
             self.assessment.evaluate(working),
             self.assessment.indices,
@@ -150,7 +150,7 @@ class _HistoryRun:
             found.history, found.rates, locate(looks, history.model, history.settings)
         )
         errors = np.exp(indices.log_observed - found.indices.log_predicted)
-        return Start(
+        return StartingState(
             found.survivors,
             history.in_allocation_years(found.history.fished_proportion),
             np.exp(found.indices.log_catchability),
@@ -159,7 +159,9 @@ class _HistoryRun:
         )
 
 
-def _posterior_start(run: _HistoryRun, posterior: np.ndarray, draws: Draws) -> tuple[Rates, Start]:
+def _posterior_start(
+    run: _HistoryRun, posterior: np.ndarray, draws: Draws
+) -> tuple[Rates, StartingState]:
     order = np.random.default_rng(draws.seed).permutation(len(posterior))
     working = posterior[order[np.array(draws.replicates) % len(order)]]
     return run.assessment.model.rates(working), run(working)
@@ -179,7 +181,7 @@ def _linearised(
 
 def _normal_start(
     model: Model, estimate: np.ndarray, normal: TruncatedNormal, state: list[Any], draws: Draws
-) -> tuple[Rates, Start]:
+) -> tuple[Rates, StartingState]:
     shift, own = normal.draw(draws.blocks), draws.within_blocks
     parts = (centre * np.exp(weighted_sum(shift, slope)[own]) for centre, slope in state)
-    return model.rates(estimate + shift[own]), Start(*parts)
+    return model.rates(estimate + shift[own]), StartingState(*parts)

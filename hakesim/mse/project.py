@@ -12,16 +12,16 @@ import xarray as xr
 from hakesim import limits
 from hakesim.errors import InputError, ResultWarning
 from hakesim.estimation.reference_set import Fits
-from hakesim.io.growing_store import VERSION, GrowingStore, growing
-from hakesim.io.locations import writable_url
-from hakesim.io.results import open_result
-from hakesim.io.zarr_stores import Checksums
+from hakesim.io.stores.growing_store import VERSION, GrowingStore, growing
+from hakesim.io.stores.locations import writable_url
+from hakesim.io.stores.results import open_result
+from hakesim.io.stores.zarr_stores import Checksums
 from hakesim.mse.cases import Case, Trials, make_plan, prepare_cases
 from hakesim.mse.fingerprint import fingerprint
-from hakesim.mse.layout import failure_notes, template
-from hakesim.mse.operating_model import OperatingModel
-from hakesim.mse.plan import Part, Plan, Summary
+from hakesim.mse.loop.plan import FailureSummary, Plan, Task
+from hakesim.mse.operating_model.model import OperatingModel
 from hakesim.mse.procedures.building import Procedures
+from hakesim.mse.result import failure_notes, template
 from hakesim.parallel import Progress, run_tasks
 
 _STAGE = "Projecting"
@@ -131,8 +131,8 @@ def in_memory(
 
 
 def _run_and_return(
-    plan: Plan, om: OperatingModel | None, part: Part
-) -> tuple[_Written, list[Summary]]:
+    plan: Plan, om: OperatingModel | None, part: Task
+) -> tuple[_Written, list[FailureSummary]]:
     written: _Written = []
     return written, plan.run(lambda *chunk: written.append(chunk), om, part)
 
@@ -171,13 +171,13 @@ def _to_store(
     return open_result(out)
 
 
-def _task(part: Part) -> str:
+def _task(part: Task) -> str:
     return f"{part.place}-{part.chunk}"
 
 
 def _run_and_write(
-    plan: Plan, store: GrowingStore, om: OperatingModel | None, part: Part
-) -> tuple[list[Summary], Checksums]:
+    plan: Plan, store: GrowingStore, om: OperatingModel | None, part: Task
+) -> tuple[list[FailureSummary], Checksums]:
     store.check_plan()
     chunks: dict[str, list[int]] = {}
     summaries = plan.run(lambda *chunk: chunks.update(store.write(*chunk)), om, part)

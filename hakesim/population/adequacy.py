@@ -6,21 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from hakesim import limits
-from hakesim.population.biology import mean_length
-from hakesim.population.equilibrium import spawning_biomass
 from hakesim.population.history import run_history
 from hakesim.population.model import Model, Rates, build_model
-from hakesim.population.reference_points import maximum_yield, recent_fishery
-from hakesim.scenario.scenario import Scenario
+from hakesim.population.per_recruit import spawning_biomass
+from hakesim.population.processes.biology import mean_length
+from hakesim.population.reference_points.msy import maximum_yield, recent_fishery
+from hakesim.scenario.inputs import ScenarioInputs
 
 _NOTABLE = 0.05  # a change in a reference point, or a departure from K
 _LAST_SURVIVORS = 1e-3  # of those that reach the plus group
 _UNFISHED_REPLICATES = 400
 
 
-def truncation_notes(scenario: Scenario, point: np.ndarray) -> dict[str, tuple[float, str]]:
+def truncation_notes(scenario: ScenarioInputs, point: np.ndarray) -> dict[str, tuple[float, str]]:
     """What a wider length grid, and then more ages, would change: at most, and in words."""
-    model, structure = build_model(scenario)[0], scenario._settings.model
+    model, structure = build_model(scenario)[0], scenario.settings.model
     rates, grid = model.rates(point[None]), structure.lengths
     recent = run_history(model, rates)[0].fished_proportion[:, -structure.msy_years :]
     lasting = np.log(_LAST_SURVIVORS) / -rates.biology.mortality[..., -1].min()
@@ -29,8 +29,8 @@ def truncation_notes(scenario: Scenario, point: np.ndarray) -> dict[str, tuple[f
     def figures(max_age: int, last: float, first: float) -> np.ndarray:
         lengths = grid.model_copy(update={"first": first, "last": last})
         changed = structure.model_copy(update={"max_age": max_age, "lengths": lengths})
-        settings = scenario._settings.model_copy(update={"model": changed})
-        own = build_model(replace(scenario, _settings=settings))[0]
+        settings = scenario.settings.model_copy(update={"model": changed})
+        own = build_model(replace(scenario, settings=settings))[0]
         rates = own.rates(point[None])
         history = run_history(own, rates)[0]
         holds = history.fished.max() <= own.fishing_limit  # or else its fishing is no guide
@@ -49,7 +49,7 @@ def truncation_notes(scenario: Scenario, point: np.ndarray) -> dict[str, tuple[f
     stated = figures(structure.max_age, grid.last, grid.first)
     wide = figures(structure.max_age, last := grid_end(structure.max_age), first)
     old = figures(max_age, grid_end(max_age), first)
-    species = list(scenario._settings.species)
+    species = list(scenario.settings.species)
     (by_length, lengths), (by_age, ages) = (
         _changes(species, stated, wide),
         _changes(species, wide, old),
@@ -96,11 +96,11 @@ def _changes(species: list[str], before: np.ndarray, after: np.ndarray) -> tuple
     return float(abs(change).max()), ", and ".join(parts)
 
 
-def empty_start_problems(scenario: Scenario, model: Model, rates: Rates) -> Iterator[str]:
+def empty_start_problems(scenario: ScenarioInputs, model: Model, rates: Rates) -> Iterator[str]:
     """A problem for each species whose initial fishing leaves it no equilibrium."""
     curve, unfished = rates.stock_recruit, rates.stock_recruit.unfished_spawning_biomass
     start = spawning_biomass(model.initial_numbers(rates), rates.biology.spawning_mass) / unfished
-    for s, name in enumerate(scenario._settings.species):
+    for s, name in enumerate(scenario.settings.species):
         if model.initial and np.ravel(start)[s] < 1e-6:
             steepness, fished = (
                 np.ravel(curve.steepness),

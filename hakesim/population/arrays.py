@@ -1,7 +1,6 @@
 """What lets one formula serve both NumPy and JAX.
 
-Arrays are documented by their last axes: s species, g sex, r region, a age, l length, y year,
-k removal. NumPy arrays may have a leading replicate axis, written `...`.
+Comments name each array's axes. NumPy arrays may have a leading replicate axis, written `...`.
 """
 
 from typing import Any

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hakesim.population.arrays import Array, namespace
-from hakesim.population.equilibrium import spawning_biomass
 from hakesim.population.model import Model, Rates
-from hakesim.population.step import Dynamics, Fishing, Outcome
+from hakesim.population.per_recruit import spawning_biomass
+from hakesim.population.step.annual_step import Dynamics, Fishing, Outcome
 
 Step = Callable[[Array, Array, Fishing, Dynamics], Outcome]
 # A year's recruitment multiplier, catch, selectivity, and any deviations of movement.
@@ -18,12 +18,12 @@ Inputs = tuple[Array, Array, Fishing, Array | None]
 class Year(NamedTuple):
     """What happened in a year. In a history, each array has a year axis before species."""
 
-    numbers: Array  # ..., s, g, r, a: at the start, with recruits
-    spawning_biomass: Array  # ..., s
-    recruitment: Array  # ..., s
-    fished: Array  # ..., s, g, r, a
-    fished_proportion: Array  # ..., s, k
-    catch: Array  # ..., s, k
+    numbers: Array  # ..., species, sex, region, age: at the start, with recruits
+    spawning_biomass: Array  # ..., species
+    recruitment: Array  # ..., species
+    fished: Array  # ..., species, sex, region, age
+    fished_proportion: Array  # ..., species, removal
+    catch: Array  # ..., species, removal
 
 
 def recruit(survivors: Array, rates: Rates, multiplier: Array) -> tuple[Array, Array, Array]:
@@ -70,7 +70,7 @@ def run_history(model: Model, rates: Rates) -> tuple[Year, Array]:
     if namespace(survivors) is not np:
         import jax
 
-        from hakesim.population import step_jax
+        from hakesim.population.step import step_jax
 
         # Looking up each age's matrix once, outside the loop, makes the derivatives cheaper.
         movement = rates.dynamics.movement
@@ -84,7 +84,7 @@ def run_history(model: Model, rates: Rates) -> tuple[Year, Array]:
         )
         return history, survivors
 
-    from hakesim.population import step_numba
+    from hakesim.population.step import step_numba
 
     replicates = rates.values.current.shape[:-1] or (1,)
     survivors = np.broadcast_to(survivors, (*replicates, *survivors.shape[-4:]))

@@ -6,19 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hakesim.population.arrays import Array, namespace
-from hakesim.population.biology import MID_YEAR, Biology, BiologyPlan, plan_biology
-from hakesim.population.equilibrium import numbers_per_recruit, spawning_biomass
-from hakesim.population.movement import MovementPlan
-from hakesim.population.movement_plan import plan_movement
-from hakesim.population.recruitment import RecruitmentPlan, StockRecruit, plan_recruitment
-from hakesim.population.removals import Removals, collect_removals
-from hakesim.population.selectivity import SelectivityPlan, SelectivityTable
-from hakesim.population.selectivity_plan import plan_selectivity
-from hakesim.population.step import Dynamics, Fishing
-from hakesim.population.values import ParameterMap, Values, map_parameters
+from hakesim.population.per_recruit import numbers_per_recruit, spawning_biomass
+from hakesim.population.processes.biology import MID_YEAR, Biology, BiologyPlan, plan_biology
+from hakesim.population.processes.movement import MovementPlan, plan_movement
+from hakesim.population.processes.parameters import ParameterMap, Values, map_parameters
+from hakesim.population.processes.recruitment import RecruitmentPlan, StockRecruit, plan_recruitment
+from hakesim.population.processes.removals import Removals, collect_removals
+from hakesim.population.processes.selectivity import (
+    SelectivityPlan,
+    SelectivityTable,
+    plan_selectivity,
+)
+from hakesim.population.step.annual_step import Dynamics, Fishing
+from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ZERO, ParameterGraph
-from hakesim.scenario.scenario import Scenario
-from hakesim.scenario.settings import Settings
+from hakesim.scenario.schema.settings import Settings
 
 
 class Rates(NamedTuple):
@@ -29,14 +31,14 @@ class Rates(NamedTuple):
     selectivity: SelectivityTable
     dynamics: Dynamics
     stock_recruit: StockRecruit
-    unfished_numbers: Array  # ..., s, g, r, a
+    unfished_numbers: Array  # ..., species, sex, region, age
 
 
 @dataclass(frozen=True)
 class InitialFishing:
-    proportion: np.ndarray  # nodes: s
-    row: np.ndarray  # s: of the selectivity table
-    regions: np.ndarray  # s, r
+    proportion: np.ndarray  # nodes: species
+    row: np.ndarray  # species: of the selectivity table
+    regions: np.ndarray  # species, region
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class Model:
         )
 
     def initial_numbers(self, rates: Rates) -> Array:
-        """The equilibrium (..., s, g, r, a) from which the history starts."""
+        """The equilibrium (..., species, sex, region, age) from which the history starts."""
         if (initial := self.initial) is None:
             return rates.unfished_numbers
         species = np.arange(len(initial.row))
@@ -119,9 +121,9 @@ class Model:
         )
 
 
-def build_model(scenario: Scenario) -> tuple[Model, ParameterGraph]:
-    settings = scenario._settings
-    graph = ParameterGraph(settings, scenario._tables)
+def build_model(scenario: ScenarioInputs) -> tuple[Model, ParameterGraph]:
+    settings = scenario.settings
+    graph = ParameterGraph(settings, scenario.tables)
     biology = plan_biology(settings, graph)
     selectivity = plan_selectivity(settings, graph)
     recruitment = plan_recruitment(settings, graph)
@@ -133,7 +135,7 @@ def build_model(scenario: Scenario) -> tuple[Model, ParameterGraph]:
         selectivity,
         recruitment,
         movement,
-        collect_removals(settings, scenario._tables["catch"].rows),
+        collect_removals(settings, scenario.tables["catch"].rows),
         np.array(settings.model.max_fished_proportion),
         initial,
     )

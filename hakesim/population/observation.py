@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hakesim.population.arrays import Array, namespace
-from hakesim.population.biology import BEGIN_YEAR, MID_YEAR
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
-from hakesim.scenario.settings import Settings
+from hakesim.population.processes.biology import BEGIN_YEAR, MID_YEAR
+from hakesim.scenario.schema.settings import Settings
 
 
 class Sample(NamedTuple):
@@ -40,14 +40,14 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True)
 class Samples:
-    """Many samples, as positions in the model's arrays. The axis over them is called i."""
+    """Many samples, as positions in the model's arrays."""
 
     year: np.ndarray
     species: np.ndarray
     row: np.ndarray  # of the selectivity table
     timing: np.ndarray  # which length key applies
     elapsed: Array  # the part of the year that has passed
-    regions: np.ndarray  # i, r
+    regions: np.ndarray  # sample, region
     fleet: np.ndarray  # -1 for a survey
 
 
@@ -78,32 +78,32 @@ def locate(samples: Iterable[Sample], model: Model, settings: Settings) -> Sampl
 
 
 def _surviving(rates: Rates, samples: Samples) -> Array:
-    """exp(-M t): ..., i, g, a."""
+    """exp(-M t): ..., sample, sex, age."""
     mortality = rates.biology.mortality[..., samples.species, :, :]
     return namespace(mortality, samples.elapsed).exp(-mortality * samples.elapsed[:, None, None])
 
 
 def _unfished(history: Year, samples: Samples) -> Array:
-    """N (1 - u t) in each sample's regions: ..., i, g, r, a."""
+    """N (1 - u t) in each sample's regions: ..., sample, sex, region, age."""
     place = (..., samples.year, samples.species, slice(None), slice(None), slice(None))
     left = 1 - history.fished[place] * samples.elapsed[:, None, None, None]
     return history.numbers[place] * left * samples.regions[:, None, :, None]
 
 
 def mass_met(rates: Rates, samples: Samples) -> Array:
-    """w̃ S exp(-M t), for each fish at the start of the year: ..., i, g, a."""
+    """w̃ S exp(-M t), for each fish at the start of the year: ..., sample, sex, age."""
     mass = rates.selectivity.selected_mass[..., samples.timing, samples.species, samples.row, :, :]
     return mass * _surviving(rates, samples)
 
 
 def selected_biomass(history: Year, rates: Rates, samples: Samples) -> Array:
-    """Exploitable or survey biomass (..., i), in kt: Σ w̃ S N exp(-M t) (1 - u t)."""
+    """Exploitable or survey biomass (..., sample), in kt: Σ w̃ S N exp(-M t) (1 - u t)."""
     present = _unfished(history, samples)
     return namespace(present).einsum("...gra,...ga->...", present, mass_met(rates, samples))
 
 
 def numbers_met(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:
-    """The numbers (..., i, g, a) that each sample would take if all were fully selected.
+    """The numbers (..., sample, sex, age) that each sample would take if all were fully selected.
 
     A fleet's are weighted by its fished proportions, so that species and sexes add up as they
     do in its catch.
@@ -117,13 +117,13 @@ def numbers_met(model: Model, history: Year, rates: Rates, samples: Samples) -> 
 
 
 def caught_at_age(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:
-    """The relative numbers caught: ..., i, g, a."""
+    """The relative numbers caught: ..., sample, sex, age."""
     selectivity = rates.selectivity.at_age[..., samples.timing, samples.species, samples.row, :, :]
     return numbers_met(model, history, rates, samples) * selectivity
 
 
 def caught_at_length(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:
-    """The relative numbers caught: ..., i, g, l. Sort the samples by timing and species."""
+    """The relative numbers caught: ..., sample, sex, length. Sort samples by timing and species."""
     xp = namespace(history.numbers)
     met = xp.swapaxes(numbers_met(model, history, rates, samples), -3, -2)
     # One product for each run of samples that share a key is far cheaper than one per sample.

@@ -57,7 +57,7 @@ def add_moved(total: Array, matrix: Array, to: int, leaving: Array) -> None:
 
 @kernel
 def sum_by_label(values: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
-    """The rows (i, replicate) summed by their labels."""
+    """The rows (row, replicate) summed by their labels."""
     totals = np.zeros((count, values.shape[1]))
     for i in range(len(labels)):
         total, each = totals[labels[i]], values[i]

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
 from hakesim.errors import InputError
-from hakesim.scenario.scenario import load_scenario
+from hakesim.scenario.loading import load_inputs
 
 _SPECIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = "osD^vP*Xph<>"
@@ -101,7 +101,7 @@ def species_styles(fit: xr.Dataset) -> dict[str, tuple[str, str]]:
         names, labels = (np.atleast_1d(fit[key].values) for key in ("species", "species_label"))
         places = np.atleast_1d(fit.species_place.values)
     else:
-        species = load_scenario(fit)._settings.species
+        species = load_inputs(fit).settings.species
         names, places = np.array(list(species), dtype=object), np.arange(len(species))
         labels = np.array([spec.label or name for name, spec in species.items()], dtype=object)
     return {

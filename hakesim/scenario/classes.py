@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hakesim.scenario.settings import Settings
+from hakesim.scenario.schema.settings import Settings
 
 _ROUNDING = 1e-9
 

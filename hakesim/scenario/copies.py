@@ -7,28 +7,29 @@ from typing import Any
 import tomlkit
 
 from hakesim.errors import InputError
-from hakesim.io.destination import write_new_folder
+from hakesim.io.stores.destination import write_new_folder
+from hakesim.io.tables.workbooks import WORKBOOK_ENDINGS
 from hakesim.io.text import read_text
-from hakesim.io.workbooks import WORKBOOK_ENDINGS
 from hakesim.scenario import files
-from hakesim.scenario.scenario import load_scenario, scenario_texts, table_files
+from hakesim.scenario.inputs import scenario_texts, table_files
+from hakesim.scenario.loading import load_inputs
 
 
 def copy_scenario(source: str | PathLike[str], folder: Path) -> list[str]:
     """Copy a scenario, or the one in a stored result, into a new folder. Returns the names."""
-    scenario = load_scenario(source)
+    scenario = load_inputs(source)
     try:
         path = files.find_scenario(source)
     except InputError:
         path = None
-    sea = scenario._settings.geography
+    sea = scenario.settings.geography
     if (
         path is None
         or path.suffix != ".toml"
         or (sea and (sea.bathymetry or sea.land or sea.shapes))
         or any(
             ending in file.lower()
-            for file in table_files(scenario._settings).values()
+            for file in table_files(scenario.settings).values()
             for ending in WORKBOOK_ENDINGS
         )
     ):
@@ -37,7 +38,7 @@ def copy_scenario(source: str | PathLike[str], folder: Path) -> list[str]:
     chain = list(files.lineage(path))
     names = [files.SCENARIO_FILE] + [f"base-{n}-{file.name}" for n, file in enumerate(chain[1:], 1)]
     folders = files.read_document(path)[1]
-    tables, texts = table_files(scenario._settings), {}
+    tables, texts = table_files(scenario.settings), {}
     copies = {kind: Path(file).name for kind, file in tables.items()}
     taken = [name.casefold() for name in (*copies.values(), *names, "README.md")]
     if len(set(taken)) < len(taken):  # as files from different folders may be
@@ -51,7 +52,7 @@ def copy_scenario(source: str | PathLike[str], folder: Path) -> list[str]:
                 document["data"][key] = name
         texts[names[place]] = tomlkit.dumps(document)
     for kind, name in tables.items():
-        if kind in scenario._tables:
+        if kind in scenario.tables:
             texts[copies[kind]] = read_text(folders[kind] / name)
     if (provenance := folders["catch"] / "README.md").is_file():
         texts["README.md"] = read_text(provenance)

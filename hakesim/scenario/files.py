@@ -12,7 +12,7 @@ import numpy as np
 
 from hakesim import limits
 from hakesim.errors import InputError, choices
-from hakesim.io.shipped import shipped_folder
+from hakesim.io.folders import shipped_folder
 from hakesim.io.text import read_text
 
 Document = dict[str, Any]

@@ -4,17 +4,17 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from hakesim.scenario.catches import assumed_fleets
-from hakesim.scenario.sample_tables import amount
-from hakesim.scenario.scenario import Scenario, assumed_surveys
-from hakesim.scenario.series_tables import MEASURES, owner_column
+from hakesim.scenario.inputs import ScenarioInputs, assumed_surveys
+from hakesim.scenario.tables.catches import assumed_fleets
+from hakesim.scenario.tables.samples import amount
+from hakesim.scenario.tables.series import MEASURES, owner_column
 
 _TOPICS = ("growth", "selectivity", "mortality", "movement", "residuals", "combined_cpue")
 
 
-def series_overview(scenario: Scenario) -> pd.DataFrame:
+def series_overview(scenario: ScenarioInputs) -> pd.DataFrame:
     records = []
-    for kind, table in scenario._tables.items():
+    for kind, table in scenario.tables.items():
         if "year" not in table.rows:
             continue
         owner = owner_column(kind) if kind in MEASURES else "source"
@@ -26,18 +26,18 @@ def series_overview(scenario: Scenario) -> pd.DataFrame:
     return pd.DataFrame(records, columns=["table", "series", "species", "rows", "years", "total"])
 
 
-def assumption_notes(scenario: Scenario) -> list[str]:
+def assumption_notes(scenario: ScenarioInputs) -> list[str]:
     """The data that the scenario makes up, for want of rows in its tables."""
-    fleets = assumed_fleets(scenario._settings, scenario._tables["catch"].rows)
+    fleets = assumed_fleets(scenario.settings, scenario.tables["catch"].rows)
     return [f"The catches of {name} are assumed, not recorded." for name in fleets] + [
         f"The survey {name} is assumed: its past and future values are simulated."
         for name in assumed_surveys(scenario)
     ]
 
 
-def _missing_regions(scenario: Scenario) -> Iterator[str]:
+def _missing_regions(scenario: ScenarioInputs) -> Iterator[str]:
     for kind in ("cpue", "survey"):
-        if kind in scenario._tables and "region" in (rows := scenario._tables[kind].rows):
+        if kind in scenario.tables and "region" in (rows := scenario.tables[kind].rows):
             series = rows[rows.region != ""].groupby([owner_column(kind), "species"])
             for (source, species), own in series:
                 counts = own.groupby("year").region.nunique()
@@ -48,9 +48,9 @@ def _missing_regions(scenario: Scenario) -> Iterator[str]:
                     )
 
 
-def data_notes(scenario: Scenario) -> list[str]:
+def data_notes(scenario: ScenarioInputs) -> list[str]:
     """What is missing or left out, and what stays fixed as a result."""
-    settings, tables = scenario._settings, scenario._tables
+    settings, tables = scenario.settings, scenario.tables
     notes = [note for table in tables.values() for note in table.notes]
     notes += [f"{kind}: {doubt}" for kind, table in tables.items() for doubt in table.doubts]
     notes += [*assumption_notes(scenario), *_missing_regions(scenario)]

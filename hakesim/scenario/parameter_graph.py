@@ -12,8 +12,8 @@ from operator import add, mul, sub, truediv
 import numpy as np
 
 from hakesim.errors import InputError, choices
-from hakesim.scenario.parameter import Estimate, Parameter
-from hakesim.scenario.settings import Settings
+from hakesim.scenario.schema.parameter import Estimate, Parameter
+from hakesim.scenario.schema.settings import Settings
 
 ZERO, ONE = 0, 1
 _NAME = re.compile(r"(?<![\w.])[a-z]\w*(?:\.\w+)*")
@@ -37,13 +37,13 @@ class ParameterGraph:
         self.nodes = [Node(0.0), Node(1.0)]
         self.stated = settings.all_parameters()
         self.named: dict[str, int] = {}
-        self._tables = tables
+        self.tables = tables
         self._open: list[str] = []
         for name in self.stated:
             self.node(name)
 
     def is_estimated(self, estimate: Estimate) -> bool:
-        return estimate is True or estimate in self._tables
+        return estimate is True or estimate in self.tables
 
     def estimated(self) -> list[str]:
         return [name for name, spec in self.stated.items() if self.is_estimated(spec.estimate)]

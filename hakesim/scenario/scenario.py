@@ -1,73 +1,50 @@
-"""A scenario with its tables, read and checked."""
+"""A scenario as its users hold it."""
 
 import html
-import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
-import tomlkit
-import xarray as xr
 
-from hakesim.errors import InputError, choices, refuse
-from hakesim.io.destination import write_new_folder
-from hakesim.io.geodata import area_km2, parse_shapes
-from hakesim.io.results import NETCDF_ENDINGS, coordinates, is_result, open_result, variable
-from hakesim.io.sources import TABLE_ENDINGS, InMemory, TableSource, file_and_sheet, table_text
-from hakesim.io.tables import Table
-from hakesim.scenario import files
-from hakesim.scenario.catches import assumed_fleets
-from hakesim.scenario.parameter_graph import ParameterGraph
-from hakesim.scenario.references import formula_problems, reference_problems
-from hakesim.scenario.settings import Settings, parse_settings
-from hakesim.scenario.shapes import region_shapes
-from hakesim.scenario.tables import COLUMNS, read_scenario_table
-
-SHAPES_FILE = "regions.geojson"
-Source: TypeAlias = Path | InMemory | Table | str
-Data = str | PathLike[str] | Mapping[str, TableSource]
+from hakesim.io.stores.destination import write_new_folder
+from hakesim.scenario.inputs import ScenarioInputs, scenario_texts
+from hakesim.scenario.schema.settings import Settings
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Scenario:
     """A validated model description with its data. Make one with `load_scenario`."""
 
-    name: str
-    _document: files.Document
-    _settings: Settings
-    _tables: Mapping[str, Table]
-    _shapes: str | None  # GeoJSON
-    _folders: files.Folders
+    _inputs: ScenarioInputs
 
-    @cached_property
+    @property
+    def _settings(self) -> Settings:
+        return self._inputs.settings
+
+    @property
+    def name(self) -> str:
+        """What results call it."""
+        return self._inputs.name
+
+    @property
     def areas(self) -> dict[str, float]:
         """Each region's area in km², if the scenario has a geography."""
-        shapes = parse_shapes(self._shapes, self.name) if self._shapes else {}
-        return {name: area_km2(shapes[name]) for name in self._settings.model.regions if shapes}
+        return self._inputs.areas
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """A copy of each table as it was understood, which `load_scenario` takes as `data`."""
-        return {
-            kind: table.rows.rename(columns=table.headers).reset_index(drop=True)
-            for kind, table in self._tables.items()
-        }
+        return self._inputs.frames
 
     @property
     def simulated(self) -> bool:
         """Whether the scenario, or any table's `origin` column, says the data are simulated."""
-        marked = (
-            t.rows.origin.eq("simulated").any() for t in self._tables.values() if "origin" in t.rows
-        )
-        return self._settings.data.simulated or any(marked)
+        return self._inputs.simulated
 
     def write(self, folder: str | PathLike[str]) -> None:
         """Write the scenario and its tables into a new or empty folder, to edit or to run."""
-        write_new_folder(Path(folder), scenario_texts(self))
+        write_new_folder(Path(folder), scenario_texts(self._inputs))
 
     def _repr_html_(self) -> str:
         heading, *lines = (html.escape(line) for line in repr(self).splitlines())
@@ -80,7 +57,7 @@ class Scenario:
     def __repr__(self) -> str:
         settings, model = self._settings, self._settings.model
         label = "simulated data" if self.simulated else "tables"
-        sizes = ", ".join(f"{kind} ({len(t.rows)} rows)" for kind, t in self._tables.items())
+        sizes = ", ".join(f"{kind} ({len(t.rows)} rows)" for kind, t in self._inputs.tables.items())
         return "\n".join(
             [
                 f"<hakesim.Scenario {self.name}> {settings.title}",
@@ -93,235 +70,3 @@ class Scenario:
                 *(f"  factor {n}: {', '.join(levels)}" for n, levels in settings.factors.items()),
             ]
         )
-
-
-class _Known(NamedTuple):
-    """Where a scenario's files are, and what has been read from them already."""
-
-    folders: files.Folders
-    tables: dict[str, Source | None]  # None for an optional table that is absent
-    shapes: str | None = None
-
-
-def load_scenario(
-    source: str | PathLike[str] | Scenario | xr.Dataset,
-    *,
-    data: Data | None = None,
-    changes: Mapping[str, Any] | list[Any] | None = None,
-    name: str | None = None,
-) -> Scenario:
-    """Read and check a scenario and its tables.
-
-    Parameters
-    ----------
-    source
-        A shipped name, a TOML file, a folder with ``scenario.toml``, another scenario, or a
-        result (open or stored), which holds the scenario that made it.
-    data
-        A folder whose files replace the tables of the same names, or a mapping from a table's
-        key in ``[data]`` to a DataFrame, a Dataset or a file.
-    changes
-        Keys to override, as in a file that extends `source`. Dots reach into tables:
-        ``{"species.capensis.mortality.old": 0.3}``. A list of such mappings is applied in order.
-    name
-        What results call the scenario. The default is the name of `source`.
-    """
-    if isinstance(source, str | PathLike) and _looks_stored(Path(source)):
-        source = open_result(source)
-    if isinstance(source, xr.Dataset):
-        source = _from_texts(*_stored_texts(source))
-    if isinstance(source, Scenario) and data is None and not changes:
-        return replace(source, name=name or source.name)
-    if isinstance(source, Scenario):
-        stated_name, origin, document = source.name, source.name, source._document
-        read: dict[str, Source | None] = {
-            k: source._tables.get(k) for k in table_files(source._settings)
-        }
-        known = _Known(source._folders, read, source._shapes)
-    else:
-        path = files.find_scenario(source)
-        stated_name = path.resolve().parent.name if path.name == files.SCENARIO_FILE else path.stem
-        origin = str(path)
-        document, folders = files.read_document(path)
-        known = _Known(folders, {})
-    if changes:
-        origin = f"{origin} with changes" + (f" ({name})" if name else "")
-    for step in changes if isinstance(changes, list) else [changes] if changes else []:
-        before, document = document, files.apply_changes(document, step, origin)
-        moved = files.stated_folders(step, Path(), [*known.folders, *known.tables])
-        known = _Known(
-            known.folders | moved,
-            {kind: table for kind, table in known.tables.items() if kind not in moved},
-            known.shapes if _sea(before) == _sea(document) else None,
-        )
-    return _assemble(name or stated_name, origin, document, known, data)
-
-
-def _assemble(
-    name: str,
-    origin: str,
-    document: files.Document,
-    known: _Known,
-    data: Data | None,
-) -> Scenario:
-    """Check a document, and read its tables from `data` or else from what is `known`."""
-    settings = parse_settings(document, origin)
-    refuse(origin, list(reference_problems(settings)))
-    named = table_files(settings).items()
-    held = {kind: known.folders.get(kind, Path()) / file for kind, file in named} | known.tables
-    sources = held | _replacements(data, settings)
-    tables: dict[str, Table] = {}
-    for kind in table_files(settings):
-        found = sources.get(kind)
-        is_absent = found is None or (found is held.get(kind) and _is_missing_file(found))
-        if not (is_absent and kind in settings.data.optional):
-            tables[kind] = _read(kind, found, settings, tables)
-    try:
-        graph = ParameterGraph(settings, tables)
-    except InputError as error:
-        raise InputError(f"{origin}: {error}") from None
-    refuse(origin, list(formula_problems(settings, graph)))
-    shapes = None
-    if settings.geography:
-        shapes = known.shapes or region_shapes(settings.geography, known.folders)
-    return Scenario(name, document, settings, tables, shapes, known.folders)
-
-
-def _sea(document: files.Document) -> Any:
-    """The settings that the regions' shapes follow from."""
-    geography = document.get("geography")
-    return (
-        {k: v for k, v in geography.items() if k != "links"}
-        if isinstance(geography, dict)
-        else None
-    )
-
-
-def views(scenario: Scenario) -> list[Scenario]:
-    """The scenario's other views of the same data, which `hakesim run` shows beside it."""
-    return [
-        load_scenario(
-            scenario,
-            changes=changes | {"remove": ["views", *changes.get("remove", [])]},
-            name=name,
-        )
-        for name, changes in scenario._settings.views.items()
-    ]
-
-
-def table_files(settings: Settings) -> dict[str, str]:
-    """The file that the scenario names for each kind of table."""
-    named = {kind: getattr(settings.data, kind) for kind in COLUMNS}
-    return {kind: file.replace("\\", "/") for kind, file in named.items() if file}
-
-
-def scenario_texts(scenario: Scenario) -> dict[str, str]:
-    """The files, by name, of a copy of the scenario that stands alone."""
-    names = {kind: f"{kind}.csv" for kind in table_files(scenario._settings)}
-    document = files.apply_changes(scenario._document, {"data": {"folder": ".", **names}}, "")
-    tables = {names[kind]: table.to_csv() for kind, table in scenario._tables.items()}
-    if scenario._shapes:
-        document["geography"]["shapes"] = SHAPES_FILE
-        tables[SHAPES_FILE] = scenario._shapes
-    return {files.SCENARIO_FILE: tomlkit.dumps(document), **tables}
-
-
-def assumed_surveys(scenario: Scenario) -> list[str]:
-    """The surveys that projections make up, since the table has no rows of theirs."""
-    recorded = set(scenario._tables["survey"].rows.survey) if "survey" in scenario._tables else ()
-    return [n for n, s in scenario._settings.surveys.items() if s.assumed and n not in recorded]
-
-
-def data_origin(scenario: Scenario) -> str:
-    if scenario.simulated:
-        return "simulated"
-    fleets = assumed_fleets(scenario._settings, scenario._tables["catch"].rows)
-    return "partly assumed" if fleets or assumed_surveys(scenario) else "observed"
-
-
-def stored_inputs(scenario: Scenario) -> xr.Dataset:
-    """The scenario and its tables as text, for a result to carry."""
-    texts = scenario_texts(scenario)
-    content = pd.array(list(texts.values()), dtype=object).to_numpy()
-    return xr.Dataset(
-        {"inputs": variable("input_file", content, "1", "text of the scenario and its tables")},
-        coordinates(input_file=list(texts)),
-        {
-            "scenario": scenario.name,
-            "title": scenario._settings.title,
-            "data_origin": data_origin(scenario),
-        },
-    )
-
-
-def _looks_stored(path: Path) -> bool:
-    is_named_so = path.suffix.lower() in (*NETCDF_ENDINGS, ".zarr")
-    is_scenario = path.suffix == ".toml" or (path / files.SCENARIO_FILE).exists()
-    return not is_scenario and (is_named_so or is_result(path))
-
-
-def _stored_texts(result: xr.Dataset) -> tuple[str, tuple[tuple[str, str], ...]]:
-    if "inputs" not in result:
-        raise InputError("This Dataset holds no scenario. Pass a whole hakesim result.")
-    if result.sizes.get("om", 1) > 1:
-        raise InputError("This result has several scenarios. Choose one with `.sel(om=NAME)`.")
-    inputs = result.inputs.squeeze("om") if "om" in result.inputs.dims else result.inputs
-    texts = dict(zip(map(str, inputs.input_file.values), map(str, inputs.values), strict=True))
-    name = str(inputs.om.item() if "om" in inputs.coords else result.attrs["scenario"])
-    return name, tuple(texts.items())
-
-
-@lru_cache(maxsize=8)
-def _from_texts(name: str, stored: tuple[tuple[str, str], ...]) -> Scenario:
-    """Cached, since every verdict, table and figure of a result asks for its scenario."""
-    texts, origin = dict(stored), f"the scenario stored in '{name}'"
-    document = files.parse_document(texts.pop(files.SCENARIO_FILE), origin)
-    shapes = texts.pop(SHAPES_FILE, None) or None
-    tables: dict[str, Source | None] = {kind: texts.get(f"{kind}.csv") or None for kind in COLUMNS}
-    return _assemble(name, origin, document, _Known({}, tables, shapes), None)
-
-
-def _replacements(data: Data | None, settings: Settings) -> dict[str, Source]:
-    named = table_files(settings)
-    if data is None:
-        return {}
-    if isinstance(data, Mapping):
-        refuse("data", [f"no table '{k}'. {choices(k, named)}" for k in data if k not in named])
-        return {k: Path(v) if isinstance(v, str | PathLike) else v for k, v in data.items()}
-    folder, found = Path(data).expanduser(), dict[str, Source]()
-    present = sorted(path for path in folder.glob("*") if path.suffix.lower() in TABLE_ENDINGS)
-    for kind, file in named.items():
-        wanted, sheet = file_and_sheet(Path(file))
-        same = [path for path in present if path.stem.casefold() == wanted.stem.casefold()]
-        if len(same) > 1:
-            raise InputError(f"{data}: holds both {same[0].name} and {same[1].name}. Keep one.")
-        if same:
-            found[kind] = Path(f"{same[0]}#{sheet}") if sheet else same[0]
-    names = ", ".join(Path(file).name for file in named.values())
-    if not found:
-        raise InputError(f"{data}: holds none of the scenario's tables ({names}). Check the path.")
-    read = {file_and_sheet(Path(str(path)))[0] for path in found.values()}
-    if unused := [path.name for path in present if path not in read and path.suffix != ".txt"]:
-        message = f"{data}: {', '.join(unused)} not read. The scenario's tables are {names}."
-        warnings.warn(message, UserWarning, stacklevel=4)
-    return found
-
-
-def _is_missing_file(source: Source) -> bool:
-    return isinstance(source, Path) and not file_and_sheet(source)[0].exists()
-
-
-def _read(
-    kind: str, source: Source | None, settings: Settings, earlier: Mapping[str, Table]
-) -> Table:
-    match source:
-        case Table():
-            return read_scenario_table(kind, source.to_csv(), source.source, settings, earlier)
-        case str():
-            return read_scenario_table(kind, source, f"the stored {kind} table", settings, earlier)
-        case None:
-            raise InputError(f"data.{kind}: this table was not loaded before. Pass it in `data`.")
-    table = read_scenario_table(kind, *table_text(source, kind), settings, earlier)
-    for doubt in table.doubts:
-        warnings.warn(f"{table.source}: {doubt}", UserWarning, stacklevel=4)
-    return table

@@ -8,7 +8,9 @@ import shapely
 import xarray as xr
 
 from hakesim.errors import InputError, refuse
-from hakesim.io.geodata import (
+from hakesim.io.folders import benguela_file
+from hakesim.io.geodata.longitudes import middle, shape_near
+from hakesim.io.geodata.reader import (
     LAND,
     chart_middle,
     parse_shapes,
@@ -17,11 +19,9 @@ from hakesim.io.geodata import (
     shapes_middle,
     shapes_text,
 )
-from hakesim.io.longitudes import middle, shape_near
-from hakesim.io.shipped import benguela_file
 from hakesim.io.text import read_text
 from hakesim.scenario.files import Folders
-from hakesim.scenario.geography import Geography
+from hakesim.scenario.schema.geography import Geography
 
 _MARGIN_DEGREES, _PRECISION_DEGREES = 1.0, 0.001
 

@@ -14,12 +14,12 @@ from timing import best_times
 
 import hakesim as hs
 from hakesim.mse.conditioning import condition
-from hakesim.mse.decision import Decision
-from hakesim.mse.future import Course
-from hakesim.mse.loop import World
-from hakesim.mse.randomness import Draws
+from hakesim.mse.loop.projection_period import ProjectionPeriod
+from hakesim.mse.loop.replicates import Replicates
+from hakesim.mse.operating_model.randomness import Draws
+from hakesim.mse.procedures.decision import Decision
 from hakesim.population.rows import replicates_last
-from hakesim.scenario.management import Trial
+from hakesim.scenario.schema.management import Trial
 
 CHUNK, REPLICATES, YEARS = 500, 16_000, 25
 
@@ -64,24 +64,26 @@ def einsum_step(numbers, wanted, fishing, dynamics):
 def step_times(fit, uncertain):
     """Microseconds a replicate, of the kernel and of NumPy."""
     om, draws = condition(fit, uncertain), Draws(1, range(CHUNK))
-    world = World(om, Course.of(Trial(), om, 0, 1), draws)
+    replicates = Replicates(om, ProjectionPeriod.of(Trial(), om, 0, 1), draws)
     rates, start = om.start(draws)
-    fishing, dynamics = world.allocation.fishing, rates.dynamics
+    fishing, dynamics = replicates.allocation.fishing, rates.dynamics
     if not uncertain:
         moves = dynamics.movement
         dynamics = dynamics._replace(movement=moves._replace(matrices=moves.matrices[0]))
     numbers = replicates_last(start.survivors, 4, CHUNK)
     laid_out = (
         numbers,
-        world.allocation.split(Decision(np.full((CHUNK, 1, 1, 1, 1), 140.0)), numbers)[0],
+        replicates.allocation.split(Decision(np.full((CHUNK, 1, 1, 1, 1), 140.0)), numbers)[0],
     )
     wanted = np.moveaxis(laid_out[1], -1, 0).copy()
     for ours, theirs in zip(
-        world.step(*laid_out), einsum_step(start.survivors, wanted, fishing, dynamics), strict=True
+        replicates.step(*laid_out),
+        einsum_step(start.survivors, wanted, fishing, dynamics),
+        strict=True,
     ):
         np.testing.assert_allclose(np.moveaxis(ours, -1, 0), theirs, rtol=1e-9, atol=1e-12)
     calls = (
-        lambda: world.step(*laid_out),
+        lambda: replicates.step(*laid_out),
         lambda: einsum_step(start.survivors, wanted, fishing, dynamics),
     )
     return [1e6 * each / CHUNK for each in best_times(*calls, rounds=200)]

@@ -14,7 +14,8 @@ from timing import cold_environment, in_process, run_tmb
 import hakesim as hs
 from hakesim.estimation import search
 from hakesim.estimation.assessment import build_assessment
-from hakesim.estimation.solver import solve
+from hakesim.estimation.optimisation.best_fit import solve
+from hakesim.scenario.loading import load_inputs
 from hakesim.scenario.parameter_graph import ONE
 
 PROGRAM = """
@@ -167,7 +168,7 @@ def main():
                 f"{folder}/data",
             ]
         )
-        assessment, _ = build_assessment(hs.load_scenario(f"{folder}/data"))
+        assessment, _ = build_assessment(load_inputs(f"{folder}/data"))
         began, command = (
             time.time(),
             [sys.executable, "-c", PROGRAM, f"{folder}/data", f"{folder}/fit.nc"],

@@ -10,8 +10,8 @@ import numpy as np
 from timing import cold_environment, in_process, run_tmb
 
 import hakesim as hs
-from hakesim.geopop import parameters
-from hakesim.geopop.result import restore
+from hakesim.surveys.geopop.model import parameters
+from hakesim.surveys.geopop.result import restore
 
 SIZE = (1500, 7, 26, 80)
 PROGRAM = """

@@ -6,7 +6,8 @@ from toy import COD
 
 import hakesim as hs
 from hakesim.estimation.assessment import build_assessment
-from hakesim.estimation.objective import Objective
+from hakesim.estimation.optimisation.objective import Objective
+from hakesim.scenario.loading import load_inputs
 
 
 def central_differences(function, point, step=1e-6):
@@ -47,7 +48,7 @@ def test_derivatives_match_finite_differences_of_the_numba_model():
         "fleets.line.regions": ["deep"],
         "surveys.spring.regions": ["north", "middle"],
     }  # fmt: skip
-    assessment, _ = build_assessment(toy.scenario(changes))
+    assessment, _ = build_assessment(load_inputs(toy.scenario(changes)))
     problem, point = Objective(assessment).problem, assessment.start + 0.01
     value, gradient = problem.value_and_gradient(point)
 
@@ -61,7 +62,7 @@ def test_derivatives_match_finite_differences_of_the_numba_model():
 
 
 def test_standard_errors_match_the_curvature_of_the_numba_model(toy_fit):
-    assessment, _ = build_assessment(hs.load_scenario(toy_fit))
+    assessment, _ = build_assessment(load_inputs(toy_fit))
     point = assessment.model.parameters.working(toy_fit.estimate.values)
 
     def slope(at):

@@ -7,6 +7,7 @@ from toy import COD
 import hakesim as hs
 from hakesim.estimation.assessment import build_assessment
 from hakesim.scenario.factors import combinations
+from hakesim.scenario.loading import load_inputs
 
 IDLE = {"parameters.idle": {"value": 1, "estimate": True}}
 FACTORS = {
@@ -61,9 +62,9 @@ def test_models_of_different_structure_and_years_share_one_result(toy_fit):
 
 def test_the_shipped_set_splits_early_catches_by_the_formula(reference):
     def catches(scenario):
-        return build_assessment(scenario)[0].model.removals.catch
+        return build_assessment(load_inputs(scenario))[0].model.removals.catch
 
-    found = {c.scenario.name: c.scenario for c in combinations(hs.load_scenario("reference-set"))}
+    found = {c.scenario.name: c.scenario for c in combinations(load_inputs("reference-set"))}
     table, late = catches(reference), catches(found["ricker/high_m/1965"])
     assert len(found) == 27
     np.testing.assert_allclose(catches(found["ricker/low_m/1958"]), table, atol=0.15)

@@ -5,11 +5,14 @@ from toy import COD
 
 import hakesim as hs
 from hakesim.scenario.copies import write_new_folder
-from hakesim.scenario.scenario import scenario_texts
+from hakesim.scenario.inputs import scenario_texts
+from hakesim.scenario.loading import load_inputs
 
 
 def test_a_seed_gives_the_same_tables():
-    first, again, other = (scenario_texts(toy.sampled(seed=seed)) for seed in (1, 1, 2))
+    first, again, other = (
+        scenario_texts(load_inputs(toy.sampled(seed=seed))) for seed in (1, 1, 2)
+    )
     assert first == again
     assert {name for name in first if first[name] == other[name]} == {
         "scenario.toml",
@@ -19,7 +22,7 @@ def test_a_seed_gives_the_same_tables():
 
 
 def test_simulated_tables_stay_labelled_under_any_scenario(tmp_path):
-    write_new_folder(tmp_path / "tables", scenario_texts(toy.sampled()))
+    write_new_folder(tmp_path / "tables", scenario_texts(load_inputs(toy.sampled())))
     claimed_real = toy.scenario({"data.simulated": False})
     assert not claimed_real.simulated
     with pytest.warns(UserWarning, match="not read"):

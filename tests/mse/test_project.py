@@ -5,7 +5,7 @@ import xarray as xr
 from scipy.stats import truncnorm
 
 import hakesim as hs
-from hakesim.mse.randomness import Draws, TruncatedNormal
+from hakesim.mse.operating_model.randomness import Draws, TruncatedNormal
 
 
 def steady(seen):

@@ -12,7 +12,7 @@ import xarray as xr
 from distributed import Client
 
 import hakesim as hs
-from hakesim.io.growing_store import GrowingStore
+from hakesim.io.stores.growing_store import GrowingStore
 from hakesim.mse.fingerprint import fingerprint
 
 SIZE = {"replicates": 12, "chunk_size": 2, "years": 3}

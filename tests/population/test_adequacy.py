@@ -8,13 +8,14 @@ from toy import COD
 
 import hakesim as hs
 from hakesim.population.adequacy import truncation_notes
-from hakesim.report.tables import mass
+from hakesim.report.tables.fits import mass
+from hakesim.scenario.loading import load_inputs
 
 OLD = {"model.max_age": 30}
 
 
 def notes(changes):
-    scenario = toy.scenario(changes)
+    scenario = load_inputs(toy.scenario(changes))
     return truncation_notes(scenario, toy.evaluate(scenario)[0].start)
 
 

@@ -8,9 +8,9 @@ from toy import COD
 
 import hakesim as hs
 from hakesim.population.history import recruit
-from hakesim.population.recruitment import StockRecruit
-from hakesim.population.reference_points import maximum_yield, recent_fishery
-from hakesim.population.step_numba import advance
+from hakesim.population.processes.recruitment import StockRecruit
+from hakesim.population.reference_points.msy import maximum_yield, recent_fishery
+from hakesim.population.step.step_numba import advance
 
 RICKER = {
     f"{COD}.recruitment.form": "modified_ricker",

@@ -6,7 +6,7 @@ import toy
 from scipy.stats import lognorm
 
 import hakesim as hs
-from hakesim.population.reference_points import maximum_yield, recent_fishery
+from hakesim.population.reference_points.msy import maximum_yield, recent_fishery
 
 LENGTHS, AGES = np.arange(1.0, 106), np.arange(16)
 GROWTH = [  # capensis, male and female: L5, κ, t0, θ0, θ1, θ14, and mass at length

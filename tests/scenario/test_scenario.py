@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from toy import COD
 
 import hakesim as hs
+from hakesim.scenario.inputs import stored_inputs
+from hakesim.scenario.loading import load_inputs
 from hakesim.scenario.overview import data_notes
 from hakesim.scenario.parameter_graph import ParameterGraph
-from hakesim.scenario.scenario import stored_inputs
 
 
 def test_shipped_tables_match_their_published_totals(reference):
@@ -28,9 +29,9 @@ def test_extends_merges_removes_and_keeps_the_parents_tables(tmp_path):
         "[species.cod.mortality]\nold = { estimate = true, bounds = [0.1, 0.6] }\n"
     )
     child = hs.load_scenario(tmp_path / "child.toml")
-    mortality = child._settings.species["cod"].mortality
+    mortality = load_inputs(child).settings.species["cod"].mortality
     assert (mortality.old.value, mortality.old.estimate, mortality.young.value) == (0.3, True, 0.5)
-    assert not child._settings.procedures
+    assert not load_inputs(child).settings.procedures
     assert len(child.tables["catch"]) == 75
 
 
@@ -134,7 +135,7 @@ def test_a_data_folder_replaces_tables_of_the_same_name(tmp_path):
 @given(st.floats(0.1, 9), st.floats(0.1, 9))
 def test_formulas_follow_ordinary_arithmetic(a, b):
     formula = "-parameters.a + 2e1 * (parameters.b - 3) / parameters.a"
-    settings = toy.scenario({"parameters": {"a": a, "b": b, "c": formula}})._settings
+    settings = load_inputs(toy.scenario({"parameters": {"a": a, "b": b, "c": formula}})).settings
     graph = ParameterGraph(settings, [])
     assert graph.nodes[graph.node("parameters.c")].value == -a + 20 * (b - 3) / a
 
@@ -160,8 +161,8 @@ def test_a_misnamed_table_and_a_shadowed_folder_do_not_pass_unseen(tmp_path, mon
 
 def test_numpy_values_and_ignored_rows_survive_storage():
     scenario = toy.scenario({"model.last_year": np.int64(2012), "data.ignore_later_years": True})
-    stored = hs.load_scenario(stored_inputs(scenario))
-    assert data_notes(stored) == data_notes(scenario) != []
+    stored = hs.load_scenario(stored_inputs(load_inputs(scenario)))
+    assert data_notes(load_inputs(stored)) == data_notes(load_inputs(scenario)) != []
     assert stored.tables["catch"].year.max() == 2012
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import hakesim as hs
-from hakesim.io.results import FORMAT
+from hakesim.io.stores.results import FORMAT
 
 CLASSES = range(5, 50, 9)
 MANAGED = {

@@ -10,7 +10,7 @@ import xarray as xr
 from stored.samples import samples
 
 import hakesim as hs
-from hakesim.io.results import FORMAT
+from hakesim.io.stores.results import FORMAT
 
 ARCHIVES = sorted(Path(__file__).parent.glob("format-*.tar.xz"))
 

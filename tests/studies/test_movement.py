@@ -10,7 +10,8 @@ import tomlkit
 import hakesim as hs
 from hakesim.parallel import run_tasks
 from hakesim.scenario.files import read_document, shipped_scenarios
-from hakesim.scenario.scenario import stored_inputs
+from hakesim.scenario.inputs import stored_inputs
+from hakesim.scenario.loading import load_inputs
 
 pytestmark = pytest.mark.slow
 HAULS = Path(__file__).parents[3] / "shared" / "data" / "paired-hauls"
@@ -70,7 +71,9 @@ def test_real_hauls_put_paradoxus_deeper_with_age_and_below_capensis():
     survey, lengths = haul_tables(base)
     # The hauls have a selectivity of their own, and say nothing of the others' or of growth.
     waiting = [
-        name for name, spec in base._settings.all_parameters().items() if spec.estimate == "lengths"
+        name
+        for name, spec in load_inputs(base).settings.all_parameters().items()
+        if spec.estimate == "lengths"
     ]
     changes = vague_priors() | {f"{name}.estimate": False for name in waiting}
     selectivity = DOCUMENT["surveys"]["west_summer"]["selectivity"]
@@ -131,7 +134,7 @@ def free_matrices():
 
 def areas_as_fleets(simulated, folder):
     """One region, with a dome-shaped selectivity of its own for each coast's fleets and surveys."""
-    document = tomlkit.parse(tomlkit.dumps(simulated._document)).unwrap()
+    document = tomlkit.parse(tomlkit.dumps(load_inputs(simulated).document)).unwrap()
     for key in ("geography", "procedures", "projection", "simulation"):
         del document[key]
     document["model"] = {
@@ -181,7 +184,7 @@ def test_shares_are_recovered_and_compared_with_areas_as_fleets(spatial_fit, tmp
         ],
     }
     coastal = spatial_fit.assign(
-        inputs=stored_inputs(hs.load_scenario(spatial_fit, changes=by_coast)).inputs
+        inputs=stored_inputs(load_inputs(spatial_fit, changes=by_coast)).inputs
     )
 
     def one(seed):

@@ -11,9 +11,10 @@ import pytest
 import hakesim as hs
 from hakesim.estimation.assessment import build_assessment
 from hakesim.estimation.diagnostics.jitter import jittered
+from hakesim.estimation.optimisation.best_fit import solve
 from hakesim.estimation.result import fit_result
-from hakesim.estimation.solver import solve
 from hakesim.parallel import run_tasks
+from hakesim.scenario.loading import load_inputs
 
 pytestmark = pytest.mark.slow
 SETS = 30
@@ -22,7 +23,7 @@ SETS = 30
 def recover(source, seed):
     """Fit one simulated set, from starting values that are not the true growth and selectivity."""
     scenario, truth = hs.simulate(source, seed=seed)
-    assessment, _ = build_assessment(scenario)
+    assessment, _ = build_assessment(load_inputs(scenario))
     start = jittered(assessment, np.random.default_rng(seed), spread=0.05)
     fit = fit_result(scenario, solve(assessment, start))
     last, true = fit.isel(year=-1), truth.spawning_biomass.isel(year=-1)

@@ -11,8 +11,8 @@ from hakesim.estimation.diagnostics.jitter import jitter_study
 from hakesim.estimation.diagnostics.profile import Profiles, default_profiles, profile_study
 from hakesim.estimation.diagnostics.retrospective import retrospective_study
 from hakesim.estimation.diagnostics.self_test import self_test_study
-from hakesim.estimation.verdicts import warn_of_failures
-from hakesim.io.results import require_result, with_variables
+from hakesim.estimation.verdicts.checks import warn_of_failures
+from hakesim.io.stores.results import require_result, with_variables
 from hakesim.parallel import Progress, run_tasks
 
 
@@ -66,7 +66,7 @@ def diagnose(
     tasks = [task for study in studies for task in study.tasks]
     results = iter(run_tasks(operator.call, tasks, "Diagnosing", workers, progress))
     parts = [study.gather([next(results) for _ in study.tasks]) for study in studies]
-    found, settings = fitted.assessment.evaluate(fitted.point[None]), fitted.scenario._settings
+    found, settings = fitted.assessment.evaluate(fitted.point[None]), fitted.scenario.settings
     data = fitted.assessment.data.items()
     residuals = merged(each.residuals(found.fits[n], settings, streams[2]) for n, each in data)
     for part in [*parts, residuals.drop_vars(list(residuals.coords))]:

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from hakesim.estimation.assessment import Assessment
-from hakesim.estimation.diagnostics.study import Refit, Study, evaluate_all, refit
-from hakesim.io.results import coordinates, variable
+from hakesim.estimation.diagnostics.refits import Refit, Study, evaluate_all, refit
+from hakesim.io.stores.results import coordinates, variable
 
 SPREAD = 0.3
 

@@ -10,9 +10,9 @@ import xarray as xr
 
 from hakesim.errors import InputError, choices
 from hakesim.estimation.assessment import Assessment, Fitted, build_assessment
-from hakesim.estimation.diagnostics.study import Study, refit
-from hakesim.io.results import coordinates, variable
-from hakesim.scenario.scenario import load_scenario
+from hakesim.estimation.diagnostics.refits import Study, refit
+from hakesim.io.stores.results import coordinates, variable
+from hakesim.scenario.loading import load_inputs
 
 Profiles = Sequence[str] | Mapping[str, Sequence[float] | None]
 _GRID = np.linspace(-2.5, 2.5, 9)  # in standard errors
@@ -54,7 +54,7 @@ def _held(fitted: Fitted, name: str, value: float) -> tuple[Assessment, Assessme
         at = parameters.working(np.where(held, value, parameters.natural(fitted.point)))
         lower, upper = (np.where(held, at, bound) for bound in (assessment.lower, assessment.upper))
         return replace(assessment, lower=lower, upper=upper), assessment
-    changed, _ = build_assessment(load_scenario(fitted.scenario, changes={f"{name}.value": value}))
+    changed, _ = build_assessment(load_inputs(fitted.scenario, changes={f"{name}.value": value}))
     changed = changed.with_data(lambda data: data.with_weights_of(fitted.weights))
     return changed, changed
 
@@ -97,7 +97,7 @@ def _centre_and_grid(fit: xr.Dataset, fitted: Fitted, name: str) -> tuple[float,
     if spec.value is None:
         raise InputError(f"profiles: '{name}' is a formula. Profile a parameter that it names.")
     if name not in assessment.model.parameters.names:
-        if any(name in fitted.graph.behind(sd) for sd in fitted.scenario._settings.process_sds()):
+        if any(name in fitted.graph.behind(sd) for sd in fitted.scenario.settings.process_sds()):
             raise InputError(
                 f"profiles: fits with different fixed values of '{name}' cannot be compared. "
                 "Estimate it, with integrate = true, and profile that fit."

@@ -8,10 +8,10 @@ import xarray as xr
 
 from hakesim.errors import InputError
 from hakesim.estimation.assessment import Assessment, Fitted
-from hakesim.estimation.diagnostics.study import Refit, Study, refit
-from hakesim.io.results import coordinates, variable
-from hakesim.population.recruitment import residual_schedule
-from hakesim.scenario.settings import Settings
+from hakesim.estimation.diagnostics.refits import Refit, Study, refit
+from hakesim.io.stores.results import coordinates, variable
+from hakesim.population.processes.recruitment import residual_schedule
+from hakesim.scenario.schema.settings import Settings
 
 
 def peeled(assessment: Assessment, settings: Settings, years: int) -> Assessment:
@@ -57,7 +57,7 @@ def hindcast_mase(observed: np.ndarray, predicted: np.ndarray) -> np.ndarray:
 
 
 def retrospective_study(fitted: Fitted, peels: int) -> Study:
-    assessment, settings = fitted.assessment, fitted.scenario._settings
+    assessment, settings = fitted.assessment, fitted.scenario.settings
     if peels > len(settings.model.years) - 2:
         raise InputError(f"peels: {peels} would leave less than two years. Use fewer.")
     shortened = [peeled(assessment, settings, years) for years in range(1, peels + 1)]

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from hakesim.estimation.assessment import Assessment, Fitted
-from hakesim.estimation.diagnostics.study import Study
-from hakesim.estimation.objective import Objective
-from hakesim.estimation.solver import solve
-from hakesim.estimation.uncertainty import delta_sd, invert_hessian
-from hakesim.io.results import coordinates, variable
+from hakesim.estimation.diagnostics.refits import Study
+from hakesim.estimation.optimisation.best_fit import solve
+from hakesim.estimation.optimisation.objective import Objective
+from hakesim.estimation.uncertainty.covariance import delta_sd, invert_hessian
+from hakesim.io.stores.results import coordinates, variable
 
 
 def _recover(simulated: Assessment, start: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:

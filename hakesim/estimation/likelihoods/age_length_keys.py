@@ -12,17 +12,17 @@ from scipy.special import ndtr
 
 from hakesim.estimation.likelihoods.compositions import sample_of
 from hakesim.estimation.likelihoods.observations import FLOOR, Observations, Rows, sampled_years
-from hakesim.io.results import variable
+from hakesim.io.stores.results import variable
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
 from hakesim.population.observation import Samples, locate, numbers_met
 from hakesim.scenario.classes import classes_for
-from hakesim.scenario.design import Ageing
+from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ParameterGraph
-from hakesim.scenario.sample_tables import SAMPLE
-from hakesim.scenario.scenario import Scenario
-from hakesim.scenario.settings import Settings
+from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.schema.simulation import Ageing
+from hakesim.scenario.tables.samples import SAMPLE
 
 KIND = "age_length_keys"
 _GROUP = ["species", "reader", "source", "year", "region", "sex", "gear", "length"]
@@ -30,7 +30,7 @@ _GROUP = ["species", "reader", "source", "year", "region", "sex", "gear", "lengt
 
 class KeyFit(NamedTuple):
     predicted: Array  # ..., group, age read: shares
-    nll: Array  # ..., s
+    nll: Array  # ..., species
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class AgeLengthKeys(Observations):
     samples: Samples
     sample: np.ndarray  # group: position in `samples`
     length_class: np.ndarray  # group
-    sexes: np.ndarray  # group, g
+    sexes: np.ndarray  # group, sex
     classes: np.ndarray  # which class each of the model's lengths is in
     ageing_error: Array  # matrix, true age, age read
     ends: tuple[int, ...]  # where each matrix's groups start and end
@@ -48,9 +48,11 @@ class AgeLengthKeys(Observations):
     weight: Array
 
     @classmethod
-    def collect(cls, scenario: Scenario, model: Model, graph: ParameterGraph) -> dict[str, Self]:
-        settings = scenario._settings
-        if KIND not in scenario._tables or not settings.age_length_keys:
+    def collect(
+        cls, scenario: ScenarioInputs, model: Model, graph: ParameterGraph
+    ) -> dict[str, Self]:
+        settings = scenario.settings
+        if KIND not in scenario.tables or not settings.age_length_keys:
             return {}
         classes, (groups, observed) = classes_for(KIND, settings), key_groups(scenario)
         sample, looks = (
@@ -133,7 +135,7 @@ class AgeLengthKeys(Observations):
         return xr.Dataset()
 
     @classmethod
-    def planned_rows(cls, scenario: Scenario, wanted: Collection[str]) -> dict[str, Rows]:
+    def planned_rows(cls, scenario: ScenarioInputs, wanted: Collection[str]) -> dict[str, Rows]:
         rows = {KIND: _planned(scenario), "ageing_error": _planned_errors(scenario)}
         return rows if KIND in wanted else {}
 
@@ -144,20 +146,20 @@ class AgeLengthKeys(Observations):
         counts = rng.multinomial(np.ceil(self.observed.sum(-1)).astype(int), shares)
         return replace(self, observed=counts.astype(float))
 
-    def tables(self, scenario: Scenario) -> dict[str, pd.DataFrame]:
+    def tables(self, scenario: ScenarioInputs) -> dict[str, pd.DataFrame]:
         group, age = np.nonzero(self.observed)
         counts = self.observed[group, age].astype(int)
         return {KIND: key_groups(scenario)[0].iloc[group].assign(age=age, count=counts)}
 
 
-def key_groups(scenario: Scenario) -> tuple[pd.DataFrame, np.ndarray]:
+def key_groups(scenario: ScenarioInputs) -> tuple[pd.DataFrame, np.ndarray]:
     """One row for each group with fish in it, and their counts by age read."""
-    settings = scenario._settings
+    settings = scenario.settings
     assert settings.age_length_keys
     oldest = min(
         settings.age_length_keys.plus_age or settings.model.max_age, settings.model.max_age
     )
-    classes, rows = classes_for(KIND, settings), scenario._tables[KIND].rows
+    classes, rows = classes_for(KIND, settings), scenario.tables[KIND].rows
     rows = rows[rows["count"] > 0]
     rows = rows.assign(length=classes.labels[classes.of(rows.length)], age=rows.age.clip(0, oldest))
     counts = rows.pivot_table("count", _GROUP, "age", "sum", fill_value=0)
@@ -165,12 +167,12 @@ def key_groups(scenario: Scenario) -> tuple[pd.DataFrame, np.ndarray]:
     return counts.index.to_frame(index=False), counts.to_numpy(float)
 
 
-def _matrix(scenario: Scenario, species: str, reader: str, read_ages: int) -> np.ndarray:
+def _matrix(scenario: ScenarioInputs, species: str, reader: str, read_ages: int) -> np.ndarray:
     """The probability of each age being read (columns) for each true age (rows)."""
-    ages = np.arange(scenario._settings.model.max_age + 1)
+    ages = np.arange(scenario.settings.model.max_age + 1)
     rows = pd.DataFrame({"true_age": ages, "read_age": ages, "probability": 1.0})
     if reader:
-        rows = scenario._tables["ageing_error"].rows
+        rows = scenario.tables["ageing_error"].rows
         rows = rows[(rows.reader == reader) & rows.true_age.isin(ages)]
         rows = rows[rows.species == (species if (rows.species == species).any() else "")]
     matrix = np.zeros((len(ages), read_ages))
@@ -178,8 +180,8 @@ def _matrix(scenario: Scenario, species: str, reader: str, read_ages: int) -> np
     return np.asarray(matrix / matrix.sum(1, keepdims=True))
 
 
-def _planned(scenario: Scenario) -> Rows:
-    settings = scenario._settings
+def _planned(scenario: ScenarioInputs) -> Rows:
+    settings = scenario.settings
     labels = classes_for(KIND, settings).labels
     middle = tuple(np.quantile(labels, [0.15, 0.7]))
     default = [Ageing(source=s, lengths=middle) for s in settings.surveys or settings.fleets]
@@ -201,9 +203,9 @@ def _planned(scenario: Scenario) -> Rows:
                 }
 
 
-def _planned_errors(scenario: Scenario) -> Rows:
-    ages = np.arange(scenario._settings.model.max_age + 1)
-    for (name, reader), age in product(scenario._settings.simulation.readers.items(), ages):
+def _planned_errors(scenario: ScenarioInputs) -> Rows:
+    ages = np.arange(scenario.settings.model.max_age + 1)
+    for (name, reader), age in product(scenario.settings.simulation.readers.items(), ages):
         below = ndtr((ages[:-1] + 0.5 - age) / max(reader.cv * age, 1e-9))
         for read, probability in enumerate(np.diff([0, *below, 1]).round(8)):
             if probability:

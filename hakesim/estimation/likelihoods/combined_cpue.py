@@ -10,10 +10,10 @@ from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
 from hakesim.population.observation import Sample, Samples, locate, selected_biomass
+from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ParameterGraph
-from hakesim.scenario.scenario import Scenario
-from hakesim.scenario.series_tables import owners
-from hakesim.scenario.settings import Settings
+from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.tables.series import owners
 
 _PARAMETERS = ("q_shallow_zone", "q_mixed_zone", "q_deep_species", "mixed_share")
 
@@ -21,9 +21,9 @@ _PARAMETERS = ("q_shallow_zone", "q_mixed_zone", "q_deep_species", "mixed_share"
 @dataclass(frozen=True)
 class CombinedCpue:
     deep: Samples
-    catch: Array  # (shallow species, deep species), i
+    catch: Array  # (shallow species, deep species), observation
     parameters: np.ndarray  # nodes: q1, q2, qP, γ
-    q_ratio: np.ndarray  # nodes, i
+    q_ratio: np.ndarray  # nodes, observation
 
     def predict(self, shallow_biomass: Array, history: Year, rates: Rates) -> Array:
         """Total catch over the total effort that the two species' catches imply.
@@ -61,8 +61,8 @@ def collect_combined(
     )
 
 
-def planned_combined(scenario: Scenario) -> Rows:
-    spans = scenario._settings.simulation.combined_cpue
-    for fleet, labels in owners("combined_cpue", scenario._settings).items():
+def planned_combined(scenario: ScenarioInputs) -> Rows:
+    spans = scenario.settings.simulation.combined_cpue
+    for fleet, labels in owners("combined_cpue", scenario.settings).items():
         for year in sampled_years(scenario, fleet, "", spans.get(fleet)):
             yield {"year": year, **labels, "cpue": 1.0}

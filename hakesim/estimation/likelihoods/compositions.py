@@ -20,24 +20,24 @@ from hakesim.estimation.likelihoods.observations import (
     sampled_years,
 )
 from hakesim.estimation.likelihoods.residual_statistics import RUNS_TEST, one_step_ahead, runs_test
-from hakesim.io.results import coordinates, variable
+from hakesim.io.stores.results import coordinates, variable
 from hakesim.population.arrays import Array, namespace, special
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
 from hakesim.population.observation import Sample, Samples, caught_at_age, caught_at_length, locate
 from hakesim.scenario.classes import classes_for
-from hakesim.scenario.design import Sampling
+from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ONE, ParameterGraph
-from hakesim.scenario.sample_tables import JUVENILE, SAMPLE, amount
-from hakesim.scenario.scenario import Scenario
-from hakesim.scenario.settings import Settings
+from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.schema.simulation import Sampling
+from hakesim.scenario.tables.samples import JUVENILE, SAMPLE, amount
 
 UNSEXED = "unsexed"
 _TABLES = ("lengths", "ages")
 
 
 class CompositionFit(NamedTuple):
-    predicted: Array  # ..., sample, g, class
+    predicted: Array  # ..., sample, sex, class
     theta: Array  # ..., sample: the Dirichlet-multinomial's θ
     nll: Array  # ..., series
 
@@ -49,7 +49,7 @@ class Compositions(Observations):
     kind: str  # "lengths" or "ages"
     member: np.ndarray  # sample: its series
     samples: Samples  # one for each species in each sample
-    parts: np.ndarray  # sample, s: positions in `samples`, or -1
+    parts: np.ndarray  # sample, species: positions in `samples`, or -1
     classes: np.ndarray  # which class each of the model's lengths or ages is in
     labels: Array  # class
     ends: np.ndarray  # sample, (minus group, plus group)
@@ -57,13 +57,15 @@ class Compositions(Observations):
     likelihood: np.ndarray  # sample: names
     francis: np.ndarray  # series
     theta: np.ndarray  # nodes, sample
-    observed: Array  # sample, g, class
+    observed: Array  # sample, sex, class
     sample_size: Array  # sample; 0 if unknown
     weight: Array  # series
 
     @classmethod
-    def collect(cls, scenario: Scenario, model: Model, graph: ParameterGraph) -> dict[str, Any]:
-        return {k: _collect(k, scenario, model, graph) for k in _TABLES if k in scenario._tables}
+    def collect(
+        cls, scenario: ScenarioInputs, model: Model, graph: ParameterGraph
+    ) -> dict[str, Any]:
+        return {k: _collect(k, scenario, model, graph) for k in _TABLES if k in scenario.tables}
 
     @property
     def size(self) -> str:
@@ -71,7 +73,7 @@ class Compositions(Observations):
 
     @property
     def cells(self) -> np.ndarray:
-        """Which cells (sample, g, class) exist."""
+        """Which cells (sample, sex, class) exist."""
         return np.asarray(self.pooled(np.ones(self.observed.shape)) > 0)
 
     def pooled(self, amounts: Array) -> Array:
@@ -251,7 +253,7 @@ class Compositions(Observations):
         )
 
     @classmethod
-    def planned_rows(cls, scenario: Scenario, wanted: Collection[str]) -> dict[str, Rows]:
+    def planned_rows(cls, scenario: ScenarioInputs, wanted: Collection[str]) -> dict[str, Rows]:
         return {kind: _planned(kind, scenario) for kind in _TABLES if kind in wanted}
 
     def redrawn(
@@ -277,11 +279,11 @@ class Compositions(Observations):
             observed[number][cells] = rng.multinomial(size, shares) / size
         return replace(self, observed=observed)
 
-    def tables(self, scenario: Scenario) -> dict[str, pd.DataFrame]:
+    def tables(self, scenario: ScenarioInputs) -> dict[str, pd.DataFrame]:
         number, sex, place = np.nonzero(self.cells)
         samples, has_sizes = sample_rows(self.kind, scenario).iloc[number], self.sample_size.all()
         amounts = self.observed[number, sex, place] * (self.sample_size[number] if has_sizes else 1)
-        names = np.array(scenario._settings.model.sexes)[sex]
+        names = np.array(scenario.settings.model.sexes)[sex]
         table = samples[["year", "source", "species", "region", "gear"]].assign(
             sex=np.where(samples.sexed, np.where(self.unsexed[number, place], JUVENILE, names), ""),
             **{
@@ -297,9 +299,9 @@ def sample_of(row: Any, species: str, settings: Settings) -> Sample:
     return Sample(kind, row.source, species, row.year, row.gear, row.region)
 
 
-def sample_rows(kind: str, scenario: Scenario) -> pd.DataFrame:
+def sample_rows(kind: str, scenario: ScenarioInputs) -> pd.DataFrame:
     """One row for each sample with fish in it, in the order that `Compositions` holds them."""
-    rows = scenario._tables[kind].rows
+    rows = scenario.tables[kind].rows
     stated = rows.sample_size if "sample_size" in rows else np.nan
     found = (
         rows.assign(total=amount(rows), sexed=rows.sex != "", size=stated)
@@ -318,8 +320,10 @@ def sample_rows(kind: str, scenario: Scenario) -> pd.DataFrame:
     return found[found.total > 0].sort_values(["series", "year"]).reset_index(drop=True)
 
 
-def _collect(kind: str, scenario: Scenario, model: Model, graph: ParameterGraph) -> Compositions:
-    settings, options = scenario._settings, getattr(scenario._settings, kind)
+def _collect(
+    kind: str, scenario: ScenarioInputs, model: Model, graph: ParameterGraph
+) -> Compositions:
+    settings, options = scenario.settings, getattr(scenario.settings, kind)
     classes, found = classes_for(kind, settings), sample_rows(kind, scenario)
     member, series = pd.factorize(found.series)
 
@@ -341,7 +345,7 @@ def _collect(kind: str, scenario: Scenario, model: Model, graph: ParameterGraph)
     for position, (number, place, _) in enumerate(looks):
         parts[number, place] = position
 
-    rows = scenario._tables[kind].rows.merge(found[SAMPLE].reset_index(names="number"))
+    rows = scenario.tables[kind].rows.merge(found[SAMPLE].reset_index(names="number"))
     sex = rows.sex.map(
         {name: g for g, name in enumerate(settings.model.sexes)} | {"": 0, JUVENILE: 0}
     )
@@ -374,8 +378,8 @@ def _collect(kind: str, scenario: Scenario, model: Model, graph: ParameterGraph)
     return replace(data, observed=data.pooled(counted) / found.total.to_numpy()[:, None, None])
 
 
-def _planned(kind: str, scenario: Scenario) -> Rows:
-    settings = scenario._settings
+def _planned(kind: str, scenario: ScenarioInputs) -> Rows:
+    settings = scenario.settings
     sources = [*settings.fleets, *settings.surveys]
     for plan in getattr(settings.simulation, kind) or [Sampling(source=s) for s in sources]:
         for species in settings.source(plan.source).selectivity if plan.by_species else [""]:

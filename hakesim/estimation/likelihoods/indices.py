@@ -16,23 +16,23 @@ from hakesim.estimation.likelihoods.combined_cpue import (
 )
 from hakesim.estimation.likelihoods.observations import Observations, Rows, sampled_places
 from hakesim.estimation.likelihoods.residual_statistics import RUNS_TEST, runs_test
-from hakesim.io.results import coordinates, variable
+from hakesim.io.stores.results import coordinates, variable
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
 from hakesim.population.observation import Sample, Samples, Series, locate, selected_biomass
+from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ONE, ZERO, ParameterGraph
-from hakesim.scenario.scenario import Scenario
-from hakesim.scenario.series_tables import MEASURES, owner_column, owners
-from hakesim.scenario.settings import Settings
+from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.tables.series import MEASURES, owner_column, owners
 
 _TABLES = ("cpue", "survey", "combined_cpue")
 
 
 class IndexFit(NamedTuple):
     log_catchability: Array  # ..., series
-    log_predicted: Array  # ..., i
-    sd: Array  # ..., i
+    log_predicted: Array  # ..., observation
+    sd: Array  # ..., observation
     nll: Array  # ..., series
 
 
@@ -41,18 +41,20 @@ class Indices(Observations):
     """All index observations, in order of series and then year. Combined CPUE comes last."""
 
     series: tuple[Series, ...]
-    member: np.ndarray  # i: which series
+    member: np.ndarray  # observation: which series
     samples: Samples
     log_observed: Array
     sampling_variance: Array  # CV², zero for CPUE
     minimum_sd: Array  # series
-    gear_ratio: np.ndarray  # nodes, i
-    additional_variance: np.ndarray  # nodes, i
+    gear_ratio: np.ndarray  # nodes, observation
+    additional_variance: np.ndarray  # nodes, observation
     combined: CombinedCpue | None
 
     @classmethod
-    def collect(cls, scenario: Scenario, model: Model, graph: ParameterGraph) -> dict[str, Self]:
-        settings, found = scenario._settings, dict(series_rows(scenario))
+    def collect(
+        cls, scenario: ScenarioInputs, model: Model, graph: ParameterGraph
+    ) -> dict[str, Self]:
+        settings, found = scenario.settings, dict(series_rows(scenario))
         pair = settings.combined_cpue
         samples, records, minimum_sd = [], [], []
         for number, ((kind, source, species, place), rows) in enumerate(found.items()):
@@ -156,9 +158,9 @@ class Indices(Observations):
         )
 
     @classmethod
-    def planned_rows(cls, scenario: Scenario, wanted: Collection[str]) -> dict[str, Rows]:
+    def planned_rows(cls, scenario: ScenarioInputs, wanted: Collection[str]) -> dict[str, Rows]:
         rows = {"combined_cpue": planned_combined(scenario)} if "combined_cpue" in wanted else {}
-        is_by_region = scenario._settings.simulation.survey_by_region
+        is_by_region = scenario.settings.simulation.survey_by_region
         return rows | ({"survey": _surveys_by_region(scenario)} if is_by_region else {})
 
     def redrawn(
@@ -175,22 +177,22 @@ class Indices(Observations):
             self, log_observed=truth.log_predicted[0] + sd * rng.standard_normal(len(sd))
         )
 
-    def tables(self, scenario: Scenario) -> dict[str, pd.DataFrame]:
+    def tables(self, scenario: ScenarioInputs) -> dict[str, pd.DataFrame]:
         parts: dict[str, list[pd.DataFrame]] = {}
         for number, (key, rows) in enumerate(series_rows(scenario)):
             values = np.exp(self.log_observed[self.member == number])
             rows = rows.assign(se=rows.se / rows.biomass * values) if key.kind == "survey" else rows
             parts.setdefault(key.kind, []).append(rows.assign(**{MEASURES[key.kind]: values}))
         return {
-            k: pd.concat(x).rename(columns=scenario._tables[k].headers) for k, x in parts.items()
+            k: pd.concat(x).rename(columns=scenario.tables[k].headers) for k, x in parts.items()
         }
 
 
-def series_rows(scenario: Scenario) -> Iterator[tuple[Series, pd.DataFrame]]:
+def series_rows(scenario: ScenarioInputs) -> Iterator[tuple[Series, pd.DataFrame]]:
     """Each series with its rows, in the order that `Indices` holds them."""
-    settings = scenario._settings
-    for kind in (kind for kind in _TABLES if kind in scenario._tables):
-        rows = scenario._tables[kind].rows.sort_values("year")
+    settings = scenario.settings
+    for kind in (kind for kind in _TABLES if kind in scenario.tables):
+        rows = scenario.tables[kind].rows.sort_values("year")
         labels = rows.assign(species=rows.get("species", ""), region=rows.get("region", ""))
         places = labels.groupby([owner_column(kind), "species", "region"]).indices
         for species in settings.species if "species" in rows else [""]:
@@ -209,10 +211,10 @@ def _minimum_sd(kind: str, source: str, settings: Settings) -> float:
     return cpue.minimum_sd if cpue else 1.0
 
 
-def _surveys_by_region(scenario: Scenario) -> Rows:
+def _surveys_by_region(scenario: ScenarioInputs) -> Rows:
     """Each region's CV is the whole survey's times the root of their number."""
-    chosen = scenario._settings.simulation.survey_by_region
-    for row in scenario.tables["survey"].to_dict("records"):
+    chosen = scenario.settings.simulation.survey_by_region
+    for row in scenario.frames["survey"].to_dict("records"):
         if row["survey"] not in chosen or row.get("region"):
             yield row
             continue

@@ -13,10 +13,10 @@ import xarray as xr
 from hakesim.population.arrays import Array
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
+from hakesim.scenario.checks.spatial import occupied_regions
+from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ParameterGraph
-from hakesim.scenario.scenario import Scenario
-from hakesim.scenario.settings import Settings
-from hakesim.scenario.spatial_checks import occupied_regions
+from hakesim.scenario.schema.settings import Settings
 
 # Added to predicted proportions, so that a fish in an unexpected class has a finite cost.
 FLOOR = 1e-10
@@ -36,7 +36,9 @@ class Observations(ABC):
 
     @classmethod
     @abstractmethod
-    def collect(cls, scenario: Scenario, model: Model, graph: ParameterGraph) -> dict[str, Self]:
+    def collect(
+        cls, scenario: ScenarioInputs, model: Model, graph: ParameterGraph
+    ) -> dict[str, Self]:
         """The scenario's data of this kind, if any, by name."""
 
     @abstractmethod
@@ -53,7 +55,7 @@ class Observations(ABC):
 
     @classmethod
     @abstractmethod
-    def planned_rows(cls, scenario: Scenario, wanted: Collection[str]) -> dict[str, Rows]:
+    def planned_rows(cls, scenario: ScenarioInputs, wanted: Collection[str]) -> dict[str, Rows]:
         """Placeholders by table, wherever a simulation of the `wanted` tables samples."""
 
     @abstractmethod
@@ -63,7 +65,7 @@ class Observations(ABC):
         """Drawn anew about `truth`, as variable as in `fit`. `planned` tables have no real data."""
 
     @abstractmethod
-    def tables(self, scenario: Scenario) -> dict[str, pd.DataFrame]:
+    def tables(self, scenario: ScenarioInputs) -> dict[str, pd.DataFrame]:
         """These observations as the scenario's tables."""
 
     def before(self, end: int) -> Self:
@@ -84,10 +86,10 @@ class Observations(ABC):
         return self
 
 
-def sampled_years(scenario: Scenario, source: str, species: str, spans: Any) -> list[int]:
+def sampled_years(scenario: ScenarioInputs, source: str, species: str, spans: Any) -> list[int]:
     """The years in `spans`, or all, in which the source caught or surveyed the species."""
-    is_fleet = source in scenario._settings.fleets
-    rows = scenario._tables["catch" if is_fleet else "survey"].rows
+    is_fleet = source in scenario.settings.fleets
+    rows = scenario.tables["catch" if is_fleet else "survey"].rows
     rows = (
         rows[(rows.fleet == source) & (rows.catch > 0)] if is_fleet else rows[rows.survey == source]
     )
@@ -96,10 +98,10 @@ def sampled_years(scenario: Scenario, source: str, species: str, spans: Any) -> 
 
 
 def sampled_places(
-    scenario: Scenario, source: str, species: str, years: Iterable[int], by_region: bool
+    scenario: ScenarioInputs, source: str, species: str, years: Iterable[int], by_region: bool
 ) -> Iterator[tuple[int, str]]:
     """Each year with each region in which the source meets the species, or with no region."""
-    settings = scenario._settings
+    settings = scenario.settings
     names = [species] if species else settings.source(source).selectivity
     occupied = np.any(
         [occupied_regions(settings.species[name], settings) for name in names], axis=0

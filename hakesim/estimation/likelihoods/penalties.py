@@ -7,9 +7,9 @@ import numpy as np
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
-from hakesim.population.values import Values
+from hakesim.population.processes.parameters import Values
 from hakesim.scenario.parameter_graph import ParameterGraph
-from hakesim.scenario.settings import Settings
+from hakesim.scenario.schema.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,8 @@ class Priors:
     on_log: np.ndarray
     centre: Array
     sd: Array
-    log_depletion: Array  # y, s
-    depletion_precision: Array  # y, s: 1 / sd², or 0 where there is no prior
+    log_depletion: Array  # year, species
+    depletion_precision: Array  # year, species: 1 / sd², or 0 where there is no prior
 
     def nll(self, values: Values) -> Array:
         value = values[self.nodes]
@@ -91,7 +91,7 @@ class Penalties:
 
     weights: dict[str, Array]
     survey_q_limit: Array
-    catch_years: Array  # y: 1, or 0 after the end of a retrospective
+    catch_years: Array  # year: 1, or 0 after the end of a retrospective
 
     def components(
         self, model: Model, history: Year, rates: Rates, log_survey_q: Array

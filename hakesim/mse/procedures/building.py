@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from hakesim.errors import InputError, refuse, unknown, whole_number
-from hakesim.mse.decision import Procedure
-from hakesim.mse.procedures import index_rules, model_rules, pieces
-from hakesim.scenario import rules
-from hakesim.scenario.scenario import Scenario
-from hakesim.scenario.validation import parse_section
+from hakesim.mse.procedures import index_rules, model_rules
+from hakesim.mse.procedures import wrappers as wrappers
+from hakesim.mse.procedures.decision import Procedure
+from hakesim.scenario.inputs import ScenarioInputs
+from hakesim.scenario.schema import rules
+from hakesim.scenario.schema.validation import parse_section
 
 Terms = Mapping[str, Mapping[str, Any]]
 Procedures = Mapping[str, Procedure | str] | Sequence[str]
@@ -27,18 +28,18 @@ _RULES: dict[type, Any] = {
 def from_rule(rule: rules.AnyRule) -> Procedure:
     procedure: Procedure = _RULES[type(rule)](rule)
     if rule.interval:
-        procedure = pieces.MultiYear(procedure, rule.interval)
-    limits = {key: getattr(rule, key) for key in rules.Limits.model_fields}
+        procedure = wrappers.WithInterval(procedure, rule.interval)
+    limits = {key: getattr(rule, key) for key in rules.TacLimits.model_fields}
     if any(value is not None for value in limits.values()):
         procedure = with_limits(procedure, **limits)
     if rule.emergency:
-        procedure = pieces.WithEmergency(procedure, rule.emergency)
-    return pieces.Closed(procedure, rule.closed) if rule.closed else procedure
+        procedure = wrappers.WithEmergency(procedure, rule.emergency)
+    return wrappers.WithClosure(procedure, rule.closed) if rule.closed else procedure
 
 
-def chosen_procedures(given: Procedures | None, scenario: Scenario) -> dict[str, Procedure]:
+def chosen_procedures(given: Procedures | None, scenario: ScenarioInputs) -> dict[str, Procedure]:
     """Functions by name, from functions or from the names of a scenario's procedures."""
-    stated = scenario._settings.procedures
+    stated = scenario.settings.procedures
     if given is None or isinstance(given, list | tuple | str):
         names = list(stated) if given is None else [given] if isinstance(given, str) else given
         given = {getattr(each, "__name__", str(each)): each for each in names}
@@ -161,7 +162,7 @@ def perfect_fmsy(fraction: float = 1.0) -> Procedure:
 
 def by_country(procedures: Mapping[str, Procedure]) -> Procedure:
     """A procedure for each country, which sees only its own TACs, fleets and surveys."""
-    return pieces.ByCountry({name: _checked(each) for name, each in procedures.items()})
+    return wrappers.ByCountry({name: _checked(each) for name, each in procedures.items()})
 
 
 def with_limits(
@@ -174,13 +175,15 @@ def with_limits(
 ) -> Procedure:
     """`procedure`, within yearly changes (as fractions), and then a floor and a cap in kt."""
     given = {"max_increase": max_increase, "max_decrease": max_decrease, "floor": floor, "cap": cap}
-    return pieces.Limited(_checked(procedure), parse_section(rules.Limits, given, "with_limits"))
+    return wrappers.WithLimits(
+        _checked(procedure), parse_section(rules.TacLimits, given, "with_limits")
+    )
 
 
 def with_interval(procedure: Procedure, years: int, *, first_year: int | None = None) -> Procedure:
     """`procedure`, revising the TAC every so many years from `first_year` or the first managed."""
     interval = {"years": years, "first_year": first_year}
-    return pieces.MultiYear(
+    return wrappers.WithInterval(
         _checked(procedure), parse_section(rules.Interval, interval, "with_interval")
     )
 
@@ -200,7 +203,7 @@ def with_emergency(
     """
     given = {key: value for key, value in {**locals()}.items() if key != "procedure"}
     rule = parse_section(rules.Emergency, given, "with_emergency")
-    return pieces.WithEmergency(_checked(procedure), rule)
+    return wrappers.WithEmergency(_checked(procedure), rule)
 
 
 def with_closure(
@@ -212,7 +215,7 @@ def with_closure(
     share to the others.
     """
     closure = parse_section(rules.Closure, {"regions": regions, "fleets": fleets}, "with_closure")
-    return pieces.Closed(_checked(procedure), closure)
+    return wrappers.WithClosure(_checked(procedure), closure)
 
 
 def with_compositions(
@@ -230,4 +233,4 @@ def with_compositions(
     refuse("with_compositions", list(unknown("by", "kind", [by], ("length", "age"))))
     size = whole_number("sample_size", sample_size, 1)
     names = (sources,) if isinstance(sources, str) else tuple(sources)
-    return pieces.Sampling(_checked(procedure), names, by, size)
+    return wrappers.WithCompositions(_checked(procedure), names, by, size)

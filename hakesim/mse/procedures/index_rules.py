@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hakesim.errors import InputError
-from hakesim.mse import kernels
-from hakesim.mse.decision import BuiltIn, Decision
-from hakesim.mse.known import Known
-from hakesim.scenario import rules
+from hakesim.mse.procedures.decision import BuiltIn, Decision
+from hakesim.mse.procedures.manager_data import ManagerData
+from hakesim.population.rows import kernel
+from hakesim.scenario.schema import rules
 
 
 def indices_of(terms: Mapping[str, rules.Weights]) -> Iterator[tuple[str, str, str, float]]:
@@ -25,12 +25,25 @@ def mean_of_present(
 ) -> np.ndarray:
     rows = rows if isinstance(rows, np.ndarray) else np.array(np.broadcast_arrays(*rows))
     return np.asarray(
-        kernels.mean_of_present(rows, np.ones(len(rows)) if weights is None else np.array(weights))
+        _weighted_mean(rows, np.ones(len(rows)) if weights is None else np.array(weights))
     )
 
 
+@kernel
+def _weighted_mean(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted mean of the rows' values that are not NaN, or else NaN."""
+    total, used = np.zeros((2, rows.shape[1]))
+    for i in range(len(rows)):
+        each, weight = rows[i], weights[i]
+        for n in range(len(each)):
+            is_there = each[n] == each[n]
+            total[n] += weight * each[n] if is_there else 0.0
+            used[n] += weight if is_there else 0.0
+    return total / used
+
+
 def reference(
-    known: Known, years: tuple[int, int], name: str, species: str, source: str
+    known: ManagerData, years: tuple[int, int], name: str, species: str, source: str
 ) -> np.ndarray:
     """An index's mean in its reference years."""
     mean = mean_of_present(known.series(name, *years, species, source))
@@ -40,7 +53,7 @@ def reference(
 
 
 def level(
-    known: Known, rule: rules.Level, terms: Mapping[str, rules.Weights], working: dict
+    known: ManagerData, rule: rules.Level, terms: Mapping[str, rules.Weights], working: dict
 ) -> np.ndarray:
     """J: the weighted mean of the recent indices, each relative to its reference years."""
     levels, weights = [], []
@@ -56,7 +69,9 @@ def level(
     return found
 
 
-def or_last_tac(tac: np.ndarray, known: Known, working: dict, why: str = "no_data") -> Decision:
+def or_last_tac(
+    tac: np.ndarray, known: ManagerData, working: dict, why: str = "no_data"
+) -> Decision:
     is_missing = np.broadcast_to(np.isnan(tac), len(known))
     tac = np.where(is_missing, known.last_tac, tac)
     return Decision.whole(tac, known, bound={why: is_missing}, working=working)
@@ -73,7 +88,7 @@ def _level_in_words(rule: rules.Level) -> str:
 class IndexRule(BuiltIn):
     rule: rules.IndexRule
 
-    def decide(self, known: Known) -> Decision:
+    def decide(self, known: ManagerData) -> Decision:
         working: dict[str, np.ndarray] = {}
         tac = sum(
             term.slope
@@ -94,7 +109,7 @@ class IndexRule(BuiltIn):
 class IndexSlope(BuiltIn):
     rule: rules.IndexSlope
 
-    def decide(self, known: Known) -> Decision:
+    def decide(self, known: ManagerData) -> Decision:
         rule, working, weights = self.rule, {}, []
         years = np.arange(rule.slope_years)[:, None]
         for name, species, source, weight in indices_of(rule.species):
@@ -124,7 +139,7 @@ class IndexSlope(BuiltIn):
 class IndexTarget(BuiltIn):
     rule: rules.IndexTarget
 
-    def decide(self, known: Known) -> Decision:
+    def decide(self, known: ManagerData) -> Decision:
         rule, working = self.rule, dict[str, np.ndarray]()
         index, share = level(known, rule, rule.species, working), rule.limit_fraction
         above = share + (1 - share) * (index - rule.limit) / (rule.target - rule.limit)

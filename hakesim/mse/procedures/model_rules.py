@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hakesim.errors import InputError
-from hakesim.mse.decision import BuiltIn, Decision
-from hakesim.mse.known import Known
+from hakesim.mse.procedures.decision import BuiltIn, Decision
 from hakesim.mse.procedures.index_rules import indices_of, or_last_tac, reference
+from hakesim.mse.procedures.manager_data import ManagerData
 from hakesim.mse.procedures.production import Assumptions, fit_production
-from hakesim.scenario import rules
+from hakesim.scenario.schema import rules
 
 TRUE_CATCH = "catch_at_fmsy"
 
@@ -18,7 +18,7 @@ TRUE_CATCH = "catch_at_fmsy"
 class HockeyStick(BuiltIn):
     rule: rules.HockeyStick
 
-    def decide(self, known: Known) -> Decision:
+    def decide(self, known: ManagerData) -> Decision:
         rule, working, tac = self.rule, dict[str, np.ndarray](), np.zeros(len(known))
         for species in rule.species:
             capacity, growth, biomass = self._assess(known, species)
@@ -29,7 +29,7 @@ class HockeyStick(BuiltIn):
             tac += own
         return or_last_tac(tac, known, working, "failed_fit")
 
-    def _assess(self, known: Known, species: str) -> np.ndarray:
+    def _assess(self, known: ManagerData, species: str) -> np.ndarray:
         rule, last = self.rule, known.year - 1
         used = list(indices_of({species: rule.species[species]}))
         first = min(known.first_observed(name, species, source) for name, _, source, _ in used)
@@ -70,7 +70,7 @@ class HockeyStick(BuiltIn):
 class PerfectFmsy(BuiltIn):
     rule: rules.PerfectFmsy
 
-    def decide(self, known: Known) -> Decision:
+    def decide(self, known: ManagerData) -> Decision:
         if TRUE_CATCH not in known.extras:
             raise InputError(
                 "perfect_fmsy needs the whole true stock: a projection, not by country"
@@ -86,7 +86,7 @@ class PerfectFmsy(BuiltIn):
 class ConstantCatch(BuiltIn):
     tac: float
 
-    def decide(self, known: Known) -> Decision:
+    def decide(self, known: ManagerData) -> Decision:
         return Decision.whole(self.tac, known)
 
     def __str__(self) -> str:

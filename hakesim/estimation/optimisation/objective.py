@@ -1,0 +1,72 @@
+"""The joint objective with its exact derivatives, compiled by JAX."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from hakesim.estimation.assessment import Assessment
+from hakesim.estimation.optimisation.compilation import compiled
+from hakesim.estimation.optimisation.newton import Problem
+from hakesim.population.arrays import Array
+
+# Directions differentiated at once. More would be no faster, and would take more memory.
+BATCH = 16
+
+
+def along(function: Callable[[np.ndarray], Any], directions: np.ndarray) -> list[Any]:
+    """`function` of the directions (rows), in batches padded with zeros to one size."""
+    padded = np.pad(
+        directions, ((0, -len(directions) % BATCH or BATCH * (not len(directions))), (0, 0))
+    )
+    return [
+        function(batch) for batch in padded.reshape(len(padded) // BATCH, BATCH, padded.shape[1])
+    ]
+
+
+def _nll_and_reported(assessment: Assessment, working: Array) -> tuple[Array, dict[str, Array]]:
+    evaluation = assessment.evaluate(working)
+    log_biomass = jnp.log(evaluation.history.spawning_biomass)
+    unfished = evaluation.rates.stock_recruit.unfished_spawning_biomass
+    return evaluation.nll, {
+        "spawning_biomass": log_biomass,
+        "depletion": log_biomass - jnp.log(unfished),
+        "recruitment": jnp.log(evaluation.history.recruitment),
+        "estimate": assessment.model.parameters.natural(working),
+    }
+
+
+def value_and_gradient(assessment: Assessment, working: Array) -> tuple[Array, Array]:
+    return jax.value_and_grad(lambda point: assessment.evaluate(point).nll)(working)
+
+
+def _second_order(assessment: Assessment, working: Array, directions: Array) -> Any:
+    gradient = jax.grad(lambda point: _nll_and_reported(assessment, point), has_aux=True)
+    return jax.vmap(lambda direction: jax.jvp(gradient, (working,), (direction,))[1])(directions)
+
+
+class Objective:
+    def __init__(self, assessment: Assessment) -> None:
+        assessment = replace(assessment, model=assessment.model.precomputed())
+        self._second_order = compiled(_second_order, assessment)
+        self.problem = Problem(
+            compiled(value_and_gradient, assessment),
+            self.hessian,
+            assessment.lower,
+            assessment.upper,
+        )
+
+    def hessian(self, point: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return np.asarray(self._derivatives(point, np.eye(len(point))[rows])[0])
+
+    def sensitivities(self, point: np.ndarray) -> dict[str, np.ndarray]:
+        """Jacobians of the estimates, and of the logarithms of the reported series."""
+        reported = self._derivatives(point, np.eye(len(point)))[1]
+        return {name: np.moveaxis(jacobian, 0, -1) for name, jacobian in reported.items()}
+
+    def _derivatives(self, point: np.ndarray, directions: np.ndarray) -> Any:
+        batches = along(lambda batch: self._second_order(point, batch), directions)
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(directions)], *batches)

@@ -1,0 +1,171 @@
+"""Plain verdicts on a fit, with advice."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from hakesim.errors import ResultWarning
+from hakesim.estimation.optimisation.newton import is_flat
+from hakesim.estimation.verdicts.diagnostics import diagnostic_verdicts
+from hakesim.estimation.verdicts.status import FAIL, PASS, WARN, Verdict, listed
+from hakesim.estimation.verdicts.structure import structure_verdicts
+from hakesim.io.stores.results import coordinates, require_result, variable
+from hakesim.scenario.loading import load_inputs
+from hakesim.scenario.overview import data_notes
+
+_HIGH_CORRELATION = 0.95
+_RIVAL_WITHIN = 3.0
+
+
+def verdicts(fit: xr.Dataset) -> xr.Dataset:
+    """Whether a fit can be trusted: a `status` (pass, warn or fail) and `message` per `check`.
+
+    It also judges whatever `diagnose` and `sample` have added to the fit.
+    """
+    require_result(fit, "fit")
+    found = _checks(fit) | structure_verdicts(fit) | dict(diagnostic_verdicts(fit))
+    status, message = zip(*found.values(), strict=True)
+    return xr.Dataset(
+        {
+            "status": variable("check", status, "1", "pass, warn or fail"),
+            "message": variable("check", message, "1", "finding and advice"),
+        },
+        coordinates(check=list(found)),
+    )
+
+
+def _checks(fit: xr.Dataset) -> dict[str, Verdict]:
+    found = {
+        "gradient": _gradient(fit),
+        "hessian": _hessian(fit),
+        "bounds": _bounds(fit),
+        "correlation": _correlation(fit),
+        "other optima": _other_optima(fit),
+        "catches": _catches(fit),
+        "reference points": _reference_points(fit),
+        "data": _data(fit),
+    }
+    if not fit.weights_settled:
+        found["reweighting"] = (
+            FAIL,
+            (
+                "The Francis weights did not settle. Look for a series with few samples, "
+                "and give it a fixed weight."
+            ),
+        )
+    return found
+
+
+def failed_checks(fit: xr.Dataset) -> list[str]:
+    require_result(fit, "fit")
+    found = (_checks(fit) | dict(diagnostic_verdicts(fit))).values()
+    return [f"{fit.attrs['scenario']}: {text}" for status, text in found if status == FAIL]
+
+
+def warn_of_failures(fit: xr.Dataset) -> None:
+    for message in failed_checks(fit):
+        warnings.warn(message, ResultWarning, stacklevel=3)
+
+
+def _gradient(fit: xr.Dataset) -> Verdict:
+    largest = float(fit.max_gradient)
+    gradient = fit.gradient.values
+    if is_flat(largest, lambda: np.sqrt(abs(gradient @ fit.covariance.values @ gradient))):
+        return PASS, f"The largest gradient off the bounds is {largest:.0e}."
+    steepest = abs(fit.gradient).where(~fit.at_bound, 0).fillna(np.inf).idxmax().item()
+    return FAIL, (
+        f"Not at a minimum: the gradient of {steepest} is {largest:.1e}. Do not use this fit. "
+        "Try other starting values, a higher starting K, or fewer estimated parameters."
+    )
+
+
+def _hessian(fit: xr.Dataset) -> Verdict:
+    if not fit.undetermined.any():
+        return PASS, "The Hessian is positive definite."
+    return FAIL, (
+        f"The data do not determine {listed(fit.parameter.values[fit.undetermined])}, so there "
+        "are no standard errors. Fix one of them, or give it a prior."
+    )
+
+
+def _bounds(fit: xr.Dataset) -> Verdict:
+    held = fit.estimate[fit.at_bound].to_series()
+    if held.empty:
+        return PASS, "No estimate is on a bound."
+    return WARN, (
+        f"On a bound: {listed(f'{name} = {value:.4g}' for name, value in held.items())}. "
+        "Intervals and projections treat these as known. Check that the bounds are meant."
+    )
+
+
+def _correlation(fit: xr.Dataset) -> Verdict:
+    covariance = fit.covariance.values
+    if np.isnan(covariance).any():
+        return WARN, "Not checked, since there is no covariance."
+    sd = np.sqrt(np.diag(covariance))
+    correlation = np.triu(covariance / np.maximum(np.outer(sd, sd), 1e-300), 1)
+    pairs = sorted(
+        np.argwhere(abs(correlation) > _HIGH_CORRELATION), key=lambda at: -abs(correlation[*at])
+    )
+    if not pairs:
+        return PASS, f"No two estimates correlate beyond ±{_HIGH_CORRELATION}."
+    names = fit.parameter.values
+    described = (f"{names[i]} with {names[j]} ({correlation[i, j]:+.2f})" for i, j in pairs)
+    return WARN, (
+        f"Strongly correlated: {listed(described)}. The data inform their combination, so do not "
+        "interpret them singly."
+    )
+
+
+def _other_optima(fit: xr.Dataset) -> Verdict:
+    excess = fit.optimum_nll - fit.optimum_nll[0]
+    biomass = fit.optimum_spawning_biomass
+    differs = (abs(biomass / biomass.isel(optimum=0) - 1) > 0.01) & (excess < _RIVAL_WITHIN)
+    if not differs.any():
+        return PASS, f"The search met no other optimum within {_RIVAL_WITHIN:g} units that matters."
+    rivals = (
+        f"{fit.species.values[s]} {float(biomass.isel(optimum=o, species=s)):.3g} kt "
+        f"({float(excess[o]):.1f} units worse)"
+        for o, s in np.argwhere(differs.transpose("optimum", "species").values)
+    )
+    return WARN, (
+        f"Other optima fit nearly as well, with {int(fit.year[-1])} spawning biomass of "
+        f"{listed(rivals)}. The standard errors describe this optimum alone, so they understate "
+        "the uncertainty."
+    )
+
+
+def _catches(fit: xr.Dataset) -> Verdict:
+    limit = load_inputs(fit).settings.model.max_fished_proportion
+    strained = []
+    for name in fit.species.values[(fit.fished_proportion > limit).any("year")]:
+        own = fit.sel(species=name)
+        strained.append(
+            f"{name} in {listed(fit.year.values[own.fished_proportion > limit])} "
+            f"({float(own.catch_shortfall.sum()):.2g} kt not taken)"
+        )
+    if not strained:
+        return PASS, "The stock yields every recorded catch."
+    recorded = fit.catch.sum("fleet") + fit.catch_shortfall
+    serious = bool((fit.catch_shortfall > 0.02 * recorded).any())
+    return FAIL if serious else WARN, (
+        f"Fishing reaches the limit of {limit:.0%} of an age class for {'; '.join(strained)}. "
+        "The fit implies a near collapse then. Check those catches, and how K is bounded."
+    )
+
+
+def _reference_points(fit: xr.Dataset) -> Verdict:
+    limit = load_inputs(fit).settings.model.max_fished_proportion
+    undefined = fit.species.values[~(fit.fished_proportion_msy < limit * 0.999) | ~(fit.msy > 0)]
+    if not len(undefined):
+        return PASS, "Each yield curve has a maximum below the fishing limit."
+    return WARN, (
+        f"The yield curve of {listed(undefined)} has no maximum below the fishing limit, or there "
+        "is no recent catch to define it. Do not rely on MSY or B_MSY."
+    )
+
+
+def _data(fit: xr.Dataset) -> Verdict:
+    notes = data_notes(load_inputs(fit))
+    return (WARN, " ".join(notes)) if notes else (PASS, "Every table and row is used.")

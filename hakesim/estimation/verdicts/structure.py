@@ -1,0 +1,53 @@
+"""Verdicts on whether a fitted model can hold its fish."""
+
+from functools import lru_cache
+
+import numpy as np
+import xarray as xr
+
+from hakesim.estimation.verdicts.status import WARN, Verdict
+from hakesim.population.adequacy import empty_start_problems, truncation_notes, unfished_level_notes
+from hakesim.population.model import build_model
+from hakesim.scenario.inputs import ScenarioInputs
+from hakesim.scenario.loading import load_inputs
+
+_LARGE_CHANGE = 0.15
+_LEAST_STEEPNESS = 0.21
+
+
+def structure_verdicts(fit: xr.Dataset) -> dict[str, Verdict]:
+    """A warning for each way in which it cannot."""
+    return {check: (WARN, note) for check, (_, note) in _findings_of(fit).items()}
+
+
+def structure_cautions(fit: xr.Dataset) -> list[str]:
+    """Those that a reader must know before any figure."""
+    found = _findings_of(fit).values()
+    return [f"{fit.attrs['scenario']}: {note}" for size, note in found if size > _LARGE_CHANGE]
+
+
+def _findings_of(fit: xr.Dataset) -> dict[str, tuple[float, str]]:
+    return _findings(load_inputs(fit), tuple(fit.estimate.to_series().items()))
+
+
+@lru_cache(maxsize=8)
+def _findings(
+    scenario: ScenarioInputs, estimates: tuple[tuple[str, float], ...]
+) -> dict[str, tuple[float, str]]:
+    model, by_name = build_model(scenario)[0], dict(estimates)
+    point = model.parameters.working(np.array([by_name[n] for n in model.parameters.names]))
+    if not np.isfinite(point).all():
+        return {}
+    rates, species = model.rates(point[None]), list(scenario.settings.species)
+    barren = [
+        f"At a steepness of {steepness:.3g}, {name} at 0.2 K has {steepness / 0.2 - 1:.1%} more "
+        "recruits than replace its spawners, so almost any lasting catch leaves no stock. Check "
+        "recruitment.steepness and its bounds."
+        for name, steepness in zip(species, np.ravel(rates.stock_recruit.steepness), strict=True)
+        if steepness < _LEAST_STEEPNESS
+    ]
+    notes = {"steepness": [*empty_start_problems(scenario, model, rates), *barren]}
+    if scenario.settings.projection:
+        notes["unfished level"] = list(unfished_level_notes(species, model, rates))
+    found = {check: (np.inf, " ".join(each)) for check, each in notes.items() if each}
+    return truncation_notes(scenario, point) | found

@@ -1,0 +1,1 @@
+"""Fields of abundance that were made elsewhere."""

@@ -1,0 +1,1 @@
+"""Bathymetry, shapes and positions."""

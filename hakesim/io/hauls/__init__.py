@@ -1,0 +1,1 @@
+"""Trawl hauls, from plain tables and from ICES DATRAS."""

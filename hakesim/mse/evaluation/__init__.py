@@ -1,0 +1,1 @@
+"""Performance statistics, tuning, and a procedure in use."""

@@ -1,0 +1,136 @@
+"""Simulated CPUE and surveys, with the errors that the fit found."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from hakesim.mse.loop.continuity import continuing
+from hakesim.mse.loop.kernels import BiomassIndex
+from hakesim.mse.loop.projection_period import ProjectionPeriod
+from hakesim.mse.operating_model.model import OperatingModel, StartingState
+from hakesim.mse.operating_model.randomness import Draws, Stream
+from hakesim.mse.procedures.manager_data import ManagerData, Record
+from hakesim.population.model import Rates
+from hakesim.population.observation import Samples, mass_met
+from hakesim.population.rows import rate_rows, replicates_last
+
+
+class IndexSimulator:
+    """Continues each series with the gear that it last used. Errors are drawn once, up front."""
+
+    def __init__(
+        self,
+        om: OperatingModel,
+        rates: Rates,
+        start: StartingState,
+        period: ProjectionPeriod,
+        draws: Draws,
+    ) -> None:
+        self._om, count, indices, series = om, len(draws), om.indices, om.history.series
+        samples, assumed, continues = indices.samples, len(om.history.assumed), continuing(om)
+        is_cpue = np.array([each.kind == "cpue" for each in series], bool)
+        self._index = _index(rates, samples, continues)
+        self._cpue = np.flatnonzero(is_cpue & continues)
+
+        def padded(real: np.ndarray) -> np.ndarray:
+            """(series, replicate), with 1 for the assumed surveys."""
+            return np.vstack([replicates_last(real, 1, count), np.ones((assumed, count))])
+
+        self._cv = indices.cv[:, None]
+        extra = replicates_last(rates.values[indices.additional_variance], 1, count)
+        sd = np.where(is_cpue[:, None], indices.cpue_sd[:, None], np.sqrt(self._cv**2 + extra))
+        correlation = (indices.autocorrelation * is_cpue * om.projection.cpue_autocorrelation)[
+            :, None
+        ]
+
+        # A series that ends before the assessment does has years of error to catch up on.
+        gap = len(om.settings.model.years) - samples.year[:, None]
+        errors = draws.normals(Stream.INDICES, (len(period.years), len(series)))
+        previous, kept = np.log(padded(start.last_error)), correlation**gap
+        for year, noise in enumerate(errors):
+            if year < 2:
+                kept = correlation if year else kept
+                spread = sd * np.sqrt(1 - kept**2)
+            errors[year] = previous = kept * previous + spread * noise
+        ratio = replicates_last(rates.values[indices.gear_ratio], 1, count)
+        scale = padded(start.catchability) * ratio / indices.stated_ratio[:, None]
+        self._factors = np.exp(errors, out=errors)
+        self._factors *= np.where(continues[:, None], scale, np.nan)
+
+        past = draws.normals(Stream.ASSUMED_SURVEYS, start.assumed_biomass.shape[1:])
+        self._assumed = replicates_last(start.assumed_biomass, 2, count)
+        self._assumed *= np.exp(sd[len(sd) - assumed :] * past)
+
+        active = period.active[:, samples.species]
+        self._factors *= ((1 + period.trial.catchability_creep) ** np.cumsum(active & is_cpue, 0))[
+            ..., None
+        ]
+        self._exponent = np.where(active & is_cpue, period.trial.cpue_exponent - 1, 0)[..., None]
+        self._anchor = (
+            indices.last_value[:, None] / padded(start.last_error) / padded(start.catchability)
+        )
+        surveys = list(om.labels["survey"])
+        self.missed = np.broadcast_to(False, (*period.active.shape, len(surveys), count))
+        if period.trial.missed_surveys:
+            which = [surveys.index(s.source) if s.kind == "survey" else -1 for s in series]
+            luck = draws.normals(Stream.MISSED_SURVEYS, (len(period.years), len(surveys) + 1))
+            is_missed = luck[:, which] < ndtri(period.trial.missed_surveys)
+            is_out = luck[:, None, :-1] < ndtri(period.trial.missed_surveys)
+            self.missed = is_out & period.active[..., None, None]
+            self._factors[is_missed & (active & ~is_cpue)[..., None]] = np.nan
+
+    def observe(
+        self,
+        year: int,
+        numbers: np.ndarray,
+        fished: np.ndarray,
+        is_fished: np.ndarray,
+        closed: np.ndarray | None,
+    ) -> dict[str, np.ndarray]:
+        """The records (..., replicate) of a projection year, counted from 0.
+
+        A fleet's CPUE leaves out the regions that are `closed` (replicate, fleet, region) to it,
+        and those of its grounds that had no TAC. Where it did not fish at all, there is none.
+        """
+        index, samples, cpue = self._index(numbers, fished), self._om.indices.samples, self._cpue
+        at, covered = (samples.species[cpue], samples.fleet[cpue]), samples.regions[cpue, :, None]
+        is_shut = self._om.history.grounds[at][..., None] & ~is_fished[at]
+        if closed is not None:
+            shape = len(closed), *self._om.history.grounds.shape[1:]
+            is_shut = is_shut | np.moveaxis(np.broadcast_to(closed, shape), 0, -1)[at[1]]
+        has_fished, is_reduced = ((covered & each).any(1) for each in (is_fished[at], is_shut))
+        if (has_fished & is_reduced).any():
+            by_region = self._index.by_region(cpue)(numbers, fished).reshape(*is_shut.shape[:2], -1)
+            index[cpue] = np.where(is_reduced, (by_region * ~is_shut).sum(1), index[cpue])
+        index[cpue] = np.where(has_fished, index[cpue], np.nan)
+        if self._exponent[year].any():
+            index *= np.maximum(index / self._anchor, 1e-100) ** self._exponent[year]
+        return self._om.history.index_summary.records(index * self._factors[year], self._cv)
+
+    def with_assumed_past(self, known: ManagerData) -> ManagerData:
+        """`known`, with each replicate's own past values of the assumed surveys."""
+        om, (years, assumed, count) = self._om, self._assumed.shape
+        if not assumed:
+            return known
+        index, cv = (
+            np.repeat(each[:, -years:, None], count, 2)
+            for each in (om.history.index, om.history.cv)
+        )
+        is_held = om.indices.assumed_years.T[..., None]
+        index[-assumed:] = np.where(is_held, self._assumed.swapaxes(0, 1), np.nan)
+        cv[-assumed:] = om.indices.cv[-assumed:, None, None]
+        records = dict(known.records)
+        for name, values in om.history.index_summary.records(index, cv).items():
+            past, later, lag = records[name]
+            later = np.concatenate([np.moveaxis(values, -2, 0), later])
+            records[name] = Record(past[:-years], later, lag)
+        return replace(known, records=records)
+
+
+def _index(rates: Rates, samples: Samples, used: np.ndarray) -> BiomassIndex:
+    mass = rate_rows(mass_met(rates, samples), 3)
+    regions = samples.regions & used[:, None]
+    return BiomassIndex(
+        mass, np.arange(len(mass)), samples.species.copy(), regions, samples.elapsed
+    )

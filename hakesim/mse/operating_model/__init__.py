@@ -1,0 +1,1 @@
+"""What the closed loop projects. It knows nothing of fitting."""

@@ -1,0 +1,1 @@
+"""Growth, mortality, recruitment, selectivity, movement and catches, from parameters."""

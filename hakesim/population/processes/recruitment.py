@@ -1,0 +1,140 @@
+"""Stock-recruit curves and the yearly departures from them."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hakesim.population.arrays import Array, namespace
+from hakesim.population.processes.parameters import Values
+from hakesim.scenario.parameter_graph import ONE, ZERO, ParameterGraph
+from hakesim.scenario.schema.parameter import Parameter
+from hakesim.scenario.schema.settings import Settings
+
+_TINY = 1e-30
+
+
+class StockRecruit(NamedTuple):
+    """Each species' curve, in terms of K, R0, h and γ. Arrays end in the species axis."""
+
+    is_ricker: np.ndarray
+    unfished_spawning_biomass: Array
+    unfished_recruitment: Array
+    steepness: Array
+    shape: Array
+
+    def recruitment(self, spawning_biomass: Array) -> Array:
+        """Expected recruits of both sexes, in millions.
+
+        With x = B / K, Beverton-Holt is R0 4hx / (1 - h + (5h - 1) x), and the modified Ricker
+        is R0 x (5h)^((1 - x^γ) / (1 - 5^-γ)), which is α B exp(-β B^γ) rearranged.
+        """
+        xp = namespace(spawning_biomass, self.steepness)
+        x = xp.maximum(spawning_biomass / self.unfished_spawning_biomass, _TINY)
+        h = xp.where(self.is_ricker, 0.5, self.steepness)
+        beverton_holt = 4 * h / (1 - h + (5 * h - 1) * x)
+        ricker = xp.exp(-self._compensation() * xp.expm1(self.shape * xp.log(x)))
+        return self.unfished_recruitment * x * xp.where(self.is_ricker, ricker, beverton_holt)
+
+    def equilibrium_recruitment(self, spawning_per_recruit: Array) -> Array:
+        """Recruitment that replaces itself at this spawning biomass per recruit, or zero."""
+        xp = namespace(spawning_per_recruit, self.steepness)
+        ratio = spawning_per_recruit * self.unfished_recruitment / self.unfished_spawning_biomass
+        ratio, h = xp.maximum(ratio, _TINY), self.steepness
+        beverton_holt = (4 * h * ratio - (1 - h)) / xp.maximum(5 * h - 1, _TINY)
+        power = 1 + xp.log(ratio) / xp.maximum(self._compensation(), _TINY)
+        ricker = xp.maximum(power, _TINY) ** (1 / self.shape)
+        depletion = xp.maximum(xp.where(self.is_ricker, ricker, beverton_holt), 0.0)
+        # At a steepness of 0.2 the curve is the replacement line: only an unfished stock lasts.
+        depletion = xp.where(h < 0.2 + 1e-9, 1.0 * (ratio > 1 - 1e-12), depletion)
+        return self.unfished_recruitment * depletion / ratio
+
+    def _compensation(self) -> Array:
+        """β K^γ."""
+        xp = namespace(self.steepness, self.shape)
+        return -xp.log(5 * self.steepness) / xp.expm1(-self.shape * math.log(5))
+
+
+@dataclass(frozen=True)
+class RecruitmentPlan:
+    is_ricker: np.ndarray  # species
+    unfished_spawning_biomass: np.ndarray  # nodes, as are the next four
+    steepness: np.ndarray
+    shape: np.ndarray
+    sd: np.ndarray
+    residual: np.ndarray  # year, species
+    has_residual: Array  # year, species: 1 or 0
+    taper: Array  # year, species: how far the sd has moved towards `taper_sd`
+    taper_sd: Array  # species
+    corrects_bias: np.ndarray  # species
+
+    def curve(self, values: Values, unfished_per_recruit: Array) -> StockRecruit:
+        unfished = values[self.unfished_spawning_biomass]
+        return StockRecruit(
+            self.is_ricker,
+            unfished,
+            unfished / unfished_per_recruit,
+            values[self.steepness],
+            values[self.shape],
+        )
+
+    def yearly_sd(self, values: Values) -> Array:
+        sd = values[self.sd][..., None, :]
+        return sd + (self.taper_sd - sd) * self.taper
+
+    def multiplier(self, residual: Array, sd: Array) -> Array:
+        """exp(ς - σR²/2)."""
+        return namespace(residual, sd).exp(residual - self.corrects_bias * sd**2 / 2)
+
+    def yearly_multiplier(self, values: Values) -> Array:
+        return self.multiplier(values[self.residual], self.has_residual * self.yearly_sd(values))
+
+
+def residual_schedule(settings: Settings, last_year: int) -> tuple[np.ndarray, np.ndarray]:
+    """Which years have residuals, and their taper, in an assessment that ends in `last_year`."""
+    years = np.array(settings.model.years)
+    active, taper = np.zeros((2, len(years), len(settings.species)))
+    for s, species in enumerate(settings.species.values()):
+        if residuals := species.recruitment.residuals:
+            last = min(residuals.last_year or last_year, last_year)
+            active[:, s] = (years >= residuals.first_year) & (years <= last)
+            if residuals.taper_years:
+                taper[:, s] = np.clip(1 - (last - years) / residuals.taper_years, 0, 1)
+    return active, taper
+
+
+def plan_recruitment(settings: Settings, graph: ParameterGraph) -> RecruitmentPlan:
+    years = settings.model.years
+    curves = [species.recruitment for species in settings.species.values()]
+    active, taper = residual_schedule(settings, years[-1])
+    residual = np.full(active.shape, ZERO)
+    for s, (name, curve) in enumerate(zip(settings.species, curves, strict=True)):
+        if curve.residuals and not graph.is_estimated(curve.residuals.estimate):
+            # A year with neither an estimate nor a value is on the curve, with no bias correction.
+            active[:, s] *= np.isin(years, list(curve.residuals.values))
+        for y in np.flatnonzero(active[:, s]):
+            assert curve.residuals
+            spec = Parameter(
+                value=curve.residuals.values.get(years[y], 0.0),
+                estimate=curve.residuals.estimate,
+                bounds=None if curve.residuals.integrate else curve.residuals.bounds,
+            )
+            residual[y, s] = graph.add(f"species.{name}.recruitment.residuals.{years[y]}", spec)
+
+    def nodes(key: str) -> np.ndarray:
+        names = [f"species.{name}.recruitment.{key}" for name in settings.species]
+        return np.array([graph.optional(name, ONE) for name in names])
+
+    return RecruitmentPlan(
+        is_ricker=np.array([curve.form == "modified_ricker" for curve in curves]),
+        unfished_spawning_biomass=nodes("unfished_spawning_biomass"),
+        steepness=nodes("steepness"),
+        shape=nodes("shape"),
+        sd=nodes("sd"),
+        residual=residual,
+        has_residual=active,
+        taper=taper,
+        taper_sd=np.array([(c.residuals and c.residuals.taper_sd) or 1.0 for c in curves]),
+        corrects_bias=np.array([not c.residuals or c.residuals.bias_correction for c in curves]),
+    )

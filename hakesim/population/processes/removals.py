@@ -1,0 +1,49 @@
+"""The catch history. A *removal* is a fleet's catch, or its part from one sex or one place."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hakesim.population.arrays import Array
+from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.tables.catches import model_catches
+
+
+@dataclass(frozen=True)
+class Removals:
+    fleet: np.ndarray  # removal
+    sexes: np.ndarray  # removal, sex
+    regions: np.ndarray  # year, removal, region
+    catch: Array  # year, species, removal
+
+    def by_fleet(self, by_removal: np.ndarray, fleets: int) -> np.ndarray:
+        """Sum the last axis over each fleet's removals."""
+        return sum_by(by_removal, self.fleet, fleets)
+
+
+def sum_by(values: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
+    """Sum the last axis by label, one term at a time so that rounding never varies."""
+    totals = np.zeros((*values.shape[:-1], count))
+    for place, label in enumerate(labels):
+        totals[..., label] += values[..., place]
+    return totals
+
+
+def collect_removals(settings: Settings, rows: pd.DataFrame) -> Removals:
+    model, fleets, species = settings.model, list(settings.fleets), list(settings.species)
+    rows = model_catches(settings, rows)
+    own = list(zip(rows.fleet.map(fleets.index), rows.sex, rows.region, strict=True))
+    keys = {key: k for k, key in enumerate(sorted(set(own)))}
+    catch = np.zeros((len(model.years), len(species), len(keys)))
+    catch[rows.year - model.first_year, rows.species.map(species.index), [keys[k] for k in own]] = (
+        rows.catch
+    )
+    regions = np.array([settings.reach(fleets[fleet], place) for fleet, _, place in keys])
+    is_pooled = np.array([model.is_pooled(year) for year in model.years])
+    return Removals(
+        fleet=np.array([fleet for fleet, _, _ in keys]),
+        sexes=np.array([[sex in ("", name) for name in model.sexes] for _, sex, _ in keys]),
+        regions=regions | is_pooled[:, None, None],
+        catch=catch,
+    )

@@ -1,0 +1,1 @@
+"""The stock at its fished equilibrium, and MSY."""

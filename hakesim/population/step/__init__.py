@@ -1,0 +1,1 @@
+"""The annual step, in JAX and in Numba."""

@@ -1,0 +1,36 @@
+"""The annual step in JAX, for derivatives. A property test holds it equal to `step_numba`."""
+
+import jax
+import jax.numpy as jnp
+
+from hakesim.population.arrays import Array
+from hakesim.population.step.annual_step import LEAST_BIOMASS, Dynamics, Fishing, Outcome
+
+jax.config.update("jax_enable_x64", True)
+
+
+def advance(numbers: Array, wanted: Array, fishing: Fishing, dynamics: Dynamics) -> Outcome:
+    """One year, without a replicate axis."""
+    half_survival, limit = dynamics.half_survival[:, :, None, :], dynamics.limit
+    regions = fishing.regions[:, None, :, None]
+    mid_year = numbers * half_survival
+
+    def exploitable(available: Array) -> Array:
+        mass = fishing.selected_mass[:, :, :, None, :] * regions
+        return (mass * available[:, None]).sum((2, 3, 4))
+
+    biomass = jnp.maximum(exploitable(mid_year), LEAST_BIOMASS)
+    proportion = wanted / biomass
+    by_removal = fishing.selectivity[:, :, :, None, :] * regions
+    demand = (by_removal * proportion[:, :, None, None, None]).sum(1)
+    excess = jnp.maximum(demand - limit, 0.0)
+    fished = jnp.minimum(demand, limit) + excess / jnp.sqrt(1 + (2 * excess / (1 - limit)) ** 2)
+    open_share = jnp.maximum(fished, limit) / jnp.maximum(demand, limit)
+    catch = proportion * exploitable(mid_year * open_share)
+
+    moved = mid_year * (1 - fished) * half_survival
+    if numbers.shape[2] > 1:
+        moved = jnp.einsum("sgra,sart->sgta", moved, dynamics.movement.by_age())
+    plus_group = moved[..., -2:].sum(-1, keepdims=True)
+    survivors = jnp.concatenate([jnp.zeros_like(plus_group), moved[..., :-2], plus_group], -1)
+    return Outcome(survivors, fished, proportion, catch)

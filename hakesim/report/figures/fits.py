@@ -1,0 +1,133 @@
+"""Figures of a fit."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hakesim.report.style import (
+    GREY,
+    INK,
+    LINES,
+    interval,
+    panels,
+    shared_legend,
+    species_styles,
+    whole_years,
+    words,
+)
+from hakesim.scenario.loading import load_inputs
+
+
+def stock_status(fit: xr.Dataset) -> Figure:
+    """Spawning biomass, recruitment and catch by species."""
+    styles, settings = species_styles(fit), load_inputs(fit).settings
+    figure, grid = panels(fit, 3, len(styles), 2.3, sharex=True, height_ratios=[3, 2, 2])
+    for (name, (label, colour)), (biomass, recruits, catch) in zip(
+        styles.items(), grid.T, strict=True
+    ):
+        own = fit.sel(species=name)
+        for axes, quantity in ((biomass, "spawning_biomass"), (recruits, "recruitment")):
+            axes.fill_between(own.year, *interval(own, quantity), color=colour, alpha=0.2, lw=0)
+            axes.plot(own.year, own[quantity], color=colour)
+        biomass.axhline(own.spawning_biomass_msy, color=GREY, ls="--", lw=1, label="B_MSY")
+        if published := settings.species[name].published:
+            biomass.plot(
+                [int(own.year[0]), published.year],
+                [published.unfished_spawning_biomass, published.spawning_biomass],
+                "D",
+                color=INK,
+                ms=5,
+                label=f"Published: {published.source}",
+            )
+        unfished = float(own.unfished_spawning_biomass)
+        scales = (lambda mass, k=unfished: mass / k, lambda share, k=unfished: share * k)
+        biomass.secondary_yaxis("right", functions=scales).set_ylabel("B/K")
+        catch.bar(own.year, own.catch.sum("fleet"), width=1, color=colour, alpha=0.7)
+        catch.axhline(own.msy, color=INK, ls=":", lw=1, label="MSY")
+        biomass.set(title=label, ylabel="Spawning biomass (kt)", ylim=(0, None))
+        recruits.set(ylabel="Recruits (millions)", ylim=(0, None))
+        catch.set(ylabel="Catch (kt)", xlabel="Year")
+        whole_years(catch)
+    shared_legend(figure)
+    return figure
+
+
+def comparison(fits: dict[str, xr.Dataset]) -> Figure:
+    """Spawning biomass and depletion of several fits. A few are told apart by line style."""
+    styles = {name: style for fit in fits.values() for name, style in species_styles(fit).items()}
+    marked = min(fits.values(), key=lambda fit: fit.attrs["data_origin"] == "observed")
+    figure, grid = panels(marked, 2, len(styles), 2.4, sharex=True)
+    for (species, (label, colour)), column in zip(styles.items(), grid.T, strict=True):
+        for place, (name, fit) in enumerate(fits.items()):
+            look: Any = {"lw": 0.7, "alpha": 0.6}
+            if len(fits) <= len(LINES):
+                look = {"ls": LINES[place], "lw": 1.6}
+                column[0].plot([], [], color=INK, label=name, **look)
+            if species in fit.species:
+                own = fit.sel(species=species)
+                column[0].plot(own.year, own.spawning_biomass, color=colour, **look)
+                column[1].plot(own.year, own.depletion, color=colour, **look)
+        column[0].set(title=label, ylabel="Spawning biomass (kt)", ylim=(0, None))
+        column[1].set(xlabel="Year", ylabel="B/K", ylim=(0, None))
+        whole_years(column[1])
+    shared_legend(figure, 3)
+    return figure
+
+
+def index_grid(
+    fit: xr.Dataset, row_height: float
+) -> tuple[Figure, list[tuple[Axes, xr.Dataset, str]]]:
+    """One panel per index, a column per species: the axes, that series, and its colour."""
+    styles = species_styles(fit)
+    columns = [list(np.flatnonzero(fit.series_species == name)) for name in styles]
+    columns = [places for places in columns if places] or [[]]
+    for place in np.flatnonzero(fit.series_species == ""):
+        min(columns, key=len).append(place)
+    figure, grid = panels(fit, max(map(len, columns)), len(columns), row_height)
+    found = []
+    for places, column in zip(columns, grid.T, strict=True):
+        for axes in column[len(places) :]:
+            axes.remove()
+        column[len(places) - 1].set_xlabel("Year")
+        for number, axes in zip(places, column, strict=False):
+            series = fit.isel(series=number)
+            label, colour = styles.get(series.series_species.item(), ("Both species", GREY))
+            kind = "survey" if series.series_kind == "survey" else "CPUE"
+            region = (
+                f", {words(series.series_region.item())}" if series.series_region.item() else ""
+            )
+            axes.set_title(f"{label}: {words(series.series_source.item())} {kind}{region}")
+            whole_years(axes)
+            found.append((axes, series, colour))
+    return figure, found
+
+
+def index_unit(fit: xr.Dataset, series: xr.Dataset) -> str:
+    """The axis label of an index, with the unit that heads its column in the stored table."""
+    kind = series.series_kind.item()
+    if kind == "survey":
+        return "Biomass (kt)"
+    headers = fit.inputs.sel(input_file=f"{kind}.csv").item().partition("\n")[0].split(",")
+    unit = next(header for header in headers if header.startswith("cpue")).removeprefix("cpue")
+    return f"CPUE ({words(unit).strip() or 'relative'})"
+
+
+def index_fits(fit: xr.Dataset) -> Figure:
+    """Each index, with the range that its error allows, beside the model's prediction."""
+    figure, grid = index_grid(fit, 1.8)
+    for axes, series, colour in grid:
+        seen = series.index_observed.notnull()
+        year, observed, predicted, sd = (
+            series[name][seen] for name in ("year", "index_observed", "index_predicted", "index_sd")
+        )
+        spread = np.exp(1.96 * sd)
+        axes.vlines(year, observed / spread, observed * spread, color="#bbbbbb", lw=1)
+        axes.plot(year, observed, "o", color=INK, ms=3, label="Observed, with 95% range")
+        axes.plot(year, predicted, color=colour, lw=1.8)
+        axes.set_ylabel(index_unit(fit, series))
+        axes.set_ylim(0, 1.7 * float(max(observed.max(), predicted.max())))
+    shared_legend(figure)
+    return figure

@@ -1,0 +1,140 @@
+"""What the report of hauls holds: GeoPop fits, other fields and intercalibrations."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hakesim.io.geodata.longitudes import unbroken
+from hakesim.report.figures import fields as field_figures
+from hakesim.report.figures.intercalibration import plot_intercalibration
+from hakesim.report.style import embedded, words
+from hakesim.report.tables.fits import Cell, TextTable, number
+from hakesim.surveys.fields import products
+from hakesim.surveys.fields.indices import abundance_index
+from hakesim.surveys.geopop.fit import failures
+from hakesim.surveys.geopop.model.parameters import TABLE_1
+
+
+def haul_content(results: Sequence[xr.Dataset], coastline: products.Line | None) -> dict[str, Any]:
+    sections = [
+        _intercalibration(each)
+        if each.attrs["hakesim_result"] == "intercalibration"
+        else _field(each, coastline)
+        for each in results
+    ]
+    return {"title": "Abundance from trawl hauls", "sections": sections}
+
+
+def geopop_table(result: xr.Dataset) -> TextTable:
+    rows = []
+    for name, (symbol, unit, _) in TABLE_1.items():
+        own = result.sel(parameter=name)
+        status = own.parameter_status.item() if "se" in own else "true value"
+        error = number(own.se, ".2g" if own.se < 10 else ".0f") if status == "estimated" else status
+        unit = "" if unit == "1" else f" ({unit})"
+        cells = f"{words(name)}, {symbol}{unit}", number(own.estimate, ".4g"), error
+        rows.append([Cell(text) for text in cells])
+    return TextTable(["Parameter", "Estimate", "Standard error"], rows)
+
+
+def geopop_summary(result: xr.Dataset) -> str:
+    sizes = result.sizes
+    hauls = f"{sizes['haul']:,} hauls; " if "haul" in sizes else ""
+    return f"{hauls}{sizes['length']} classes × {sizes['year']} year(s) × {sizes['cell']} cells"
+
+
+def intercalibration_table(result: xr.Dataset) -> TextTable:
+    rows = result[["estimate", "se"]].to_dataframe().itertuples()
+    return TextTable(
+        ["Parameter", "Estimate", "Standard error"],
+        [[Cell(name), Cell(f"{value:.3f}"), Cell(number(se, ".3f"))] for name, value, se in rows],
+    )
+
+
+def _intercalibration(result: xr.Dataset) -> dict[str, Any]:
+    caption = "Relative selectivity by length. Above 1, the first gear catches more."
+    return {
+        "title": f"{result.species}: {result.calibrated_gear} against {result.reference}",
+        "summary": f"{result.sizes['pair']} pairs of hauls",
+        "failures": [] if result.converged else ["This intercalibration did not converge."],
+        "cautions": _cautions(result),
+        "table": intercalibration_table(result),
+        "figures": [(embedded(plot_intercalibration(result)), caption)],
+    }
+
+
+def _cautions(result: xr.Dataset) -> list[str]:
+    found = ["These are simulated data."] * (result.attrs.get("data_origin") == "simulated")
+    found += result.attrs.get("notes", "").splitlines()
+    if left_out := result.attrs.get("left_out"):
+        names = left_out.split(", ")
+        found.append(f"{len(names)} left out: {', '.join(names[:8])}{' ...' * (len(names) > 8)}")
+    return found
+
+
+def _field(field: xr.Dataset, coastline: products.Line | None) -> dict[str, Any]:
+    is_fit = field.attrs["hakesim_result"] == "geopop"
+    has_growth = "age" in field.coords
+    if not has_growth and "estimate" in field:
+        field = products.length_to_age(field)
+    ages = (
+        f" Ages are by {field.age.long_name.removeprefix('age by ')}."
+        if "age" in field.coords
+        else ""
+    )
+    line, whose = (coastline, "the given coastline") if coastline else _default_coastline(field)
+    figures = [
+        (
+            field_figures.map_abundance(field),
+            "Where each size is found, averaged over the years. The cells up to 40% are the "
+            "smallest area that holds 40% of the fish.",
+        ),
+        (
+            field_figures.plot_alongshore(field, line, step_km=2 * field.attrs.get("cell_km", 50)),
+            f"Each length class's distribution along {whose}.{ages}",
+        ),
+        (
+            field_figures.plot_spectrum(field),
+            "Abundance by length over all the cells. Its slope is a death rate only where the gear "
+            f"selects fully and the fish stay in the surveyed area.{ages}",
+        ),
+        (
+            field_figures.plot_index(abundance_index(field)),
+            "The index of all sizes over all the cells" + ", with 95% intervals" * is_fit + ".",
+        ),
+    ]
+    if "depth" in field.coords and field.depth.notnull().any():
+        step = 50 if field.depth.max() > 300 else 10
+        caption = "Each length class's distribution by depth. A cell counts at its mean depth."
+        figures.insert(2, (field_figures.plot_depths(field, step_m=step), caption))
+    if has_growth and (whole := [a for a in range(1, 9) if field.age.min() < a < field.age.max()]):
+        caption = f"The same for the fish near the length of each age.{ages}"
+        figures.insert(1, (field_figures.map_abundance(field, ages=whole), caption))
+    cautions = _cautions(field)
+    if is_fit:
+        cautions.append(
+            "Abundance is a relative index: the catch rate of the median haul, without the nugget. "
+            f"The sd of log recruitment, {field.recruitment_sd:g}, is assumed. Growth and "
+            "mortality rest on faint signals of cohorts, so check them, and any ages that follow "
+            "from them, against age readings."
+        )
+    return {
+        "title": words(field.species) or "A field of abundance",
+        "summary": geopop_summary(field),
+        "failures": failures(field) if is_fit else [],
+        "cautions": cautions,
+        "table": geopop_table(field) if "estimate" in field else None,
+        "figures": [(embedded(figure), caption) for figure, caption in figures],
+    }
+
+
+def _default_coastline(field: xr.Dataset) -> tuple[products.Line, str]:
+    if field.latitude.max() < -15 and 8 < field.longitude.min() < field.longitude.max() < 30:
+        return products.BENGUELA_COASTLINE, "the coast, from the Kunene River by Cape Point"
+    places = np.c_[unbroken(field.longitude), field.latitude]
+    offsets = (places - places.mean(0)) * [np.cos(np.radians(places[:, 1].mean())), 1]
+    along = offsets @ np.linalg.svd(offsets, full_matrices=False)[2][0]
+    ends = sorted((x, y) for x, y in places[[along.argmin(), along.argmax()]].round(1).tolist())
+    return ends, "the line between the grid's two ends, since no coastline was given"

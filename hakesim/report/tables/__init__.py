@@ -1,0 +1,1 @@
+"""Tables for the report and the terminal."""

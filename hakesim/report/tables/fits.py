@@ -1,0 +1,200 @@
+"""The tables of the report and the terminal, as plain text cells."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from hakesim.estimation.reference_set import compare
+from hakesim.population.model import build_model
+from hakesim.report.style import interval, species_styles, words
+from hakesim.scenario.loading import load_inputs
+
+MISSING = "–"
+
+
+class Cell(NamedTuple):
+    """A figure, and beside it in smaller type its range."""
+
+    text: str
+    detail: str = ""
+
+
+class TextTable(NamedTuple):
+    headers: list[str]
+    rows: list[list[Cell]]
+
+
+def number(value: object, pattern: str = ".0f") -> str:
+    figure = math.nan if value is None else float(np.asarray(value))
+    return format(figure, pattern) if math.isfinite(figure) else MISSING
+
+
+def mass(value: object, sign: str = "") -> str:
+    """A mass in kt, with three significant digits at least. A `sign` of "+" shows it."""
+    figure = math.nan if value is None else float(np.asarray(value))
+    if not 1e-12 < abs(figure) < 99.95:
+        return number(figure, f"{sign}z.0f")
+    return number(figure, f"{sign}.{2 - int(f'{figure:.2e}'.partition('e')[2])}f")
+
+
+def ranged(values: Iterable[object], pattern: str | None = None) -> Cell:
+    """A cell from the low end, the centre and the high end."""
+    first, centre, last = (number(v, pattern) if pattern else mass(v) for v in values)
+    return Cell(centre, "" if first == last else f"{first}–{last}")
+
+
+def status_table(fit: xr.Dataset) -> TextTable:
+    """Each species' estimates, with the published ones below them where the scenario has any."""
+    species, year = load_inputs(fit).settings.species, int(fit.year[-1])
+    rows = []
+    for name, (label, _) in species_styles(fit).items():
+        own, published = fit.sel(species=name), species[name].published
+        last = own.sel(year=year)
+        low, high = interval(last, "spawning_biomass")
+        lowest, highest = interval(last, "depletion")
+        rows.append(
+            [
+                Cell(label),
+                Cell(mass(own.unfished_spawning_biomass)),
+                ranged([low, last.spawning_biomass, high]),
+                ranged([lowest, last.depletion, highest], ".2f"),
+                Cell(mass(own.spawning_biomass_msy)),
+                Cell(number(last.spawning_biomass / own.spawning_biomass_msy, ".2f")),
+                Cell(mass(own.msy)),
+            ]
+        )
+        if published:
+            biomass, at_msy = published.spawning_biomass, published.spawning_biomass_msy
+            rows.append(
+                [
+                    Cell(
+                        "",
+                        "published" + (f" for {published.year}" if published.year != year else ""),
+                    ),
+                    Cell(mass(published.unfished_spawning_biomass)),
+                    Cell(mass(biomass)),
+                    Cell(number(biomass / published.unfished_spawning_biomass, ".2f")),
+                    Cell(mass(at_msy)),
+                    Cell(number(at_msy and biomass / at_msy, ".2f")),
+                    Cell(mass(published.msy)),
+                ]
+            )
+    headers = ["Species", "K (kt)", f"B{year} (kt)", "B/K", "B_MSY (kt)", "B/B_MSY", "MSY (kt)"]
+    return TextTable(headers, rows)
+
+
+def departures_from_published(fit: xr.Dataset) -> list[str]:
+    """A sentence for each species whose spawning biomass is over 25% from the published one."""
+    sentences = []
+    for name, species in load_inputs(fit).settings.species.items():
+        if published := species.published:
+            own = fit.sel(species=name, year=published.year)
+            if abs(own.spawning_biomass / published.spawning_biomass - 1) > 0.25:
+                theirs = published.spawning_biomass / published.unfished_spawning_biomass
+                side = "more" if own.depletion > theirs else "less"
+                meaning = f"Its projections start from the {side} hopeful of the two."
+                if species.depletion_prior:
+                    meaning = "A prior holds its depletion, but not its biomass."
+                sentences.append(
+                    f"{fit.attrs['scenario']} puts {species.label or name} at "
+                    f"{mass(own.spawning_biomass)} kt ({number(own.depletion, '.2f')} K) in "
+                    f"{published.year}; the {published.source} found "
+                    f"{mass(published.spawning_biomass)} kt ({theirs:.2f} K). {meaning}"
+                )
+    return sentences
+
+
+def parameter_table(fit: xr.Dataset) -> TextTable:
+    rows = [
+        [
+            Cell(str(name)),
+            Cell(number(row.estimate, ".4g")),
+            Cell("on a bound" if row.at_bound else number(row.se, ".3g")),
+        ]
+        for name, row in fit[["estimate", "se", "at_bound"]].to_dataframe().iterrows()
+    ]
+    return TextTable(["Parameter", "Estimate", "Standard error"], rows)
+
+
+def likelihood_table(fit: xr.Dataset) -> TextTable:
+    terms = [*fit.nll.to_series().items(), ("total", fit.nll.sum())]
+    rows = [[Cell(words(name)), Cell(number(nll, "z.2f"))] for name, nll in terms]
+    return TextTable(["Component", "−ln L"], rows)
+
+
+def comparison_table(fits: dict[str, xr.Dataset]) -> TextTable:
+    side_by_side = compare(fits)
+    labels = {
+        name: label for fit in fits.values() for name, (label, _) in species_styles(fit).items()
+    }
+    rows = []
+    for name, fit in fits.items():
+        own = side_by_side.sel(om=name, year=fit.year[-1])
+        rows.append(
+            [
+                Cell(name, "" if fit.converged else "did not converge"),
+                Cell(str(fit.sizes["parameter"])),
+                Cell(number(own.nll.sum(), ".1f")),
+                Cell(str(int(own.year))),
+                *(Cell(number(own.depletion.sel(species=species), ".2f")) for species in labels),
+            ]
+        )
+    headers = [
+        "Fit",
+        "Parameters",
+        "−ln L",
+        "Last year",
+        *(f"B/K, {label}" for label in labels.values()),
+    ]
+    return TextTable(headers, rows)
+
+
+def matrix_tables(fit: xr.Dataset) -> dict[str, TextTable]:
+    """Each age group's yearly movement, in percent."""
+    regions = list(map(words, fit.region.values))
+    return {
+        f"{label}, ages {group}": TextTable(
+            ["From \\ to", *regions],
+            [
+                [Cell(r), *(Cell(number(x, ".0%")) for x in row)]
+                for r, row in zip(regions, matrix, strict=True)
+            ],
+        )
+        for name, (label, _) in species_styles(fit).items()
+        for group, matrix in zip(
+            fit.age_group.values, fit.movement.sel(species=name).values, strict=True
+        )
+    }
+
+
+def movement_table(fit: xr.Dataset) -> TextTable:
+    """Each movement parameter before and after the data, and which of the two decides it."""
+    found = fit[["estimate", "se", "at_bound", "prior_centre", "prior_sd"]].to_dataframe()
+    rows = []
+    for name, spec in build_model(load_inputs(fit))[1].stated.items():
+        if ".movement." not in name or spec.value is None or re.search(r"deviations\.\d", name):
+            continue
+        label = Cell(name.removeprefix("species.").replace(".movement.", ": "))
+        if name not in found.index:
+            rows.append([label, Cell(f"{spec.value:.3g}"), Cell(MISSING), Cell("fixed")])
+            continue
+        row, prior = found.loc[name], spec.prior
+        basis = "the data"
+        if prior:
+            on_log = prior.median is not None
+            shift = abs(
+                math.log(row.estimate / prior.centre) if on_log else row.estimate - prior.centre
+            )
+            narrowed = row.se / (row.estimate if on_log else 1) / prior.sd
+            if not (narrowed < 0.5 or row.at_bound):
+                basis = "both" if narrowed < 0.9 or shift > prior.sd else "the prior"
+        before = Cell(number(row.prior_centre, ".3g"), f"sd {row.prior_sd:.3g}" if prior else "")
+        after = Cell(
+            number(row.estimate, ".3g"), "on a bound" if row.at_bound else f"se {row.se:.3g}"
+        )
+        rows.append([label, before, after, Cell(basis)])
+    return TextTable(["Parameter", "Before the data", "Fitted", "Rests on"], rows)

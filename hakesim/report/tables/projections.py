@@ -1,0 +1,138 @@
+"""The tables of projections."""
+
+from collections.abc import Callable, Sequence
+
+import xarray as xr
+
+from hakesim.estimation.reference_set import Member
+from hakesim.report.style import species_styles, words
+from hakesim.report.tables.fits import MISSING, Cell, TextTable, mass, number, ranged
+
+
+def percent(probability: xr.DataArray, error: xr.DataArray | None = None) -> Cell:
+    """A percentage that never rounds a rare event to 0, or a likely one to 100."""
+    share = float(probability)
+    text = "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else number(share, ".0%")
+    return Cell(text, "" if error is None or text == MISSING else f"±{number(error, '.1%')}")
+
+
+def _by_procedure(
+    scores: xr.Dataset, headers: list[str], cells: Callable[[xr.Dataset], list[Cell]]
+) -> TextTable:
+    rows = []
+    for name in scores.procedure.values:
+        own = scores.sel(procedure=name)
+        failed = int(own.failed_replicates.max())
+        rows.append([Cell(words(name), f"{failed} replicates failed" * bool(failed)), *cells(own)])
+    return TextTable(["Procedure", *headers], rows)
+
+
+def stock_performance(scores: xr.Dataset, species: str) -> TextTable:
+    own = scores.sel(species=species)
+    fleets = own.fleet.values[own.relative_cpue.notnull().any(["procedure", "quantile"])]
+    return _by_procedure(
+        own,
+        ["Final B/K", "Final B/B_MSY", "Lowest B (kt)", "Risk"]
+        + [f"CPUE, {words(fleet)}" for fleet in fleets],
+        lambda row: [
+            ranged(row.final_depletion.values, ".2f"),
+            ranged(row.final_relative_to_msy.values, ".2f"),
+            ranged(row.lowest_spawning_biomass.values),
+            percent(row.risk, row.risk_mc_error),
+            *(ranged(row.relative_cpue.sel(fleet=fleet).values, ".2f") for fleet in fleets),
+        ],
+    )
+
+
+def fishery_performance(scores: xr.Dataset) -> TextTable:
+    return _by_procedure(
+        scores,
+        ["Mean catch (kt)", "TAC variation", "TAC not caught"]
+        + [f"Risk, {label}" for label, _ in species_styles(scores).values()],
+        lambda row: [
+            ranged(row.mean_catch.values),
+            ranged(row.tac_variation.values, ".0%"),
+            percent(row.shortfall_probability),
+            *map(percent, row.risk, row.risk_mc_error),
+        ],
+    )
+
+
+def piece_table(scores: xr.Dataset) -> TextTable | None:
+    """The share of years in which each piece set the TAC, if any did."""
+    used = scores.isel(piece=(scores.bound_share > 0).any("procedure").values)
+    headers = [words(piece).capitalize() for piece in used.piece.values]
+    return (
+        _by_procedure(used, headers, lambda row: [*map(percent, row.bound_share)])
+        if headers
+        else None
+    )
+
+
+def trial_table(pooled: xr.Dataset, titles: dict[str, str], species: str) -> TextTable:
+    """Risk, and the median catch, under each trial."""
+    own = pooled.sel(species=species, quantile=0.5).transpose("trial", "procedure", ...)
+    rows = [
+        [
+            Cell(titles[trial.trial.item()]),
+            *(
+                Cell(percent(r).text, f"{mass(c)} kt")
+                for r, c in zip(trial.risk, trial.mean_catch, strict=True)
+            ),
+        ]
+        for trial in (own.isel(trial=place) for place in range(own.sizes["trial"]))
+    ]
+    return TextTable(["Trial", *map(words, own.procedure.values)], rows)
+
+
+def country_table(
+    scores: xr.Dataset, difference: xr.Dataset, joint: str, separate: str
+) -> TextTable:
+    """Joint and separate management side by side, and their paired difference."""
+
+    def row(title: str, name: str, **at: object) -> list[Cell]:
+        error = f"{name}_mc_error"
+        own, gap = (
+            each[[name, error]].sel(at) for each in (scores, difference.sel(procedure=separate))
+        )
+        both = [own[name].sel(procedure=each) for each in (joint, separate)]
+        if "quantile" not in own[name].dims:
+            change = (
+                f"{number(100 * gap[name], '+z.1f')} points",
+                f"±{number(100 * gap[error], '.1f')}",
+            )
+            return [Cell(title), *map(percent, both), Cell(*change)]
+        pattern, gap = (None if own[name].units == "kt" else ".2f"), gap.sel(quantile=0.5)
+        change = mass(gap[name], "+"), f"±{mass(gap[error])}"
+        if pattern:
+            change = number(gap[name], "+z.3f"), f"±{number(gap[error], '.3f')}"
+        return [Cell(title), *(ranged(each.values, pattern) for each in both), Cell(*change)]
+
+    rows = []
+    for name, (label, _) in species_styles(scores).items():
+        rows.append(row(f"Risk to {label}, which all share", "risk", species=name))
+        rows.append(row(f"Final B/K of {label}", "final_depletion", species=name))
+    for name, label in scores.country_label.to_series().items():
+        rows.append(row(f"{label}: mean catch (kt)", "mean_country_catch", country=name))
+        rows.append(row(f"{label}: risk that its catch halves", "country_catch_risk", country=name))
+    rows.append(row("All: mean catch (kt)", "mean_catch"))
+    return TextTable(["", words(joint), words(separate), "Difference"], rows)
+
+
+def member_table(found: Sequence[Member]) -> TextTable:
+    """Every model of a set: its weight, whether it converged, and its status."""
+    styles = {k: v for m in found if m.fit is not None for k, v in species_styles(m.fit).items()}
+    rows = []
+    for name, fit, weight, _, failure in found:
+        figures = [MISSING] * (2 + 2 * len(styles))
+        if fit is not None:
+            last = fit[["depletion", "msy"]].isel(year=-1).reindex(species=list(styles))
+            figures = [number(fit.max_gradient, ".0e"), number(fit.nll.sum(), ".1f")]
+            figures += [*(number(x, ".2f") for x in last.depletion), *map(mass, last.msy)]
+        converged = "yes" if fit is not None and fit.converged else "NO"
+        state = Cell(converged, "failed a check" * bool(failure and converged == "yes"))
+        rows.append([Cell(words(name)), Cell(f"{weight:.3f}"), state, *map(Cell, figures)])
+    by_species = [
+        f"{what}\n{label}" for what in ("B/K", "MSY (kt)") for label, _ in styles.values()
+    ]
+    return TextTable(["Model", "Weight", "Converged", "Gradient", "−ln L", *by_species], rows)

@@ -1,0 +1,71 @@
+"""Checks that a scenario's projection, procedures, trials and countries name what it has."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+
+from hakesim.errors import outside, unknown
+from hakesim.scenario.schema.management import BASE_TRIAL, Trial
+from hakesim.scenario.schema.rules import AnyRule, ByCountry
+from hakesim.scenario.schema.settings import Settings
+
+
+def management_problems(settings: Settings) -> Iterator[str]:
+    projection = settings.projection
+    if projection:
+        yield from unknown("projection.surveys", "survey", projection.surveys, settings.surveys)
+        with_cpue = [name for name, fleet in settings.fleets.items() if fleet.cpue]
+        yield from unknown("projection.cpue", "fleet with CPUE", projection.cpue or (), with_cpue)
+        yield from outside("projection.past_tacs", projection.past_tacs, settings.model.years)
+        compared = dict(projection.comparison or {}).values()
+        yield from unknown("projection.comparison", "procedure", compared, settings.procedures)
+    elif settings.procedures:
+        yield "procedures: need a [projection] table. Add one, as in reference-2016."
+    continuing = projection.surveys if projection else list(settings.surveys)
+    for name, rule in settings.procedures.items():
+        yield from _rule_problems(f"procedures.{name}", rule, settings, settings.fleets, continuing)
+    for name, trial in settings.trials.items():
+        yield from trial_problems(name, trial, settings)
+    for name, country in settings.countries.items():
+        yield from unknown(f"countries.{name}", "fleet", country.fleets, settings.fleets)
+        yield from unknown(f"countries.{name}", "survey", country.surveys, settings.surveys)
+    owners = Counter(fleet for country in settings.countries.values() for fleet in country.fleets)
+    for fleet in settings.fleets if settings.countries else ():
+        if owners[fleet] != 1:
+            yield f"countries: fleet '{fleet}' must be listed exactly once."
+
+
+def trial_problems(name: str, trial: Trial, settings: Settings) -> Iterator[str]:
+    if name == BASE_TRIAL:
+        yield f"trials.{name}: is the name for no trial. Choose another."
+    yield from unknown(f"trials.{name}", "species", trial.species or (), settings.species)
+    yield from unknown(f"trials.{name}", "region", trial.attraction, settings.model.places)
+    if trial.attraction and len(settings.model.regions) == 1:
+        yield f"trials.{name}: a shift in movement needs a model with several regions."
+
+
+def _rule_problems(
+    key: str, rule: AnyRule, settings: Settings, fleets: Collection[str], surveys: Collection[str]
+) -> Iterator[str]:
+    if rule.closed:
+        yield from unknown(f"{key}.closed", "region", rule.closed.regions, settings.model.places)
+        yield from unknown(f"{key}.closed", "fleet", rule.closed.fleets, fleets)
+    with_cpue = [name for name, fleet in settings.fleets.items() if fleet.cpue and name in fleets]
+    for where, part in ((key, rule), (f"{key}.emergency", rule.emergency)):
+        years, terms = getattr(part, "reference_years", ()), getattr(part, "species", {})
+        yield from outside(f"{where}.reference_years", years, settings.model.years)
+        yield from unknown(f"{where}.species", "species", terms, settings.species)
+        for species, term in terms.items():
+            own = f"{where}.species.{species}"
+            yield from unknown(own, "fleet with CPUE", term.cpue_weights, with_cpue)
+            yield from unknown(own, "continuing survey", term.survey_weights, surveys)
+    if isinstance(rule, ByCountry):
+        yield from unknown(f"{key}.countries", "country", rule.countries, settings.countries)
+        for name, country in settings.countries.items():
+            where = f"{key}.countries.{name}"
+            if name not in rule.countries:
+                yield f"{where}: is missing. Give every country a rule."
+            else:
+                own_surveys = [survey for survey in surveys if survey in country.surveys]
+                yield from _rule_problems(
+                    where, rule.countries[name], settings, country.fleets, own_surveys
+                )

@@ -1,0 +1,94 @@
+"""The tables of a scenario that set up compositions, keys, combined CPUE and penalties."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hakesim.scenario.schema.fleets_and_surveys import Cpue
+from hakesim.scenario.schema.parameter import (
+    Count,
+    Name,
+    NonNegative,
+    NonNegativeNumber,
+    Number,
+    Positive,
+    PositiveNumber,
+    Section,
+)
+
+Likelihood = Literal["sqrt", "punt_kennedy", "multinomial", "dirichlet_multinomial"]
+
+
+class CompositionOptions(Section):
+    """How compositions are scored. What a source's own table leaves out, it inherits."""
+
+    likelihood: Likelihood | None = None
+    weight: PositiveNumber | None = None
+    reweight: Literal["none", "francis"] | None = None
+    minus: NonNegativeNumber | None = None
+    plus: PositiveNumber | None = None
+    juvenile_below: NonNegativeNumber | None = None
+    theta: Positive | None = None
+
+
+class CompositionSettings(CompositionOptions):
+    """`[lengths]` or `[ages]`. Classes are `step` wide, and one of them starts at `first`."""
+
+    likelihood: Likelihood
+    step: PositiveNumber | None = None
+    first: NonNegativeNumber | None = None
+    sources: dict[Name, CompositionOptions] = {}
+
+    def option(self, source: str, key: str) -> Any:
+        own = getattr(self.sources.get(source), key, None)
+        return getattr(self, key) if own is None else own
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        for source in ["", *self.sources]:
+            where = f"for '{source}', " if source else ""
+            likelihood, minus, plus = (
+                self.option(source, k) for k in ("likelihood", "minus", "plus")
+            )
+            if likelihood == "dirichlet_multinomial" and self.option(source, "theta") is None:
+                raise ValueError(f"{where}the Dirichlet-multinomial needs 'theta'.")
+            if self.option(source, "reweight") == "francis" and likelihood != "multinomial":
+                raise ValueError(f"{where}Francis reweighting needs the multinomial likelihood.")
+            if minus is not None and plus is not None and minus >= plus:
+                raise ValueError(f"{where}'minus' must be below 'plus'.")
+        return self
+
+
+class KeySettings(Section):
+    weight: PositiveNumber
+    step: PositiveNumber | None = None
+    first: NonNegativeNumber | None = None
+    plus_age: Count | None = None
+
+
+class CombinedSeries(Cpue):
+    q_ratio: Positive
+
+
+class CombinedCpueSettings(Section):
+    """CPUE of two species together, from a shallow zone with one and a mixed zone with both."""
+
+    shallow_species: Name
+    deep_species: Name
+    q_shallow_zone: Positive
+    q_mixed_zone: Positive
+    q_deep_species: Positive
+    mixed_share: NonNegative
+    fleets: dict[Name, CombinedSeries] = Field(min_length=1)
+
+
+class PenaltySettings(Section):
+    """Each sd is that of a normal penalty, x² / 2sd². Those left out do not apply."""
+
+    catch_sd: PositiveNumber = 0.01
+    mean_residual_sd: PositiveNumber | None = None
+    survey_q_sd: PositiveNumber | None = None
+    survey_q_limit: PositiveNumber = 1.0
+    mortality_order_sd: PositiveNumber | None = None
+    growth_sd_order_sd: PositiveNumber | None = None
+    smoothing_weight: Annotated[Number, Field(ge=0)] = 0.0

@@ -1,0 +1,167 @@
+"""The `[procedures.NAME]` tables of a scenario."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictInt, model_validator
+
+from hakesim.scenario.schema.parameter import (
+    Count,
+    Name,
+    NonNegativeNumber,
+    Number,
+    PositiveNumber,
+    Section,
+    Span,
+)
+
+Fraction = Annotated[Number, Field(ge=0, le=1)]
+
+
+class Closure(Section):
+    """These regions are closed to these fleets. A list that is left out means all of them."""
+
+    regions: list[Name] = []
+    fleets: list[Name] = []
+
+    @model_validator(mode="after")
+    def _closes_something(self) -> Self:
+        if not self.regions and not self.fleets:
+            raise ValueError("give 'regions', 'fleets' or both.")
+        return self
+
+
+class Weights(Section):
+    """The weights of one species' indices, by fleet and by survey."""
+
+    cpue_weights: dict[Name, PositiveNumber] = {}
+    survey_weights: dict[Name, PositiveNumber] = {}
+
+    @model_validator(mode="after")
+    def _has_an_index(self) -> Self:
+        if not self.cpue_weights and not self.survey_weights:
+            raise ValueError("has no index. Give 'cpue_weights' or 'survey_weights'.")
+        return self
+
+
+class Level(Section):
+    """Indices averaged over their latest `mean_years`, relative to their reference years."""
+
+    species: dict[Name, Weights] = Field(min_length=1)
+    reference_years: Span
+    mean_years: Count = 3
+
+
+class Emergency(Level):
+    threshold: PositiveNumber
+    power: PositiveNumber = 2.0
+
+
+class TacLimits(Section):
+    max_increase: NonNegativeNumber | None = None
+    max_decrease: Fraction | None = None
+    floor: PositiveNumber | None = None
+    cap: PositiveNumber | None = None
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if self.floor and self.cap and self.floor > self.cap:
+            raise ValueError("'floor' is above 'cap'. Change either.")
+        return self
+
+
+class Interval(Section):
+    years: Count
+    first_year: StrictInt | None = None
+
+
+class AnyRule(TacLimits):
+    """The pieces that may wrap any rule."""
+
+    interval: Interval | None = None
+    emergency: Emergency | None = None
+    closed: Closure | None = None
+
+
+class NoFishing(AnyRule):
+    rule: Literal["no_fishing"]
+
+
+class ConstantCatch(AnyRule):
+    rule: Literal["constant_catch"]
+    tac: NonNegativeNumber
+
+
+class IndexTerm(Weights):
+    """One species' part of the index rule."""
+
+    slope: NonNegativeNumber
+    threshold: Number
+
+
+class IndexRule(AnyRule, Level):
+    rule: Literal["index"]
+    species: dict[Name, IndexTerm] = Field(min_length=1)  # type: ignore[assignment]
+
+
+class IndexSlope(AnyRule):
+    rule: Literal["index_slope"]
+    species: dict[Name, Weights] = Field(min_length=1)
+    slope_years: Annotated[StrictInt, Field(ge=2)] = 5
+    gain: NonNegativeNumber = 1.0
+    target_slope: Number = 0.0
+
+
+class IndexTarget(AnyRule, Level):
+    rule: Literal["index_target"]
+    target_tac: NonNegativeNumber
+    target: PositiveNumber = 1.0
+    limit: PositiveNumber = 0.5
+    limit_fraction: Fraction = 0.5
+
+    @model_validator(mode="after")
+    def _limit_is_lower(self) -> Self:
+        if self.limit >= self.target:
+            raise ValueError("'limit' must be below 'target'.")
+        return self
+
+
+class AssessedTerm(Weights):
+    """One species in the production model, with its assumed B/K in the reference years."""
+
+    depletion: Annotated[Number, Field(gt=0, lt=1)]
+
+
+class HockeyStick(AnyRule):
+    rule: Literal["hockey_stick"]
+    species: dict[Name, AssessedTerm] = Field(min_length=1)
+    reference_years: Span
+    depletion_sd: PositiveNumber = 0.1
+    fraction: NonNegativeNumber = 1.0
+    trigger: PositiveNumber = 0.4
+    limit: NonNegativeNumber = 0.1
+    growth_median: Annotated[Number, Field(gt=0, lt=1)] = 0.3
+    growth_sd: PositiveNumber = 0.3
+    process_sd: PositiveNumber = 0.1
+    index_sd: PositiveNumber = 0.15
+
+    @model_validator(mode="after")
+    def _limit_is_lower(self) -> Self:
+        if self.limit >= self.trigger:
+            raise ValueError("'limit' must be below 'trigger'.")
+        return self
+
+
+class PerfectFmsy(AnyRule):
+    rule: Literal["perfect_fmsy"]
+    fraction: NonNegativeNumber = 1.0
+
+
+OneRule = NoFishing | ConstantCatch | IndexRule | IndexSlope | IndexTarget | HockeyStick
+
+
+class ByCountry(AnyRule):
+    rule: Literal["by_country"]
+    countries: dict[Name, Annotated[OneRule, Field(discriminator="rule")]] = Field(min_length=1)
+
+
+Rule = Annotated[OneRule | PerfectFmsy | ByCountry, Field(discriminator="rule")]

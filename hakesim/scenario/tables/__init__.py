@@ -1,0 +1,1 @@
+"""A scenario's data tables, read and checked against its settings."""

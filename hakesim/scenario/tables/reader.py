@@ -1,0 +1,156 @@
+"""A scenario's tables: their columns, and the reading of each."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from hakesim.io.tables.columns import PERCENT, Column, as_label
+from hakesim.io.tables.reader import Table, parse_table
+from hakesim.io.tables.wide import Wide
+from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.tables.samples import JUVENILE, check_ageing_error, check_samples
+from hakesim.scenario.tables.series import (
+    MEASURES,
+    check_series,
+    owner_column,
+    owners,
+    with_standard_errors,
+)
+
+
+def _optional_label(name: str) -> Column:
+    return Column(name, "label", required=False, may_be_blank=True)
+
+
+_MASS = {"kt": 1.0, "t": 1e-3, "kg": 1e-6, "kilotonnes": 1.0, "tonnes": 1e-3}
+_YEAR, _SPECIES = Column("year", "integer"), Column("species", "label")
+_CPUE = Column("cpue", "positive", may_be_blank=True, any_unit=True)
+_REGION = _optional_label("region")
+_SAMPLE = (
+    _YEAR,
+    _REGION,
+    Column("source", "label"),
+    _optional_label("sex"),
+    _optional_label("gear"),
+)
+_LENGTH, _AGE = (
+    Column("length", "non_negative", units={"": 1.0, "cm": 1.0, "mm": 0.1}),
+    Column("age", "integer"),
+)
+_AMOUNT = (
+    Column("count", "non_negative", required=False, alternative="proportion"),
+    Column("proportion", "non_negative", required=False, units=PERCENT, alternative="count"),
+    Column("sample_size", "non_negative", required=False, may_be_blank=True),
+)
+
+# In the order in which they are read: a table's checks may use those before it.
+COLUMNS = {
+    "catch": (
+        _YEAR,
+        _SPECIES,
+        _REGION,
+        _optional_label("sex"),
+        Column("catch", "non_negative", units=_MASS),
+    ),
+    "cpue": (_YEAR, _SPECIES, _REGION, _CPUE),
+    "survey": (
+        _YEAR,
+        _SPECIES,
+        _REGION,
+        Column("gear", "label", required=False),
+        Column("biomass", "positive", may_be_blank=True, units=_MASS),
+        Column("se", "positive", may_be_blank=True, units=_MASS, alternative="cv"),
+        Column("cv", "positive", required=False, may_be_blank=True, units=PERCENT),
+    ),
+    "combined_cpue": (_YEAR, _CPUE),
+    "lengths": (*_SAMPLE, _optional_label("species"), _LENGTH, *_AMOUNT),
+    "ages": (*_SAMPLE, _optional_label("species"), _AGE, *_AMOUNT),
+    "ageing_error": (
+        Column("reader", "label"),
+        _optional_label("species"),
+        Column("true_age", "integer"),
+        Column("read_age", "integer"),
+        Column("probability", "non_negative"),
+    ),
+    "age_length_keys": (
+        *_SAMPLE,
+        _SPECIES,
+        _optional_label("reader"),
+        _LENGTH,
+        _AGE,
+        Column("count", "non_negative"),
+    ),
+}
+
+
+_WIDE = {
+    "catch": Wide(None, ("catch",)),
+    "cpue": Wide(None, ("cpue",)),
+    "survey": Wide(None, ("biomass", "se", "cv")),
+    "combined_cpue": Wide(None, ("cpue",)),
+    "lengths": Wide("length"),
+    "ages": Wide("age"),
+    "age_length_keys": Wide("age", ("count",), "length"),
+    "ageing_error": Wide("read_age", ("probability",)),
+}
+
+
+def _columns(kind: str, marks: Mapping[str, Mapping[str, str]], settings: Settings) -> list[Column]:
+    """The table's columns, with the labels that this scenario gives them."""
+    columns = {column.name: column for column in (*COLUMNS[kind], _optional_label("origin"))}
+    model, owner = settings.model, owner_column(kind)
+    known = {
+        "species": [*settings.species],
+        "region": [*model.places],
+        "sex": [*model.sexes, *[JUVENILE] * (kind not in MEASURES)],
+        "source": [*settings.fleets, *settings.surveys],
+        owner: [*(settings.surveys if kind == "survey" else settings.fleets)],
+    }
+    marking = [name for mark in marks.values() for name in mark]
+    marking += ["gear"] if kind == "survey" and settings.data.reference_gear else []
+    for name in dict.fromkeys(marking):
+        known[name] = known.get(name, []) + [mark[name] for mark in marks.values() if name in mark]
+        if name != "region":
+            columns[name] = Column(name, "label", may_be_blank=name not in ("gear", "species"))
+    synonyms = {name: {label: label for label in labels} for name, labels in known.items()}
+    for name, each in settings.species.items():
+        synonyms["species"] |= {as_label(a): name for a in (each.label or name, *each.aliases)}
+    # A table need not name the only species that there is, nor its only fleet or survey.
+    sole = {"species": [*settings.species], owner: [m.get(owner, "") for m in marks.values()]}
+    return [
+        replace(
+            column,
+            synonyms=synonyms.get(name, {}),
+            default=sole[name][0] if column.required and len(sole.get(name, ())) == 1 else None,
+        )
+        for name, column in columns.items()
+    ]
+
+
+def read_scenario_table(
+    kind: str, text: str, source: str, settings: Settings, earlier: Mapping[str, Table]
+) -> Table:
+    marks = owners(kind, settings) if kind in MEASURES else {}
+    wide = _WIDE[kind]._replace(series=marks)
+    table = parse_table(text, source, _columns(kind, marks, settings), wide)
+    table = replace(table, notes=tuple(f"{kind}: {note}" for note in table.notes))
+    table = with_standard_errors(table) if "cv" in table.rows else table
+    if kind == "ageing_error":
+        return check_ageing_error(table, settings)
+    last_year, rows = settings.model.last_year, table.rows
+    if settings.data.ignore_later_years:
+        table = _set_aside(table, rows.year > last_year, f"{kind}: {{}} rows after {last_year}")
+    if settings.data.ignore_other_species and "species" in rows:
+        others = ~table.rows.species.isin([*settings.species, ""])
+        names = ", ".join(table.rows.species[others].unique())
+        table = _set_aside(table, others, f"{kind}: {{}} rows of {names}")
+    return (check_series if kind in MEASURES else check_samples)(kind, table, settings, earlier)
+
+
+def _set_aside(table: Table, unused: pd.Series, which: str) -> Table:
+    if not unused.any():
+        return table
+    note = f"{which.replace('{}', str(unused.sum()), 1)} are left out, as the scenario asks."
+    aside = pd.concat([table.set_aside, table.rows[unused]])
+    return replace(table, rows=table.rows[~unused], set_aside=aside, notes=(*table.notes, note))

@@ -1,0 +1,187 @@
+"""Checks on the tables of sampled fish: compositions, age-length keys and ageing error."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hakesim.errors import refuse
+from hakesim.io.tables.reader import Table, few
+from hakesim.scenario.classes import classes_for, is_multiple
+from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.tables.rows import (
+    describe,
+    first_row,
+    out_of_reach,
+    repeated,
+    unknown_labels,
+    unlikely_amounts,
+    years_outside,
+)
+
+_LENGTHS_TO_TELL_WIDTH = 7
+JUVENILE = "juvenile"
+SAMPLE = ["source", "species", "year", "region"]
+
+
+def check_samples(
+    kind: str, table: Table, settings: Settings, earlier: Mapping[str, Table]
+) -> Table:
+    """Check a table of lengths, ages or keys, and note the samples that are empty."""
+    rows, is_key = table.rows.copy(), kind == "age_length_keys"
+    for column in ("species", "sex", "gear", "region", *(["reader"] if is_key else [])):
+        rows[column] = rows.get(column, "")
+    amounts = [column for column in ("count", "proportion") if column in rows]
+    if len(amounts) != 1:
+        refuse(table.source, ["needs a column 'count' or a column 'proportion', and not both."])
+    sizes = [column for column in ("length", "age") if column in rows]
+    sexes = settings.model.sexes + ([] if is_key else [JUVENILE])
+    problems = [
+        *table.problems,
+        *years_outside(rows, settings),
+        *unknown_labels(rows, "source", [*settings.fleets, *settings.surveys]),
+        *unknown_labels(rows, "species", settings.species),
+        *unknown_labels(rows, "sex", sexes),
+        *unknown_labels(rows, "gear", settings.gears),
+        *unknown_labels(rows, "region", settings.model.places),
+        *repeated(rows, [*SAMPLE, "sex", "reader", *sizes]),
+    ]
+    refuse(table.source, problems)
+
+    rows["gear"] = _gears(rows, settings, earlier)
+    sample = [*SAMPLE, "sex", "reader"] if is_key else SAMPLE
+    is_empty = rows.groupby(sample)[amounts[0]].transform("sum") == 0
+    notes = [
+        f"{kind}: the sample of {describe(dict(zip(sample, labels, strict=True)))} has no fish, "
+        "and is left out."
+        for labels, _ in rows[is_empty].groupby(sample)
+    ]
+    used = rows[~is_empty]
+    if used.empty:
+        refuse(table.source, ["has no fish in any sample. Add them, or leave the table out."])
+    refuse(table.source, list(out_of_reach(used, "source", settings)))
+    problems += _unsampled(used, settings, earlier["catch"].rows)
+    problems += _class_problems(kind, used, settings)
+    if is_key:
+        problems += _reader_problems(used, earlier)
+    else:
+        problems += _composition_problems(kind, used, settings)
+    refuse(table.source, problems)
+    doubts = few(list(unlikely_amounts(used, amounts[0], sample)))
+    return replace(table, rows=rows, notes=(*table.notes, *notes), doubts=(*table.doubts, *doubts))
+
+
+def _gears(rows: pd.DataFrame, settings: Settings, earlier: Mapping[str, Table]) -> list[str]:
+    """Each survey row's gear: as stated, else as in the survey table, else the reference."""
+    recorded: dict[tuple[str, int], str] = {}
+    if "survey" in earlier and settings.data.reference_gear:
+        recorded = {(r.survey, r.year): r.gear for r in earlier["survey"].rows.itertuples()}
+    return [
+        (gear or recorded.get((source, year), settings.gears[0]))
+        if source in settings.surveys
+        else ""
+        for source, year, gear in zip(rows.source, rows.year, rows.gear, strict=True)
+    ]
+
+
+def _unsampled(rows: pd.DataFrame, settings: Settings, catch: pd.DataFrame) -> Iterator[str]:
+    caught = catch[catch.catch > 0]
+    fished: dict[tuple[str, str, int], Any] = {}
+    for row in caught.assign(region=caught.get("region", "")).itertuples():
+        key = row.fleet, row.species, row.year
+        fished[key] = settings.reach(row.fleet, row.region) | fished.get(key, False)
+    for (source, species, year, place), sample in rows.groupby(SAMPLE):
+        selected = settings.source(source).selectivity
+        where = f"{first_row(sample)}: '{source}'"
+        if source in settings.fleets and not any(
+            (settings.reach(source, place) & fished.get((source, name, year), False)).any()
+            for name in ([species] if species else selected)
+        ):
+            yield f"{where} has no {species or 'recorded'} catch in {year}. Correct either."
+        elif sample.gear.nunique() > 1:
+            yield f"{where} has two gears in {year}. Keep one."
+
+
+def _class_problems(kind: str, rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
+    if "age" in rows:
+        for age, same in rows[rows.age > 4 * settings.model.max_age].groupby("age"):
+            yield f"{first_row(same)}: age {age} is implausible. Leave out fish that were not aged."
+    if kind == "ages":
+        return
+    labels, grid = classes_for(kind, settings)
+    for length, same in rows[rows.length > 2 * grid[-1]].groupby("length"):
+        yield (
+            f"{first_row(same)}: {length:g} cm is far beyond the model's {grid[-1]:g} cm. Use cm, "
+            "or if the lengths are in mm, say so in the header."
+        )
+    step = labels[1] - labels[0]
+    for source, own in rows.groupby("source"):
+        lengths = np.unique(own.length)
+        width = np.gcd.reduce(np.round(100 * np.diff(lengths)).astype(int), initial=0) / 100
+        if len(lengths) < _LENGTHS_TO_TELL_WIDTH or width <= grid[1] - grid[0] + 1e-6:
+            continue
+        if not (is_multiple(step, width) and is_multiple(lengths[0] - labels[0], width)):
+            yield (
+                f"the classes of '{source}' are {width:g} cm wide from {lengths[0]:g}, and do not "
+                f"nest in the scenario's ({step:g} cm from {labels[0]:g}). "
+                f"Set 'step' and 'first' in [{kind}]."
+            )
+
+
+def _composition_problems(kind: str, rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
+    options, size = getattr(settings, kind), kind.removesuffix("s")
+    for (source, _, year, _), sample in rows.groupby(SAMPLE):
+        where = f"{first_row(sample)}: the {year} sample of '{source}'"
+        sexes, below = set(sample.sex), options.option(source, "juvenile_below")
+        if "" in sexes and len(sexes) > 1:
+            yield f"{where} has rows with and without a sex. Call unsexed small fish '{JUVENILE}'."
+        juveniles = sample[(sample.sex == JUVENILE) & (amount(sample) > 0)]
+        if len(juveniles) and not (below and juveniles[size].max() < below):
+            yield (
+                f"{where} has juveniles up to {size} {juveniles[size].max():g}. "
+                f"Set {kind}.juvenile_below above that."
+            )
+        stated = sample.sample_size.dropna().unique() if "sample_size" in sample else []
+        if len(stated) > 1:
+            yield f"{where} has several values of 'sample_size'. Give one for the whole sample."
+        if 0 in stated:
+            yield f"{where} has fish, but a 'sample_size' of 0. Correct either."
+        needs_size = "multinomial" in options.option(source, "likelihood")
+        if needs_size and "count" not in sample and not len(stated):
+            yield f"{where} needs a 'sample_size', or counts, for its likelihood."
+
+
+def amount(rows: pd.DataFrame) -> pd.Series:
+    return rows["count" if "count" in rows else "proportion"]
+
+
+def _reader_problems(rows: pd.DataFrame, earlier: Mapping[str, Table]) -> Iterator[str]:
+    errors = earlier["ageing_error"].rows if "ageing_error" in earlier else None
+    known = set() if errors is None else set(zip(errors.reader, errors.species, strict=True))
+    for (reader, species), read in rows[rows.reader != ""].groupby(["reader", "species"]):
+        if not {(reader, species), (reader, "")} & known:
+            yield (
+                f"{first_row(read)}: reader '{reader}' has no ageing-error matrix for {species}. "
+                "Add one to the ageing_error table, or leave 'reader' blank for exact ages."
+            )
+
+
+def check_ageing_error(table: Table, settings: Settings) -> Table:
+    rows = table.rows.assign(species=table.rows.get("species", ""))
+    problems = [
+        *table.problems,
+        *unknown_labels(rows, "species", settings.species),
+        *repeated(rows, ["reader", "species", "true_age", "read_age"]),
+    ]
+    for (reader, _), matrix in () if table.problems else rows.groupby(["reader", "species"]):
+        totals = matrix.groupby("true_age").probability.sum()
+        for age, total in totals.reindex(range(settings.model.max_age + 1), fill_value=0).items():
+            if abs(total - 1) > 0.01:
+                problems.append(
+                    f"reader '{reader}': the probabilities of true age {age} sum to {total:.3g}. "
+                    "They must sum to 1 for every age in the model."
+                )
+    refuse(table.source, problems)
+    return replace(table, rows=rows)

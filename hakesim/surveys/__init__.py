@@ -1,0 +1,1 @@
+"""Models of trawl hauls, and the fields of abundance that they give."""

@@ -1,0 +1,154 @@
+"""Abundance indices over any area, with their uncertainty."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from hakesim.errors import InputError, number_pair
+from hakesim.io.fields.reader import FIELD_KINDS
+from hakesim.io.geodata.longitudes import middle, near, shape_near, unbroken
+from hakesim.io.geodata.reader import area_km2, read_land
+from hakesim.io.stores.results import coordinates, require_result, variable
+from hakesim.surveys.fields.products import in_lengths, midpoints
+from hakesim.surveys.geopop.fit import suitable_threads
+from hakesim.surveys.geopop.laplace.marginal import posterior_draws
+from hakesim.surveys.geopop.laplace.mode import State
+from hakesim.surveys.geopop.result import log_density, restore
+
+_KT_PER_GRAM = 1e-9
+_DRAWS = 16
+
+
+def abundance_index(
+    field: xr.Dataset,
+    areas: Mapping[str, Any] | None = None,
+    *,
+    lengths: tuple[float, float] | None = None,
+    mass: tuple[float, float] | None = None,
+) -> xr.Dataset:
+    """The `index` by region and year, and for a GeoPop fit its `log_se` and interval.
+
+    Parameters
+    ----------
+    field
+        From `fit_geopop` or `read_field`.
+    areas
+        By name: a polygon, as shapely or as (longitude, latitude) points; or a DataArray over
+        `cell` of booleans or shares, such as ``field.depth < 200``. The default is every cell.
+    lengths
+        The smallest and largest lengths to count, in cm.
+    mass
+        The a and b of mass in grams, a l^b, for an index of biomass.
+
+    Notes
+    -----
+    The index sums the field at its mode, which smooths the peaks and so runs low. The `median`
+    allows for that, and the 95% interval from `lower` to `upper` is about it. The standard error
+    is by the delta method, over the random effects and the parameters.
+    """
+    require_result(field, *FIELD_KINDS)
+    if "year" not in field.dims or not isinstance(areas or {}, Mapping):
+        raise InputError("This needs a field over `year`, and any `areas` in a dict by name.")
+    areas = areas or {"all": xr.ones_like(field.latitude)}
+    weights = np.array([_cell_shares(field, name, area) for name, area in areas.items()])
+    by_length = in_lengths(field, lengths)
+    if mass is not None:
+        coefficient, exponent = number_pair("mass", mass)
+        by_length = by_length * _KT_PER_GRAM * coefficient * midpoints(field) ** exponent
+    index, median, log_se = weighted_index(field, weights, by_length.values)
+    units = field.abundance.units if mass is None else mass_units(field)
+    found = {"index": variable("region year", index, units, "abundance index")}
+    if log_se is not None:
+        found["log_se"] = variable("region year", log_se, "1", "standard error of ln(index)")
+        found["median"] = variable("region year", median, units, "posterior median of the index")
+        for name, sign in (("lower", -1), ("upper", 1)):
+            limit = median * np.exp(sign * 1.96 * log_se)
+            found[name] = variable("region year", limit, units, f"{name} 95% limit")
+    labels = coordinates(region=list(areas), year=field.year.values)
+    return xr.Dataset(found, labels, {k: field.attrs[k] for k in ("species", "data_origin")})
+
+
+def mass_units(field: xr.Dataset) -> str:
+    """With effort in minutes, an index is no mass."""
+    return f"kt {field.abundance.units}".removesuffix(" 1")
+
+
+def weighted_index(
+    field: xr.Dataset, by_cell: np.ndarray, by_length: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Indices (region, year) from weights (region, cell), their medians, and any log sds."""
+    weighted = field.abundance.transpose("year", "length", "cell").values * by_length[:, None]
+    index = by_cell @ weighted.sum(1).T
+    if field.attrs["hakesim_result"] != "geopop":
+        return index, index, None
+    state, variance = restore(field), np.full(index.shape, np.nan)
+    prior, design = state.prior, state.prior.design
+    slopes = field.log_abundance_slope.transpose("parameter", "year", "length", "cell").values
+    covariance = field.covariance.values
+    with suitable_threads(design):
+        for region, year in np.argwhere(index > 0):
+            shares = weighted[year] * by_cell[region] / index[region, year]
+            in_cells = np.zeros((1, *prior.shape))
+            in_cells[0, :, year] = shares.T
+            in_surveys = np.outer(design.survey_weights[year], shares.sum(1))
+            gradient = prior.pull_back(in_cells, in_surveys[None])
+            moved = np.tensordot(slopes[:, year], shares)
+            variance[region, year] = np.vdot(gradient, state.solve(gradient, 1e-3))
+            variance[region, year] += moved @ covariance @ moved
+        ratio = _median_over_mode(state, by_cell * field.area.values, by_length)
+    return index, np.where(index > 0, index * ratio, 0), np.sqrt(variance)
+
+
+def _median_over_mode(state: State, by_cell: np.ndarray, by_length: np.ndarray) -> np.ndarray:
+    """From draws of the random effects, in opposite pairs, so that few are needed."""
+
+    def index(sources: np.ndarray) -> np.ndarray:
+        return np.asarray(by_cell @ (by_length @ np.exp(log_density(state.prior, sources))).T)
+
+    deviations = posterior_draws(state, np.random.default_rng(0), _DRAWS)[0]
+    pairs = [index(state.sources + each) * index(state.sources - each) for each in deviations]
+    return np.asarray(np.sqrt(np.median(pairs, 0)) / np.maximum(index(state.sources), 1e-300))
+
+
+def cell_shapes(field: xr.Dataset) -> np.ndarray:
+    """Each cell's polygon, or its point if it has no corners, about the field's middle."""
+    longitudes = unbroken(field.longitude)
+    if "corner_latitude" not in field.coords:
+        return np.asarray(shapely.points(longitudes, field.latitude.values))
+    x, y = (field[f"corner_{n}"].transpose("cell", "corner") for n in ("longitude", "latitude"))
+    return np.asarray(shapely.polygons(np.stack([near(x, longitudes[:, None]), y], -1)))
+
+
+def overlaps(cells: np.ndarray, shape: shapely.Geometry) -> np.ndarray:
+    """The area of each cell that lies in a shape, in km². A point inside counts as 1."""
+    shapely.prepare(shape)
+    found = shapely.intersects(shape, cells).astype(float)
+    if shapely.area(cells).any():
+        found[found > 0] = [area_km2(cell & shape) for cell in cells[found > 0]]
+    return np.asarray(found)
+
+
+def _cell_shares(field: xr.Dataset, name: str, area: Any) -> np.ndarray:
+    if isinstance(area, xr.DataArray):
+        shares = (
+            area.reindex(cell=field.cell, fill_value=0).values if area.dims == ("cell",) else -1
+        )
+    else:
+        try:
+            shape = area if isinstance(area, shapely.Geometry) else shapely.Polygon(area)
+        except (TypeError, ValueError):
+            raise InputError(f"areas: '{name}' is neither a polygon nor over `cell`.") from None
+        cells, centre = cell_shapes(field), middle(field.longitude)
+        sea = shapely.difference(cells, read_land(centre=centre))  # no fish are on land
+        cells = np.where(shapely.is_empty(sea), cells, sea)
+        inside = overlaps(cells, shape_near(shape, centre))
+        shares = np.minimum(inside / [area_km2(cell) or 1 for cell in cells], 1)
+    shares = np.asarray(shares, dtype=float)
+    if not ((shares >= 0) & (shares <= 1)).all():
+        raise InputError(f"areas: '{name}' must be booleans, or shares from 0 to 1, over `cell`.")
+    if not shares.any():
+        raise InputError(f"areas: '{name}' holds no cell. Points are (longitude, latitude).")
+    return shares

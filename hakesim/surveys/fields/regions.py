@@ -1,0 +1,230 @@
+"""A field of abundance in a scenario's regions, and the tables that a fit takes from it."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+
+from hakesim.errors import InputError, ResultWarning, positive_number, refuse, unknown
+from hakesim.io.fields.reader import FIELD_KINDS
+from hakesim.io.geodata.longitudes import middle
+from hakesim.io.geodata.reader import LAND, area_km2, parse_shapes
+from hakesim.io.stores.results import coordinates, require_result, variable
+from hakesim.population.model import build_model
+from hakesim.population.processes.biology import BEGIN_YEAR
+from hakesim.scenario.checks.spatial import occupied_regions
+from hakesim.scenario.inputs import ScenarioInputs
+from hakesim.scenario.loading import load_inputs, load_scenario
+from hakesim.scenario.scenario import Scenario
+from hakesim.scenario.tables.samples import SAMPLE
+from hakesim.surveys.fields.indices import cell_shapes, mass_units, overlaps, weighted_index
+
+_WELL_COVERED, _USABLE_COVERAGE = 0.9, 0.5
+_WHOLE_RANGE = 0.75  # of the model's lengths
+_KT_PER_KG = 1e-6
+
+
+class Sizes(NamedTuple):
+    """A species' lengths in the model, with the sexes averaged."""
+
+    lengths: np.ndarray
+    edges: np.ndarray
+    mass: np.ndarray  # kg
+    key: np.ndarray  # age, length
+
+
+def species_sizes(model: Scenario | xr.Dataset, species: str) -> Sizes:
+    """As a fit estimates them, or else as the scenario states them."""
+    scenario = load_inputs(model)
+    names = list(scenario.settings.species)
+    refuse(scenario.name, list(unknown("species", "species", [species], names)))
+    built, _ = build_model(scenario)
+    parameters, plan, place = built.parameters, built.biology, names.index(species)
+    values = parameters.stated[parameters.nodes]
+    if isinstance(model, xr.Dataset) and "estimate" in model:
+        values = model.estimate.sel(parameter=list(parameters.names)).values
+    biology = plan.evaluate(parameters.values(parameters.working(values)))
+    key, mass = biology.length_key[BEGIN_YEAR, place], biology.mass_at_length[place]
+    return Sizes(plan.lengths, plan.edges, mass.mean(0), key.mean(0))
+
+
+def region_shares(field: xr.Dataset, scenario: ScenarioInputs) -> tuple[np.ndarray, np.ndarray]:
+    """The share (region, cell) of each cell's fish, and the share of each region that is covered.
+
+    A cell's fish are spread evenly over its `area`, which is taken to lie in the regions as far as
+    it can, and within the depths that were trawled.
+    """
+    require_result(field, *FIELD_KINDS)
+    if not scenario.shapes:
+        raise InputError(f"{scenario.name}: has no [geography], so its regions have no shapes.")
+    shapes = parse_shapes(scenario.shapes, scenario.name, middle(field.longitude))
+    cells = cell_shapes(field)
+    regions = scenario.settings.model.regions
+    inside = np.array([overlaps(cells, shapes[region]) for region in regions])
+    if not inside.any():
+        raise InputError(f"The field lies outside the regions of {scenario.name}.")
+    areas = np.array([scenario.areas[region] for region in regions])
+    if shapely.area(cells).any():
+        sea = np.array([area_km2(cell) for cell in cells]) - overlaps(cells, shapes[LAND])
+        # Shapes are rounded, so the regions may fall a little short of a cell that they fill.
+        trawled = _trawled_share(field, scenario)[:, None]
+        held = (inside * (trawled > 0)).sum(0) / np.maximum(
+            np.minimum(field.area.values, sea), 1e-9
+        )
+        shares = inside * trawled / np.maximum((inside * trawled).sum(0), 1e-9)
+        shares *= np.where(held > 0.99, 1, held)
+        coverage = np.minimum(inside.sum(1), shares @ field.area.values) / areas
+    else:
+        shares = inside / np.maximum(inside.sum(0), 1)
+        coverage = shares @ field.area.values / areas if "area" in field else 1.0 * inside.any(1)
+        if "area" not in field:
+            message = "The cells are points with no area, so any region with one counts as covered."
+            warnings.warn(message, ResultWarning, stacklevel=3)
+    short = [f"{r} ({c:.0%})" for r, c in zip(regions, coverage, strict=True) if c < _WELL_COVERED]
+    if short:
+        message = f"The field covers only part of {', '.join(short)}. The rest counts as empty."
+        warnings.warn(message, ResultWarning, stacklevel=3)
+    return shares, np.minimum(coverage, 1)
+
+
+def _trawled_share(field: xr.Dataset, scenario: ScenarioInputs) -> np.ndarray:
+    """How much of each region's range of depths lies within that of the hauls."""
+    settings = scenario.settings
+    zones = settings.geography.regions if settings.geography else {}
+    if not zones or "trawled_depths" not in field.attrs:
+        return np.ones(len(settings.model.regions))
+    top, bottom = np.transpose([zones[region].depths for region in settings.model.regions])
+    return np.asarray(
+        np.diff(np.clip([top, bottom], *field.trawled_depths), axis=0)[0] / (bottom - top)
+    )
+
+
+def to_model_lengths(field: xr.Dataset, sizes: Sizes) -> np.ndarray:
+    """The share (class, model length) of each class. Fish beyond the ends join the end lengths."""
+    if field.length[-1] > 2 * sizes.lengths[-1]:
+        raise InputError(
+            f"The field's lengths reach {float(field.length[-1]):g}, far beyond the model's "
+            f"{sizes.lengths[-1]:g} cm. Give them in cm."
+        )
+    # As in a table of lengths, fish from 35 to 36 cm are at the model's length of 35.
+    edges = sizes.edges + min(np.diff(sizes.edges)[0], 1) / 2
+    start, end = field.length.values[:, None], field.length_end.values[:, None]
+    below = np.clip((np.r_[-np.inf, edges[1:-1], np.inf] - start) / (end - start), 0, 1)
+    return np.diff(below, axis=1)
+
+
+def aggregate(field: xr.Dataset, model: Scenario | xr.Dataset, species: str) -> xr.Dataset:
+    """A field summed over the regions of a scenario or fit, at the model's lengths.
+
+    Returns
+    -------
+    xarray.Dataset
+        `abundance`(year, length, region) and `abundance_outside`(year, length), which together sum
+        to the field. `biomass`(region, year); for a GeoPop fit it is the median (see
+        `abundance_index`), and has a `biomass_se`. `coverage`, the share of each region's area that
+        the cells cover.
+    """
+    scenario, sizes = load_inputs(model), species_sizes(model, species)
+    shares, coverage = region_shares(field, scenario)
+    spread = to_model_lengths(field, sizes)
+    numbers = spread.T @ field.abundance.transpose("year", "length", "cell").values
+    _, biomass, log_se = weighted_index(field, shares, _KT_PER_KG * spread @ sizes.mass)
+    outside = numbers @ np.maximum(1 - shares.sum(0), 0)
+    units = mass_units(field)
+    found = {
+        "abundance": variable("year length region", numbers @ shares.T, "1", "abundance index"),
+        "abundance_outside": variable("year length", outside, "1", "abundance in no region"),
+        "biomass": variable("region year", biomass, units, "biomass index"),
+        "coverage": variable("region", coverage, "1", "share of the region that the cells cover"),
+    }
+    if log_se is not None:
+        found["biomass_se"] = variable("region year", biomass * log_se, units, "its standard error")
+    regions = scenario.settings.model.regions
+    labels = coordinates(year=field.year.values, length=sizes.lengths, region=regions)
+    return xr.Dataset(found, labels, {"species": species, "data_origin": field.data_origin})
+
+
+def with_survey(
+    scenario: Scenario,
+    regional: xr.Dataset,
+    name: str,
+    settings: Mapping[str, Any],
+    *,
+    cv: float | None = None,
+) -> Scenario:
+    """The scenario with one more survey, whose biomass and lengths by region are `aggregate`'s.
+
+    Parameters
+    ----------
+    scenario, regional
+        Regions that are less than half covered are left out. The others share one catchability.
+    name, settings
+        The survey's name and its keys, such as ``{"month": 2, "selectivity_of": "west_summer"}``.
+        Use the same ones to add a second species.
+    cv
+        The assumed coefficient of variation of the biomass, if it has no standard errors.
+    """
+    inputs = load_inputs(scenario)
+    if not isinstance(regional, xr.Dataset) or "coverage" not in regional:
+        raise InputError("regional: must be what `aggregate` returns.")
+    added = _survey_tables(_where_present(regional, inputs), name, cv)
+    data, seen = inputs.settings.data, added["lengths"].length
+    if seen.max() < _WHOLE_RANGE * regional.length[-1]:
+        message = (
+            f"The field ends at {seen.max():g} cm, and the fit will take it to have no larger "
+            f"fish. Widen its classes, or let the selectivity of '{name}' fall there."
+        )
+        warnings.warn(message, ResultWarning, stacklevel=2)
+    changes: dict[str, Any] = {f"surveys.{name}": settings}
+    for kind, rows in added.items():
+        changes[f"data.{kind}"] = getattr(data, kind) or f"{kind}.csv"
+        rows = rows.assign(gear=data.reference_gear) if data.reference_gear else rows
+        added[kind] = pd.concat([_like(inputs.frames.get(kind), rows), rows])
+    return load_scenario(scenario, changes=changes, data=added)
+
+
+def _where_present(regional: xr.Dataset, scenario: ScenarioInputs) -> xr.Dataset:
+    settings, species = scenario.settings, regional.attrs["species"]
+    if list(regional.region.values) != settings.model.regions or species not in settings.species:
+        raise InputError(f"regional: its regions or species are not those of {scenario.name}.")
+    present = occupied_regions(settings.species[species], settings)
+    if lost := float(regional.biomass[~present].sum() / regional.biomass.sum()):
+        message = (
+            f"{scenario.name} has no {species} in {', '.join(regional.region.values[~present])}, "
+            f"so {lost:.1%} of the field's biomass is left out."
+        )
+        warnings.warn(message, ResultWarning, stacklevel=3)
+    return regional.isel(region=present)
+
+
+def _like(earlier: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame | None:
+    """A table of counts as proportions with their sample sizes, if the new rows are proportions."""
+    if earlier is None or "count" not in earlier or "proportion" not in rows:
+        return earlier
+    total = earlier.groupby(SAMPLE)["count"].transform("sum")
+    size = earlier.sample_size.fillna(total) if "sample_size" in earlier else total
+    shares = (earlier["count"] / total).fillna(0)
+    return earlier.drop(columns="count").assign(proportion=shares, sample_size=size)
+
+
+def _survey_tables(regional: xr.Dataset, survey: str, cv: float | None) -> dict[str, pd.DataFrame]:
+    if cv is not None:
+        regional = regional.assign(biomass_se=positive_number("cv", cv) * regional.biomass)
+    usable = regional.isel(region=(regional.coverage >= _USABLE_COVERAGE).values)
+    if not usable.sizes["region"]:
+        raise InputError("The field covers less than half of every region.")
+    if "biomass_se" not in usable or usable.biomass_se.where(usable.biomass > 0, 0).isnull().any():
+        raise InputError("This field has no standard errors. Give an assumed `cv`.")
+    common = {"species": regional.attrs["species"], "origin": regional.attrs["data_origin"]}
+    indices = usable[["biomass", "biomass_se"]].to_dataframe().reset_index().query("biomass > 0")
+    indices = indices.rename(columns={"biomass": "biomass_kt", "biomass_se": "se_kt"})
+    proportions = usable.abundance / usable.abundance.sum("length")
+    lengths = proportions.to_dataframe("proportion").reset_index().query("proportion > 0")
+    return {
+        "survey": indices.assign(survey=survey, **common).reset_index(drop=True),
+        "lengths": lengths.assign(source=survey, **common).reset_index(drop=True),
+    }

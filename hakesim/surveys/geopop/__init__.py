@@ -1,0 +1,1 @@
+"""GeoPop: abundance by length, place and year."""

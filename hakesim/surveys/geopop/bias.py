@@ -1,0 +1,58 @@
+"""The bias that Laplace's approximation leaves in GeoPop's estimates."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from hakesim.errors import InputError, whole_number
+from hakesim.io.stores.results import coordinates, variable
+from hakesim.parallel import Progress, no_progress
+from hakesim.surveys.geopop.fit import suitable_threads
+from hakesim.surveys.geopop.laplace.marginal import Marginal
+from hakesim.surveys.geopop.model import parameters as p
+from hakesim.surveys.geopop.result import restore
+from hakesim.surveys.geopop.simulate import draw_counts
+
+_DRAWS = 4
+
+
+def laplace_bias(
+    result: xr.Dataset, *, simulations: int = 12, seed: int = 1, progress: Progress | None = None
+) -> xr.Dataset:
+    """Each estimate's `bias`, with its `bias_mc_error`, and the `corrected` estimate.
+
+    Laplace's method is rough where most counts are zero and the nugget is large.
+
+    Notes
+    -----
+    A true likelihood's gradient has mean zero at the truth. Hauls are simulated from the
+    estimates, with the observed share that caught fish, and the bias is the Newton step that
+    their mean gradient calls for.
+    """
+    prior, show = restore(result).prior, progress or no_progress
+    if not result.converged:
+        raise InputError("This fit did not converge, so it has no estimates to correct.")
+    design, random = prior.design, np.random.default_rng(whole_number("seed", seed, 0))
+    presence = min(design.counts.any(1).mean(), 1 - 0.5 / len(design.counts))
+    gradients = np.empty((whole_number("simulations", simulations, 2), 10))
+    with suitable_threads(design):
+        for number in range(simulations):
+            show("Simulating", number, simulations)
+            simulated = replace(design, counts=draw_counts(prior, presence, random)[0])
+            marginal = Marginal(simulated, prior.recruitment_sd, seed=number + 1)
+            gradients[number] = marginal.sampled_gradient(prior.point, _DRAWS)
+    show("Simulating", simulations, simulations)
+    scales = p.reported(prior.point, design)[1]
+    steps = -(gradients / scales) @ result.covariance.values
+    corrected = p.reported(prior.point - steps.mean(0) / scales, design)[0]
+    error = steps.std(0, ddof=1) / np.sqrt(simulations)
+    found = {
+        "bias": (result.estimate.values - corrected, "bias of Laplace's approximation"),
+        "bias_mc_error": (error, "its Monte Carlo error"),
+        "corrected": (corrected + 0 * result.estimate.values, "estimate less its bias"),
+    }
+    return xr.Dataset(
+        {name: variable("parameter", data, "1", about) for name, (data, about) in found.items()},
+        coordinates(parameter=p.NAMES),
+    )

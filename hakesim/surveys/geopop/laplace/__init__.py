@@ -1,0 +1,1 @@
+"""GeoPop's marginal likelihood, by Laplace's method."""

@@ -1,0 +1,1 @@
+"""GeoPop's parameters and random fields."""

@@ -1,0 +1,123 @@
+"""Hauls simulated from the GeoPop model."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.optimize import brentq
+from scipy.special import logsumexp
+
+from hakesim.errors import InputError, positive_number, whole_number
+from hakesim.io.fields.conventions import with_cf_attributes
+from hakesim.io.folders import benguela_file
+from hakesim.io.geodata.reader import read_depths
+from hakesim.io.hauls.reader import haul_dataset, require_hauls
+from hakesim.io.stores.results import result_attributes, variable
+from hakesim.surveys.geopop.model import parameters as p
+from hakesim.surveys.geopop.model.design import arrange
+from hakesim.surveys.geopop.model.prior import Prior
+from hakesim.surveys.geopop.result import field_dataset, log_density, parameter_variables
+from hakesim.surveys.grid import require_grid, sea_grid
+
+_LARGEST_MEAN = 1e15
+_SOUTH_COAST_LONGITUDE = 20.0
+_SWEPT_KM2 = 0.06
+
+
+def benguela_stations(
+    count: int,
+    years: Sequence[int],
+    *,
+    latitudes: tuple[float, float] = (-37.0, -17.0),
+    seed: int = 1,
+) -> xr.Dataset:
+    """Simulated stations at random on the Benguela shelf, from 20 to 960 m and west of 27.5°E.
+
+    As in the real surveys, the west coast is trawled in January and February and the south coast
+    in April and May. Each haul sweeps 0.06 km² (assumed), and has no catch yet.
+    """
+    count, random = whole_number("count", count, 1), np.random.default_rng(seed)
+    depths = read_depths(benguela_file("bathymetry.nc"))
+    shelf = depths.to_series().rename("depth").reset_index()
+    shelf = shelf[shelf.depth.between(20, 960) & shelf.latitude.between(*sorted(latitudes))]
+    shelf = shelf[shelf.longitude.between(11, 27.5)]
+    if shelf.empty or not len(years):
+        raise InputError("Stations need a year or more, and latitudes between -37 and -5.")
+    stations = shelf.sample(count, replace=True, random_state=random).reset_index(drop=True)
+    day = random.integers(8, 52, count) + 86 * (stations.longitude > _SOUTH_COAST_LONGITUDE)
+    starts = pd.to_datetime(np.sort(np.resize(years, count)).astype(str), format="%Y")
+    stations = stations.assign(
+        haul=[f"simulated-{number + 1}" for number in range(count)],
+        date=starts + pd.to_timedelta(day, "D"),
+        swept_area=_SWEPT_KM2,
+    )
+    no_fish = pd.DataFrame(columns=["haul", "length", "count"])
+    hauls = haul_dataset(stations, no_fish, "swept_area", "simulated_hake", [])
+    return hauls.assign_attrs(data_origin="simulated")
+
+
+def simulate_hauls(
+    stations: xr.Dataset,
+    *,
+    classes: Sequence[float],
+    parameters: Mapping[str, float] | None = None,
+    grid: xr.Dataset | None = None,
+    presence: float = 0.57,
+    recruitment_sd: float = 1.0,
+    seed: int = 1,
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """Simulated catches at these stations, and the true abundance and parameters behind them.
+
+    Parameters
+    ----------
+    stations
+        Real hauls, whose catches are ignored, or `benguela_stations`.
+    classes, grid, recruitment_sd
+        As for `fit_geopop`.
+    parameters
+        Values by name. The others are those of Jansen et al. for deep-water hake.
+    presence
+        The share of hauls that are expected to catch a fish. It sets the overall level.
+    seed
+        The same seed gives the same hauls.
+    """
+    require_hauls(stations)
+    if not 0 < presence < 1:
+        raise InputError(f"presence: must be between 0 and 1, not {presence}.")
+    grid = require_grid(sea_grid(stations) if grid is None else grid)
+    design = arrange(stations, grid, classes)
+    published = {name: value for name, (_, _, value) in p.TABLE_1.items()}
+    point = p.with_values(np.zeros(10), published | dict(parameters or {}), design, "parameters")
+    prior = Prior(point, design, positive_number("recruitment_sd", recruitment_sd))
+    random = np.random.default_rng(whole_number("seed", seed, 0))
+    counts, sources, level = draw_counts(prior, presence, random)
+    hauls = stations.drop_dims("length").assign(
+        count=variable("haul length", counts, "1", "fish caught (simulated)")
+    )
+    hauls = hauls.assign_coords(length=variable("length", design.edges[:-1], "cm", "length"))
+    hauls = hauls.assign_attrs(data_origin="simulated")
+    truth = field_dataset(hauls, grid, design, log_density(prior, sources) + level)
+    truth = truth.assign(parameter_variables(p.reported(point, design)[0]))
+    truth = truth.assign_attrs(result_attributes("geopop_truth"), seed=seed)
+    return hauls, with_cf_attributes(truth, "simulate_hauls")
+
+
+def draw_counts(
+    prior: Prior, presence: float, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Counts, their sources, and the shift in level that gives this share of hauls with fish."""
+    design = prior.design
+    sources = random.standard_normal(prior.sources)
+    nugget = random.standard_normal(design.counts.shape) @ prior.size_root.T
+    log_mean = prior.at_hauls(*prior.fields(sources[None]))[0] + prior.mean
+    log_mean += np.sqrt(prior.values[p.NUGGET]) * nugget + design.log_effort[:, None]
+
+    total = logsumexp(log_mean, axis=1)
+    level = brentq(
+        lambda shift: -np.expm1(-np.exp(np.minimum(total + shift, 5))).mean() - presence, -1e4, 1e4
+    )
+    if (log_mean + level).max() > np.log(_LARGEST_MEAN):
+        raise InputError("These variances give catches of over 1e15 fish. Lower them, or presence.")
+    counts = random.poisson(np.exp(log_mean + level)).astype(float)
+    return counts, sources, level

@@ -1,0 +1,1 @@
+"""The relative selectivity of two gears, from paired hauls."""
