@@ -70,3 +70,15 @@ def test_the_shipped_set_splits_early_catches_by_the_formula(reference):
     np.testing.assert_allclose(catches(found["ricker/low_m/1958"]), table, atol=0.15)
     np.testing.assert_allclose(late.sum(1), table.sum(1))
     assert late[1965 - 1917, 0, 0] / late[1965 - 1917, :, 0].sum() == pytest.approx(0.794 / 2)
+
+
+def test_fits_are_compared_and_projected_side_by_side(toy_fit):
+    fits = {"estimated": toy_fit, "stated": hs.fit(toy.scenario())}
+    compared = hs.compare(fits)
+    assert compared.unfished_spawning_biomass.sel(om="stated") == 100
+    assert compared.estimate.sel(om="stated").isnull().all()
+    runs = hs.project(fits)
+    np.testing.assert_array_equal(runs.catch.sel(om="stated"), hs.project(fits["stated"]).catch[0])
+    assert hs.load_scenario(runs.sel(om="stated")).name == "stated"
+    with pytest.raises(hs.InputError, match="different names"):
+        hs.compare([toy_fit, toy_fit])

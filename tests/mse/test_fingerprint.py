@@ -4,8 +4,12 @@ import json
 import os
 import subprocess
 import sys
+import types
 
 import pytest
+
+import hakesim as hs
+from hakesim.mse.fingerprint import fingerprint
 
 HELPERS = """
 LEVEL = 1.5
@@ -101,3 +105,28 @@ def test_only_an_edit_changes_a_fingerprint(processes, shape):
     (first, tac, after_use), (moved, _, _), (edited, new_tac, _) = (p[shape] for p in processes)
     assert (tac, new_tac) == (1.5, 2.5)
     assert first == after_use == moved != edited
+
+
+def notebook_function(source):
+    names = {"__name__": "__main__"}
+    exec(source, names)
+    return names["rule"]
+
+
+def test_a_functions_fingerprint_follows_what_it_uses_and_not_where_it_is():
+    source = "LEVEL = 5\ndef helper(): return LEVEL\ndef rule(seen): return helper()"
+    first, moved, changed = (
+        fingerprint(hs.with_limits(notebook_function(text), cap=9))
+        for text in (source, "\n\n" + source, source.replace("5", "6"))
+    )
+    assert first == moved != changed
+
+
+def test_a_fingerprint_looks_into_the_users_modules_and_classes():
+    helpers, digests = types.ModuleType("helpers"), set()
+    settings = type("Settings", (), {"__module__": "__main__"})
+    names = {"helpers": helpers, "settings": settings}
+    exec("def rule(seen): return helpers.TAC * settings.scale", names)
+    for helpers.TAC, settings.scale in [(5, 1), (6, 1), (5, 2), (5, 1)]:
+        digests.add(fingerprint(names["rule"]))
+    assert len(digests) == 3

@@ -1,19 +1,16 @@
-"""Interrupted runs, lost workers and remote stores, with real processes."""
+"""Interrupted runs and lost workers, with real processes."""
 
 import os
 import signal
 import subprocess
 import sys
 import time
-import types
 
 import pytest
 import xarray as xr
 from distributed import Client
 
 import hakesim as hs
-from hakesim.io.stores.growing_store import GrowingStore
-from hakesim.mse.fingerprint import fingerprint
 
 SIZE = {"replicates": 12, "chunk_size": 2, "years": 3}
 RULE = """
@@ -101,41 +98,3 @@ def test_a_run_that_loses_a_worker_ends_identical(toy_fit, unbroken, tmp_path):
         found = hs.project(toy_fit, procedures, out=url, progress=lose_a_worker, **SIZE).compute()
     assert lost
     xr.testing.assert_identical(found, unbroken)
-
-
-def test_a_store_at_a_url(toy_fit):
-    url = "memory://hakesim-tests/runs.zarr"
-    hs.project(toy_fit, out=url, seed=2)
-    with pytest.raises(hs.InputError, match="already exists"):
-        hs.project(toy_fit, out=url)
-    stored = hs.project(toy_fit, out=url, overwrite=True, chunk_size=3)
-    xr.testing.assert_identical(stored.compute(), hs.project(toy_fit))
-
-
-def test_a_functions_fingerprint_follows_what_it_uses_and_not_where_it_is():
-    source = "LEVEL = 5\ndef helper(): return LEVEL\ndef slow(seen): return helper()"
-    first, moved, changed = (
-        fingerprint(hs.with_limits(notebook_function(text), cap=9))
-        for text in (source, "\n\n" + source, source.replace("5", "6"))
-    )
-    assert first == moved != changed
-
-
-def test_a_fingerprint_looks_into_the_users_modules_and_classes():
-    helpers, digests = types.ModuleType("helpers"), set()
-    settings = type("Settings", (), {"__module__": "__main__"})
-    names = {"helpers": helpers, "settings": settings}
-    exec("def rule(seen): return helpers.TAC * settings.scale", names)
-    for helpers.TAC, settings.scale in [(5, 1), (6, 1), (5, 2), (5, 1)]:
-        digests.add(fingerprint(names["rule"]))
-    assert len(digests) == 3
-
-
-def test_replacing_a_store_at_a_url_ends_after_an_interruption(toy_fit, monkeypatch):
-    url = "memory://hakesim-tests/replaced.zarr"
-    hs.project(toy_fit, out=url, seed=2)
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(GrowingStore, "describe", lambda *_: 1 / 0)
-        hs.project(toy_fit, out=url, overwrite=True)
-    stored = hs.project(toy_fit, out=url, overwrite=True)
-    xr.testing.assert_identical(stored.compute(), hs.project(toy_fit))

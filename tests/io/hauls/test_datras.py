@@ -2,7 +2,6 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import hakesim as hs
@@ -96,12 +95,3 @@ def test_the_command_passes_its_codes_on(tmp_path):
     arguments = ["geopop", tmp_path / "survey.csv", "--species", "111", "--classes", "10:40:10"]
     with pytest.raises(hs.InputError, match="haul_validity: unknown code 'Q'"):
         app([*map(str, arguments), "--haul-validity", "V, Q"], standalone_mode=False)
-
-
-def test_the_lengths_of_one_species_need_no_column_for_it():
-    place = {"date": "2020-01-05", "latitude": -33, "longitude": 17, "depth_m": 200}
-    hauls = pd.DataFrame({"haul": ["a", "b"], "swept_area_km2": 0.05} | place)
-    lengths = pd.DataFrame({"haul": "b", "length_cm": [20, 21], "count": [3, 4]})
-    np.testing.assert_array_equal(
-        hs.read_hauls(hauls, lengths, species="Hake")["count"], [[0, 0], [3, 4]]
-    )

@@ -9,6 +9,7 @@ import xarray as xr
 from fsspec.implementations.memory import MemoryFileSystem
 
 import hakesim as hs
+from hakesim.io.stores.growing_store import GrowingStore
 from hakesim.surveys.geopop.checkpoint import Checkpoint
 
 SIZE = {"replicates": 4, "chunk_size": 2, "years": 2}
@@ -95,3 +96,22 @@ def test_what_needs_a_local_path_says_so(toy_fit, url):
         with pytest.raises(hs.InputError, match=f"^{url}: is a URL"):
             write()
     assert not list(Path().iterdir())
+
+
+def test_a_store_at_a_url(toy_fit):
+    url = "memory://hakesim-tests/runs.zarr"
+    hs.project(toy_fit, out=url, seed=2)
+    with pytest.raises(hs.InputError, match="already exists"):
+        hs.project(toy_fit, out=url)
+    stored = hs.project(toy_fit, out=url, overwrite=True, chunk_size=3)
+    xr.testing.assert_identical(stored.compute(), hs.project(toy_fit))
+
+
+def test_replacing_a_store_at_a_url_ends_after_an_interruption(toy_fit, monkeypatch):
+    url = "memory://hakesim-tests/replaced.zarr"
+    hs.project(toy_fit, out=url, seed=2)
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(GrowingStore, "describe", lambda *_: 1 / 0)
+        hs.project(toy_fit, out=url, overwrite=True)
+    stored = hs.project(toy_fit, out=url, overwrite=True)
+    xr.testing.assert_identical(stored.compute(), hs.project(toy_fit))

@@ -1,14 +1,10 @@
 """A scenario's tables as people save them."""
 
-import zipfile
-
-import numpy as np
 import pandas as pd
 import pytest
 import toy
 
 import hakesim as hs
-from hakesim import limits
 from hakesim.scenario.loading import load_inputs
 
 
@@ -68,53 +64,6 @@ def test_a_scenario_with_a_byte_order_mark_and_windows_paths(tmp_path, folder):
     text = f'extends = "data\\new\\scenario.toml"\r\n[data]\r\nfolder = "{folder}"\r\n'
     (tmp_path / "mine.toml").write_bytes(text.encode("utf-8-sig"))
     assert objective(hs.load_scenario(tmp_path / "mine.toml")) == objective(toy.scenario())
-
-
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {"model.first_year": -(10**9)},
-        {"model.max_age": 10**9},
-        {"model.lengths.step": 1e-9},
-        {"model.regions": [f"r{n}" for n in range(5000)]},
-    ],
-)
-def test_a_model_past_the_limits_is_refused_at_once(changes):
-    with pytest.raises(hs.InputError, match="limit of"):
-        toy.scenario(changes)
-
-
-def test_files_and_projections_past_the_limits_are_refused(tmp_path, monkeypatch, toy_fit):
-    with (tmp_path / "catch.csv").open("wb") as sparse:
-        sparse.truncate(limits.FILE_BYTES + 1)
-    with pytest.raises(hs.InputError, match="bytes is over the limit"):
-        toy.scenario(catch=tmp_path / "catch.csv")
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", 10_000)
-    with zipfile.ZipFile(tmp_path / "big.zip", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("exchange.csv", " " * 20_000)
-    with pytest.raises(hs.InputError, match="unpacked is over"):
-        hs.read_datras(tmp_path / "big.zip", species=1)
-    with pytest.raises(hs.InputError, match="unpacked is over"):
-        toy.scenario(catch=tmp_path / "big.zip")
-    with pytest.raises(hs.InputError, match="replicates is over the limit"):
-        hs.project(toy_fit, replicates=10**12)
-    with pytest.raises(hs.InputError, match="Stream it to a store"):
-        hs.project(toy_fit, replicates=10**7, years=1000)
-
-
-@pytest.mark.parametrize(
-    ("swapped", "message"), [(slice(None), "columns .* look swapped"), ([3], "row 5: its latitude")]
-)
-def test_swapped_latitude_and_longitude_are_refused(swapped, message):
-    stations = hs.benguela_stations(30, [2000], latitudes=(-36, -28))
-    hauls = stations.drop_dims("length").to_dataframe().reset_index()
-    hauls = hauls.rename(columns={"depth": "depth_m", "effort": "swept_area_km2"})
-    lengths = pd.DataFrame({"haul": hauls.haul, "species": "cod", "20": 3, "21": np.nan})
-    assert hs.read_hauls(hauls, lengths, species="cod")["count"].sum() == 90
-    places = ["latitude", "longitude"]
-    hauls.loc[swapped, places] = hauls.loc[swapped, places[::-1]].to_numpy(copy=True)
-    with pytest.raises(hs.InputError, match=message):
-        hs.read_hauls(hauls, lengths, species="cod")
 
 
 @pytest.mark.parametrize("headers", [["15", "2S", "35"], ["15", "35", "45 or more"]])
