@@ -208,7 +208,6 @@ def diagnose(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Add diagnostics, and on request MCMC draws, to a stored fit."""
-
     fitted = o.open_store(store, "fit")
     o.check_stores(overwrite, out)
     o.check_report(overwrite, report)
@@ -247,28 +246,19 @@ def simulate(
     from hakesim.scenario.loading import load_inputs
 
     check_new_folder(out)
-    loaded = hs.load_scenario(scenario, data=data)
-    if load_inputs(loaded).settings.factors:
-        raise hs.InputError(
-            f"{scenario}: has factors, but a simulation needs one model. Remove them."
-        )
-    fits = []
+    source: Any = load_inputs(scenario, data=data)
+    if source.settings.factors:
+        raise hs.InputError(f"{scenario}: has factors, and a simulation needs none. Remove them.")
     if not stated:
+        is_stored = data is None and is_result(path := Path(scenario))
         with display.progress_display() as progress:
-            is_stored = data is None and is_result(Path(scenario))
-            fits = [
-                o.open_store(Path(scenario), "fit")
-                if is_stored
-                else hs.fit(loaded, progress=progress)
-            ]
-        display.show_fit(fits[0], brief=True)
-    simulated, truth = hs.simulate(
-        fits[0] if fits else loaded, seed=seed, process_error=process_error
-    )
+            source = o.open_store(path, "fit") if is_stored else hs.fit(source, progress=progress)
+        display.show_fit(source, brief=True)
+    simulated, truth = hs.simulate(source, seed=seed, process_error=process_error)
     names = write_new_folder(out, scenario_texts(load_inputs(simulated)))
     hs.save(truth, out / "truth.zarr")
     display.say(f"\n{simulated!r}")
-    _finish([out / name for name in [*names, "truth.zarr"]], fits)
+    _finish([out / name for name in [*names, "truth.zarr"]], [] if stated else [source])
 
 
 @app.command()
@@ -309,14 +299,10 @@ def scenarios() -> None:
     display.show_rows(["Name", "Title"], rows, names=2)
 
 
-for command in (
-    management.tune,
-    management.advise,
-    management.monitor,
-    hauls.intercalibrate,
-    hauls.geopop,
-):
+for command in (management.tune, management.advise, management.monitor):
     app.command()(command)  # type: ignore[type-var]
+app.command()(hauls.intercalibrate)
+app.command()(hauls.geopop)
 
 
 def _same_fit(path: Path, scenario: "ScenarioInputs") -> "xr.Dataset | None":

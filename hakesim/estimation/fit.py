@@ -132,10 +132,5 @@ def _check_start(source: str, assessment: Assessment, problem: Problem) -> None:
             f"({', '.join(broken)}). Check the parameters that enter there."
         )
     idle = (gradient == 0) & (hessian.result() == 0).all(0)
-    refuse(
-        source,
-        [
-            f"{name}: is estimated, but no data or prior inform it. Fix it, or give it a prior."
-            for name in np.array(assessment.model.parameters.names)[idle]
-        ],
-    )
+    advice = "is estimated, but no data or prior inform it. Fix it, or give it a prior."
+    refuse(source, [f"{n}: {advice}" for n in np.array(assessment.model.parameters.names)[idle]])

@@ -34,16 +34,12 @@ def fit_result(scenario: ScenarioInputs, solution: Solution) -> xr.Dataset:
     se = np.where(optimum.at_bound, np.nan, sd["estimate"])
     stated = build_model(scenario)[1].stated
     priors = [stated[name].prior for name in parameters.names]
-    at_prior = np.where(
-        np.isnan(centres := [p.centre if p else np.nan for p in priors]),
-        parameters.natural(optimum.point),
-        centres,
-    )
+    centres = np.array([p.centre if p else np.nan for p in priors])
     if len(scenario.settings.model.regions) > 1:
+        at_prior = np.where(np.isnan(centres), parameters.natural(optimum.point), centres)
         before = assessment.model.rates(parameters.working(at_prior)[None])
-        result = result.merge(
-            spatial_summary(scenario, evaluation.rates, evaluation.history, before)
-        )
+        by_region = spatial_summary(scenario, evaluation.rates, evaluation.history, before)
+        result = result.merge(by_region)
     by_parameter: dict[str, tuple[Any, str]] = {
         "estimate": (parameters.natural(optimum.point), "estimate, in the scenario's units"),
         "se": (se, "standard error; none on a bound"),
@@ -65,10 +61,7 @@ def fit_result(scenario: ScenarioInputs, solution: Solution) -> xr.Dataset:
         components["laplace"] = optimum.value - sum(components.values())
     converged = optimum.is_stationary and weights_settled and not undetermined.any()
     result = result.assign(
-        {
-            name: variable("parameter", data, "1", text)
-            for name, (data, text) in by_parameter.items()
-        }
+        {name: variable("parameter", x, "1", text) for name, (x, text) in by_parameter.items()},
     ).assign(
         covariance=variable(
             "parameter other_parameter", covariance, "1", "covariance on the scales of estimation"
@@ -81,32 +74,20 @@ def fit_result(scenario: ScenarioInputs, solution: Solution) -> xr.Dataset:
     names = np.array(parameters.names, str)
     fits = [x.results(evaluation.fits[n], scenario.settings) for n, x in assessment.data.items()]
     inputs = stored_inputs(scenario)
-    return (
-        result.assign_coords(
-            coordinates(parameter=names, other_parameter=names, component=list(components))
-        )
-        .merge(merged(fits))
-        .merge(_optima(assessment, optimum, rivals))
-        .merge(inputs)
-        .assign_attrs(result_attributes("fit") | inputs.attrs)
-    )
+    labels = coordinates(parameter=names, other_parameter=names, component=list(components))
+    result = result.assign_coords(labels).merge(merged(fits))
+    result = result.merge(_optima(assessment, optimum, rivals)).merge(inputs)
+    return result.assign_attrs(result_attributes("fit") | inputs.attrs)
 
 
 def _optima(assessment: Assessment, optimum: Optimum, rivals: list[NearOptimum]) -> xr.Dataset:
     """The optimum reported (0) beside the other local optima that the search met."""
     found: list[Optimum | NearOptimum] = [optimum, *rivals]
     history = assessment.evaluate(np.array([each.point for each in found])).history
-    return xr.Dataset(
-        {
-            "optimum_nll": variable(
-                "optimum", [each.value for each in found], "1", "objective at each local optimum"
-            ),
-            "optimum_spawning_biomass": variable(
-                "optimum species",
-                history.spawning_biomass[:, -1],
-                "kt",
-                "spawning biomass in the last year at each local optimum",
-            ),
-        },
-        coordinates(optimum=np.arange(len(found))),
-    )
+    nll, biomass = [each.value for each in found], history.spawning_biomass[:, -1]
+    about = "spawning biomass in the last year at each local optimum"
+    variables = {
+        "optimum_nll": variable("optimum", nll, "1", "objective at each local optimum"),
+        "optimum_spawning_biomass": variable("optimum species", biomass, "kt", about),
+    }
+    return xr.Dataset(variables, coordinates(optimum=np.arange(len(found))))

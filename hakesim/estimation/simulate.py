@@ -145,11 +145,9 @@ def _split_catch(
     sexes, regions, rows = np.array(settings.model.sexes), np.array(settings.model.regions), []
     for row in scenario.frames["catch"].to_dict("records"):
         row = {"sex": "", "region": ""} | row
-        year, species, fleet = (
-            row["year"],
-            list(settings.species).index(row["species"]),
-            row["fleet"],
-        )
+        year = row["year"]
+        species = list(settings.species).index(row["species"])
+        fleet = row["fleet"]
         reach = settings.reach(fleet, row["region"]) | settings.model.is_pooled(year)
         own = caught[year - settings.model.first_year, species, :, :, fleets.index(fleet)]
         own = own * reach * ((sexes == row["sex"]) | (row["sex"] == ""))[:, None]

@@ -85,11 +85,9 @@ def stated_gear_ratios(
 
 def _index_model(fitted: Fitted, history: HistoricalData) -> IndexModel:
     """Each series goes on with the gear that it last used, and the errors that the fit found."""
-    (_, assessment, graph, estimate, *_), settings, assumed = (
-        fitted,
-        history.settings,
-        history.assumed,
-    )
+    (_, assessment, graph, estimate, *_) = fitted
+    settings = history.settings
+    assumed = history.assumed
     indices, model, last_year = assessment.indices, assessment.model, settings.model.last_year
     member, fit = indices.member, assessment.evaluate(estimate[None]).indices
     last = np.flatnonzero(np.diff(member, append=-1))
@@ -137,11 +135,9 @@ class _HistoryRun:
     assumed_years: np.ndarray
 
     def __call__(self, working: np.ndarray) -> StartingState:
-        found, indices, history = (
-            self.assessment.evaluate(working),
-            self.assessment.indices,
-            self.history,
-        )
+        found = self.assessment.evaluate(working)
+        indices = self.assessment.indices
+        history = self.history
         years = history.settings.model.years[
             len(history.settings.model.years) - len(self.assumed_years) :
         ]

@@ -114,9 +114,9 @@ def in_memory(
             f"This projection needs {needed:.3g} GB of memory, and there are "
             f"{limits.memory_gb():.3g}. Stream it to a store with `out`, or run fewer replicates."
         )
-    layout, parts = template(plan, cases), plan.parts(cases)
-    oms = [cases[part.place].om for part in parts]
-    outcomes = run_tasks(partial(_run_and_return, plan), parts, _STAGE, workers, progress, oms)
+    layout, tasks = template(plan, cases), plan.tasks(cases)
+    oms = [cases[task.place].om for task in tasks]
+    outcomes = run_tasks(partial(_run_and_return, plan), tasks, _STAGE, workers, progress, oms)
     arrays = {
         name: np.full(layout[name].shape, False if layout[name].dtype == bool else np.nan)
         for name in plan.kept
@@ -131,10 +131,10 @@ def in_memory(
 
 
 def _run_and_return(
-    plan: Plan, om: OperatingModel | None, part: Task
+    plan: Plan, om: OperatingModel | None, task: Task
 ) -> tuple[_Written, list[FailureSummary]]:
     written: _Written = []
-    return written, plan.run(lambda *chunk: written.append(chunk), om, part)
+    return written, plan.run(lambda *chunk: written.append(chunk), om, task)
 
 
 def _to_store(
@@ -145,7 +145,7 @@ def _to_store(
     workers: int | None,
     progress: Progress | None,
 ) -> xr.Dataset:
-    layout, parts = template(plan, cases), plan.parts(cases)
+    layout, tasks = template(plan, cases), plan.tasks(cases)
     settings = {
         "models": [(c.name, c.lead, c.om and c.om.identity) for c in cases],
         "trials": [case.trial for case in cases],
@@ -160,27 +160,27 @@ def _to_store(
     digests = {key: fingerprint(value) for key, value in settings.items()}
     with growing(out, overwrite, digests, plan.chunk_size) as growth:
         done = growth.store.done()
-        waiting = [part for part in parts if _task(part) not in done]
-        oms = [cases[part.place].om for part in waiting]
-        task = partial(_run_and_write, plan, growth.store)
-        found = run_tasks(task, waiting, _STAGE, workers, progress, oms)
-        done |= dict(zip(map(_task, waiting), found, strict=True))
-        summaries, chunks = zip(*(done[_task(part)] for part in parts), strict=True)
+        waiting = [task for task in tasks if _key(task) not in done]
+        oms = [cases[task.place].om for task in waiting]
+        run = partial(_run_and_write, plan, growth.store)
+        found = run_tasks(run, waiting, _STAGE, workers, progress, oms)
+        done |= dict(zip(map(_key, waiting), found, strict=True))
+        summaries, chunks = zip(*(done[_key(task)] for task in tasks), strict=True)
         growth.layout = layout.assign(failure=failure_notes(cases, summaries))
         growth.chunks = {key: own for each in chunks for key, own in each.items()}
     return open_result(out)
 
 
-def _task(part: Task) -> str:
-    return f"{part.place}-{part.chunk}"
+def _key(task: Task) -> str:
+    return f"{task.place}-{task.chunk}"
 
 
 def _run_and_write(
-    plan: Plan, store: GrowingStore, om: OperatingModel | None, part: Task
+    plan: Plan, store: GrowingStore, om: OperatingModel | None, task: Task
 ) -> tuple[list[FailureSummary], Checksums]:
     store.check_plan()
     chunks: dict[str, list[int]] = {}
-    summaries = plan.run(lambda *chunk: chunks.update(store.write(*chunk)), om, part)
+    summaries = plan.run(lambda *chunk: chunks.update(store.write(*chunk)), om, task)
     store.check_plan()
-    store.mark_done(_task(part), summaries, chunks)
+    store.mark_done(_key(task), summaries, chunks)
     return summaries, chunks

@@ -52,9 +52,7 @@ def template(plan: Plan, cases: Sequence[Case]) -> xr.Dataset:
     coords = coordinates(**{dim: values for dim, values in labels.items() if dim in used})
     coords |= member_labels([case.member for case in cases]) | {
         "model": variable("om", [case.member.name for case in cases], "1", "the fit behind it"),
-        "projected": variable(
-            "om", [c.om is not None for c in cases], "1", "whether it was usable"
-        ),
+        "projected": variable("om", [bool(c.om) for c in cases], "1", "whether it was usable"),
         "trial": variable("om", [case.trial_name for case in cases], "1", "robustness trial"),
     }
     oms = [case.om for case in cases if case.om]
@@ -86,17 +84,13 @@ def projection_notes(runs: xr.Dataset | None) -> list[str]:
 def _about(case: Case) -> xr.Dataset:
     om, fit, trial = case.om, case.member.fit, case.trial.model_dump_json(exclude_defaults=True)
     keys = ", ".join(f"{key} = {value}" for key, value in json.loads(trial).items())
+    title = case.trial.title or f"{case.trial_name}: {keys}"
+    passed, draws = fit is not None and not failed_checks(fit), om.uncertainty if om else ""
     found = {
-        "trial_title": variable(
-            (), case.trial.title or f"{case.trial_name}: {keys}", "1", "what the trial is"
-        ),
+        "trial_title": variable((), title, "1", "what the trial is"),
         "trial_settings": variable((), trial, "1", "the trial's keys, as JSON"),
-        "fit_converged": variable(
-            (), fit is not None and not failed_checks(fit), "1", "whether the fit failed no check"
-        ),
-        "parameter_draws": variable(
-            (), om.uncertainty if om else "", "1", "source of the replicates' parameters"
-        ),
+        "fit_converged": variable((), passed, "1", "whether the fit failed no check"),
+        "parameter_draws": variable((), draws, "1", "source of the replicates' parameters"),
         "lead_years": variable((), case.lead, "year", "years projected before the first one kept"),
     }
     if fit is not None:
@@ -108,13 +102,8 @@ def _about(case: Case) -> xr.Dataset:
     found["recent_cpue"] = variable("species fleet", recent, RECORDS["cpue"][1], about)
     found |= coordinates(species=om.labels["species"], fleet=om.labels["fleet"])
     if om.settings.countries:
-        by_fleet = (
-            om.history.records["catch"][
-                np.unique(om.history.allocation_years[:, om.history.is_protected.argmin()])
-            ]
-            .mean(0)
-            .sum(0)
-        )
+        years = np.unique(om.history.allocation_years[:, om.history.is_protected.argmin()])
+        by_fleet = om.history.records["catch"][years].mean(0).sum(0)
         recent = np.bincount(om.history.country_of_fleet, by_fleet)
         found["recent_country_catch"] = variable("country", recent, "kt", "recent mean catch")
         found |= coordinates(country=om.labels["country"])
@@ -131,7 +120,7 @@ def failure_notes(
 ) -> xr.Variable:
     """For each model and procedure: how many replicates failed, and the first cause.
 
-    `summaries` has each part's, in the order of the models and then the chunks.
+    `summaries` has each task's, in the order of the models and then the chunks.
     """
     notes = np.full((len(cases), len(summaries[0])), "", dtype=object)
     chunks = len(summaries) // len(cases)

@@ -50,10 +50,8 @@ def truncation_notes(scenario: ScenarioInputs, point: np.ndarray) -> dict[str, t
     wide = figures(structure.max_age, last := grid_end(structure.max_age), first)
     old = figures(max_age, grid_end(max_age), first)
     species = list(scenario.settings.species)
-    (by_length, lengths), (by_age, ages) = (
-        _changes(species, stated, wide),
-        _changes(species, wide, old),
-    )
+    (by_length, lengths) = _changes(species, stated, wide)
+    (by_age, ages) = _changes(species, wide, old)
     notes = {
         "length grid": (
             by_length,
@@ -102,10 +100,8 @@ def empty_start_problems(scenario: ScenarioInputs, model: Model, rates: Rates) -
     start = spawning_biomass(model.initial_numbers(rates), rates.biology.spawning_mass) / unfished
     for s, name in enumerate(scenario.settings.species):
         if model.initial and np.ravel(start)[s] < 1e-6:
-            steepness, fished = (
-                np.ravel(curve.steepness),
-                np.ravel(rates.values[model.initial.proportion]),
-            )
+            steepness = np.ravel(curve.steepness)
+            fished = np.ravel(rates.values[model.initial.proportion])
             yield (
                 f"species.{name}: at a steepness of {steepness[s]:.3g}, an initial "
                 f"fished_proportion of {fished[s]:.3g} leaves no stock: the history would start at "

@@ -12,8 +12,8 @@ import numpy as np
 from timing import cold_environment, in_process, run_tmb
 
 import hakesim as hs
-from hakesim.estimation import search
 from hakesim.estimation.assessment import build_assessment
+from hakesim.estimation.optimisation import multistart
 from hakesim.estimation.optimisation.best_fit import solve
 from hakesim.scenario.loading import load_inputs
 from hakesim.scenario.parameter_graph import ONE
@@ -138,7 +138,7 @@ def observation_data(assessment):
 
 def restarts(assessment):
     """The other starts that hakesim's search tries, so that both sides do the same work."""
-    with mock.patch.object(search, "approach", wraps=search.approach) as calls:
+    with mock.patch.object(multistart, "approach", wraps=multistart.approach) as calls:
         solve(assessment, assessment.start)
     return [call.args[1] for call in calls.call_args_list[1:]]
 

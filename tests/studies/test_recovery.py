@@ -25,7 +25,7 @@ def recover(source, seed):
     scenario, truth = hs.simulate(source, seed=seed)
     assessment, _ = build_assessment(load_inputs(scenario))
     start = jittered(assessment, np.random.default_rng(seed), spread=0.05)
-    fit = fit_result(scenario, solve(assessment, start))
+    fit = fit_result(load_inputs(scenario), solve(assessment, start))
     last, true = fit.isel(year=-1), truth.spawning_biomass.isel(year=-1)
     error = (last.spawning_biomass / true - 1).values
     score = (np.log1p(error) * last.spawning_biomass / last.spawning_biomass_se).values

@@ -55,10 +55,8 @@ class AgeLengthKeys(Observations):
         if KIND not in scenario.tables or not settings.age_length_keys:
             return {}
         classes, (groups, observed) = classes_for(KIND, settings), key_groups(scenario)
-        sample, looks = (
-            groups.groupby(SAMPLE, sort=False).ngroup().to_numpy(),
-            groups.drop_duplicates(SAMPLE),
-        )
+        sample = groups.groupby(SAMPLE, sort=False).ngroup().to_numpy()
+        looks = groups.drop_duplicates(SAMPLE)
         readers = groups[["species", "reader"]].drop_duplicates()
         samples = locate(
             [sample_of(row, row.species, settings) for row in looks.itertuples()], model, settings
@@ -118,10 +116,8 @@ class AgeLengthKeys(Observations):
         for total, each in zip(totals, sums, strict=True):
             np.add.at(total, (self.samples.species[self.sample], self.length_class), each)
         observed, predicted = totals[1:] / np.where(totals[0], totals[0], np.nan)
-        lengths, dims = (
-            settings.model.lengths.midpoints[self.classes.argmax(0)],
-            "species key_class",
-        )
+        lengths = settings.model.lengths.midpoints[self.classes.argmax(0)]
+        dims = "species key_class"
         return xr.Dataset(
             {
                 "mean_age_observed": variable(dims, observed, "year", "mean age read"),

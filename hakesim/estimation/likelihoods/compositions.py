@@ -263,10 +263,8 @@ class Compositions(Observations):
         rng: np.random.Generator,
         planned: Collection[str] = (),
     ) -> Self:
-        is_dirichlet, observed = (
-            self.likelihood == "dirichlet_multinomial",
-            np.zeros_like(self.observed),
-        )
+        is_dirichlet = self.likelihood == "dirichlet_multinomial"
+        observed = np.zeros_like(self.observed)
         sizes = np.where(
             is_dirichlet | (self.kind in planned), self.sample_size, self._effective_sizes(fit)
         )

@@ -55,10 +55,8 @@ def _jitter(fit: xr.Dataset) -> Verdict:
 
 
 def _retrospective(fit: xr.Dataset) -> Verdict:
-    rho, failed = (
-        fit.retrospective_rho_spawning_biomass,
-        _unconverged(fit.retrospective_converged.values),
-    )
+    rho = fit.retrospective_rho_spawning_biomass
+    failed = _unconverged(fit.retrospective_converged.values)
     text = f"Mohn's ρ of spawning biomass: {_by_species(rho, '+.2f')}.{failed}"
     if ((rho < _RHO_RANGE[0]) | (rho > _RHO_RANGE[1])).any():
         return WARN, (
@@ -132,10 +130,8 @@ def _composition_residuals(fit: xr.Dataset) -> Verdict:
 
 def _self_test(fit: xr.Dataset) -> Verdict:
     last, failed = fit.isel(year=-1), _unconverged(fit.self_test_converged.values)
-    bias, coverage = (
-        last.self_test_error.median("self_test"),
-        last.self_test_covered.mean("self_test"),
-    )
+    bias = last.self_test_error.median("self_test")
+    coverage = last.self_test_covered.mean("self_test")
     text = (
         f"On {fit.sizes['self_test']} simulated sets, the median error of final spawning biomass "
         f"is {_by_species(bias, '+.0%')}, and its 95% interval covers "

@@ -51,10 +51,8 @@ _OTHER_NAMES = {
     "aphiaid": "validaphiaid",
 }
 _HEADER = re.compile(r"RECORD[ _.]?(TYPE|HEADER)")
-_DECIMAL_COMMA, _THOUSANDS = (
-    re.compile(r"\d,\d"),
-    re.compile(r"(?<![\w.])[1-9]\d{0,2}\.\d{3}(?![\w.])"),
-)
+_DECIMAL_COMMA = re.compile(r"\d,\d")
+_THOUSANDS = re.compile(r"(?<![\w.])[1-9]\d{0,2}\.\d{3}(?![\w.])")
 _BLANKS = ["", "NA", "N/A", "#N/A", "NAN", "NULL"]
 MISSING = -9
 

@@ -81,10 +81,8 @@ def read_hauls(
     columns = [
         replace(c, default=as_label(species)) if c.name == "species" else c for c in _LENGTHS
     ]
-    stations, fish = (
-        read_table(hauls, "hauls", _HAULS),
-        read_table(lengths, "lengths", columns, Wide("length", ("count",))),
-    )
+    stations = read_table(hauls, "hauls", _HAULS)
+    fish = read_table(lengths, "lengths", columns, Wide("length", ("count",)))
     _check(stations, fish, as_label(species), {effort, *(["duration"] if durations else [])})
     faults = effort_faults(stations.rows, effort, durations)
     kept, left_out = usable(stations.rows, faults, stations.source, {})

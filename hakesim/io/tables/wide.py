@@ -60,10 +60,8 @@ def as_long(
     rows: pd.DataFrame, classes: dict[int, float], size: Column, amounts: Sequence[str]
 ) -> pd.DataFrame:
     sizes = {str(p): int(each) if size.kind == "integer" else each for p, each in classes.items()}
-    kept, name = (
-        list(rows.columns.difference(list(sizes), sort=False)),
-        amounts[-1 if are_shares(rows[list(sizes)].fillna(0).to_numpy()) else 0],
-    )
+    kept = list(rows.columns.difference(list(sizes), sort=False))
+    name = amounts[-1 if are_shares(rows[list(sizes)].fillna(0).to_numpy()) else 0]
     long = rows.melt(kept, list(sizes), size.name, name, ignore_index=False).dropna(subset=name)
     return long.assign(**{size.name: long[size.name].map(sizes)}).sort_index(kind="stable")
 

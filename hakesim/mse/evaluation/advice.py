@@ -64,8 +64,8 @@ def advise(
     if lacking := [step for step, value in steps.items() if np.isnan(value)]:
         message = f"The procedure had no recent data for: {'; '.join(lacking)}."
         warnings.warn(message, ResultWarning, stacklevel=2)
-    wrappers = [piece for piece, binds in decision.bound.items() if binds[0]]
-    if held := {"no_data", "failed_fit"} & set(wrappers):
+    pieces = [piece for piece, binds in decision.bound.items() if binds[0]]
+    if held := {"no_data", "failed_fit"} & set(pieces):
         message = (
             f"The procedure could not work out a TAC ({held.pop()}), so it keeps the last one."
         )
@@ -78,7 +78,7 @@ def advise(
             "working": variable("step", list(steps.values()), "1", "the figures behind it"),
         },
         coordinates(step=list(steps)),
-        {"year": known.year, "procedure": describe(chosen), "bound_by": ", ".join(wrappers)}
+        {"year": known.year, "procedure": describe(chosen), "bound_by": ", ".join(pieces)}
         | {"data_origin": data_origin(scenario)}
         | {"data_used": ", ".join(_last_years(seen))},
     )
@@ -218,10 +218,8 @@ def _placed(value: float, draws: np.ndarray, weights: np.ndarray, level: float) 
     if not is_there.any():
         return [value, *[np.nan] * 4]
     shares = replicate_weights(draws, weights)
-    levels, draws, shares = (
-        [(1 - level) / 2, 0.5, (1 + level) / 2],
-        draws[is_there],
-        shares[is_there],
-    )
+    levels = [(1 - level) / 2, 0.5, (1 + level) / 2]
+    draws = draws[is_there]
+    shares = shares[is_there]
     limits = np.quantile(draws, levels, weights=shares, method="inverted_cdf")
     return [value, *limits, 100 * np.average(draws < value, weights=shares) + 0 * value]

@@ -21,19 +21,15 @@ def continuing(om: OperatingModel) -> np.ndarray:
     or from regions keeps its latest way.
     """
     projection, samples, found = om.projection, om.indices.samples, []
-    ends, catch = (
-        dict(zip(om.history.series, samples.year, strict=True)),
-        om.history.records["catch"],
-    )
+    ends = dict(zip(om.history.series, samples.year, strict=True))
+    catch = om.history.records["catch"]
     for place, (series, end) in enumerate(ends.items()):
         listed = {"cpue": projection.cpue, "survey": projection.surveys}.get(series.kind, [])
         if listed is None:
             due = catch[end + 1 : len(catch) + 1 - projection.lags.cpue]
             missed = int(np.count_nonzero(due[:, samples.species[place], samples.fleet[place]]))
         else:
-            same_source = [
-                n for n, other in enumerate(om.history.series) if other[:2] == series[:2]
-            ]
+            same_source = [other[:2] == series[:2] for other in om.history.series]
             reported = np.flatnonzero((om.history.index[same_source] > 0).any(0))
             missed = int((reported > end).sum()) if series.source in listed else _MISSED_YEARS
         is_replaced = any(
@@ -64,13 +60,10 @@ def continuity_notes(om: OperatingModel, procedures: Mapping[str, Procedure]) ->
             )
     has_data = goes_on & (is_fished | (samples.fleet < 0))
     # The sum over a source's regions needs them all, unless it also reports as a whole.
-    with_data, lacking_data = (set(compress(om.history.series, x)) for x in (has_data, ~has_data))
-    stopped = {
-        each[:3]
-        for each in lacking_data
-        if each.region or not any(o[:3] == each[:3] for o in with_data)
-    }
-    stopped -= {each[:3] for each in with_data if not each.region}
+    stopped = {each[:3] for each in compress(om.history.series, ~has_data) if each.region}
+    given = list(compress(om.history.series, has_data))
+    stopped |= {each[:3] for each in om.history.series} - {each[:3] for each in given}
+    stopped -= {each[:3] for each in given if not each.region}
     for name, procedure in procedures.items():
         lacking = set()
         for part in parts_of(procedure):

@@ -1,4 +1,4 @@
-"""Simulated CPUE and surveys, with the errors that the fit found."""
+"""Simulated CPUE and surveys, with the operating model's errors."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from hakesim.mse.operating_model.model import OperatingModel, StartingState
 from hakesim.mse.operating_model.randomness import Draws, Stream
 from hakesim.mse.procedures.manager_data import ManagerData, Record
 from hakesim.population.model import Rates
-from hakesim.population.observation import Samples, mass_met
+from hakesim.population.observation import mass_met
 from hakesim.population.rows import rate_rows, replicates_last
 
 
@@ -30,7 +30,9 @@ class IndexSimulator:
         self._om, count, indices, series = om, len(draws), om.indices, om.history.series
         samples, assumed, continues = indices.samples, len(om.history.assumed), continuing(om)
         is_cpue = np.array([each.kind == "cpue" for each in series], bool)
-        self._index = _index(rates, samples, continues)
+        mass, regions = rate_rows(mass_met(rates, samples), 3), samples.regions & continues[:, None]
+        rows, species = np.arange(len(mass)), samples.species.copy()
+        self._index = BiomassIndex(mass, rows, species, regions, samples.elapsed)
         self._cpue = np.flatnonzero(is_cpue & continues)
 
         def padded(real: np.ndarray) -> np.ndarray:
@@ -40,9 +42,8 @@ class IndexSimulator:
         self._cv = indices.cv[:, None]
         extra = replicates_last(rates.values[indices.additional_variance], 1, count)
         sd = np.where(is_cpue[:, None], indices.cpue_sd[:, None], np.sqrt(self._cv**2 + extra))
-        correlation = (indices.autocorrelation * is_cpue * om.projection.cpue_autocorrelation)[
-            :, None
-        ]
+        is_correlated = is_cpue & om.projection.cpue_autocorrelation
+        correlation = (indices.autocorrelation * is_correlated)[:, None]
 
         # A series that ends before the assessment does has years of error to catch up on.
         gap = len(om.settings.model.years) - samples.year[:, None]
@@ -63,9 +64,8 @@ class IndexSimulator:
         self._assumed *= np.exp(sd[len(sd) - assumed :] * past)
 
         active = period.active[:, samples.species]
-        self._factors *= ((1 + period.trial.catchability_creep) ** np.cumsum(active & is_cpue, 0))[
-            ..., None
-        ]
+        creep = (1 + period.trial.catchability_creep) ** np.cumsum(active & is_cpue, 0)
+        self._factors *= creep[..., None]
         self._exponent = np.where(active & is_cpue, period.trial.cpue_exponent - 1, 0)[..., None]
         self._anchor = (
             indices.last_value[:, None] / padded(start.last_error) / padded(start.catchability)
@@ -106,31 +106,21 @@ class IndexSimulator:
         index[cpue] = np.where(has_fished, index[cpue], np.nan)
         if self._exponent[year].any():
             index *= np.maximum(index / self._anchor, 1e-100) ** self._exponent[year]
-        return self._om.history.index_summary.records(index * self._factors[year], self._cv)
+        return self._om.history.index_records(index * self._factors[year], self._cv)
 
     def with_assumed_past(self, known: ManagerData) -> ManagerData:
         """`known`, with each replicate's own past values of the assumed surveys."""
         om, (years, assumed, count) = self._om, self._assumed.shape
         if not assumed:
             return known
-        index, cv = (
-            np.repeat(each[:, -years:, None], count, 2)
-            for each in (om.history.index, om.history.cv)
-        )
+        real = om.history.index, om.history.cv
+        index, cv = (np.repeat(each[:, -years:, None], count, 2) for each in real)
         is_held = om.indices.assumed_years.T[..., None]
         index[-assumed:] = np.where(is_held, self._assumed.swapaxes(0, 1), np.nan)
         cv[-assumed:] = om.indices.cv[-assumed:, None, None]
         records = dict(known.records)
-        for name, values in om.history.index_summary.records(index, cv).items():
+        for name, values in om.history.index_records(index, cv).items():
             past, later, lag = records[name]
             later = np.concatenate([np.moveaxis(values, -2, 0), later])
             records[name] = Record(past[:-years], later, lag)
         return replace(known, records=records)
-
-
-def _index(rates: Rates, samples: Samples, used: np.ndarray) -> BiomassIndex:
-    mass = rate_rows(mass_met(rates, samples), 3)
-    regions = samples.regions & used[:, None]
-    return BiomassIndex(
-        mass, np.arange(len(mass)), samples.species.copy(), regions, samples.elapsed
-    )

@@ -40,7 +40,7 @@ BY_PROCEDURE = {
     "failed": "",
 }
 FLAGS = ("bound", "failed")
-# Of one procedure in one part: how many replicates failed, and the first's year, number and cause.
+# Of one procedure in one task: how many replicates failed, and the first's year, number and cause.
 FailureSummary = tuple[int, int, int, str]
 # Takes a variable's name, its place (model, any procedure), the chunk's number and the values.
 Writer = Callable[[str, tuple[int, ...], int, np.ndarray], None]
@@ -71,29 +71,29 @@ class Plan:
         """How many numbers the result holds."""
         return cases * sum(prod(len(self.labels[d]) for d in self.dims(n)) for n in self.kept)
 
-    def parts(self, cases: Sequence[Any]) -> list[Task]:
+    def tasks(self, cases: Sequence[Any]) -> list[Task]:
         """For each case, which has a `trial` and its `lead` years."""
         chunks = range(-(-len(self.labels["replicate"]) // self.chunk_size))
         return [Task(n, c, case.trial, case.lead) for n, case in enumerate(cases) for c in chunks]
 
-    def run(self, write: Writer, om: OperatingModel | None, part: Task) -> list[FailureSummary]:
-        first = part.chunk * self.chunk_size
+    def run(self, write: Writer, om: OperatingModel | None, task: Task) -> list[FailureSummary]:
+        first = task.chunk * self.chunk_size
         count = min(self.chunk_size, len(self.labels["replicate"]) - first)
         if om is None:
             for place, _ in enumerate(self.procedures):
-                write("failed", (part.place, place), part.chunk, np.ones(count, dtype=bool))
+                write("failed", (task.place, place), task.chunk, np.ones(count, dtype=bool))
             return [(0, 0, 0, "")] * len(self.procedures)
         # NumPy sums a lone replicate in another order, so one is run beside the next.
         draws = Draws(self.seed, range(first, first + max(count, 2)))
-        years = part.lead + len(self.labels["year"])
-        replicates = Replicates(om, ProjectionPeriod.of(part.trial, om, part.lead, years), draws)
+        years = task.lead + len(self.labels["year"])
+        replicates = Replicates(om, ProjectionPeriod.of(task.trial, om, task.lead, years), draws)
         for name, values in self._arranged(replicates.reference_points(), om, count, 0):
-            write(name, (part.place,), part.chunk, values)
+            write(name, (task.place,), task.chunk, values)
         summaries: list[FailureSummary] = []
         for place, procedure in enumerate(self.procedures.values()):
             series, failures = replicates.manage(procedure, self.kept)
-            for name, values in self._arranged(series, om, count, part.lead):
-                write(name, (part.place, place), part.chunk, values)
+            for name, values in self._arranged(series, om, count, task.lead):
+                write(name, (task.place, place), task.chunk, values)
             own = [failure for failure in failures if failure.replicate < first + count]
             summaries.append((len(own), *min(own)) if own else (0, 0, 0, ""))
         return summaries

@@ -86,10 +86,8 @@ class Replicates:
             for place, cause in (dict.fromkeys(np.flatnonzero(untaken), _UNTAKEN) | causes).items():
                 running[place] = False
                 failures.append(Failure(known.year, self.draws.replicates[place], cause))
-            outcome, is_fished = (
-                self._fish(year, numbers, allowed, happened),
-                self.allocation.where_fished(allowed),
-            )
+            outcome = self._fish(year, numbers, allowed, happened)
+            is_fished = self.allocation.where_fished(allowed)
             happened |= self.indices.observe(
                 year, numbers, outcome.fished, is_fished, decision.closed
             )
@@ -157,10 +155,8 @@ class Replicates:
         proportion = np.where(is_fished, msy.part_proportion, 0)  # a NaN fails the replicate
         catch = self.allocation.total(proportion * biomass, "species")
         trace = 1e-9  # of that catch, so that the fishing limit does not bend the result
-        allowed, _ = self.allocation.split(
-            Decision(trace * catch.T[..., None, None, None]), numbers
-        )
-        fished = self.step(numbers, allowed).fished
+        tac = Decision(trace * catch.T[..., None, None, None])
+        fished = self.step(numbers, self.allocation.split(tac, numbers)[0]).fished
         peak = highest(fished.reshape(len(fished), -1, len(self.draws))) / trace
         return np.asarray(catch * np.fmin(msy.fished_proportion / np.maximum(peak, 1e-300), 1))
 

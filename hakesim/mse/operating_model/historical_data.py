@@ -1,6 +1,5 @@
 """The catches, TACs and indices of the history, as a manager has them."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,47 +11,6 @@ from hakesim.population.model import Model
 from hakesim.population.observation import Series
 from hakesim.scenario.inputs import ScenarioInputs, assumed_surveys
 from hakesim.scenario.schema.management import Projection
-
-
-@dataclass(frozen=True)
-class IndexSummary:
-    """Turns indices (series, ...) into tables by species and fleet or survey.
-
-    Where a source reports by region and every region is there, a survey's biomasses are summed,
-    and a fleet's CPUE is their geometric mean.
-    """
-
-    series: tuple[Series, ...]
-    labels: dict[str, np.ndarray]
-
-    @cached_property
-    def _cells(self) -> dict[tuple[str, int, int, bool], list[int]]:
-        cells: dict[tuple[str, int, int, bool], list[int]] = {}
-        for place, (kind, source, species, region) in enumerate(self.series):
-            if species:
-                sources = list(self.labels["fleet" if kind == "cpue" else "survey"])
-                at = list(self.labels["species"]).index(species), sources.index(source)
-                cells.setdefault((kind, *at, bool(region)), []).append(place)
-        return dict(sorted(cells.items()))
-
-    def records(self, index: np.ndarray, cv: np.ndarray) -> dict[str, np.ndarray]:
-        species, rest = len(self.labels["species"]), index.shape[1:]
-        cpue = np.full((species, len(self.labels["fleet"]), *rest), np.nan)
-        biomass, spread = np.full((2, species, len(self.labels["survey"]), *rest), np.nan)
-        for (kind, s, source, by_region), places in self._cells.items():
-            table = cpue if kind == "cpue" else biomass
-            value, error = index[places[0]], cv[places[0]] + 0 * index[places[0]]
-            if by_region and kind == "cpue":
-                value = np.exp(sum(np.log(index[places])) / len(places))
-            elif by_region:
-                value = sum(index[places])
-                error = np.sqrt(sum((index * cv)[places] ** 2)) / np.maximum(value, 1e-300)
-            is_free = np.isnan(table[s, source]) if by_region else True
-            np.copyto(table[s, source], value, where=is_free)
-            if kind == "survey":
-                np.copyto(spread[s, source], error, where=is_free)
-        found = {"cpue": cpue, "survey_biomass": biomass, "survey_cv": spread}
-        return found | ({"index": index} if any(each.region for each in self.series) else {})
 
 
 class HistoricalData:
@@ -88,13 +46,12 @@ class HistoricalData:
             "series": [series.label for series in self.series],
         } | ({"country": settings.countries} if settings.countries else {})
         self.labels = {dim: np.array(list(each), dtype=object) for dim, each in names.items()}
-        self.index_summary = IndexSummary(self.series, self.labels)
         owner = {f: c for c, each in enumerate(settings.countries.values()) for f in each.fleets}
         self.country_of_fleet = np.array([owner.get(fleet, 0) for fleet in settings.fleets])
 
         # A TAC is split as the catches were in these years (year, species), before any pause.
         removals, window = self.model.removals, self.projection.allocation_years
-        is_caught, species = removals.catch.any(-1), np.arange(len(settings.species))
+        is_caught = removals.catch.any(-1)
         last = len(is_caught) - 1 - is_caught[::-1].argmax(0)
         latest = last[is_caught.any(0)].max(initial=0)
         end = len(is_caught) - 1 if latest >= len(is_caught) - window else latest
@@ -102,11 +59,43 @@ class HistoricalData:
         years = np.where(self.is_protected, last, end) + np.arange(1 - window, 1)[:, None]
         self.allocation_years, self.is_allocation_year = np.maximum(years, 0), years >= 0
         self.recent_catch = self.in_allocation_years(removals.catch).sum(0)
-        self.grounds = np.zeros(
-            [len(species), len(settings.fleets), len(settings.model.regions)], bool
-        )
+        self.grounds = np.zeros([len(self.labels[d]) for d in ("species", "fleet", "region")], bool)
         s, removal, region = np.nonzero((self.recent_catch > 0)[..., None] & removals.regions[-1])
         self.grounds[s, removals.fleet[removal], region] = True
+
+    @cached_property
+    def _cells(self) -> dict[tuple[str, int, int, bool], list[int]]:
+        cells: dict[tuple[str, int, int, bool], list[int]] = {}
+        for place, (kind, source, species, region) in enumerate(self.series):
+            if species:
+                sources = list(self.labels["fleet" if kind == "cpue" else "survey"])
+                at = list(self.labels["species"]).index(species), sources.index(source)
+                cells.setdefault((kind, *at, bool(region)), []).append(place)
+        return dict(sorted(cells.items()))
+
+    def index_records(self, index: np.ndarray, cv: np.ndarray) -> dict[str, np.ndarray]:
+        """Turns indices (series, ...) into tables by species and fleet or survey.
+
+        Where a source reports by region and every region is there, a survey's biomasses are
+        summed, and a fleet's CPUE is their geometric mean.
+        """
+        species, rest = len(self.labels["species"]), index.shape[1:]
+        cpue = np.full((species, len(self.labels["fleet"]), *rest), np.nan)
+        biomass, spread = np.full((2, species, len(self.labels["survey"]), *rest), np.nan)
+        for (kind, s, source, by_region), places in self._cells.items():
+            table = cpue if kind == "cpue" else biomass
+            value, error = index[places[0]], cv[places[0]] + 0 * index[places[0]]
+            if by_region and kind == "cpue":
+                value = np.exp(sum(np.log(index[places])) / len(places))
+            elif by_region:
+                value = sum(index[places])
+                error = np.sqrt(sum((index * cv)[places] ** 2)) / np.maximum(value, 1e-300)
+            is_free = np.isnan(table[s, source]) if by_region else True
+            np.copyto(table[s, source], value, where=is_free)
+            if kind == "survey":
+                np.copyto(spread[s, source], error, where=is_free)
+        found = {"cpue": cpue, "survey_biomass": biomass, "survey_cv": spread}
+        return found | ({"index": index} if any(each.region for each in self.series) else {})
 
     def in_allocation_years(self, values: np.ndarray) -> np.ndarray:
         """Values (..., year, species, removal) in each species' allocation years."""
@@ -124,7 +113,7 @@ class HistoricalData:
             own[:] = tac * (own / own.sum() if own.any() else 1 / len(own))
         found = {"tac": shares.sum(1), "catch": catch}
         found |= {"country_tac": shares} if self.settings.countries else {}
-        indices = self.index_summary.records(self.index, self.cv)
+        indices = self.index_records(self.index, self.cv)
         return found | {name: np.moveaxis(values, -1, 0) for name, values in indices.items()}
 
     def known(self, replicates: range, years: int) -> ManagerData:

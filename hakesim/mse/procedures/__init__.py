@@ -1,1 +1,1 @@
-"""The built-in management procedures, and the pieces that wrap any procedure."""
+"""The built-in management procedures, and the controls that wrap any procedure."""

@@ -1,4 +1,4 @@
-"""Pieces that wrap any procedure. Each logs the replicates in which it changed the TAC."""
+"""Limits and other controls around any procedure. Each logs where it changed the TAC."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

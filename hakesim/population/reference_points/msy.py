@@ -37,10 +37,8 @@ def maximum_yield(equilibrium: Equilibrium, tolerance: float = 1e-8) -> Yield:
     total, pattern = _best_on_grid(equilibrium)
     patterns, places = np.array([pattern] * 3), np.arange(total.shape[-1])
     result = Yield(*(np.full_like(each, np.nan) for each in equilibrium(0 * pattern)))
-    damping, last_move = (
-        np.ones((2, *total.shape)),
-        np.zeros((len(total), len(pattern[0]) + 1, len(places))),
-    )
+    damping = np.ones((2, *total.shape))
+    last_move = np.zeros((len(total), len(pattern[0]) + 1, len(places)))
     is_moving = np.ones(len(places), dtype=bool)
     for number in range(_MOST_STEPS):
         proportions = np.exp([-_GAP, 0, _GAP])[:, None, None, None] * total[:, None] * patterns

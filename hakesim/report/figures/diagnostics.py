@@ -127,10 +127,8 @@ def profiles(fit: xr.Dataset) -> Figure:
         value, terms = fit.profile_value.sel(profile=name), by_kind.sel(profile=name)
         total = terms.sum("kind", skipna=False)
         for place, kind in enumerate(terms.kind.values):
-            term, look = (
-                terms.sel(kind=kind),
-                LINES[place % len(LINES)] + MARKERS[place % len(MARKERS)],
-            )
+            term = terms.sel(kind=kind)
+            look = LINES[place % len(LINES)] + MARKERS[place % len(MARKERS)]
             axes.plot(value, term - term.min(), look, color=GREY, lw=0.9, ms=3.5, label=words(kind))
         rise = total - min(float(total.min()), float(fit.nll.sum()))
         axes.plot(value, rise, color=INK, lw=2.2, label="total")

@@ -13,10 +13,8 @@ def plot_intercalibration(calibration: xr.Dataset, *, figure: Figure | None = No
     require_result(calibration, "intercalibration")
     gear, reference = calibration.attrs["calibrated_gear"], calibration.attrs["reference"]
     length = (calibration.length + calibration.length_end) / 2
-    curve, margin = (
-        calibration.log_relative_selectivity,
-        1.96 * calibration.log_relative_selectivity_se,
-    )
+    curve = calibration.log_relative_selectivity
+    margin = 1.96 * calibration.log_relative_selectivity_se
     rate = (calibration["count"] / calibration.effort).sum("pair")
     rate = rate.where(rate > 0)
     with house_style():

@@ -205,10 +205,8 @@ def map_movement(fit: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     with house_style():
         figure, grid = _map_grid(fit, len(styles), fit.sizes["age_group"], figure=figure)
         for (row, column), axes in np.ndenumerate(grid):
-            own, (label, colour) = (
-                fit.isel(species=row, age_group=column, year=-1),
-                list(styles.values())[row],
-            )
+            own = fit.isel(species=row, age_group=column, year=-1)
+            (label, colour) = list(styles.values())[row]
             axes.set_title(f"{label}, ages {own.age_group.item()}")
             axes.add_geometries(
                 regions, axes.projection, facecolor="#f3f7fa", edgecolor="#bbbbbb", lw=0.3

@@ -42,10 +42,8 @@ def trade_off(
         figure, grid = panels(scores, 2, len(styles), 2.7, sharex=True, figure=figure)
         for (name, (label, colour)), (status, risk) in zip(styles.items(), grid.T, strict=True):
             for place, procedure in enumerate(scores.procedure.values):
-                at, marker = (
-                    {"species": name, "procedure": procedure},
-                    MARKERS[place % len(MARKERS)],
-                )
+                at = {"species": name, "procedure": procedure}
+                marker = MARKERS[place % len(MARKERS)]
                 own = scores.sel(at)
                 catch, catch_range = _ranged(own.mean_catch)
                 level, level_range = _ranged(own.final_relative_to_msy)

@@ -1,6 +1,8 @@
 """Which figures a fit can show, and what is said under each."""
 
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import xarray as xr
 from matplotlib.figure import Figure
@@ -10,7 +12,27 @@ from hakesim.report.figures import fits as fit_figures
 from hakesim.report.figures import samples as sample_figures
 from hakesim.report.figures.movement import plot_shares, prior_and_fitted_shares
 
-_DIAGNOSTICS = {
+_SIZES = ("length", "age")
+# By the variable that each figure needs: what draws it, and its caption.
+DATA = {
+    "index_observed": (
+        fit_figures.index_fits,
+        "Each index and, as a line, the model's prediction. "
+        "A survey's prediction allows for the gear used in each year.",
+    ),
+    **{
+        f"{size}_observed": (
+            partial(sample_figures.composition_fits, size=size),
+            f"Mean proportions at {size}: observed (points) and predicted (lines).",
+        )
+        for size in _SIZES
+    },
+    "mean_age_observed": (
+        sample_figures.mean_age_at_length,
+        "Mean age at length over all keys: read (points) and predicted (line).",
+    ),
+}
+DIAGNOSTICS = {
     "jitter_nll": (
         diagnostic_figures.jitter,
         "Fits from jittered starting values. Grey lines show wherever one differs from this fit.",
@@ -39,55 +61,28 @@ _DIAGNOSTICS = {
         diagnostic_figures.posterior,
         "The posterior median and 95% interval from MCMC, and the path of each chain.",
     ),
+} | {
+    f"residual_{size}": (
+        partial(sample_figures.composition_residuals, size=size),
+        f"One-step-ahead residuals at {size}, by year. Purple is more fish than predicted. "
+        "If the model holds they are standard normal, with no patches or stripes.",
+    )
+    for size in _SIZES
 }
+_SHARES = (
+    "Where the fish are, as fitted (bars) and at the priors' centres (marks). If the two agree, "
+    "the share may be an assumption: see the table."
+)
 
 
-def data_figures(fit: xr.Dataset) -> Iterator[tuple[Figure, str]]:
-    if fit.sizes["series"]:
-        yield (
-            fit_figures.index_fits(fit),
-            (
-                "Each index and, as a line, the model's prediction. "
-                "A survey's prediction allows for the gear used in each year."
-            ),
-        )
-    for size in ("length", "age"):
-        if f"{size}_observed" in fit:
-            yield (
-                sample_figures.composition_fits(fit, size),
-                (f"Mean proportions at {size}: observed (points) and predicted (lines)."),
-            )
-    if "mean_age_observed" in fit:
-        yield (
-            sample_figures.mean_age_at_length(fit),
-            ("Mean age at length over all keys: read (points) and predicted (line)."),
-        )
-
-
-def diagnostics_figures(fit: xr.Dataset) -> Iterator[tuple[Figure, str]]:
-    for name, (draw, caption) in _DIAGNOSTICS.items():
+def figures_of(fit: xr.Dataset, listed: dict[str, Any]) -> Iterator[tuple[Figure, str]]:
+    for name, (draw, caption) in listed.items():
         if name in fit and fit[name].notnull().any():
             yield draw(fit), caption
-    for size in ("length", "age"):
-        if f"residual_{size}" in fit:
-            yield (
-                sample_figures.composition_residuals(fit, size),
-                (
-                    f"One-step-ahead residuals at {size}, by year. Purple is more fish than "
-                    "predicted. "
-                    "If the model holds they are standard normal, with no patches or stripes."
-                ),
-            )
 
 
 def movement_figures(fit: xr.Dataset) -> Iterator[tuple[Figure, str]]:
-    yield (
-        prior_and_fitted_shares(fit),
-        (
-            "Where the fish are, as fitted (bars) and at the priors' centres (marks). If the two "
-            "agree, the share may be an assumption: see the table."
-        ),
-    )
+    yield prior_and_fitted_shares(fit), _SHARES
     yield plot_shares(fit), "The share of each age in each region."
     if "region_area" in fit:
         from hakesim.report.figures import maps  # cartopy is slow to load, and only maps need it
@@ -97,7 +92,5 @@ def movement_figures(fit: xr.Dataset) -> Iterator[tuple[Figure, str]]:
                 maps.map_biomass(fit, species),
                 "Biomass by region, age and year. White is no fish.",
             )
-        yield (
-            maps.map_movement(fit),
-            "Net movement in the last year. Dots show where the fish start it.",
-        )
+        caption = "Net movement in the last year. Dots show where the fish start it."
+        yield maps.map_movement(fit), caption

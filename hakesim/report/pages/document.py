@@ -1,7 +1,7 @@
 """The report: one HTML file with its figures inside."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -195,14 +195,18 @@ def _notes(fit: xr.Dataset) -> list[str]:
     )
 
 
+def _embedded(figures: Iterable[tuple[Any, str]]) -> list[tuple[str, str]]:
+    return [(embedded(figure), caption) for figure, caption in figures]
+
+
 def _model(fit: xr.Dataset) -> dict[str, Any]:
     checks = verdicts(fit)
     return {
         "name": fit.attrs["scenario"],
         "status": tables.status_table(fit),
         "status_figure": embedded(fit_figures.stock_status(fit)),
-        "data_figures": [(embedded(f), caption) for f, caption in captions.data_figures(fit)],
-        "diagnostics": [(embedded(f), caption) for f, caption in captions.diagnostics_figures(fit)],
+        "data_figures": _embedded(captions.figures_of(fit, captions.DATA)),
+        "diagnostics": _embedded(captions.figures_of(fit, captions.DIAGNOSTICS)),
         "verdicts": list(checks[["status", "message"]].to_dataframe().itertuples()),
         "likelihood": tables.likelihood_table(fit),
         "parameters": tables.parameter_table(fit),
@@ -211,10 +215,9 @@ def _model(fit: xr.Dataset) -> dict[str, Any]:
 
 
 def _movement(fit: xr.Dataset) -> dict[str, Any]:
-    figures = [(embedded(figure), caption) for figure, caption in captions.movement_figures(fit)]
     table = tables.movement_table(fit)
     return {
-        "figures": figures,
+        "figures": _embedded(captions.movement_figures(fit)),
         "table": table,
         "matrices": tables.matrix_tables(fit),
         "bases": Counter(row[-1].text for row in table.rows),

@@ -105,7 +105,9 @@ def mse_content(runs: xr.Dataset, fits: dict[str, xr.Dataset]) -> dict[str, Any]
             label: mse_tables.stock_performance(scores, n) for n, (label, _) in styles.items()
         }
         if pieces := mse_tables.piece_table(scores):
-            tables["The share of years in which each piece set the TAC"] = pieces
+            tables["The share of years in which each control set the TAC in place of the rule"] = (
+                pieces
+            )
         drawn = [
             (
                 score_figures.trade_off(scores, by_model),

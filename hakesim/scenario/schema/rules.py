@@ -75,7 +75,7 @@ class Interval(Section):
 
 
 class AnyRule(TacLimits):
-    """The pieces that may wrap any rule."""
+    """The controls that may wrap any rule."""
 
     interval: Interval | None = None
     emergency: Emergency | None = None

@@ -5,13 +5,7 @@ from math import prod
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import (
-    ConfigDict,
-    Field,
-    StrictBool,
-    StrictInt,
-    model_validator,
-)
+from pydantic import ConfigDict, Field, StrictBool, StrictInt, model_validator
 
 from hakesim import limits
 from hakesim.errors import choices, refuse
@@ -37,9 +31,7 @@ from hakesim.scenario.schema.parameter import (
 from hakesim.scenario.schema.rules import Fraction, Rule
 from hakesim.scenario.schema.simulation import SimulationSettings
 from hakesim.scenario.schema.species import Species
-from hakesim.scenario.schema.validation import (
-    parse_section,
-)
+from hakesim.scenario.schema.validation import parse_section
 
 SCENARIO_FORMAT = 1
 Label = Annotated[str, Field(pattern=r"^[\w-]+$")]

@@ -3,15 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import (
-    BaseModel,
-    ValidationError,
-)
+from pydantic import BaseModel, ValidationError
 
 from hakesim.errors import choices, refuse
-from hakesim.scenario.schema.parameter import (
-    Section,
-)
+from hakesim.scenario.schema.parameter import Section
 
 AnySection = TypeVar("AnySection", bound=Section)
 

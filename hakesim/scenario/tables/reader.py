@@ -34,10 +34,8 @@ _SAMPLE = (
     _optional_label("sex"),
     _optional_label("gear"),
 )
-_LENGTH, _AGE = (
-    Column("length", "non_negative", units={"": 1.0, "cm": 1.0, "mm": 0.1}),
-    Column("age", "integer"),
-)
+_LENGTH = Column("length", "non_negative", units={"": 1.0, "cm": 1.0, "mm": 0.1})
+_AGE = Column("age", "integer")
 _AMOUNT = (
     Column("count", "non_negative", required=False, alternative="proportion"),
     Column("proportion", "non_negative", required=False, units=PERCENT, alternative="count"),

@@ -77,10 +77,8 @@ def intercalibrate(
         )
 
     curve_se = np.sqrt(np.diag(marginal.log_ratio_covariance) + delta_sd(slopes, covariance) ** 2)
-    is_phi, sd = (
-        np.arange(5) == PHI,
-        np.where(optimum.at_bound, np.nan, np.sqrt(np.diag(covariance))),
-    )
+    is_phi = np.arange(5) == PHI
+    sd = np.where(optimum.at_bound, np.nan, np.sqrt(np.diag(covariance)))
     with np.errstate(divide="ignore"):  # a variance of zero has a log sd of minus infinity
         estimate = np.where(is_phi, optimum.point, np.log(optimum.point * UNITS) / 2)
     se = np.where(is_phi, sd, sd / (2 * optimum.point))

@@ -125,11 +125,9 @@ def summed_weights(
 ) -> np.ndarray:
     """The matrices Q (Q + W)⁻¹ W, summed over the hauls of each group."""
     classes = pivots.shape[1]
-    sums, vector, weighed = (
-        np.zeros((groups, classes, classes)),
-        np.empty(classes),
-        np.empty(classes),
-    )
+    sums = np.zeros((groups, classes, classes))
+    vector = np.empty(classes)
+    weighed = np.empty(classes)
     for haul in range(len(pivots)):
         for column in range(classes):
             vector[:] = 0
