@@ -24,9 +24,9 @@ from hakesim.io.stores.checked_reading import StoredArray, changed, checksum, da
 from hakesim.io.stores.locations import file_system
 from hakesim.io.stores.skipped_chunks import lost_chunk
 
-METADATA = ".zmetadata"
+METADATA, _THIRD_FORMAT = ".zmetadata", "zarr.json"  # the latter in a copy by xarray
 _CHECKSUMS = "hakesim_checksums"
-_CHUNK = re.compile(r".+/\d+(\.\d+)*")
+_CHUNK = re.compile(r".+/(c|\d+(\.\d+)*)")
 _BLOSC_HEADER = 16  # bytes
 # By each chunk's key: its size, and then its CRC-32 if that is known.
 Checksums = Mapping[str, list[int]]
@@ -81,7 +81,8 @@ def open_zarr(url: str) -> xr.Dataset:
     """Missing and cut chunks are refused now, and chunks with other content when they are read."""
     files, root = file_system(url)
     try:
-        text = files.cat_file(f"{root}/{METADATA}")
+        index = METADATA if files.exists(f"{root}/{METADATA}") else _THIRD_FORMAT
+        text = files.cat_file(f"{root}/{index}")
     except (FileNotFoundError, KeyError):
         raise InputError(
             f"{url}: is not a finished zarr store, as it has no {METADATA}. Check the path. If it "
@@ -89,28 +90,22 @@ def open_zarr(url: str) -> xr.Dataset:
         ) from None
     except Exception as error:  # each file system has errors of its own
         raise InputError(f"{url}: cannot be read ({error}). Check the path and access.") from None
-    with reading(url, METADATA):
+    with reading(url, index):
         content = json.loads(text)
-        arrays = {
-            key.removesuffix("/.zarray"): about
-            for key, about in content["metadata"].items()
-            if key.endswith("/.zarray")
-        }
+        arrays = _arrays(content)
         expected = content.pop(_CHECKSUMS, None)
         if expected is not None and expected.pop(METADATA) != _metadata_checksum(content):
             raise damaged(url, f"{METADATA} is not as it was written")
     with reading(url, "its list of files"):
         keys = list(expected or (k for n, a in arrays.items() for k in _chunk_keys(n, a).flat))
         sizes = _sizes(url, keys)
-        token = tokenize(url, text, expected or files.ukey(f"{root}/{METADATA}"))
+        token = tokenize(url, text, expected or files.ukey(f"{root}/{index}"))
     for key, (size, _) in (expected or {}).items():
         if key not in sizes or sizes[key] not in (size, None):
             raise damaged(url, f"{key} {'has the wrong size' if key in sizes else 'is missing'}")
-    store = _CheckedStore(url, text, expected or {key: [size] for key, size in sizes.items()})
+    store = _CheckedStore(url, index, text, expected or {k: [size] for k, size in sizes.items()})
     with reading(url, "a coordinate"):
-        raw = xr.open_zarr(
-            store, consolidated=True, zarr_format=2, chunks=None, decode_timedelta=False
-        )
+        raw = xr.open_zarr(store, consolidated=True, chunks=None, decode_timedelta=False)
     stored = raw.assign(
         {
             name: StoredArray(url, name, raw.variables[name]).variable(about["chunks"], token)
@@ -126,11 +121,24 @@ def open_zarr(url: str) -> xr.Dataset:
     return stored
 
 
+def _arrays(content: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each array's description, in the terms of zarr's second format."""
+    if (held := content.get("metadata")) is not None:
+        return {key.removesuffix("/.zarray"): held[key] for key in held if key.endswith("/.zarray")}
+    return {
+        name: about | {"chunks": grid["configuration"]["chunk_shape"], "compressor": None}
+        for name, about in content["consolidated_metadata"]["metadata"].items()
+        if (grid := about.get("chunk_grid"))
+    }
+
+
 def _chunk_keys(name: str, about: dict[str, Any]) -> np.ndarray:
     grid = [
         -(-size // max(step, 1)) for size, step in zip(about["shape"], about["chunks"], strict=True)
     ]
     keys = [f"{name}/{'.'.join(map(str, place)) or 0}" for place in np.ndindex(*grid)]
+    if "chunk_grid" in about:
+        keys = ["/".join([name, "c", *map(str, place)]) for place in np.ndindex(*grid)]
     return np.array(keys, dtype=str).reshape(grid)
 
 
@@ -145,20 +153,22 @@ def _sizes(url: str, keys: list[str]) -> dict[str, Any]:
 class _CheckedStore(MemoryStore):
     """The metadata in memory, and the chunks checked as they are fetched."""
 
-    def __init__(self, url: str, text: bytes, expected: Checksums) -> None:
+    def __init__(self, url: str, index: str, text: bytes, expected: Checksums) -> None:
         content, self._opened = json.loads(text), checksum(text)
         content.pop(_CHECKSUMS, None)
-        documents = content["metadata"] | {METADATA: content}
+        documents = content.get("metadata", {}) | {index: content}
         as_buffer = default_buffer_prototype().buffer.from_bytes
         held = {key: as_buffer(json.dumps(each).encode()) for key, each in documents.items()}
         super().__init__(held, read_only=True)  # type: ignore[arg-type]
-        self._url, self._expected, self._metadata = url, expected, content["metadata"]
+        self._url, self._index, self._expected = url, index, expected
+        self._arrays = _arrays(content)
 
     async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
         if key not in self._expected:
             return await super().get(key, prototype, byte_range)
         content = await asyncio.to_thread(self._fetch, key)
-        return (prototype or default_buffer_prototype()).buffer.from_bytes(content)
+        whole = (prototype or default_buffer_prototype()).buffer.from_bytes(content)
+        return await MemoryStore({key: whole}).get(key, prototype, byte_range)
 
     def _fetch(self, key: str) -> bytes:
         files, root = file_system(self._url)
@@ -169,17 +179,17 @@ class _CheckedStore(MemoryStore):
             if checksum(content) == expected if has_checksum else self._is_whole(key, content):
                 return content
         # `reading` takes a store with no metadata to be out of reach.
-        if checksum(files.cat_file(f"{root}/{METADATA}")) != self._opened:
+        if checksum(files.cat_file(f"{root}/{self._index}")) != self._opened:
             raise changed(self._url)
         raise damaged(self._url, f"{key} {fault}")
 
     def _is_whole(self, key: str, content: bytes) -> bool:
         """Blosc trusts its header, and reads on past the end of a chunk that was cut."""
-        about = self._metadata.get(f"{key.rpartition('/')[0]}/.zarray", {})
-        if (about.get("compressor") or {}).get("id") != "blosc":
+        about = self._arrays[re.sub(r"/(c(/\d+)*|[\d.]+)$", "", key)]
+        if "blosc" not in (about["compressor"] or about.get("codecs", [{}])[-1]).values():
             return bool(content)
         if len(content) < _BLOSC_HEADER:
             return False
         unpacked, _, packed = np.frombuffer(content[4:_BLOSC_HEADER], "<u4")
-        whole = math.prod(about["chunks"]) * np.dtype(about["dtype"]).itemsize
-        return bool(packed == len(content) and (about["filters"] or unpacked == whole))
+        whole = math.prod(about["chunks"]) * np.dtype(about.get("dtype")).itemsize
+        return bool(packed == len(content) and (about.get("filters", True) or unpacked == whole))
