@@ -35,7 +35,7 @@ def fingerprint(content: Any) -> str:
         (key, name)
         for key, held in walk.namespaces.items()
         for name in sorted(walk.names & held.keys())
-        if (key, name) not in read and not name.startswith("__")
+        if (key, name) not in read and not name.endswith("__")
     ]:
         read.update(waiting)
         digests += [walk.digest((name, walk.namespaces[key][name])) for key, name in waiting]
@@ -129,7 +129,7 @@ class _Walk:
         yield from (code, function.__defaults__, function.__kwdefaults__, vars(function), cells)
         for steps in _instructions(code):
             for place, step in enumerate(steps):
-                if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval[:2] != "__":
+                if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval[-2:] != "__":
                     yield known.get(step.argval)
                     if step.argval in ("globals", "eval"):
                         self.namespaces[id(known)] = known
@@ -167,6 +167,8 @@ def _of_class(content: type) -> Iterator[Any]:
         yield _installed_source(content.__module__, _file_of(content))
         return
     yield content.__bases__
+    if issubclass(content, BaseModel):
+        yield [(n, f.default, f.default_factory) for n, f in content.model_fields.items()]
     for name, value in vars(content).items():
         is_code = callable(value) or isinstance(value, classmethod | property)
         if not name.startswith(("__", "_abc_")) or (is_code and "pydantic" not in name):
@@ -189,7 +191,7 @@ def _of_object(content: Any) -> Iterator[Any]:
     elif isinstance(content, BaseModel) or (
         hasattr(content, "__dict__") and (is_a_users or kind.__module__.startswith("hakesim."))
     ):
-        yield _attributes(content)
+        yield _attributes(content), isinstance(content, float | int) and content.real
     else:
         with suppress(Exception):  # a lock or an open file counts by its kind alone
             state = content.__reduce_ex__(4)
