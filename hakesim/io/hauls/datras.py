@@ -15,6 +15,7 @@ from hakesim.io.geodata.positions import position_problems
 from hakesim.io.hauls import datras_codes as ices
 from hakesim.io.hauls.datras_records import MISSING, codes, numbers, read_records
 from hakesim.io.hauls.reader import check_effort, effort_faults, haul_dataset, some_of, usable
+from hakesim.io.tables.columns import Column, suspect_values
 
 _LONGEST_TOW_DEGREES = 1.0
 _TOTALS_RATIO = 1.5
@@ -98,6 +99,8 @@ def read_datras(
     counts = counts[counts.haul.isin(kept.haul)]
     used, own = stations.loc[kept.index], own.loc[counts.index]
     doubts += [*ices.code_doubts(used, own), *_haul_doubts(kept, used, fish, source)]
+    for name, values in (("depth", kept), ("duration", kept), ("length", counts)):
+        doubts += suspect_values(values[[name]], Column(name, "number", may_be_blank=True), [name])
     for doubt in (*doubts, *_row_doubts(own, counts["count"], source)):
         warnings.warn(f"{source}: {doubt}", ResultWarning, stacklevel=2)
     hours = (hauls.duration / 60).where(per_hour, 1.0).set_axis(hauls.haul)
