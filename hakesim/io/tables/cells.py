@@ -15,7 +15,13 @@ import pandas as pd
 from hakesim import limits
 from hakesim.errors import InputError
 from hakesim.io.tables.columns import Column, as_label, is_missing
-from hakesim.io.tables.headers import FOOTNOTE_MARK, YEAR, plain_header, plain_unit
+from hakesim.io.tables.headers import (
+    FOOTNOTE_MARK,
+    YEAR,
+    is_other_quantity,
+    plain_header,
+    plain_unit,
+)
 from hakesim.io.tables.wide import SeriesHeaders
 
 _HEADER_SEARCH_LINES = 30
@@ -51,6 +57,10 @@ def split_cells(text: str, source: str, columns: Sequence[Column], series: Serie
         headers.insert(0, "")
     above = _split(lines[start - 1], delimiter) if start else []
     headers = _whole_headers(above, headers, body, columns, series)
+    titles, spread = lines[:start], series.find(dict(enumerate(headers)), ())
+    is_label = (not is_number(r[0]) or re.fullmatch(YEAR, r[0]) for r in body.values())
+    if spread and _names(headers[0], series.amounts) and all(is_label):
+        titles, headers[0] = [*titles, headers[0]], ""  # it says what the whole table holds
     padded_width = len(headers)
     while not headers[-1].strip():
         headers.pop()
@@ -88,7 +98,7 @@ def split_cells(text: str, source: str, columns: Sequence[Column], series: Serie
         delimiter,
         headers,
         pd.DataFrame(rows, list(body), range(width), object),
-        " ".join([*lines[:start], *(r for r in remarks.values() if not re.search("[1-9]", r))]),
+        " ".join([*titles, *(r for r in remarks.values() if not re.search(r"[1-9](?!\))", r))]),
         problems,
         [],
         [],
@@ -199,7 +209,8 @@ def _whole_headers(
         for top, bottom in zip([*upper, *[""] * len(lower)], lower, strict=False):
             span = top if top.strip() else span
             both = f"{span} {bottom}"
-            joined.append(both if is_series(bottom) and is_series(both) else bottom or top)
+            is_whole = is_series(both) or is_other_quantity(span.lower().replace("landings", ""))
+            joined.append(both if is_series(bottom) and is_whole else bottom or top)
         return joined
 
     line, below = next(iter(body.items()), (0, ()))
@@ -215,7 +226,8 @@ def _whole_headers(
                 _with_unit(header, unit, columns, series)
                 for header, unit in zip(headers, [*below, *[""] * len(headers)], strict=False)
             ]
-        if len(stated) > 1 and all(is_series(c) and not _names(h, keys) for h, c in stated):
+        fit = (not _names(h, keys) and (is_series(c) or is_other_quantity(c)) for h, c in stated)
+        if len(stated) > 1 and all(fit) and any(map(is_series, below)):
             del body[line]
             return spanned(headers, below)
     bare = [plain_header(header) for header in headers if is_series(header)]
@@ -246,7 +258,7 @@ def _take_remarks(body: Body, headers: list[str], known: set[str]) -> dict[int, 
     last = max(body.keys() - suspects.keys(), default=math.inf)
     for line, filled in suspects.items():
         text = ", ".join(filled or filter(None, body[line]))
-        pieces = re.split(r"[\s,;|]+", text)
+        pieces = re.split(r"[\s,;|]+", re.sub(r"^\d\.? (?=[A-Z][a-z]{3})", "", text))  # not a mark
         is_run_together = len(pieces) <= width and sum(map(is_number, pieces)) > 1
         is_prose = line > last and not any(cell[0].isdecimal() for cell in filled)
         is_short = (len(filled) < usual or is_prose) and known.isdisjoint(map(as_label, filled))

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
 
@@ -12,16 +12,20 @@ from hakesim.io.tables.columns import STATISTIC, Column, as_label, is_missing
 
 NO_UNIT = "?"  # of a column that needs one
 YEAR = r"(?:x|y|yr)?((?:18|19|20|21)\d\d)"
-FOOTNOTE_MARK = r"[*†‡§]+|\[(?:\d{1,2}|[a-f])\]|(?<!m)(?<!\b10)[⁰¹²³⁴⁵⁶⁷⁸⁹]+\)?"
-_ROW_NAMES = re.compile(r"|x|1|v1|unnamed_\d|row_?names?|rn|index")
+FOOTNOTE_MARK = r"[*†‡§]+|\[(?:\d{1,2}|[a-f])\]|(?<!m)(?<!\b10)(?<!x10)[⁰¹²³⁴⁵⁶⁷⁸⁹]+\)?"
+FOOTNOTE_MARK += r"|(?<=[\d)]) \d\)|(?<=\d) ?\([Pp]r(?:el|ov)[a-z]*\.?\)"
+_ROW_NAMES = re.compile(r"|x|1|v1|unnamed_\d|row_?(names?|labels)|rn|index")
+_THOUSAND = r"([x×*]_?)?((1_?)?000s?|10\^?3|1e3|thousands?|thsd|tusen|milliers|miles)"
 _SPELLINGS = {
-    r"(metric_)?(tonnes?|tons?)|mt": "t",
-    r"(x_?)?(1_?)?000s?_?(of_)?t|thousands?_(of_)?t|10\^?3_?t|kilo_?ton(ne)?s?": "kt",
-    r"kilo(gram(me)?)?s?|kgs": "kg",
+    r"kilo(gram(me)?)?s?(?!_t)|kgs": "kg",
+    rf"(metric_)?(tonne[srn]?|ton[sn]?|toneladas)|mt|{_THOUSAND}_?kg": "t",
+    rf"{_THOUSAND}_?(of_|de_)?t|t_(in_)?{_THOUSAND}|k(ilo)?_t|kiloton(ne)?s?": "kt",
+    r"(k?t|kg)_(live|round|whole)_weight": r"\2",
     r"met(er|re)s": "m",
     r"minutes|mins": "min",
     r"hours|hrs?": "h",
     r"per_?cent(age)?|pct": "%",
+    r"%_?cv|r?se_%": "cv_%",
     r"in_(k?t|kg|[cm]?m|min|%)": r"\2",
 }
 _OTHER_NAMES = {
@@ -30,23 +34,25 @@ _OTHER_NAMES = {
     "fleet": "fleet_name fishery metier gear",
     "survey": "survey_name",
     "source": "fleet survey",
-    "catch": "catches total_catch landings landed yield",
-    "cpue": "catch_rate lpue index cpue_index standardised_cpue standardized_cpue",
+    "catch": "catches total_catch landings landed yield catch_weight reported_catch",
+    "cpue": "catch_rate lpue index cpue_index cpue_mean mean_cpue standardised_cpue "
+    "standardized_cpue",
     "biomass": "total_biomass biomass_estimate biomass_index estimate index",
     "se": "s_e standard_error std_error std_err stderr biomass_se se_biomass",
     "cv": "c_v coefficient_of_variation biomass_cv cv_biomass",
     "length": "len length_class",
     "age": "age_years age_yr age_class",
     "count": "counts number numbers n frequency freq",
-    "proportion": "proportions prop %",
+    "proportion": "proportions prop % frequency_% freq_%",
     "haul": "haul_id haul_no haul_number tow",
     "depth": "bottom_depth",
 }
 _DEGREES = re.compile(r"(decimal_)?(dd|deg|degrees|°)?_?(n|e|north|east)?")
 NUMBERS = re.compile(r"(^|_)(n|nos|num|numbers?|individuals|thousands|millions)(_|$)")
 # Words of their own, which are a letter away from the name of a column.
-_NOT_SLIPS = {"year", "gear", "sex", "set", "se", "sd", "rate", "data", "day", "stage", "page"}
-_SPREAD = "se|sd|cv|s_e|c_v|var|variance|std|stdev|stderr|error|ci|lower|upper|lwr|upr|lcl|ucl"
+_NOT_SLIPS = {"year", "gear", "sex", "set", "se", "cv", "rate", "data", "day", "stage", "page"}
+_SPREAD = r"r?sem?|sd|c_?v|s_e|var(iance)?|std(ev|err)?|error|sigma|[lu]?c[il]\d*|lo?we?r|upp?e?r"
+_ABUNDANCE = re.compile(r"abundance|millions|thousands|^numbers?$")
 _MATTERS = {
     r"discard\w*|by_?catch|unreported|misreported|unallocated|iuu|released|recreational|landings": (
         "If these fish died and are not in the values that are read, add them to those."
@@ -56,6 +62,7 @@ _MATTERS = {
     r"flag|valid|validity|invalid|excluded?|include|use": "Take out any row not to be used.",
     r"units?": "Give all the rows one unit, and name it in the header.",
 }
+_SPECIES = re.compile(r"(species|spp?|fao)_(code|id)|(latin|scientific|common)(_name)?")
 _ADD = "Add it, or give that header to the column that holds it."
 _ONE_SD = "The fit estimates one sd for the whole series, which is at least its 'minimum_sd'."
 _SAMPLE_SIZE = re.compile(r"n|numbers?|n_?(eff|samp|samples?|fish|measured)|ess|eff\w*_(n|size)")
@@ -108,6 +115,10 @@ def labels_in(cells: pd.Series) -> set[str]:
 def locate(headers: Sequence[str], cells: pd.DataFrame, columns: Sequence[Column]) -> list[Found]:
     """The columns that are present: by their own headers, else by others, else by their cells."""
     labels, plain = list(map(as_label, headers)), list(map(plain_header, headers))
+    for place in range(1, len(plain)):  # a bare error after numbers of fish is theirs
+        if plain[place] in ("se", "cv", "cv_%") and _ABUNDANCE.search(plain[place - 1]):
+            plain = [re.sub("^(se|cv)_1$", r"\1", each) for each in plain]  # as R marks a repeat
+            labels[place] = plain[place] = "?"
     found = [
         Found(column, place, unit)
         for column in columns
@@ -156,7 +167,9 @@ def missing_column(column: Column, headers: Sequence[str], unread: Sequence[str]
     names = _spellings(column) + f" or '{column.alternative}'" * bool(column.alternative)
     remedies = (remedy for header in unread if (remedy := _remedy(column, header, 0.7)))
     present = ", ".join(filter(None, map(as_label, headers[:30])))
-    return f"no column {names} among {present}. {next(remedies, _ADD)}"
+    is_apart = column.name == "se" and {"cv", "cv_%"} & set(map(plain_header, unread))
+    usual = "If the CV is that of the biomass, move it next to the biomass." if is_apart else _ADD
+    return f"no column {names} among {present}. {next(remedies, usual)}"
 
 
 def _remedy(column: Column, header: str, likeness: float) -> str | None:
@@ -185,10 +198,10 @@ def _remedy(column: Column, header: str, likeness: float) -> str | None:
 
 
 def unread_columns(
-    unread: Mapping[str, pd.Series], absent: Sequence[Column], given: Collection[str]
+    unread: Sequence[tuple[str, pd.Series]], absent: Sequence[Column], given: Collection[str]
 ) -> Iterator[str]:
     """A doubt for each column that is not read, but may be an `absent` one or change the result."""
-    for header, cells in unread.items():
+    for header, cells in unread:
         if all(is_missing(cell) or cell.strip() == "0" for cell in cells.unique()):
             continue
         plain = plain_header(header)
@@ -196,7 +209,8 @@ def unread_columns(
         remedies += [
             f"If it gives the {column.name}, head it '{column.header}'."
             for column in absent
-            if len(column.synonyms) > 1 and labels_in(cells) <= column.synonyms.keys()
+            if (len(column.synonyms) > 1 and labels_in(cells) <= column.synonyms.keys())
+            or (column.name == "species" and _SPECIES.fullmatch(plain))
         ]
         for words, remedy in _MATTERS.items():
             if re.search(rf"(^|_)({words})(_|$)", plain):
@@ -206,6 +220,8 @@ def unread_columns(
                     remedies.insert(0, _ONE_SD if "cpue" in given else remedy)
         if (repeat := re.fullmatch(r"(.+?)(_k?t|_kg)?_\d", plain)) and repeat[1] in given:
             remedies.append(f"Another column gives the {repeat[1]}: keep one.")
+        if "cpue" in given and re.match("standardi[sz]ed|cpue_index$", plain):
+            remedies.append("If it is the index to be fitted, give it the header 'cpue'.")
         if _SAMPLE_SIZE.fullmatch(plain) and any(c.name == "sample_size" for c in absent):
             remedies.insert(0, "If it is the size of the sample, head it 'sample_size'.")
         if remedies:

@@ -19,7 +19,7 @@ from hakesim.io.tables.headers import (
     plain_header,
     unread_columns,
 )
-from hakesim.io.tables.totals import SUMMARY
+from hakesim.io.tables.totals import SUMMARY, SUMMARY_WORD
 from hakesim.io.tables.wide import (
     Series,
     SeriesHeaders,
@@ -29,7 +29,10 @@ from hakesim.io.tables.wide import (
     series_problems,
 )
 
-_OTHER_MASS = re.compile(r"(^|_)(lbs?|pounds|million|thousand|000s?|hundred|quintals?)(_|$)")
+_OTHER_MASS = re.compile(
+    r"(^|_)(lbs?|pounds|million|thousand|000s?|hundred|quintals?|(short|long|[x×]?10+(\^\d)?)_k?t"
+    r"|k?t_[x×]_?10+\S*)(_|$)"
+)
 
 
 @dataclass
@@ -55,7 +58,7 @@ def find_layout(
     size = next(
         (c for name in sizes for c in columns if c.name == name and name not in given), None
     )
-    if size and (classes := class_columns(list(map(as_label, headers)))):
+    if size and (classes := class_columns(list(map(as_label, headers)), size.name)):
         layout = _by_class(keys, classes, size, headers, amounts[0])
         given |= {size.name, *(each.name for each in amounts)}
     elif _lacking(columns, given) or not given & {each.name for each in amounts}:
@@ -77,7 +80,7 @@ def find_layout(
     refuse(source, list(_column_problems(layout, headers, columns, given)))
     cells.problems += [(0, problem) for problem in _stray_classes(layout, cells)]
     cells.doubts += unread_columns(
-        {headers[p]: cells.rows[p] for p in layout.unread},
+        [(headers[p], cells.rows[p]) for p in layout.unread],
         [column for column in columns if column.name not in given],
         given,
     )
@@ -123,8 +126,9 @@ def _add_other_series(layout: Layout, cells: Cells, free: dict[int, str]) -> Non
             continue
         if is_other_quantity(header):
             continue
-        if place > gap:
-            cells.doubts.append(f"column {shown} stands apart from the table, and is not read.")
+        if place > gap or SUMMARY_WORD.search(plain_header(header)):
+            why = "stands apart from the table" if place > gap else "is taken for a total or mean"
+            cells.doubts.append(f"column {shown} {why}, and is not read.")
         elif set(known.labels) == {"species"} and header.strip():
             layout.series[place] = known._replace(labels={"species": as_label(header)})
         else:
@@ -163,14 +167,10 @@ def _settle_units(layout: Layout, cells: Cells, amounts: Sequence[Column]) -> No
     (unit,) = options
     for found in (layout.named, layout.spread):
         found[:] = [each._replace(unit=unit) if each in bare else each for each in found]
-    if not listed:
-        basis = (
-            "as in the other headers"
-            if headed
-            else "as in the title or a note"
-            if titled
-            else "a guess"
-        )
+    bare = [b for b in bare if b.place not in layout.series or not layout.series[b.place].summary]
+    if bare and not listed:
+        basis = "as in the title or a note" if titled else "a guess"
+        basis = "as in the other headers" if headed else basis
         header = as_label(cells.headers[bare[0].place])
         cells.doubts.append(
             f"column '{header}'{f' (and {len(bare) - 1} more)' * (len(bare) > 1)} has no unit, and "

@@ -1,5 +1,6 @@
 """The one reader of input tables: finds the header, converts cells and reports every bad one."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -107,6 +108,11 @@ def _read_cells(
         )
     numeric = (text[place].unique() for column, place, _ in found.values() if column.is_numeric)
     marks, converted, faults = marks_shown(c.rstrip("% ") for each in numeric for c in each), {}, []
+    masses = "".join(
+        f" {c} " for key, p, _ in found.values() if key.name == "catch" for c in text[p]
+    )
+    if not marks and re.search(r"\.\d{3} ", masses) and re.search(r" \d{3} ", masses):
+        cells.doubts.append("a point is read as a decimal mark. If it marks thousands, remove it.")
     for name, (column, place, unit) in found.items():
         shown = orders_shown(text[place].unique()) if column.kind == "date" else marks
         converted[name], causes = _convert(text[place], column, unit, shown, cells.delimiter)

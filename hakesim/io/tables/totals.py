@@ -9,12 +9,12 @@ import pandas as pd
 from hakesim.io.tables.columns import Cell, Column, as_label, is_missing
 from hakesim.io.tables.headers import Found, plain_header
 
-_TOTAL = r"(?:grand_|sub_?)?(?:totals?|totaal|totalt|totale)|sum|summe|all"
+_TOTAL = r"(?:grand_|sub_?)?(?:totals?|totaal|totalt|totale|tot)|sum|summ?[ae]|gesamt|(?:over)?all"
 _OF_WHAT = "years|fleets|gears|species|regions|areas|ages|lengths"
 SUMMARY = rf"(?:{_TOTAL})(?:_(?:{_OF_WHAT}))?|mean|average|avg"
 ADDITIVE = ("catch", "biomass", "count", "proportion", "probability")
-_SUMMARY_CELL = re.compile(rf"(?:^|_)({SUMMARY})(?:_|$)")
-_HINT = re.compile("tot|sum|all|mean|av", re.IGNORECASE)
+SUMMARY_WORD = re.compile(rf"(?:^|_)({SUMMARY}|median|m(?:in|ax)(?:imum)?$|sd$)(?:_|$)")
+_HINT = re.compile("tot|sum|all|mean|av|gesamt|median|min|max|sd", re.IGNORECASE)
 
 
 def is_sum(summary: str) -> bool:
@@ -34,7 +34,7 @@ def summary_rows(cells: pd.DataFrame, keys: Sequence[Found], unread: Sequence[in
         marked = {
             cell: "%" if "%" in cell else match[1]
             for cell in filter(_HINT.search, cells[place].unique())
-            if (match := _SUMMARY_CELL.search(plain_header(cell)))
+            if (match := SUMMARY_WORD.search(plain_header(cell)))
             and not (column and as_label(cell) in column.synonyms)
         }
         own = cells[place][cells[place].isin(marked)]
@@ -53,9 +53,9 @@ def stated_keys(row: pd.Series, keys: Sequence[Found]) -> dict[str, Cell]:
     """The labels that a total's row shares with its parts."""
     stated = {}
     for column, place, unit in keys:
-        cell = row[place]
+        cell = re.sub("(?<!Grand)(?<!Sub) Total$", "", row[place])  # as Excel marks a subtotal
         is_known = as_label(cell) in column.synonyms
-        if is_known or not (is_missing(cell) or _SUMMARY_CELL.search(plain_header(cell))):
+        if is_known or not (is_missing(cell) or SUMMARY_WORD.search(plain_header(cell))):
             stated[column.name] = _key(column, cell, unit)
     return {name: key for name, key in stated.items() if key is not None}
 

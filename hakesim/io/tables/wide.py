@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hakesim.io.tables.columns import MISSING, Cell, Column, as_label
-from hakesim.io.tables.headers import YEAR, plain_header, plain_unit
-from hakesim.io.tables.totals import SUMMARY, is_sum
+from hakesim.io.tables.headers import YEAR, is_other_quantity, plain_header, plain_unit
+from hakesim.io.tables.totals import SUMMARY, SUMMARY_WORD, is_sum
 
 _CLASS_HEADER = re.compile(
     r"(?:x|l|len|length|a|age|cm)?[_.]?(\d+(?:[.,]\d+)?)(?:e0)?(?:_?[-–]_?\d+(?:[.,]\d+)?)?_?(cm|mm)?[+.]?"
@@ -28,17 +28,17 @@ class Wide(NamedTuple):
     series: Mapping[str, Mapping[str, str]] = {}  # the labels that a series' name stands for
 
 
-def class_columns(headers: Sequence[str]) -> dict[int, float]:
+def class_columns(headers: Sequence[str], size: str) -> dict[int, float]:
     """The class that each column of a wide table stands for, by its place."""
     matches = {place: _CLASS_HEADER.fullmatch(header) for place, header in enumerate(headers)}
     # R turns the headers 10-14 and 15-19 into X10.14 and X15.19.
     spans = [tuple(map(int, m.groups())) for h in headers if (m := _R_RANGE.fullmatch(h))]
     if len(spans) > 1 and all(a < b <= c < d for (a, b), (c, d) in pairwise(spans)):
-        return class_columns([_R_RANGE.sub(r"\1", header) for header in headers])
+        return class_columns([_R_RANGE.sub(r"\1", header) for header in headers], size)
     return {
         place: float(match[1].replace(",", ".")) / (10 if match[2] == "mm" else 1)
         for place, match in matches.items()
-        if match
+        if match and not re.match("a" if size == "length" else "l|.*[cm]m", match[0])
     }
 
 
@@ -179,10 +179,11 @@ def with_quantities_as_columns(
     def is_quantity(cell: str) -> bool:
         return any(plain_unit(each, plain_header(cell)) is not None for each in reader.amounts)
 
-    which = [p for p in others if years and len(cells) and all(map(is_quantity, cells[p].unique()))]
+    listed = {p: cells[p].unique() for p in others if years and any(map(is_quantity, cells[p]))}
+    which = [p for p in listed if all(is_quantity(c) or is_other_quantity(c) for c in listed[p])]
     if len(which) != 1:
         return headers, cells
-    others.remove(which[0])
+    others = [p for p in others if p != which[0] and not SUMMARY_WORD.match(as_label(headers[p]))]
     keys = [cells[p].map(as_label) for p in others] or [pd.Series("", cells.index)]
     keys.append(cells.groupby([*keys, cells[which[0]]]).cumcount())
     first_line = cells.index.to_series().groupby(keys).transform("first")
