@@ -26,7 +26,9 @@ def slow(seen):
     return 8 * seen.cpue.isel(year=-3, species=0, fleet=0) / 3
 """
 PROGRAM = f"""{RULE}
+import signal
 import hakesim as hs
+signal.signal(signal.SIGINT, signal.default_int_handler)  # ignored, in a background job
 hs.project(hs.open("fit.nc"), {{"slow": slow}}, out="runs.zarr", workers=1, **{SIZE})
 """
 

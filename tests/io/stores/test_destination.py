@@ -14,6 +14,7 @@ import os, resource, signal, sys
 from pathlib import Path
 import hakesim as hs
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # ignored, in a background job
 path, fate = sys.argv[1:]
 result = hs.open(path).assign_attrs(title="new")
 replace = Path.replace
