@@ -1,6 +1,8 @@
 """A small made-up stock. No two of its dimensions have the same size."""
 
+import pickle
 import tempfile
+from functools import cache, wraps
 from itertools import pairwise
 from pathlib import Path
 
@@ -112,17 +114,43 @@ def tables(catch_scale=1.0):
     }
 
 
+@cache
+def _files():
+    texts = {f"{name}.csv": table.to_csv(index=False) for name, table in tables().items()}
+    return texts | {"scenario.toml": tomlkit.dumps(document())}
+
+
 def write(folder):
     Path(folder).mkdir(parents=True, exist_ok=True)
-    (Path(folder) / "scenario.toml").write_text(tomlkit.dumps(document()))
-    for name, table in tables().items():
-        table.to_csv(Path(folder) / f"{name}.csv", index=False)
+    for name, text in _files().items():
+        (Path(folder) / name).write_text(text, newline="")
     return Path(folder)
 
 
+def remembered(make):
+    """Reading tables takes time, and a scenario cannot be changed, so tests can share it."""
+    made = {}
+
+    @wraps(make)
+    def recall(*given, **named):
+        if (key := pickle.dumps((given, named))) not in made:
+            made[key] = make(*given, **named)
+        return made[key]
+
+    return recall
+
+
 def scenario(changes=None, **data):
+    """With `data` it is always read anew, so that its warnings come again."""
+    return _load(changes, data) if data else _load_once(changes or None, None)
+
+
+def _load(changes, data):
     with tempfile.TemporaryDirectory() as folder:
-        return hs.load_scenario(write(Path(folder) / "toy"), changes=changes, data=data or None)
+        return hs.load_scenario(write(Path(folder) / "toy"), changes=changes, data=data)
+
+
+_load_once = remembered(_load)
 
 
 def inputs(loaded):
@@ -170,6 +198,7 @@ SAMPLED = {
 }
 
 
+@remembered
 def sampled(changes=None, seed=1):
     """The toy stock with simulated lengths, ages and keys."""
     return hs.simulate(scenario(SAMPLED | (changes or {})), seed=seed, process_error=False).scenario

@@ -10,9 +10,8 @@ from hakesim.scenario.loading import load_inputs
 
 
 def test_a_seed_gives_the_same_tables():
-    first, again, other = (
-        scenario_texts(load_inputs(toy.sampled(seed=seed))) for seed in (1, 1, 2)
-    )
+    drawn = (hs.simulate(toy.scenario(toy.SAMPLED), seed=n, process_error=False) for n in (1, 1, 2))
+    first, again, other = (scenario_texts(load_inputs(each.scenario)) for each in drawn)
     assert first == again
     assert {name for name in first if first[name] == other[name]} == {
         "scenario.toml",

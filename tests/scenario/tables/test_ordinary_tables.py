@@ -1,7 +1,6 @@
 """Tables laid out as people lay them out give the rows of the plain ones."""
 
 import warnings
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -24,12 +23,11 @@ CATCH = [(2014, "line", 0.5), (2014, "net", 0.1), (2014, "trawl", 1.2)]
 CATCH += [(2015, "line", 0.6), (2015, "net", 0.2), (2015, "trawl", 1.4)]
 LONG = "year,fleet,catch_kt\n" + "".join(f"{y},{f},{c}\n" for y, f, c in CATCH)
 WIDE = "\n2014,1200,500,100\n2015,1400,600,200\n"
-stock, sampled = cache(toy.scenario), cache(toy.sampled)
 
 
 def read(kind, source, scenario=None):
     """The checked table, from text with a line break in it or from any other source."""
-    scenario = scenario or stock()
+    scenario = scenario or toy.scenario()
     text = source if isinstance(source, str) else table_text(source, kind)[0]
     return read_scenario_table(
         kind, text, kind, load_inputs(scenario).settings, load_inputs(scenario).tables
@@ -205,7 +203,7 @@ def test_a_series_indexed_by_year():
 
 def test_a_large_minus_group_is_no_slip():
     assert not read(
-        "lengths", "year,source,15,25,35,45,55\n2001,trawl,900,3,2,1,1", sampled()
+        "lengths", "year,source,15,25,35,45,55\n2001,trawl,900,3,2,1,1", toy.sampled()
     ).doubts
 
 
@@ -276,7 +274,7 @@ def test_a_workbook_with_percent_cells_raised_marks_and_a_sheet_of_notes(tmp_pat
     ],
 )
 def test_values_that_can_hardly_be_meant_draw_one_warning(kind, text, doubt):
-    (found,) = read(kind, text, sampled()).doubts
+    (found,) = read(kind, text, toy.sampled()).doubts
     assert pd.Series([found]).str.contains(doubt).item()
 
 
@@ -307,14 +305,14 @@ def test_an_index_is_not_taken_for_what_it_is_not(text, message):
 )
 def test_samples_in_wide_forms_with_totals(kind, spread):
     rows = (
-        load_inputs(sampled())
+        load_inputs(toy.sampled())
         .tables[kind]
         .rows.drop(columns=["origin", "sample_size"], errors="ignore")
     )
     amount = "count" if "count" in rows else "probability"
     index = [name for name in rows if name not in (amount, spread)]
     wide = rows.pivot_table(amount, index, spread, "sum", margins=True, margins_name="Total")
-    table = read(kind, wide, sampled())
+    table = read(kind, wide, toy.sampled())
     assert_same(table, rows)
     assert not table.doubts
 
@@ -328,7 +326,7 @@ def test_samples_in_wide_forms_with_totals(kind, spread):
     ],
 )
 def test_lengths_under_other_headers(text):
-    table = read("lengths", text, sampled())
+    table = read("lengths", text, toy.sampled())
     assert table.rows[["length", "count"]].to_numpy().tolist() == [[15, 3], [25, 4]]
     assert not table.doubts
 
