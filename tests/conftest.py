@@ -44,6 +44,10 @@ GROUPS = [
         "surveys/fields/test_conventions.py",
     ],
     ["mse/test_resuming.py"],
+    ["io/stores/test_damaged_stores.py"],
+    ["mse/test_on_a_cluster.py"],
+    ["mse/procedures/test_procedures.py"],
+    ["test_new_stock.py"],
 ]
 
 
@@ -98,7 +102,10 @@ def compile_small_models_quickly():
     from hakesim.estimation.optimisation import compilation
 
     usual = compilation._compiler
-    options = compilation._QUICK_COMPILATION | {"xla_backend_optimization_level": 0}
+    options = compilation._QUICK_COMPILATION | {
+        "xla_backend_optimization_level": 0,
+        "xla_cpu_parallel_codegen_split_count": 1,
+    }
     plain = jax.jit(compilation._call, static_argnums=(0, 1, 2), compiler_options=options)
     try:
         jax.jit(abs, compiler_options=options)(1.0)
@@ -142,6 +149,12 @@ def toy_fit(once):
     import toy
 
     return once("toy_fit", lambda: hs.fit(toy.scenario(toy.ESTIMATED)))
+
+
+@pytest.fixture(scope="session")
+def small_result(toy_fit):
+    """Quick to save, for tests in which what a store holds does not matter."""
+    return toy_fit[["spawning_biomass", "covariance", "converged", "inputs"]]
 
 
 @pytest.fixture(scope="session")

@@ -107,6 +107,7 @@ def test_a_parameter_that_nothing_informs_is_named():
         hs.fit(toy.scenario({"parameters.spare": {"value": 1, "estimate": True}}))
 
 
+@pytest.mark.filterwarnings("ignore:toy. Not at a minimum")
 def test_a_confounded_fit_is_reported_and_cannot_supply_uncertainty():
     changes = {
         "parameters": {name: {"value": 0.15, "estimate": True} for name in "ab"},

@@ -1,4 +1,3 @@
-import arviz
 import numpy as np
 import toy
 import xarray as xr
@@ -9,6 +8,8 @@ from hakesim.estimation.assessment import restore
 
 
 def test_mcmc_matches_the_posterior_on_a_grid_and_feeds_the_mse(tmp_path):
+    import arviz  # slow to import, so only the worker that needs it does
+
     changes = {
         f"{COD}.recruitment.unfished_spawning_biomass": {"estimate": True, "bounds": [20, 2000]},
         f"{COD}.surveys.additional_variance": {

@@ -1,5 +1,6 @@
 """Earlier results outlast whatever stops a real process that is replacing them."""
 
+import json
 import signal
 import subprocess
 import sys
@@ -10,12 +11,20 @@ import xarray as xr
 import hakesim as hs
 
 PROGRAM = """
-import os, resource, signal, sys
+import json, os, resource, signal, sys
 from pathlib import Path
-import hakesim as hs
+import dask.array, netCDF4, zarr, hakesim.io.stores.results, hakesim as hs
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # ignored, in a background job
-path, fate = sys.argv[1:]
+
+def forked():  # for each line of input, so that the libraries are imported once
+    for line in sys.stdin:
+        if not os.fork():
+            return json.loads(line)
+        print(os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
+    sys.exit()
+
+path, fate = sys.argv[1:] or forked()
 result = hs.open(path).assign_attrs(title="new")
 replace = Path.replace
 
@@ -35,6 +44,19 @@ try:
 except OSError:
     sys.exit(7)
 """
+PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+
+
+@pytest.fixture(scope="module")
+def exit_code():
+    """That of a new process which replaces the result at a path, and meets a fate."""
+    with subprocess.Popen([sys.executable, "-c", PROGRAM], text=True, **PIPES) as parent:
+
+        def run(path, fate):
+            print(json.dumps([str(path), fate]), file=parent.stdin, flush=True)
+            return int(parent.stdout.readline())
+
+        yield run
 
 
 @pytest.mark.parametrize(
@@ -47,21 +69,19 @@ except OSError:
         ("a.nc", "full", 7),
     ],
 )
-def test_the_earlier_result_is_intact(tmp_path, toy_fit, name, fate, code):
+def test_the_earlier_result_is_intact(tmp_path, small_result, exit_code, name, fate, code):
     path = tmp_path / name
-    hs.save(toy_fit, path)
-    ended = subprocess.run([sys.executable, "-c", PROGRAM, path, str(fate)], capture_output=True)
-    assert ended.returncode == code
-    xr.testing.assert_identical(hs.open(path), toy_fit)
-    hs.save(toy_fit, path, overwrite=True)
+    hs.save(small_result, path)
+    assert exit_code(path, fate) == code
+    xr.testing.assert_identical(hs.open(path), small_result)
+    hs.save(small_result, path, overwrite=True)
     assert list(tmp_path.iterdir()) == [path]
 
 
-def test_two_processes_cannot_write_one_store(tmp_path, toy_fit):
-    hs.save(toy_fit, path := tmp_path / "a.nc")
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", PROGRAM, path, "wait"], **pipes) as first:
+def test_two_processes_cannot_write_one_store(tmp_path, small_result):
+    hs.save(small_result, path := tmp_path / "a.nc")
+    with subprocess.Popen([sys.executable, "-c", PROGRAM, path, "wait"], **PIPES) as first:
         first.stdout.readline()
         with pytest.raises(hs.InputError, match="another run is writing it"):
-            hs.save(toy_fit, path, overwrite=True)
+            hs.save(small_result, path, overwrite=True)
     assert first.returncode == 0 and hs.open(path).title == "new"

@@ -36,27 +36,29 @@ def refuse(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["a.zarr", "a.nc"])
-def test_every_rename_is_tried_again(toy_fit, tmp_path, refuse, name):
+def test_every_rename_is_tried_again(toy_fit, small_result, tmp_path, refuse, name):
     tries = Counter()
-    hs.save(toy_fit, tmp_path / name)
+    hs.save(small_result, tmp_path / name)
     refuse(lambda source, target: target.name and (tries.update([source]) or tries[source] < 3))
-    hs.save(toy_fit.assign_attrs(title="new"), tmp_path / name, overwrite=True)
+    hs.save(small_result.assign_attrs(title="new"), tmp_path / name, overwrite=True)
     assert hs.open(tmp_path / name).title == "new"
     assert "tac" in hs.project(toy_fit, out=tmp_path / name, overwrite=True, **SIZE)
     assert os.listdir(tmp_path) == [name]  # noqa: PTH208
 
 
 @pytest.mark.parametrize(("name", "side"), [("a.zarr", 0), ("a.zarr", 1), ("a.nc", 1)])
-def test_a_refusal_keeps_the_old_result_and_the_new(toy_fit, tmp_path, refuse, name, side):
-    hs.save(toy_fit, path := tmp_path / name)
+def test_a_refusal_keeps_the_old_result_and_the_new(
+    toy_fit, small_result, tmp_path, refuse, name, side
+):
+    hs.save(small_result, path := tmp_path / name)
     refuse(lambda *both: both[side] == path)
     with pytest.raises(hs.InputError, match="could not be put in place") as error:
-        hs.save(toy_fit.assign_attrs(title="new"), path, overwrite=True)
+        hs.save(small_result.assign_attrs(title="new"), path, overwrite=True)
     assert hs.open(re.search("whole, at (.*): copy", str(error.value))[1]).title == "new"
     with pytest.raises(hs.InputError, match=re.escape(name)):
         hs.project(toy_fit, out=path, overwrite=True, **SIZE)
     refuse(None)
-    xr.testing.assert_identical(hs.open(path), toy_fit)
+    xr.testing.assert_identical(hs.open(path), small_result)
 
 
 @pytest.mark.parametrize("name", ["a.zarr", "a.nc"])

@@ -73,6 +73,8 @@ def test_cpue_and_samples_follow_the_fish_on_open_grounds(spatial, is_by_tac):
     ("last_year", "listed", "continues"),
     [(2012, None, True), (2011, None, False), (2005, ["trawl"], True), (2015, [], False)],
 )
+@pytest.mark.filterwarnings("ignore:toy. The series .* ended in 2011")
+@pytest.mark.filterwarnings("ignore:toy. .* of which it gets no new data")
 def test_cpue_that_ended_stays_ended_unless_it_is_listed(toy_fit, last_year, listed, continues):
     scenario = hs.load_scenario(
         toy_fit,
@@ -95,6 +97,7 @@ def test_a_survey_that_ended_gives_no_samples_and_a_warning(toy_fit):
         toy.scenario({"projection.cpue": ["line"]})
 
 
+@pytest.mark.filterwarnings("ignore:toy. .* of which it gets no new data")
 def test_a_region_that_a_survey_dropped_stays_dropped(spatial):
     rows = toy.tables()["survey"]
     rows = pd.concat([rows.assign(region="north"), rows[:-4].assign(region="south")])

@@ -85,6 +85,7 @@ def test_it_settles_on_the_flat_yield_curve_of_a_steepness_of_one(fit):
 
 
 @pytest.mark.parametrize("first_closed", [2011, 2015])
+@pytest.mark.filterwarnings("ignore:toy. No cod was caught after 2010")
 def test_it_settles_after_a_moratorium(fit, first_closed):
     catch = toy.tables()["catch"]
     paused = restated(
@@ -102,6 +103,7 @@ def test_it_settles_after_a_moratorium(fit, first_closed):
 
 @pytest.mark.parametrize("split", ["fished_ratio", "catch_shares"])
 @pytest.mark.parametrize("last_ling", [2015, 2008])
+@pytest.mark.filterwarnings("ignore:toy. No ling was caught after 2008")
 def test_two_species_in_regions_settle_under_every_split(fit, split, last_ling):
     document, catch = toy.document(), toy.tables()["catch"]
     ling = document["species"]["cod"] | {"movement": toy.SPATIAL[f"{COD}.movement"]}

@@ -102,6 +102,7 @@ def test_an_even_density_aggregates_to_the_regions_areas(spatial):
     np.testing.assert_allclose(found[0], expected, rtol=0.08)
 
 
+@pytest.mark.filterwarnings("ignore:The field ends at 68 cm")
 def test_aggregation_conserves_totals_and_feeds_a_scenario(geopop, spatial):
     regional = hs.aggregate(geopop, spatial, "paradoxus")
     total = (regional.abundance.sum("region") + regional.abundance_outside).sum("length")
