@@ -132,7 +132,7 @@ def build_assessment(scenario: ScenarioInputs) -> tuple[Assessment, ParameterGra
         data={n: x for kind in KINDS for n, x in kind.collect(scenario, model, graph).items()},
         priors=collect_priors(settings, graph),
         penalties=collect_penalties(settings),
-        integrated=np.isin(np.array(parameters.names, dtype=str), _random_effects(settings)),
+        integrated=np.isin(np.array(parameters.names, dtype=str), _random_effects(settings, graph)),
         start=parameters.working(np.array(parameters.stated[parameters.nodes])),
         lower=lower,
         upper=upper,
@@ -140,13 +140,13 @@ def build_assessment(scenario: ScenarioInputs) -> tuple[Assessment, ParameterGra
     return assessment, graph
 
 
-def _random_effects(settings: Settings) -> list[str]:
+def _random_effects(settings: Settings, graph: ParameterGraph) -> list[str]:
     """The names of the parameters that the scenario integrates out."""
     names = [
         f"species.{name}.recruitment.residuals.{year}"
         for name, species in settings.species.items()
         if species.recruitment.residuals and species.recruitment.residuals.integrate
-        for year in settings.model.years
+        for year in range(species.recruitment.residuals.first_year, settings.model.last_year + 1)
     ]
     for name, species in settings.species.items():
         if (
@@ -159,6 +159,9 @@ def _random_effects(settings: Settings) -> list[str]:
     for key, period in settings.periods().items():
         if period.random_walk and period.random_walk.integrate:
             names += [f"{key}.{level}" for level in period.walk_parameters(settings.model.years)]
+        for kind, change in period.changes().items():
+            factors = tuple(f"{key}.{kind}.{each}." for each in change.of if change.integrate)
+            names += [name for name in graph.stated if name.startswith(factors)]
     return names
 
 

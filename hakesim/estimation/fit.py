@@ -95,7 +95,7 @@ def _fit_set(
         )
     if len(loaded) > 1:
         return set_result(planned, "reference set", "A reference set")
-    return set_result(planned, loaded[0].name, loaded[0].settings.title)
+    return set_result(planned, loaded[0].name, loaded[0].title)
 
 
 def _attempt(scenario: ScenarioInputs) -> tuple[xr.Dataset | None, str]:

@@ -59,7 +59,7 @@ def simulate(source: Scenario | xr.Dataset, *, seed: int, process_error: bool = 
     if process_error:
         point = with_process_error(assessment, point, rng)
     truth = assessment.evaluate(point[None])
-    if not yields_the_catches(assessment, truth):
+    if not yields_the_catches(truth):
         raise InputError(
             f"{base.name}: at these values the stock cannot yield its catches. Raise K."
         )
@@ -106,6 +106,7 @@ def with_process_error(
     independent = [
         *np.broadcast(plan.residual, plan.yearly_sd(values)),
         *np.broadcast(model.movement.deviations, values[model.movement.deviation_sd]),
+        *np.broadcast(plan.early, values[plan.sd][:, None]),
     ]
     for _ in range(_MOST_TRIES):
         drawn = point.copy()
@@ -116,7 +117,7 @@ def with_process_error(
         for before, after, sd in zip(walks.before, walks.after, values[walks.sd], strict=True):
             if after in place:
                 drawn[place[after]] = levels[after] = rng.normal(levels[before], sd)
-        if yields_the_catches(assessment, assessment.evaluate(drawn[None])):
+        if yields_the_catches(assessment.evaluate(drawn[None])):
             return np.asarray(np.clip(drawn, assessment.lower, assessment.upper))
     raise InputError(
         f"In none of {_MOST_TRIES} simulated histories could the stock yield its catches. "
@@ -124,8 +125,8 @@ def with_process_error(
     )
 
 
-def yields_the_catches(assessment: Assessment, truth: Evaluation) -> bool:
-    recorded = assessment.model.removals.catch.sum(-1)
+def yields_the_catches(truth: Evaluation) -> bool:
+    recorded = truth.history.recorded_catch.sum(-1)
     return bool((truth.history.catch[0].sum(-1) >= recorded * (1 - _TOLERATED_SHORTFALL)).all())
 
 
@@ -134,8 +135,20 @@ def _split_catch(
 ) -> pd.DataFrame:
     """The catch table, with the chosen fleets' catches split as the true population gave them."""
     settings, model, design = scenario.settings, assessment.model, scenario.settings.simulation
-    fishing, fleets = model.fishing(truth.rates, slice(None)), list(settings.fleets)
-    mid_year = truth.history.numbers * truth.rates.dynamics.half_survival[..., None, :, :, None, :]
+    if not model.removals.are_masses:
+        raise InputError(
+            f"{scenario.name}: simulation.catch_by_sex and catch_by_region cannot split catches "
+            "that are pooled or in numbers. Remove them."
+        )
+    years, fleets = np.arange(len(settings.model.years)), list(settings.fleets)
+    fishing, mortality = model.fishing(truth.rates, years), truth.rates.biology.in_year(years)[0]
+    if mortality is None:
+        mortality = truth.rates.biology.mortality[..., None, :, :, :]
+    alive = np.exp(-mortality / 2)[..., None, :]
+    if model.is_continuous:
+        total = mortality[..., None, :] - np.log1p(-truth.history.fished)
+        alive = -np.expm1(-total) / total
+    mid_year = truth.history.numbers * alive
     biomass = np.einsum(
         "...sgra,...skga,...kr->...sgrk", mid_year, fishing.selected_mass, fishing.regions
     )

@@ -99,7 +99,8 @@ def make_plan(
         "regional": len(labels["region"]) == 1,
         "country": "country" not in labels,
         "numbers": not keep_numbers,
-        "length": not keep_numbers,
+        "length": not keep_numbers or "length" not in labels,
+        "indices": "index_name" not in labels,
     }
     kept = tuple(n for n in BY_REPLICATE | BY_PROCEDURE if not left_out.get(n.split("_")[0]))
     if chunk_size is None:  # large enough to outweigh Python's share, with eight tasks or more

@@ -9,18 +9,21 @@ import xarray as xr
 
 from hakesim.errors import InputError
 from hakesim.estimation.assessment import Assessment, Fitted, restore
+from hakesim.estimation.verdicts.checks import vague_parameters
 from hakesim.mse.operating_model.historical_data import HistoricalData
 from hakesim.mse.operating_model.model import IndexModel, OperatingModel, StartingState
 from hakesim.mse.operating_model.randomness import Draws, TruncatedNormal, weighted_sum
 from hakesim.population.adequacy import unfished_level_notes
+from hakesim.population.history import run_history
 from hakesim.population.model import Model, Rates
-from hakesim.population.observation import Sample, Samples, locate, selected_biomass
+from hakesim.population.observation import Sample, Samples, abundance, locate
 from hakesim.scenario.inputs import ScenarioInputs
-from hakesim.scenario.parameter_graph import ONE, ParameterGraph
+from hakesim.scenario.parameter_graph import ONE, ZERO, ParameterGraph
 
 # The step of the central differences that linearise the starting state, in standard errors.
 _STEP = 1e-5
 _HIGHEST_AUTOCORRELATION = 0.95
+_OVERFLOWING_SD = 100
 
 
 def condition(fit: xr.Dataset, parameter_uncertainty: bool) -> OperatingModel:
@@ -36,6 +39,7 @@ def condition(fit: xr.Dataset, parameter_uncertainty: bool) -> OperatingModel:
     history = historical_data(scenario, assessment, graph, estimate)
     indices = _index_model(fitted._replace(assessment=assessment), history)
     run = _HistoryRun(assessment, history, indices.assumed_years)
+    notes = list(unfished_level_notes(list(assessment.species), model, model.rates(estimate[None])))
     identity = [fit.inputs.values, estimate, covariance, parameter_uncertainty]
     if parameter_uncertainty and "posterior_value" in fit:
         draws = fit.posterior_value.sel(parameter=list(model.parameters.names))
@@ -48,6 +52,17 @@ def condition(fit: xr.Dataset, parameter_uncertainty: bool) -> OperatingModel:
             "(see `verdicts`), or project with parameter_uncertainty=False."
         )
     else:
+        names = assessment.model.parameters.names
+        is_open = dict(zip(names, np.isinf(assessment.upper - assessment.lower), strict=True))
+        vague = [name for name in vague_parameters(fit) if is_open[name] and parameter_uncertainty]
+        if wild := [name for name in vague_parameters(fit, _OVERFLOWING_SD) if name in vague]:
+            raise InputError(
+                f"{scenario.name}: the data say nothing of {wild[0]}, so it cannot be drawn. Fix "
+                "it or give it a prior, or project with parameter_uncertainty=False."
+            )
+        notes += [
+            f"The data hardly determine {n}, so some replicates draw absurd values." for n in vague
+        ]
         covariance = covariance if parameter_uncertainty else np.zeros_like(covariance)
         normal = TruncatedNormal(
             covariance, assessment.lower - estimate, assessment.upper - estimate
@@ -55,32 +70,35 @@ def condition(fit: xr.Dataset, parameter_uncertainty: bool) -> OperatingModel:
         state = _linearised(run, estimate, np.sqrt(np.diag(covariance)))
         start = partial(_normal_start, model, estimate, normal, state)
         source = "normal approximation" if parameter_uncertainty else "none"
-    notes = list(unfished_level_notes(list(assessment.species), model, model.rates(estimate[None])))
     return OperatingModel(scenario, history, indices, start, source, notes, identity)
 
 
 def historical_data(
     scenario: ScenarioInputs, assessment: Assessment, graph: ParameterGraph, point: np.ndarray
 ) -> HistoricalData:
-    """The scenario's data, with each survey converted by its gear's stated ratio."""
+    """The scenario's data, with each survey converted by its gear's stated ratio.
+
+    Catches that are pooled or in numbers become each species' mass, as it is at `point`.
+    """
     indices, settings = assessment.indices, scenario.settings
-    values = np.exp(indices.log_observed) / stated_gear_ratios(assessment, graph, point)
+    ratios = stated_values(assessment, graph, point)[indices.gear_ratio]
+    values = np.exp(indices.log_observed) / ratios
     index, cv = (indices.by_year(x, settings) for x in (values, np.sqrt(indices.sampling_variance)))
-    return HistoricalData(scenario, assessment.model, indices.series, index, cv)
+    model = assessment.model
+    if not model.removals.are_masses:
+        catch = run_history(model, model.rates(point[None]))[0].recorded_catch[0]
+        model = replace(model, removals=model.removals.as_masses(catch))
+    return HistoricalData(scenario, model, indices.series, index, cv)
 
 
-def stated_gear_ratios(
-    assessment: Assessment, graph: ParameterGraph, point: np.ndarray
-) -> np.ndarray:
-    """What a manager takes each observation's to be: its prior's centre, or else its value."""
+def stated_values(assessment: Assessment, graph: ParameterGraph, point: np.ndarray) -> np.ndarray:
+    """What a manager takes each node to be: its prior's centre, or else its value."""
     parameters = assessment.model.parameters
     centres = parameters.natural(point).copy()
     for place, name in enumerate(parameters.names):
         if prior := graph.stated[name].prior:
             centres[place] = prior.centre
-    return np.asarray(
-        parameters.values(parameters.working(centres)).current[assessment.indices.gear_ratio]
-    )
+    return np.asarray(parameters.values(parameters.working(centres)).current)
 
 
 def _index_model(fitted: Fitted, history: HistoricalData) -> IndexModel:
@@ -88,19 +106,23 @@ def _index_model(fitted: Fitted, history: HistoricalData) -> IndexModel:
     (_, assessment, graph, estimate, *_) = fitted
     settings = history.settings
     assumed = history.assumed
-    indices, model, last_year = assessment.indices, assessment.model, settings.model.last_year
+    indices, last_year = assessment.indices, settings.model.last_year
     member, fit = indices.member, assessment.evaluate(estimate[None]).indices
     last = np.flatnonzero(np.diff(member, append=-1))
+    # A q may have changed since a series' last value.
+    ratio = indices.gear_ratio[last]
+    for place, series in enumerate(indices.series):
+        if series.kind == "index":
+            ratio[place] = graph.q_ratio(series.source, last_year)
 
     def padded(real: np.ndarray, fill: Any) -> np.ndarray:
         return np.r_[real, np.broadcast_to(fill, len(assumed))].astype(real.dtype)
 
-    looks = [Sample("survey", each.source, each.species, last_year) for each in assumed]
-    made_up = vars(locate(looks, model, settings))
+    looks = [Sample(each.source, each.species, last_year) for each in assumed]
+    made_up = vars(locate(looks, settings))
     samples = Samples(
         **{k: np.concatenate([x[last], made_up[k]]) for k, x in vars(indices.samples).items()}
     )
-    latest = model.selectivity.fleet_row[-1, samples.species, samples.fleet]
     designs: list[Any] = [settings.surveys[each.source].assumed for each in assumed]
     first = np.array([each.first_year for each in designs], dtype=int)
     variances = [
@@ -114,14 +136,15 @@ def _index_model(fitted: Fitted, history: HistoricalData) -> IndexModel:
     correlation = products / np.maximum(np.bincount(member, residual**2, count), 1e-30)
     sampling = np.bincount(member, indices.sampling_variance) / np.bincount(member)
     return IndexModel(
-        samples=replace(samples, row=np.where(samples.fleet < 0, samples.row, latest)),
+        samples=samples.in_future(),
         last_value=padded(np.exp(indices.log_observed[last]), 1),
         cv=padded(np.sqrt(sampling), [each.cv for each in designs]),
         additional_variance=padded(indices.additional_variance[last], variances),
-        cpue_sd=padded(fit.sd[0, last], 0),
+        extra_sd=padded(indices.extra_sd[last], ZERO),
+        fitted_sd=padded(fit.sd[0, last] * indices.works_out_sd, 0),
         autocorrelation=padded(np.clip(correlation, 0, _HIGHEST_AUTOCORRELATION), 0),
-        gear_ratio=padded(indices.gear_ratio[last], ONE),
-        stated_ratio=padded(stated_gear_ratios(assessment, graph, estimate)[last], 1),
+        gear_ratio=padded(ratio, ONE),
+        stated_ratio=padded(stated_values(assessment, graph, estimate)[ratio], 1),
         assumed_years=np.arange(first.min(initial=last_year + 1), last_year + 1)[:, None] >= first,
     )
 
@@ -141,14 +164,14 @@ class _HistoryRun:
         years = history.settings.model.years[
             len(history.settings.model.years) - len(self.assumed_years) :
         ]
-        looks = [Sample("survey", s.source, s.species, y) for y in years for s in history.assumed]
-        met = selected_biomass(
-            found.history, found.rates, locate(looks, history.model, history.settings)
-        )
+        looks = [Sample(s.source, s.species, y) for y in years for s in history.assumed]
+        met = abundance(history.model, found.history, found.rates, locate(looks, history.settings))
+        spawners = found.history.spawning_biomass
         errors = np.exp(indices.log_observed - found.indices.log_predicted)
         return StartingState(
             found.survivors,
             history.in_allocation_years(found.history.fished_proportion),
+            spawners[:, spawners.shape[1] - history.model.recruitment.lag :],
             np.exp(found.indices.log_catchability),
             errors[:, np.flatnonzero(np.diff(indices.member, append=-1))],
             met.reshape(len(working), *self.assumed_years.shape),

@@ -8,10 +8,11 @@ import numpy as np
 from hakesim import limits
 from hakesim.population.history import run_history
 from hakesim.population.model import Model, Rates, build_model
-from hakesim.population.per_recruit import spawning_biomass
-from hakesim.population.processes.biology import mean_length
+from hakesim.population.per_recruit import numbers_per_recruit
+from hakesim.population.processes.growth import GrowthPlan, mean_length
 from hakesim.population.reference_points.msy import maximum_yield, recent_fishery
 from hakesim.scenario.inputs import ScenarioInputs
+from hakesim.scenario.tables.biology import BIOLOGY
 
 _NOTABLE = 0.05  # a change in a reference point, or a departure from K
 _LAST_SURVIVORS = 1e-3  # of those that reach the plus group
@@ -21,10 +22,14 @@ _UNFISHED_REPLICATES = 400
 def truncation_notes(scenario: ScenarioInputs, point: np.ndarray) -> dict[str, tuple[float, str]]:
     """What a wider length grid, and then more ages, would change: at most, and in words."""
     model, structure = build_model(scenario)[0], scenario.settings.model
-    rates, grid = model.rates(point[None]), structure.lengths
+    rates, grid, growth = model.rates(point[None]), structure.lengths, model.biology.growth
+    if not grid or not growth:
+        return {}
     recent = run_history(model, rates)[0].fished_proportion[:, -structure.msy_years :]
     lasting = np.log(_LAST_SURVIVORS) / -rates.biology.mortality[..., -1].min()
     max_age = min(structure.max_age + int(np.ceil(lasting)), limits.AGES)
+    if _has_values_by_age(scenario):  # which say nothing of older fish
+        max_age = structure.max_age
 
     def figures(max_age: int, last: float, first: float) -> np.ndarray:
         lengths = grid.model_copy(update={"first": first, "last": last})
@@ -42,7 +47,7 @@ def truncation_notes(scenario: ScenarioInputs, point: np.ndarray) -> dict[str, t
         return np.array([np.ravel(per_recruit), msy.catch[:, 0], msy.spawning_biomass[:, 0]])
 
     def grid_end(age: int) -> float:
-        steps = np.ceil((_largest_length(model, rates, age) - grid.last) / grid.step)
+        steps = np.ceil((_largest_length(growth, rates, age) - grid.last) / grid.step)
         return float(grid.last + grid.step * np.clip(steps, 0, limits.LENGTHS))
 
     first = grid.first - grid.step * (np.ceil(grid.first / grid.step) - 1)
@@ -69,15 +74,27 @@ def truncation_notes(scenario: ScenarioInputs, point: np.ndarray) -> dict[str, t
     return {check: note for check, note in notes.items() if note[0] > _NOTABLE}
 
 
-def _largest_length(model: Model, rates: Rates, age: int) -> float:
+def _has_values_by_age(scenario: ScenarioInputs) -> bool:
+    def has_lists(node: object) -> bool:
+        if isinstance(node, list):
+            return len(node) == len(scenario.settings.model.ages)
+        return isinstance(node, dict) and any(map(has_lists, node.values()))
+
+    tables = [scenario.document.get(key) for key in ("species", "fleets", "surveys", "indices")]
+    return bool(BIOLOGY.keys() & scenario.tables.keys()) or any(map(has_lists, tables))
+
+
+def _largest_length(plan: GrowthPlan, rates: Rates, age: int) -> float:
     """Four standard deviations above the longest mean length in the middle of that age."""
-    growth = {name: rates.values[nodes] for name, nodes in model.biology.growth.items()}
+    growth = {name: rates.values[nodes] for name, nodes in plan.curve.items()}
     curve = (growth[name] for name in ("reference_length", "rate", "age_at_zero_length"))
-    mean = mean_length(np.array(age + 0.5), model.biology.reference_age, *curve)
-    weight = model.biology.old_sd_weight
-    change = (growth["sd_old"] - growth["sd_young"]) * (weight[0] + age * (weight[1] - weight[0]))
+    mean = mean_length(np.array(age + 0.5), plan.reference_age, *curve)
+    weight = plan.old_sd_weight
+    change = (growth["sd_old"] - growth["sd_young"]) * (
+        weight[0] + (age - plan.ages[0]) * (weight[1] - weight[0])
+    )
     spread = 4 * np.maximum((growth["sd_young"] + change) / mean + growth["cv"], 0)
-    return float((mean * (np.exp(spread) if model.biology.lognormal else 1 + spread)).max())
+    return float((mean * (np.exp(spread) if plan.lognormal else 1 + spread)).max())
 
 
 def _changes(species: list[str], before: np.ndarray, after: np.ndarray) -> tuple[float, str]:
@@ -97,11 +114,11 @@ def _changes(species: list[str], before: np.ndarray, after: np.ndarray) -> tuple
 def empty_start_problems(scenario: ScenarioInputs, model: Model, rates: Rates) -> Iterator[str]:
     """A problem for each species whose initial fishing leaves it no equilibrium."""
     curve, unfished = rates.stock_recruit, rates.stock_recruit.unfished_spawning_biomass
-    start = spawning_biomass(model.initial_numbers(rates), rates.biology.spawning_mass) / unfished
+    start = model.initial_state(rates)[1] / unfished
     for s, name in enumerate(scenario.settings.species):
         if model.initial and np.ravel(start)[s] < 1e-6:
             steepness = np.ravel(curve.steepness)
-            fished = np.ravel(rates.values[model.initial.proportion])
+            fished = np.ravel(model.initial.fished_proportion(rates.values))
             yield (
                 f"species.{name}: at a steepness of {steepness[s]:.3g}, an initial "
                 f"fished_proportion of {fished[s]:.3g} leaves no stock: the history would start at "
@@ -112,6 +129,7 @@ def empty_start_problems(scenario: ScenarioInputs, model: Model, rates: Rates) -
 def unfished_level_notes(species: list[str], model: Model, rates: Rates) -> Iterator[str]:
     """A note for each species that would not average K if it were projected without fishing."""
     plan, sd = model.recruitment, np.ravel(rates.values[model.recruitment.sd])
+    future = _future_cohorts(rates).sum(1)
     for s, level in enumerate(_unfished_level(model, rates)):
         if abs(level - 1) < _NOTABLE:
             continue
@@ -121,22 +139,31 @@ def unfished_level_notes(species: list[str], model: Model, rates: Rates) -> Iter
                 "bias_correction = false puts mean recruitment at "
                 f"{np.exp(sd[s] ** 2 / 2):.2f} times the stock-recruit curve"
             )
+        if abs(future[s] - 1) > 0.01:
+            changed = (
+                f"model.future_biology gives {future[s]:.2f} times K's spawning biomass per recruit"
+            )
+            cause = changed if plan.corrects_bias[s] else f"{changed}, and {cause}"
         yield (
             f"Without fishing, {species[s]} is projected to average {level:.2f} K, since {cause}. "
-            "K, MSY and the biomass limit lie on the curve, so B/K and risk look "
+            "K and the biomass limit do not allow for that, so B/K and risk look "
             f"{'better' if level > 1 else 'worse'} than against that average."
         )
+
+
+def _future_cohorts(rates: Rates) -> np.ndarray:
+    """What each age (species, age) adds to B/K at a recruitment of R0, without fishing."""
+    curve, mass = rates.stock_recruit, rates.biology.spawning_mass
+    survival = rates.dynamics.half_survival[..., None, :] ** 2 * np.ones((mass.shape[-2], 1))
+    by_age = (numbers_per_recruit(survival, rates.dynamics.movement) * mass).sum((-3, -2))
+    by_age = by_age * (curve.unfished_recruitment / curve.unfished_spawning_biomass)[..., None]
+    return np.asarray(by_age.reshape(by_age.shape[-2:]))
 
 
 def _unfished_level(model: Model, rates: Rates) -> np.ndarray:
     """The long-run mean of B/K, from each cohort's share of the spawners. A small simulation."""
     curve, plan = rates.stock_recruit, model.recruitment
-    by_age = (
-        (rates.unfished_numbers * rates.biology.spawning_mass)
-        .sum((-3, -2))
-        .reshape(len(plan.sd), -1)
-    )
-    by_age = by_age / by_age.sum(1, keepdims=True)
+    by_age = _future_cohorts(rates)
     survival = rates.dynamics.half_survival[..., -1].mean(-1).ravel() ** 2
     settling = 3 * by_age.shape[1] + 30
     noise = np.random.default_rng(0).standard_normal(
@@ -144,10 +171,12 @@ def _unfished_level(model: Model, rates: Rates) -> np.ndarray:
     )
     sd = np.ravel(rates.values[plan.sd])
     cohorts, levels = np.ones((_UNFISHED_REPLICATES, *by_age.shape)), []
+    levels += [(cohorts * by_age).sum(-1)] * plan.lag
     for multiplier in plan.multiplier(sd * np.concatenate([noise, -noise], 1), sd):
-        levels.append((cohorts * by_age).sum(-1))
-        recruits = curve.recruitment(levels[-1] * curve.unfished_spawning_biomass)
+        parents = levels[-plan.lag] if plan.lag else (cohorts * by_age).sum(-1)
+        recruits = curve.recruitment(parents * curve.unfished_spawning_biomass)
         cohorts[..., 0] = recruits * multiplier / curve.unfished_recruitment
+        levels.append((cohorts * by_age).sum(-1))
         oldest = survival * cohorts[..., -1] + (1 - survival) * cohorts[..., -2]
         cohorts = np.roll(cohorts, 1, -1)
         cohorts[..., -1] = oldest

@@ -1,6 +1,7 @@
-"""The population from its first equilibrium through the catch history."""
+"""The population from its first year through the catch history."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +10,22 @@ from hakesim.population.arrays import Array, namespace
 from hakesim.population.model import Model, Rates
 from hakesim.population.per_recruit import spawning_biomass
 from hakesim.population.step.annual_step import Dynamics, Fishing, Outcome
+from hakesim.population.step.harvest import catch_in_mass
 
 Step = Callable[[Array, Array, Fishing, Dynamics], Outcome]
-# A year's recruitment multiplier, catch, selectivity, and any deviations of movement.
-Inputs = tuple[Array, Array, Fishing, Array | None]
+# The survivors, and the spawning biomass of each year whose young have yet to recruit.
+State = tuple[Array, tuple[Array, ...]]
+
+
+class Inputs(NamedTuple):
+    """What a year is given. None is for what the model does not have."""
+
+    multiplier: Array  # of recruitment
+    stated_recruits: Array | None  # ..., species: in its place, where above zero
+    catch: Array
+    fishing: Fishing
+    deviations: Array | None  # of movement
+    biology: tuple[Array | None, Array | None]
 
 
 class Year(NamedTuple):
@@ -23,29 +36,44 @@ class Year(NamedTuple):
     recruitment: Array  # ..., species
     fished: Array  # ..., species, sex, region, age
     fished_proportion: Array  # ..., species, removal
-    catch: Array  # ..., species, removal
+    catch: Array  # ..., species, removal: what was taken
+    recorded_catch: Array = None  # the same axes: what should have been, in kt
 
 
-def recruit(survivors: Array, rates: Rates, multiplier: Array) -> tuple[Array, Array, Array]:
-    """Numbers with the year's recruits added, the spawning biomass, and the recruits."""
+def _with_recruits(survivors: Array, rates: Rates, recruits: Array) -> Array:
     sexes, _, ages = survivors.shape[-3:]
-    spawners = spawning_biomass(survivors, rates.biology.spawning_mass)
-    recruits = rates.stock_recruit.recruitment(spawners) * multiplier
     settled = (
         recruits[..., None, None] * rates.dynamics.movement.recruit_shares[..., None, :] / sexes
     )
     if namespace(survivors, settled) is not np:
-        return survivors + settled[..., None] * (np.arange(ages) == 0), spawners, recruits
+        return survivors + settled[..., None] * (np.arange(ages) == 0)
     numbers = survivors.copy(order="K")
     numbers[..., 0] = settled
-    return numbers, spawners, recruits
+    return numbers
 
 
-def _pass_year(step: Step, rates: Rates, survivors: Array, inputs: Inputs) -> tuple[Array, Year]:
-    multiplier, wanted, fishing, deviations = inputs
-    numbers, spawners, recruits = recruit(survivors, rates, multiplier)
-    outcome = step(numbers, wanted, fishing, rates.dynamics.deviated(deviations))
-    return outcome.survivors, Year(numbers, spawners, recruits, *outcome[1:])
+def _pass_year(
+    step: Step, model: Model, rates: Rates, state: State, given: Inputs
+) -> tuple[State, Year]:
+    (survivors, parents), rates = state, rates.living(*given.biology)
+    spawners = spawning_biomass(survivors, rates.biology.spawning_mass)
+    recruits = (
+        rates.stock_recruit.recruitment(parents[0] if parents else spawners) * given.multiplier
+    )
+    if (stated := given.stated_recruits) is not None:
+        recruits = namespace(recruits).where(stated > 0, stated, recruits)
+    recruits = namespace(recruits, spawners).broadcast_to(recruits, spawners.shape)
+    numbers = _with_recruits(survivors, rates, recruits)
+    if parents:  # the recruits are old enough to spawn
+        spawners = spawning_biomass(numbers, rates.biology.spawning_mass)
+        parents = (*parents[1:], spawners)
+    wanted, converted = given.catch, None
+    if not model.removals.are_masses:
+        wanted = converted = catch_in_mass(
+            numbers, wanted, given.fishing, rates.dynamics, model.removals
+        )
+    outcome = step(numbers, wanted, given.fishing, rates.dynamics.deviated(given.deviations))
+    return (outcome.survivors, parents), Year(numbers, spawners, recruits, *outcome[1:], converted)
 
 
 def run_history(model: Model, rates: Rates) -> tuple[Year, Array]:
@@ -54,19 +82,24 @@ def run_history(model: Model, rates: Rates) -> tuple[Year, Array]:
     JAX rates use the JAX step. NumPy rates use the Numba step, and give a replicate axis.
     """
     multiplier = model.recruitment.yearly_multiplier(rates.values)
-    ages = rates.unfished_numbers.shape[-1]
-    survivors = model.initial_numbers(rates) * (np.arange(ages) > 0)
+    numbers, spawners = model.initial_state(rates)
+    years, ages = np.arange(len(model.removals.catch)), numbers.shape[-1]
+    survivors, stated = numbers * (np.arange(ages) > 0), None
+    if model.initial and model.initial.has_numbers.any():
+        stated = rates.values[model.initial.numbers[:, 0]][..., None, :] * (years == 0)[:, None]
 
     def inputs(year: Any) -> Inputs:
         nodes = model.movement.deviations
-        deviations = rates.values[nodes[year]] if nodes.any() else None
-        return (
+        return Inputs(
             multiplier[..., year, :],
+            None if stated is None else stated[..., year, :],
             model.removals.catch[year],
             model.fishing(rates, year),
-            deviations,
+            rates.values[nodes[year]] if nodes.any() else None,
+            rates.biology.in_year(year),
         )
 
+    state: State = survivors, (spawners,) * model.recruitment.lag
     if namespace(survivors) is not np:
         import jax
 
@@ -77,19 +110,19 @@ def run_history(model: Model, rates: Rates) -> tuple[Year, Array]:
         each_age = np.broadcast_to(np.arange(ages), movement.age_group.shape)
         movement = movement._replace(matrices=movement.by_age(), age_group=each_age)
         by_age = rates._replace(dynamics=rates.dynamics._replace(movement=movement))
-        survivors, history = jax.lax.scan(
-            lambda carry, given: _pass_year(step_jax.advance, by_age, carry, given),
-            survivors,
-            inputs(slice(None)),
+        pass_year = partial(_pass_year, step_jax.advance, model, by_age)
+        state, history = jax.lax.scan(pass_year, state, inputs(years))
+    else:
+        from hakesim.population.step import step_numba
+
+        replicates, passed = rates.values.current.shape[:-1] or (1,), []
+        state = np.broadcast_to(survivors, (*replicates, *survivors.shape[-4:])), state[1]
+        for year in years.tolist():
+            state, each = _pass_year(step_numba.advance, model, rates, state, inputs(year))
+            passed.append(each)
+        history = Year(
+            *(np.stack(x, axis=1) for x in zip(*passed, strict=True) if x[0] is not None)
         )
-        return history, survivors
-
-    from hakesim.population.step import step_numba
-
-    replicates = rates.values.current.shape[:-1] or (1,)
-    survivors = np.broadcast_to(survivors, (*replicates, *survivors.shape[-4:]))
-    years = []
-    for year in range(len(model.removals.catch)):
-        survivors, passed = _pass_year(step_numba.advance, rates, survivors, inputs(year))
-        years.append(passed)
-    return Year(*(np.stack(series, axis=1) for series in zip(*years, strict=True))), survivors
+    if model.removals.are_masses:
+        history = history._replace(recorded_catch=model.removals.catch)
+    return history, state[0]

@@ -7,24 +7,26 @@ import numpy as np
 
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.per_recruit import numbers_per_recruit, spawning_biomass
-from hakesim.population.processes.biology import MID_YEAR, Biology, BiologyPlan, plan_biology
+from hakesim.population.processes.biology import Biology, BiologyPlan, plan_biology
+from hakesim.population.processes.first_year import FirstYear, plan_first_year
+from hakesim.population.processes.growth import MID_YEAR
 from hakesim.population.processes.movement import MovementPlan, plan_movement
 from hakesim.population.processes.parameters import ParameterMap, Values, map_parameters
 from hakesim.population.processes.recruitment import RecruitmentPlan, StockRecruit, plan_recruitment
 from hakesim.population.processes.removals import Removals, collect_removals
-from hakesim.population.processes.selectivity import (
-    SelectivityPlan,
-    SelectivityTable,
-    plan_selectivity,
-)
+from hakesim.population.processes.selectivity import SelectivityPlan, SelectivityTable
+from hakesim.population.processes.selectivity_plan import plan_selectivity
 from hakesim.population.step.annual_step import Dynamics, Fishing
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ZERO, ParameterGraph
-from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.tables.biology import UNFISHED
 
 
 class Rates(NamedTuple):
-    """Everything about a stock that follows from its parameters alone."""
+    """Everything about a stock that follows from its parameters alone.
+
+    Where biology changes by year, `biology` and `dynamics` are the future's. See `living`.
+    """
 
     values: Values
     biology: Biology
@@ -33,12 +35,15 @@ class Rates(NamedTuple):
     stock_recruit: StockRecruit
     unfished_numbers: Array  # ..., species, sex, region, age
 
-
-@dataclass(frozen=True)
-class InitialFishing:
-    proportion: np.ndarray  # nodes: species
-    row: np.ndarray  # species: of the selectivity table
-    regions: np.ndarray  # species, region
+    def living(self, mortality: Array | None, spawning_mass: Array | None) -> "Rates":
+        """The same, with what `Biology.in_year` gives."""
+        biology, dynamics = self.biology, self.dynamics
+        if mortality is not None:
+            biology = biology._replace(mortality=mortality)
+            dynamics = dynamics._replace(half_survival=namespace(mortality).exp(-mortality / 2))
+        if spawning_mass is not None:
+            biology = biology._replace(spawning_mass=spawning_mass)
+        return self._replace(biology=biology, dynamics=dynamics)
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,10 @@ class Model:
     movement: MovementPlan
     removals: Removals
     fishing_limit: Array
-    initial: InitialFishing | None
+    is_continuous: bool
+    cpue_depletion: str
+    sample_depletion: str
+    initial: FirstYear | None
     fixed_biology: Biology | None = None
     fixed_selectivity: SelectivityTable | None = None
 
@@ -61,35 +69,58 @@ class Model:
         xp = namespace(working, self.fishing_limit)
         values = self.parameters.values(working)
         biology = self.fixed_biology or self.biology.evaluate(values)
-        movement = self.movement.evaluate(values)
-        half_survival = xp.exp(-biology.mortality / 2)
-        everywhere = np.ones((self.removals.regions.shape[-1], 1))
-        per_recruit = numbers_per_recruit(half_survival[..., None, :] ** 2 * everywhere, movement)
-        curve = self.recruitment.curve(values, spawning_biomass(per_recruit, biology.spawning_mass))
-        return Rates(
+        movement, half_survival = self.movement.evaluate(values), xp.exp(-biology.mortality / 2)
+        rates = Rates(
             values,
             biology,
-            self.fixed_selectivity
-            or self.selectivity.evaluate(values, self.biology.lengths, biology),
-            Dynamics(half_survival, movement, self.fishing_limit),
-            curve,
-            per_recruit * curve.unfished_recruitment[..., None, None, None],
+            self.fixed_selectivity or self.selectivity.evaluate(values, biology),
+            Dynamics(half_survival, movement, self.fishing_limit, self.is_continuous),
+            None,  # type: ignore[arg-type]
+            None,
         )
+        per_recruit, spawners = self._per_recruit(rates, 0.0)
+        curve = self.recruitment.curve(values, spawners)
+        unfished = per_recruit * curve.unfished_recruitment[..., None, None, None]
+        return rates._replace(stock_recruit=curve, unfished_numbers=unfished)
 
-    def initial_numbers(self, rates: Rates) -> Array:
-        """The equilibrium (..., species, sex, region, age) from which the history starts."""
-        if (initial := self.initial) is None:
-            return rates.unfished_numbers
-        species = np.arange(len(initial.row))
-        selected = rates.selectivity.at_age[..., MID_YEAR, species, initial.row, :, :]
-        selected = selected / (selected.max((-2, -1), keepdims=True) + 1e-30)
-        fished = (selected * rates.values[initial.proportion][..., None, None])[..., None, :]
-        survival = rates.dynamics.half_survival[..., None, :] ** 2
-        survival = survival * (1 - fished * initial.regions[:, None, :, None])
-        per_recruit = numbers_per_recruit(survival, rates.dynamics.movement)
-        spawners = spawning_biomass(per_recruit, rates.biology.spawning_mass)
-        recruits = rates.stock_recruit.equilibrium_recruitment(spawners)
-        return per_recruit * recruits[..., None, None, None]
+    def _per_recruit(self, rates: Rates, fished: Array) -> tuple[Array, Array]:
+        """Numbers and spawning biomass, with the biology that defines K."""
+        rates = rates.living(*rates.biology.in_year(UNFISHED))
+        everywhere = np.ones((self.removals.regions.shape[-1], 1))
+        survival = rates.dynamics.half_survival[..., None, :] ** 2 * (everywhere * (1 - fished))
+        numbers = numbers_per_recruit(survival, rates.dynamics.movement)
+        return numbers, spawning_biomass(numbers, rates.biology.spawning_mass)
+
+    def initial_state(self, rates: Rates) -> tuple[Array, Array]:
+        """The first year's numbers (..., species, sex, region, age), and the spawners before it."""
+        numbers, curve, values = rates.unfished_numbers, rates.stock_recruit, rates.values
+        xp, spawners = namespace(numbers), curve.unfished_spawning_biomass
+        if initial := self.initial:
+            species = np.arange(len(initial.fleet))
+            row = self.selectivity.rows[0, 0, species, initial.fleet]
+            selected = rates.selectivity.at_age[..., MID_YEAR, species, row, :, :]
+            selected = selected / (selected.max((-2, -1), keepdims=True) + 1e-30)
+            most = initial.fished_proportion(values)[..., None, None]
+            fished = (
+                -xp.expm1(selected * xp.log1p(-most)) if self.is_continuous else selected * most
+            )
+            fished = fished[..., None, :] * initial.regions[:, None, :, None]
+            per_recruit, spawners = self._per_recruit(rates, fished)
+            recruits = xp.where(
+                initial.recruitment_factor == ZERO,
+                curve.equilibrium_recruitment(spawners),
+                curve.unfished_recruitment * values[initial.recruitment_factor],
+            )
+            numbers, spawners = per_recruit * recruits[..., None, None, None], spawners * recruits
+            if initial.has_numbers.any():  # spread over sexes and regions as at equilibrium
+                shares = per_recruit / per_recruit.sum((-3, -2), keepdims=True)
+                stated = shares * values[initial.numbers][..., None, None, :]
+                numbers = xp.where(initial.has_numbers[:, None, None, None], stated, numbers)
+                mass = rates.living(*rates.biology.in_year(0)).biology.spawning_mass
+                spawners = xp.where(initial.has_numbers, spawning_biomass(stated, mass), spawners)
+        if self.recruitment.early.any():
+            numbers = numbers * self.recruitment.early_multiplier(values)[..., None, None, :]
+        return numbers, spawners
 
     def precomputed(self) -> "Model":
         """The same model, holding the biology and selectivity if no estimate moves them."""
@@ -99,24 +130,37 @@ class Model:
 
         def if_fixed(name: str) -> Any:
             pairs = zip(getattr(alone, name), getattr(in_a_row, name), strict=True)
-            return getattr(alone, name) if all(a.shape == b.shape for a, b in pairs) else None
+            return (
+                getattr(alone, name) if all(np.shape(a) == np.shape(b) for a, b in pairs) else None
+            )
 
         return replace(
             self, fixed_biology=if_fixed("biology"), fixed_selectivity=if_fixed("selectivity")
         )
 
-    def fishing(self, rates: Rates, year: int | slice) -> Fishing:
-        """The removals' selectivity in one year, or with a year axis before species."""
-        rows = self.selectivity.fleet_row[year][..., self.removals.fleet]
+    def selected_mass(
+        self, rates: Rates, year: Any, timing: Any, species: Any, source: Any, row: Any
+    ) -> Array:
+        """Selectivity times mass (..., sex, age), at these positions, which broadcast together."""
+        at = ..., timing, species, row, slice(None), slice(None)
+        grown, stated = rates.selectivity.selected_mass, self.biology.source_mass
+        if stated is None:
+            return grown[at]  # type: ignore[index]
+        mass = rates.selectivity.at_age[at] * stated[year, timing, species, source]
+        applies = self.biology.stated["mass"].applies[species]
+        return mass if grown is None else namespace(mass, grown).where(applies, mass, grown[at])
+
+    def fishing(
+        self, rates: Rates, year: int | np.ndarray, mass_year: int | None = None
+    ) -> Fishing:
+        """The removals' selectivity in a year or the `FUTURE`, or in years on an axis of their own."""
+        fleet, sexes = self.removals.fleet, self.removals.sexes[:, :, None]
+        rows = self.selectivity.rows[year, 0][..., fleet]
         species = np.arange(rows.shape[-2])[:, None]
-
-        def taken(table: Array) -> Array:
-            mid_year = table[..., MID_YEAR, :, :, :, :]
-            return mid_year[..., species, rows, :, :] * self.removals.sexes[:, :, None]
-
+        when = np.asarray(year if mass_year is None else mass_year)[..., None, None]
         return Fishing(
-            taken(rates.selectivity.at_age),
-            taken(rates.selectivity.selected_mass),
+            rates.selectivity.at_age[..., MID_YEAR, species, rows, :, :] * sexes,
+            self.selected_mass(rates, when, MID_YEAR, species, fleet, rows) * sexes,
             self.removals.regions[year],
         )
 
@@ -124,37 +168,22 @@ class Model:
 def build_model(scenario: ScenarioInputs) -> tuple[Model, ParameterGraph]:
     settings = scenario.settings
     graph = ParameterGraph(settings, scenario.tables)
-    biology = plan_biology(settings, graph)
+    biology = plan_biology(scenario, graph)
     selectivity = plan_selectivity(settings, graph)
     recruitment = plan_recruitment(settings, graph)
     movement = plan_movement(scenario, graph)
-    initial = _plan_initial(settings, graph, selectivity.fleet_row[0])
+    initial = plan_first_year(settings, graph)
     model = Model(
         map_parameters(graph),
         biology,
         selectivity,
         recruitment,
         movement,
-        collect_removals(settings, scenario.tables["catch"].rows),
+        collect_removals(settings, scenario.catches),
         np.array(settings.model.max_fished_proportion),
+        settings.model.fishing == "continuous",
+        settings.model.cpue_depletion,
+        settings.model.sample_depletion,
         initial,
     )
     return model, graph
-
-
-def _plan_initial(
-    settings: Settings, graph: ParameterGraph, rows: np.ndarray
-) -> InitialFishing | None:
-    if not any(species.initial for species in settings.species.values()):
-        return None
-    names = list(settings.fleets)
-    fleets = [
-        each.initial.fleet if each.initial else names[0] for each in settings.species.values()
-    ]
-    keys = (f"species.{name}.initial.fished_proportion" for name in settings.species)
-    pooled = settings.model.is_pooled(settings.model.first_year)
-    return InitialFishing(
-        np.array([graph.optional(key, ZERO) for key in keys]),
-        np.array([own[names.index(fleet)] for own, fleet in zip(rows, fleets, strict=True)]),
-        np.array([settings.reach(fleet) | pooled for fleet in fleets]),
-    )

@@ -1,34 +1,35 @@
-"""What a fleet or survey encounters: the observation equations of fits and projections alike."""
+"""What a source encounters: the observation equations of fits and projections alike."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
-from hakesim.population.processes.biology import BEGIN_YEAR, MID_YEAR
+from hakesim.population.processes.growth import BEGIN_YEAR, MID_YEAR
 from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.tables.biology import FUTURE
 
 
 class Sample(NamedTuple):
-    """One look at one species, by a "fleet" or a "survey". Only surveys have a gear."""
+    """One look at one species, by a fleet, a survey or an index. Only surveys have a gear."""
 
-    kind: str
     source: str
     species: str
     year: int
     gear: str = ""
     place: str = ""  # a region or set, within the source's own regions
+    pooled_with: tuple[str, ...] = ()  # other species, which an index adds to this one
 
 
 class Series(NamedTuple):
-    """One index: its table, its fleet or survey, its species ("" if combined) and any place."""
+    """One index: its kind, its source, its species ("" if several) and any place."""
 
-    kind: str
+    kind: str  # "cpue", "survey", "index" or "combined_cpue"
     source: str
     species: str
     region: str
@@ -43,63 +44,147 @@ class Samples:
     """Many samples, as positions in the model's arrays."""
 
     year: np.ndarray
+    rates_year: np.ndarray  # whose selectivity and biology apply: the same, or `FUTURE`
     species: np.ndarray
-    row: np.ndarray  # of the selectivity table
-    timing: np.ndarray  # which length key applies
+    source: np.ndarray  # of an index that follows a fleet, that fleet
+    gear: np.ndarray
+    timing: np.ndarray  # which length key and mass apply
+    fleet: np.ndarray  # -1 if it follows none
     elapsed: Array  # the part of the year that has passed
+    spans_fishing: np.ndarray  # whether it is of a fleet's whole year, and not of that moment
+    measure: np.ndarray  # names
     regions: np.ndarray  # sample, region
-    fleet: np.ndarray  # -1 for a survey
+    ages: np.ndarray  # sample, age
+    pooled_with: np.ndarray  # sample, species
+
+    def rows(self, model: Model) -> np.ndarray:
+        """Their rows of the selectivity table."""
+        return model.selectivity.rows[self.rates_year, self.gear, self.species, self.source]
+
+    def subset(self, places: Any) -> "Samples":
+        return Samples(**{name: each[places] for name, each in vars(self).items()})
+
+    def in_future(self) -> "Samples":
+        return replace(self, rates_year=np.full(len(self.year), FUTURE))
+
+    def pooled(self) -> Iterator[tuple[np.ndarray, "Samples"]]:
+        """For each species that is added to some: their positions, and the same of that species."""
+        for species in np.flatnonzero(self.pooled_with.any(0)):
+            places = np.flatnonzero(self.pooled_with[:, species])
+            yield places, replace(self.subset(places), species=np.full(len(places), species))
 
 
-def locate(samples: Iterable[Sample], model: Model, settings: Settings) -> Samples:
-    species, fleets, surveys = list(settings.species), list(settings.fleets), list(settings.surveys)
-    places, elapsed, regions = [], [], []
+def locate(samples: Iterable[Sample], settings: Settings) -> Samples:
+    model, sources, gears = settings.model, settings.sources, settings.gears
+    species, names, places, looks = list(settings.species), list(sources), [], []
     for sample in samples:
-        y, s = sample.year - settings.model.first_year, species.index(sample.species)
-        if sample.kind == "fleet":
-            fleet = fleets.index(sample.source)
-            row = model.selectivity.fleet_row[y, s, fleet]
-            month, timing = 6.0, MID_YEAR
-        else:
-            fleet, survey = -1, settings.surveys[sample.source]
-            gear = settings.gears.index(sample.gear or settings.gears[0])
-            row = model.selectivity.survey_row[gear, s, surveys.index(sample.source)]
-            month = survey.month
-            is_late = month > 6 if survey.mid_year_lengths is None else survey.mid_year_lengths
-            timing = MID_YEAR if is_late else BEGIN_YEAR
-        places.append((y, s, row, timing, fleet))
-        elapsed.append(month / 12)
-        regions.append(
-            settings.reach(sample.source, sample.place) | settings.model.is_pooled(sample.year)
+        own: Any = sources[sample.source]
+        follows = getattr(own, "fleet", None) or sample.source
+        source, month = names.index(follows), getattr(own, "month", None)
+        is_late = getattr(own, "mid_year_lengths", getattr(own, "mid_year_mass", None))
+        if is_late is None:
+            is_late = follows in settings.fleets or month > 6  # type: ignore[operator]
+        year = sample.year - model.first_year
+        places.append(
+            (
+                *(year, year, species.index(sample.species), source),
+                gears.index(sample.gear or gears[0]),
+                MID_YEAR if is_late else BEGIN_YEAR,
+                source if follows in settings.fleets else -1,
+            )
         )
-    year, which, rows, timings, by = np.array(places, dtype=int).reshape(-1, 5).T
-    masks = np.array(regions, dtype=bool).reshape(-1, len(settings.model.regions))
-    return Samples(year, which, rows, timings, np.array(elapsed, dtype=float), masks, by)
+        first, last = getattr(own, "ages", None) or (model.first_age, model.max_age)
+        looks.append(
+            (
+                0.5 if month is None else month / 12,
+                month is None,
+                getattr(own, "measures", "biomass"),
+                settings.reach(sample.source, sample.place) | model.is_pooled(sample.year),
+                (model.ages >= first) & (model.ages <= last),
+                [name in sample.pooled_with for name in species],
+            )
+        )
+    layouts: list[tuple[type, tuple[int, ...]]] = [(float, ()), (bool, ()), (str, ())]
+    layouts += [(bool, (len(axis),)) for axis in (model.regions, model.ages, species)]
+    return Samples(
+        *np.array(places, dtype=int).reshape(-1, 7).T,
+        *(
+            np.array([look[n] for look in looks], dtype).reshape(-1, *shape)
+            for n, (dtype, shape) in enumerate(layouts)
+        ),
+    )
+
+
+def _mortality(rates: Rates, samples: Samples) -> Array:
+    if (yearly := rates.biology.yearly_mortality) is None:
+        return rates.biology.mortality[..., samples.species, :, :]
+    return yearly[..., samples.rates_year, samples.species, :, :]
 
 
 def _surviving(rates: Rates, samples: Samples) -> Array:
-    """exp(-M t): ..., sample, sex, age."""
-    mortality = rates.biology.mortality[..., samples.species, :, :]
-    return namespace(mortality, samples.elapsed).exp(-mortality * samples.elapsed[:, None, None])
+    """exp(-M t), at the ages that are sampled: ..., sample, sex, age."""
+    mortality = _mortality(rates, samples)
+    alive = namespace(mortality, samples.elapsed).exp(-mortality * samples.elapsed[:, None, None])
+    return alive if samples.ages.all() else alive * samples.ages[:, None]
 
 
-def _unfished(history: Year, samples: Samples) -> Array:
-    """N (1 - u t) in each sample's regions: ..., sample, sex, region, age."""
+def _unfished(history: Year, rates: Rates, samples: Samples, depletion: str) -> Array:
+    """N (1 - u t) in each sample's regions: ..., sample, sex, region, age.
+
+    Under continuous fishing it is N (1 - u)^t, or the year's mean N over exp(-M/2). In a pulse,
+    `depletion` says which u a fleet's samples have.
+    """
     place = (..., samples.year, samples.species, slice(None), slice(None), slice(None))
-    left = 1 - history.fished[place] * samples.elapsed[:, None, None, None]
+    fished, elapsed = history.fished[place], samples.elapsed[:, None, None, None]
+    if rates.dynamics.is_continuous:
+        xp, mortality = namespace(fished), _mortality(rates, samples)[..., None, :]
+        fishing = -xp.log1p(-fished)
+        mean = -xp.expm1(-mortality - fishing) / (mortality + fishing) * xp.exp(mortality / 2)
+        left = xp.where(
+            samples.spans_fishing[:, None, None, None], mean, xp.exp(-fishing * elapsed)
+        )
+    else:
+        if depletion != "by_age":
+            own = fished.max((-3, -1), keepdims=True) if depletion == "fully_selected" else 0.0
+            fished = namespace(fished).where(
+                samples.spans_fishing[:, None, None, None], own, fished
+            )
+        left = 1 - fished * elapsed
     return history.numbers[place] * left * samples.regions[:, None, :, None]
 
 
-def mass_met(rates: Rates, samples: Samples) -> Array:
-    """w̃ S exp(-M t), for each fish at the start of the year: ..., sample, sex, age."""
-    mass = rates.selectivity.selected_mass[..., samples.timing, samples.species, samples.row, :, :]
+def mass_met(model: Model, rates: Rates, samples: Samples) -> Array:
+    """w̃ S exp(-M t), for each fish at the start of the year: ..., sample, sex, age.
+
+    An index of numbers or of spawning biomass has S in place of w̃ S.
+    """
+    timing, species, rows = samples.timing, samples.species, samples.rows(model)
+    mass = model.selected_mass(rates, samples.rates_year, timing, species, samples.source, rows)
+    if not (is_biomass := samples.measure == "biomass").all():
+        selected = rates.selectivity.at_age[..., timing, species, rows, :, :]
+        mass = namespace(mass, selected).where(is_biomass[:, None, None], mass, selected)
     return mass * _surviving(rates, samples)
 
 
-def selected_biomass(history: Year, rates: Rates, samples: Samples) -> Array:
-    """Exploitable or survey biomass (..., sample), in kt: Σ w̃ S N exp(-M t) (1 - u t)."""
-    present = _unfished(history, samples)
-    return namespace(present).einsum("...gra,...ga->...", present, mass_met(rates, samples))
+def abundance(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:
+    """What each sample measures (..., sample), in kt or millions: Σ w̃ S N exp(-M t) (1 - u t)."""
+
+    def of_one_species(own: Samples) -> Array:
+        present = _unfished(history, rates, own, model.cpue_depletion)
+        xp, biology = namespace(present), rates.biology
+        if (spawns := own.measure == "spawning_biomass").any():
+            if biology.yearly_spawning_mass is None:
+                mass = biology.spawning_mass[..., own.species, :, :, :]
+            else:
+                mass = biology.yearly_spawning_mass[..., own.rates_year, own.species, :, :, :]
+            present = present * xp.where(spawns[:, None, None, None], mass, 1.0)
+        return xp.einsum("...gra,...ga->...", present, mass_met(model, rates, own))
+
+    total = of_one_species(samples)
+    for places, others in samples.pooled():
+        belongs = places[:, None] == np.arange(len(samples.year))
+        total = total + (of_one_species(others)[..., None] * belongs).sum(-2)
+    return total
 
 
 def numbers_met(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:
@@ -113,23 +198,34 @@ def numbers_met(model: Model, history: Year, rates: Rates, samples: Samples) -> 
     proportion = history.fished_proportion[..., samples.year, samples.species, :]
     effort = removals.sexes.T.astype(float) @ (proportion[..., None] * own)
     effort = effort + (samples.fleet < 0)[:, None, None]
-    return (_unfished(history, samples) * effort[..., None]).sum(-2) * _surviving(rates, samples)
+    return (_unfished(history, rates, samples, model.sample_depletion) * effort[..., None]).sum(
+        -2
+    ) * _surviving(rates, samples)
+
+
+def selected_by_age(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:
+    """`numbers_met`, less those that are passed over for their age and not for their length."""
+    met, factor = numbers_met(model, history, rates, samples), rates.selectivity.age_factor
+    return met if factor is None else met * factor[..., samples.species, samples.rows(model), :, :]
 
 
 def caught_at_age(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:
     """The relative numbers caught: ..., sample, sex, age."""
-    selectivity = rates.selectivity.at_age[..., samples.timing, samples.species, samples.row, :, :]
+    selectivity = rates.selectivity.at_age[
+        ..., samples.timing, samples.species, samples.rows(model), :, :
+    ]
     return numbers_met(model, history, rates, samples) * selectivity
 
 
 def caught_at_length(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:
     """The relative numbers caught: ..., sample, sex, length. Sort samples by timing and species."""
     xp = namespace(history.numbers)
-    met = xp.swapaxes(numbers_met(model, history, rates, samples), -3, -2)
+    met = xp.swapaxes(selected_by_age(model, history, rates, samples), -3, -2)
     # One product for each run of samples that share a key is far cheaper than one per sample.
     runs = np.c_[samples.timing, samples.species]
     ends = [0, *np.flatnonzero(np.diff(runs, axis=0).any(1)) + 1, len(runs)]
-    key = rates.biology.length_key
+    key, at_length = rates.biology.length_key, rates.selectivity.at_length
+    assert key is not None and at_length is not None
     parts = [met[..., a:b, :] @ key[..., *runs[a], :, :, :] for a, b in pairwise(ends)]
-    selectivity = rates.selectivity.at_length[..., samples.species, samples.row, :, :]
+    selectivity = at_length[..., samples.species, samples.rows(model), :, :]
     return xp.swapaxes(xp.concatenate(parts, axis=-2), -3, -2) * selectivity

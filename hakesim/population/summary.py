@@ -1,5 +1,7 @@
 """One run of the history as a labelled Dataset, and the six-dimensional state."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -7,7 +9,7 @@ from hakesim.errors import InputError
 from hakesim.io.stores.results import coordinates, require_result, variable
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
-from hakesim.population.processes.biology import BEGIN_YEAR
+from hakesim.population.processes.growth import BEGIN_YEAR, MID_YEAR
 from hakesim.population.reference_points.msy import maximum_yield, recent_fishery
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.schema.settings import Settings
@@ -17,7 +19,7 @@ DESCRIPTIONS = {
     "numbers": ("1e6", "fish at the start of the year"),
     "length_key": ("1", "share of fish in each length class at the start of the year"),
     "spawning_biomass": ("kt", "spawning biomass"),
-    "recruitment": ("1e6", "recruits at age 0"),
+    "recruitment": ("1e6", "recruits, at the first age"),
     "catch": ("kt", "catch taken"),
     "fished_proportion": ("1", "fished proportion of the most exploited age, sex and region"),
     "catch_shortfall": ("kt", "catch that the stock could not yield"),
@@ -33,45 +35,115 @@ def model_coordinates(model: Model, settings: Settings) -> dict[str, xr.Variable
         species=list(settings.species),
         sex=settings.model.sexes,
         region=settings.model.regions,
-        age=np.arange(settings.model.max_age + 1),
-        length=model.biology.lengths,
+        age=settings.model.ages,
         year=np.array(settings.model.years),
         fleet=list(settings.fleets),
         survey=np.array(list(settings.surveys), dtype=str),
+        gear=[gear or "all" for gear in settings.gears],
+        **({"length": model.biology.growth.lengths} if model.biology.growth else {}),
+        **({"index_name": list(settings.indices)} if settings.indices else {}),
     )
+
+
+def _described(dims: str, data: np.ndarray, *description: str) -> xr.Variable:
+    """Without any replicate axis."""
+    return variable(dims, data.reshape(data.shape[-len(dims.split()) :]), *description)
+
+
+def length_keys(settings: Settings, rates: Rates) -> np.ndarray:
+    """At the start of the year: ..., species, sex, age, length. NaN for a species with no growth."""
+    grows = np.array([bool(species.growth) for species in settings.species.values()])
+    key: Any = rates.biology.length_key
+    return np.where(grows[:, None, None, None], key[..., BEGIN_YEAR, :, :, :, :], np.nan)
+
+
+def _biology(model: Model, settings: Settings, rates: Rates) -> dict[str, xr.Variable]:
+    biology, years, shape = (
+        rates.biology,
+        len(settings.model.years),
+        model.biology.spawns[:, :, 0].shape,
+    )
+    found = {
+        "natural_mortality": _described(
+            "species sex age", biology.mortality, "1/year", "natural mortality, as projected"
+        )
+    }
+    if (yearly := biology.in_year(slice(years))[0]) is not None:
+        found["yearly_natural_mortality"] = _described(
+            "year species sex age", yearly, "1/year", "natural mortality"
+        )
+    mass = np.zeros(shape)
+    if biology.mass_at_length is not None:
+        key = length_keys(settings, rates)
+        at_length = np.where(np.isnan(key[..., 0, :]), np.nan, biology.mass_at_length)
+        found["length_key"] = _described("species sex age length", key, *DESCRIPTIONS["length_key"])
+        found["mass_at_length"] = _described(
+            "species sex length", at_length, "kg", "mass of one fish"
+        )
+        mass = (key * at_length[..., None, :]).sum(-1).reshape(shape)
+    if stated := model.biology.stated.get("mass"):
+        mass = np.broadcast_to(stated.over(mass), (years + 2, *shape))[:years]
+        about = "mass of one fish at the start of the year"
+        found["mass_at_age"] = _described("year species sex age", mass, "kg", about)
+    return found
+
+
+def _selectivity(model: Model, settings: Settings, rates: Rates) -> dict[str, xr.Variable]:
+    """At length if the model has lengths, and at age if any curve is by age."""
+    table, rows, found = rates.selectivity, model.selectivity.rows[:-1], {}
+    species, sources = np.arange(rows.shape[2])[:, None], list(settings.sources)
+    for kind, dim, names in (
+        ("fleet", "fleet", settings.fleets),
+        ("survey", "survey", settings.surveys),
+        ("index", "index_name", settings.indices),
+    ):
+        own, about = (
+            rows[..., [sources.index(name) for name in names]],
+            f"selectivity of each {kind}",
+        )
+        curves = [[settings.selectivity(n).get(s) for n in names] for s in settings.species]
+        is_by_age = np.array([[bool(c and c[1].is_by_age) for c in row] for row in curves], bool)
+        if table.at_length is not None and (names or kind != "index"):
+            first, chosen = ("gear", own[-1]) if kind == "survey" else ("year", own[:, 0])
+            values = np.where(
+                is_by_age[..., None, None], np.nan, table.at_length[..., species, chosen, :, :]
+            )
+            found[f"{kind}_selectivity"] = _described(
+                f"{first} species {dim} sex length", values, "1", about
+            )
+        if table.age_factor is not None and names:
+            values = table.at_age[..., MID_YEAR, species, own[:, 0], :, :]
+            found[f"{kind}_selectivity_at_age"] = _described(
+                f"year species {dim} sex age", values, "1", about
+            )
+    return found
 
 
 def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> xr.Dataset:
     """`rates` and `history` must have a single replicate."""
-    biology, plan, fleets = rates.biology, model.selectivity, len(settings.fleets)
+    fleets = len(settings.fleets)
     recent = history.fished_proportion[:, -settings.model.msy_years :]
     msy = maximum_yield(recent_fishery(model, rates, recent))
-    at_length = rates.selectivity.at_length.reshape(rates.selectivity.at_length.shape[-4:])
-    species = np.arange(len(settings.species))[:, None]
-
-    def described(dims: str, data: np.ndarray, *description: str) -> xr.Variable:
-        return variable(dims, data.reshape(data.shape[-len(dims.split()) :]), *description)
 
     def by_fleet(by_removal: np.ndarray) -> np.ndarray:
         return model.removals.by_fleet(by_removal, fleets)
 
     shared = {
         "numbers": ("year species sex region age", history.numbers),
-        "length_key": ("species sex age length", biology.length_key[..., BEGIN_YEAR, :, :, :, :]),
         "spawning_biomass": ("year species", history.spawning_biomass),
         "recruitment": ("year species", history.recruitment),
         "fished_proportion": ("year species", history.fished.max((-3, -2, -1))),
         "catch": ("year species fleet", by_fleet(history.catch)),
-        "catch_shortfall": ("year species", (model.removals.catch - history.catch).sum(-1)),
+        "catch_shortfall": ("year species", (history.recorded_catch - history.catch).sum(-1)),
         "unfished_spawning_biomass": ("species", rates.stock_recruit.unfished_spawning_biomass),
         "msy": ("species", msy.catch.T),
         "spawning_biomass_msy": ("species", msy.spawning_biomass.T),
         "fished_proportion_msy": ("species", msy.fished_proportion.T),
     }
     summary = xr.Dataset(
-        {name: described(*given, *DESCRIPTIONS[name]) for name, given in shared.items()}
+        {name: _described(*given, *DESCRIPTIONS[name]) for name, given in shared.items()}
         | {
-            "recruitment_residual": described(
+            "recruitment_residual": _described(
                 "year species",
                 np.where(
                     model.recruitment.has_residual, rates.values[model.recruitment.residual], np.nan
@@ -79,31 +151,20 @@ def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> 
                 "1",
                 "log departure from the stock-recruit curve",
             ),
-            "natural_mortality": described(
-                "species sex age", biology.mortality, "1/year", "natural mortality"
-            ),
-            "mass_at_length": described(
-                "species sex length", biology.mass_at_length, "kg", "mass of one fish"
-            ),
-            "fleet_selectivity": described(
-                "year species fleet sex length",
-                at_length[species, plan.fleet_row],
-                "1",
-                "selectivity of each fleet",
-            ),
-            "survey_selectivity": described(
-                "gear species survey sex length",
-                at_length[species, plan.survey_row],
-                "1",
-                "selectivity of each survey",
-            ),
-        },
-        model_coordinates(model, settings) | coordinates(gear=[g or "all" for g in settings.gears]),
+        }
+        | _biology(model, settings, rates)
+        | _selectivity(model, settings, rates),
+        model_coordinates(model, settings),
     )
     depletion = (summary.spawning_biomass / summary.unfished_spawning_biomass).values
     summary["depletion"] = variable(
         "year species", depletion, "1", "spawning biomass relative to K"
     )
+    for suffix, about in (("", ""), ("_msy", ", at MSY")) if model.is_continuous else ():
+        fished = summary[f"fished_proportion{suffix}"]
+        summary[f"fishing_mortality{suffix}"] = variable(
+            fished.dims, -np.log1p(-fished.values), "1/year", f"F of the most exploited fish{about}"
+        )
     return summary.transpose("species", ..., "year")
 
 
@@ -111,7 +172,8 @@ def state(result: xr.Dataset) -> xr.DataArray:
     """Numbers of fish, in millions, over species × sex × region × age × length × year.
 
     The array is lazy: it costs no memory until a part of it is used. A projection run with
-    ``keep_numbers=True`` also has its `om`, `procedure` and `replicate` dimensions.
+    ``keep_numbers=True`` also has its `om`, `procedure` and `replicate` dimensions. A model
+    with no growth has no `length`.
 
     Notes
     -----
@@ -123,7 +185,7 @@ def state(result: xr.Dataset) -> xr.DataArray:
     split = {"year": 10, "procedure": 1, "om": 1, "replicate": 25}
     numbers, key = (
         part.chunk({dim: size for dim, size in split.items() if dim in part.dims})
-        for part in (result.numbers, result.length_key)
+        for part in (result.numbers, result.get("length_key", xr.DataArray(1.0)))
     )
     order = [..., "species", "sex", "region", "age", "length", "year"]
     product = (numbers * key).transpose(*order, missing_dims="ignore").rename("numbers")
@@ -141,8 +203,9 @@ def spatial_summary(
     movement, regions = rates.dynamics.movement, scenario.settings.model.regions
     first = np.flatnonzero(np.diff(movement.age_group, prepend=-1).any(0))
     last = np.append(first[1:] - 1, -1)
+    ages = scenario.settings.model.ages
     labels = [
-        f"{a}+" if b < 0 else f"{a}-{b}" if b > a else f"{a}"
+        f"{ages[a]}+" if b < 0 else f"{ages[a]}-{ages[b]}" if b > a else f"{ages[a]}"
         for a, b in zip(first, last, strict=True)
     ]
 

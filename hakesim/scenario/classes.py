@@ -30,7 +30,7 @@ class Classes(NamedTuple):
 def classes_for(kind: str, settings: Settings) -> Classes:
     """The classes of the `lengths`, `ages` or `age_length_keys` table."""
     model, section = settings.model, getattr(settings, kind)
-    grid = np.arange(model.max_age + 1.0) if kind == "ages" else model.lengths.midpoints
+    grid = model.lengths.midpoints if model.lengths and kind != "ages" else 1.0 * model.ages
     step = section.step or grid[1] - grid[0]
     first = grid[0] if section.first is None else section.first
     return Classes(first + step * np.arange(int((grid[-1] - first) / step + _ROUNDING) + 1), grid)

@@ -54,6 +54,8 @@ def copy_scenario(source: str | PathLike[str], folder: Path) -> list[str]:
     for kind, name in tables.items():
         if kind in scenario.tables:
             texts[copies[kind]] = read_text(folders[kind] / name)
-    if (provenance := folders["catch"] / "README.md").is_file():
+    if (
+        provenance := folders["catch" if "catch" in tables else "catch_numbers"] / "README.md"
+    ).is_file():
         texts["README.md"] = read_text(provenance)
     return write_new_folder(folder, texts)

@@ -14,15 +14,14 @@ from hakesim import limits
 from hakesim.errors import InputError, choices
 from hakesim.io.folders import shipped_folder
 from hakesim.io.text import read_text
+from hakesim.scenario.schema.settings import DataFiles
 
 Document = dict[str, Any]
 Folders = dict[str, Path]
 SCENARIO_FILE = "scenario.toml"
 MAP_FILES = ("bathymetry", "land", "shapes")
 # In TOML, "data\new.csv" holds a newline. In the name of a file, that is never what is meant.
-_FILE_KEYS = (
-    "extends|folder|catch|cpue|survey|combined_cpue|lengths|ages|age_length_keys|ageing_error"
-)
+_FILE_KEYS = "|".join(["extends", *DataFiles.model_fields])
 _WINDOWS_PATH = rf'(\b(?:{_FILE_KEYS}|{"|".join(MAP_FILES)})\s*=\s*")([^"\n]*\\[^"\n]*)"'
 # Comments and other strings are matched whole, so that nothing in them is taken for a path.
 _OTHER_TEXT = (

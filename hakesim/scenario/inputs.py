@@ -13,7 +13,7 @@ from hakesim.io.stores.results import coordinates, variable
 from hakesim.io.tables.reader import Table
 from hakesim.scenario import files
 from hakesim.scenario.schema.settings import Settings
-from hakesim.scenario.tables.catches import assumed_fleets
+from hakesim.scenario.tables.catches import assumed_fleets, recorded_catches
 from hakesim.scenario.tables.reader import COLUMNS
 
 SHAPES_FILE = "regions.geojson"
@@ -29,6 +29,14 @@ class ScenarioInputs:
     tables: Mapping[str, Table]
     shapes: str | None  # GeoJSON
     folders: files.Folders
+
+    @property
+    def title(self) -> str:
+        return self.settings.title or self.name
+
+    @cached_property
+    def catches(self) -> pd.DataFrame:
+        return recorded_catches(self.settings, self.tables)
 
     @cached_property
     def areas(self) -> dict[str, float]:
@@ -77,7 +85,7 @@ def assumed_surveys(scenario: ScenarioInputs) -> list[str]:
 def data_origin(scenario: ScenarioInputs) -> str:
     if scenario.simulated:
         return "simulated"
-    fleets = assumed_fleets(scenario.settings, scenario.tables["catch"].rows)
+    fleets = assumed_fleets(scenario.settings, scenario.catches)
     return "partly assumed" if fleets or assumed_surveys(scenario) else "observed"
 
 
@@ -90,7 +98,7 @@ def stored_inputs(scenario: ScenarioInputs) -> xr.Dataset:
         coordinates(input_file=list(texts)),
         {
             "scenario": scenario.name,
-            "title": scenario.settings.title,
+            "title": scenario.title,
             "data_origin": data_origin(scenario),
         },
     )

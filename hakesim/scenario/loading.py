@@ -21,12 +21,14 @@ from hakesim.io.tables.sources import (
     table_text,
 )
 from hakesim.scenario import files
-from hakesim.scenario.checks.cross_references import formula_problems, reference_problems
+from hakesim.scenario.checks.cross_references import reference_problems
+from hakesim.scenario.checks.species import formula_problems
 from hakesim.scenario.inputs import SHAPES_FILE, ScenarioInputs, table_files
 from hakesim.scenario.parameter_graph import ParameterGraph
 from hakesim.scenario.scenario import Scenario
 from hakesim.scenario.schema.settings import Settings, parse_settings
 from hakesim.scenario.shapes import region_shapes
+from hakesim.scenario.tables.completeness import completeness_problems
 from hakesim.scenario.tables.reader import COLUMNS, read_scenario_table
 
 AnyScenario: TypeAlias = str | PathLike[str] | Scenario | xr.Dataset
@@ -131,7 +133,7 @@ def _assemble(
         graph = ParameterGraph(settings, tables)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
-    refuse(origin, list(formula_problems(settings, graph)))
+    refuse(origin, [*completeness_problems(settings, tables), *formula_problems(settings, graph)])
     shapes = None
     if settings.geography:
         shapes = known.shapes or region_shapes(settings.geography, known.folders)

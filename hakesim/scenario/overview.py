@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from hakesim.scenario.inputs import ScenarioInputs, assumed_surveys
+from hakesim.scenario.tables.ageing import readers_of
+from hakesim.scenario.tables.biology import BIOLOGY, listed, mass_doubts
 from hakesim.scenario.tables.catches import assumed_fleets
 from hakesim.scenario.tables.samples import amount
 from hakesim.scenario.tables.series import MEASURES, owner_column
@@ -15,10 +18,15 @@ _TOPICS = ("growth", "selectivity", "mortality", "movement", "residuals", "combi
 def series_overview(scenario: ScenarioInputs) -> pd.DataFrame:
     records = []
     for kind, table in scenario.tables.items():
-        if "year" not in table.rows:
+        if "year" not in table.rows or kind in BIOLOGY:
             continue
         owner = owner_column(kind) if kind in MEASURES else "source"
         labelled = table.rows.assign(species=table.rows.get("species", ""))
+        if kind == "indices":
+            names = {
+                n: ", ".join(scenario.settings.selectivity(n)) for n in scenario.settings.indices
+            }
+            labelled["species"] = labelled.series.map(names)
         for (source, species), rows in labelled.groupby([owner, "species"]):
             total = (rows[MEASURES[kind]] if kind in MEASURES else amount(rows)).sum()
             years = f"{rows.year.min()}-{rows.year.max()}"
@@ -28,7 +36,7 @@ def series_overview(scenario: ScenarioInputs) -> pd.DataFrame:
 
 def assumption_notes(scenario: ScenarioInputs) -> list[str]:
     """The data that the scenario makes up, for want of rows in its tables."""
-    fleets = assumed_fleets(scenario.settings, scenario.tables["catch"].rows)
+    fleets = assumed_fleets(scenario.settings, scenario.catches)
     return [f"The catches of {name} are assumed, not recorded." for name in fleets] + [
         f"The survey {name} is assumed: its past and future values are simulated."
         for name in assumed_surveys(scenario)
@@ -48,14 +56,34 @@ def _missing_regions(scenario: ScenarioInputs) -> Iterator[str]:
                     )
 
 
+def _unused_or_doubtful(scenario: ScenarioInputs) -> Iterator[str]:
+    settings, tables = scenario.settings, scenario.tables
+    readers = set(tables["age_length_keys"].rows.reader) if "age_length_keys" in tables else set()
+    readers |= set(readers_of(tables["ages"].rows, settings)) if "ages" in tables else set()
+    if "ageing_error" in tables and not readers & set(tables["ageing_error"].rows.reader):
+        yield "The ageing_error table is not used, since no ages or keys name its readers."
+    for name in sorted(settings.readers.keys() - readers):
+        yield f"readers.{name} is not used, since no ages or keys name it."
+    for name, index in settings.indices.items():
+        rows = tables["indices"].rows
+        if not index.uses_table_errors and "se" in rows and rows.se[rows.series == name].any():
+            yield f"The table's errors for {name} are not used, since it has an sd of its own."
+    for name, species in settings.species.items():
+        if given := listed("mass", species):
+            values = np.ravel([*given.values()] if isinstance(given, dict) else given)
+            yield from (f"species.{name}.mass_kg: {doubt}" for doubt in mass_doubts(values))
+
+
 def data_notes(scenario: ScenarioInputs) -> list[str]:
     """What is missing or left out, and what stays fixed as a result."""
     settings, tables = scenario.settings, scenario.tables
     notes = [note for table in tables.values() for note in table.notes]
     notes += [f"{kind}: {doubt}" for kind, table in tables.items() for doubt in table.doubts]
-    notes += [*assumption_notes(scenario), *_missing_regions(scenario)]
-    if "ageing_error" in tables and "age_length_keys" not in tables:
-        notes.append("The ageing_error table is not used, since there are no age-length keys.")
+    notes += [
+        *assumption_notes(scenario),
+        *_missing_regions(scenario),
+        *_unused_or_doubtful(scenario),
+    ]
     for name, spec in settings.all_parameters().items():
         if spec.prior and not spec.estimate:
             notes.append(f"{name} is fixed, so its prior is not used.")

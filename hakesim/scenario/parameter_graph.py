@@ -41,6 +41,17 @@ class ParameterGraph:
         self._open: list[str] = []
         for name in self.stated:
             self.node(name)
+        # Each change of an index's q multiplies those before it.
+        self._q_ratios: dict[str, dict[int, int]] = {}
+        for name, index in settings.indices.items():
+            ratio, self._q_ratios[name] = ONE, {}
+            for year in sorted(index.q_changes):
+                change = self.node(f"indices.{name}.q_changes.{year}")
+                ratio = self._q_ratios[name][year] = self.combine("*", ratio, change)
+
+    def q_ratio(self, index: str, year: int) -> int:
+        """The node of an index's q in a year, over its q before any change."""
+        return [ONE, *(node for start, node in self._q_ratios[index].items() if start <= year)][-1]
 
     def is_estimated(self, estimate: Estimate) -> bool:
         return estimate is True or estimate in self.tables

@@ -60,12 +60,13 @@ class Scenario:
         sizes = ", ".join(f"{kind} ({len(t.rows)} rows)" for kind, t in self._inputs.tables.items())
         return "\n".join(
             [
-                f"<hakesim.Scenario {self.name}> {settings.title}",
-                f"  years:   {model.first_year}-{model.last_year}, ages 0-{model.max_age}",
+                f"<hakesim.Scenario {self.name}> {settings.title}".strip(),
+                f"  years:   {model.first_year}-{model.last_year}, ages {model.first_age}-{model.max_age}",
                 f"  species: {', '.join(settings.species)}",
                 f"  regions: {', '.join(model.regions)}",
                 f"  fleets:  {', '.join(settings.fleets)}",
                 f"  surveys: {', '.join(settings.surveys) or 'none'}",
+                *[f"  indices: {', '.join(settings.indices)}"] * bool(settings.indices),
                 f"  {label}:  {sizes}",
                 *(f"  factor {n}: {', '.join(levels)}" for n, levels in settings.factors.items()),
             ]

@@ -34,6 +34,7 @@ GROWTH += " mass_coefficient mass_exponent"
 def population_data(assessment):
     model, priors = assessment.model, assessment.priors
     parameters, biology, selectivity = model.parameters, model.biology, model.selectivity
+    growth, curves = biology.growth, selectivity.by_length
     plan, values = model.recruitment, parameters.values(assessment.start)
     years, species, removals = model.removals.catch.shape
     sexes, ages = biology.spawns.shape[1], biology.spawns.shape[3]
@@ -48,7 +49,7 @@ def population_data(assessment):
             species,
             sexes,
             ages,
-            len(biology.lengths),
+            len(growth.lengths),
             removals,
             *selectivity.blend.shape[:0:-1],
         ],
@@ -56,19 +57,20 @@ def population_data(assessment):
         "estimated": parameters.nodes,
         "scale": [("linear", "log", "inverse_square").index(each) for each in parameters.scales],
         "formulas": formulas,
-        "growth": [biology.growth[name] for name in GROWTH.split()],
-        **{n: getattr(biology, n) for n in ("reference_age", "old_sd_weight", "lengths", "edges")},
-        **{name: getattr(biology, name) for name in ("maturity", "mortality", "spawns")},
+        "growth": [growth.curve[name] for name in GROWTH.split()],
+        **{n: getattr(growth, n) for n in ("reference_age", "old_sd_weight", "lengths", "edges")},
+        "maturity": growth.maturity,
+        **{name: getattr(biology, name) for name in ("mortality", "spawns")},
         "old_weight": biology.old_mortality_weight,
-        "shape": selectivity.shape,
-        "height": selectivity.scale,
-        "blend": selectivity.blend * (selectivity.form[:, None, :, 0, 0] != ""),
+        "shape": curves.shape,
+        "height": curves.scale,
+        "blend": selectivity.blend * (curves.form[:, None, :, 0, 0] != ""),
         "recruitment": [plan.unfished_spawning_biomass, plan.steepness, plan.shape],
         "residual": plan.residual,
         "residual_sd": plan.yearly_sd(values),
         "has_residual": plan.has_residual,
         "catches": model.removals.catch,
-        "row": selectivity.fleet_row[..., model.removals.fleet],
+        "row": selectivity.rows[:-1, 0][..., model.removals.fleet],
         "limit": model.fishing_limit,
         "penalty": list(assessment.penalties.weights.values()),
         "prior_node": priors.nodes,
@@ -112,7 +114,9 @@ def observation_data(assessment):
     spans = keys.classes.argmax(0), len(keys.classes) - 1 - keys.classes[::-1].argmax(0)
     matrix = np.searchsorted(keys.ends, np.arange(len(keys.sample)), "right") - 1
     return composition_data(tables, firsts[2:-2], len(keys.classes)) | {
-        "samples": np.vstack([np.c_[s.year, s.species, s.row, s.timing, s.fleet] for s in looks]),
+        "samples": np.vstack(
+            [np.c_[s.year, s.species, s.rows(assessment.model), s.timing, s.fleet] for s in looks]
+        ),
         "elapsed": np.concatenate([each.elapsed for each in looks]),
         "kind": [("cpue", "survey", "combined_cpue").index(each.kind) for each in indices.series],
         "member": indices.member,
@@ -120,7 +124,7 @@ def observation_data(assessment):
         "sampling": indices.sampling_variance,
         "gear_ratio": indices.gear_ratio,
         "extra_variance": indices.additional_variance,
-        "minimum_sd": indices.minimum_sd,
+        "minimum_sd": np.where(indices.works_out_sd, indices.minimum_sd, 1.0),
         "zones": indices.combined.parameters,
         "q_ratio": indices.combined.q_ratio,
         "zone_catch": indices.combined.catch,

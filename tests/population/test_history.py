@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from toy import COD
 
 import hakesim as hs
-from hakesim.population.history import recruit
+from hakesim.population.per_recruit import spawning_biomass
 from hakesim.population.processes.recruitment import StockRecruit
 from hakesim.population.reference_points.msy import maximum_yield, recent_fishery
 from hakesim.population.step.step_numba import advance
@@ -51,6 +51,14 @@ def test_fishing_at_f_msy_settles_at_msy(changes):
         assert fishery(msy.part_proportion * other / msy.fished_proportion).catch <= msy.catch * (
             1 + 1e-12
         )
+
+
+def recruit(survivors, rates, multiplier):
+    spawners = spawning_biomass(survivors, rates.biology.spawning_mass)
+    recruits, numbers = rates.stock_recruit.recruitment(spawners) * multiplier, survivors.copy()
+    shares = rates.dynamics.movement.recruit_shares[..., None, :] / survivors.shape[-3]
+    numbers[..., 0] = recruits[..., None, None] * shares
+    return numbers, spawners, recruits
 
 
 def test_identical_regions_collapse_to_one():

@@ -22,9 +22,11 @@ def peeled(assessment: Assessment, settings: Settings, years: int) -> Assessment
     """
     end = len(settings.model.years) - years
     kept = np.arange(len(settings.model.years)) < end
-    active, taper = residual_schedule(settings, settings.model.last_year - years)
+    active, taper, ramp = residual_schedule(settings, settings.model.last_year - years)
     active = active * assessment.model.recruitment.has_residual
-    recruitment = replace(assessment.model.recruitment, has_residual=active, taper=taper)
+    recruitment = replace(
+        assessment.model.recruitment, has_residual=active, taper=taper, bias_ramp=ramp
+    )
     precision = assessment.priors.depletion_precision * kept[:, None]
     return replace(
         assessment.with_data(lambda data: data.before(end)),

@@ -8,7 +8,6 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtr
 
 from hakesim.estimation.likelihoods.compositions import sample_of
 from hakesim.estimation.likelihoods.observations import FLOOR, Observations, Rows, sampled_years
@@ -16,12 +15,13 @@ from hakesim.io.stores.results import variable
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
-from hakesim.population.observation import Samples, locate, numbers_met
+from hakesim.population.observation import Samples, locate, selected_by_age
 from hakesim.scenario.classes import classes_for
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ParameterGraph
 from hakesim.scenario.schema.settings import Settings
 from hakesim.scenario.schema.simulation import Ageing
+from hakesim.scenario.tables.ageing import ageing_matrix, normal_readings
 from hakesim.scenario.tables.samples import SAMPLE
 
 KIND = "age_length_keys"
@@ -58,9 +58,7 @@ class AgeLengthKeys(Observations):
         sample = groups.groupby(SAMPLE, sort=False).ngroup().to_numpy()
         looks = groups.drop_duplicates(SAMPLE)
         readers = groups[["species", "reader"]].drop_duplicates()
-        samples = locate(
-            [sample_of(row, row.species, settings) for row in looks.itertuples()], model, settings
-        )
+        samples = locate([sample_of(row, row.species) for row in looks.itertuples()], settings)
         keys = cls(
             components=tuple(f"{KIND} {name}" for name in settings.species),
             year=samples.year[sample],
@@ -89,12 +87,12 @@ class AgeLengthKeys(Observations):
         xp, classes = namespace(history.numbers), self.classes.astype(float)
         timing, species = self.samples.timing[self.sample], self.samples.species[self.sample]
         key = xp.moveaxis(rates.biology.length_key @ classes, -1, -3)
-        caught = numbers_met(model, history, rates, self.samples)[..., self.sample, :, :]
+        caught = selected_by_age(model, history, rates, self.samples)[..., self.sample, :, :]
         caught = caught * key[..., timing, species, self.length_class, :, :]
         share = self.sexes
         if (self.sexes.sum(-1) > 1).any():  # only between sexes does selectivity not cancel
             selectivity = xp.swapaxes(rates.selectivity.at_length @ classes, -1, -2)
-            row = self.samples.row[self.sample]
+            row = self.samples.rows(model)[self.sample]
             selected = selectivity[..., species, row, self.length_class, :] + 1e-30
             share = xp.where(self.sexes.all(-1, keepdims=True), selected, self.sexes)
             share = share / share.sum(-1, keepdims=True)
@@ -110,13 +108,13 @@ class AgeLengthKeys(Observations):
 
     def results(self, fit: KeyFit, settings: Settings) -> xr.Dataset:
         """The mean age read at each length, over all the keys of a species."""
-        fish, ages = self.observed.sum(-1), np.arange(self.observed.shape[1])
+        fish, ages = self.observed.sum(-1), settings.model.ages[: self.observed.shape[1]]
         totals = np.zeros((3, len(settings.species), self.classes.shape[1]))
         sums = fish, self.observed @ ages, fish * (fit.predicted[0] @ ages)
         for total, each in zip(totals, sums, strict=True):
             np.add.at(total, (self.samples.species[self.sample], self.length_class), each)
         observed, predicted = totals[1:] / np.where(totals[0], totals[0], np.nan)
-        lengths = settings.model.lengths.midpoints[self.classes.argmax(0)]
+        lengths = classes_for(KIND, settings).grid[self.classes.argmax(0)]
         dims = "species key_class"
         return xr.Dataset(
             {
@@ -132,8 +130,9 @@ class AgeLengthKeys(Observations):
 
     @classmethod
     def planned_rows(cls, scenario: ScenarioInputs, wanted: Collection[str]) -> dict[str, Rows]:
-        rows = {KIND: _planned(scenario), "ageing_error": _planned_errors(scenario)}
-        return rows if KIND in wanted else {}
+        rows = {KIND: _planned(scenario)} if KIND in wanted else {}
+        has_errors = rows or ("ages" in wanted and "ageing_error" in wanted)
+        return rows | ({"ageing_error": _planned_errors(scenario)} if has_errors else {})
 
     def redrawn(
         self, fit: KeyFit, truth: KeyFit, rng: np.random.Generator, planned: Collection[str] = ()
@@ -145,7 +144,11 @@ class AgeLengthKeys(Observations):
     def tables(self, scenario: ScenarioInputs) -> dict[str, pd.DataFrame]:
         group, age = np.nonzero(self.observed)
         counts = self.observed[group, age].astype(int)
-        return {KIND: key_groups(scenario)[0].iloc[group].assign(age=age, count=counts)}
+        return {
+            KIND: key_groups(scenario)[0]
+            .iloc[group]
+            .assign(age=scenario.settings.model.ages[age], count=counts)
+        }
 
 
 def key_groups(scenario: ScenarioInputs) -> tuple[pd.DataFrame, np.ndarray]:
@@ -157,23 +160,19 @@ def key_groups(scenario: ScenarioInputs) -> tuple[pd.DataFrame, np.ndarray]:
     )
     classes, rows = classes_for(KIND, settings), scenario.tables[KIND].rows
     rows = rows[rows["count"] > 0]
-    rows = rows.assign(length=classes.labels[classes.of(rows.length)], age=rows.age.clip(0, oldest))
+    rows = rows.assign(
+        length=classes.labels[classes.of(rows.length)],
+        age=rows.age.clip(settings.model.first_age, oldest),
+    )
     counts = rows.pivot_table("count", _GROUP, "age", "sum", fill_value=0)
-    counts = counts.reindex(columns=range(oldest + 1), fill_value=0)
+    counts = counts.reindex(columns=range(settings.model.first_age, oldest + 1), fill_value=0)
     return counts.index.to_frame(index=False), counts.to_numpy(float)
 
 
 def _matrix(scenario: ScenarioInputs, species: str, reader: str, read_ages: int) -> np.ndarray:
     """The probability of each age being read (columns) for each true age (rows)."""
-    ages = np.arange(scenario.settings.model.max_age + 1)
-    rows = pd.DataFrame({"true_age": ages, "read_age": ages, "probability": 1.0})
-    if reader:
-        rows = scenario.tables["ageing_error"].rows
-        rows = rows[(rows.reader == reader) & rows.true_age.isin(ages)]
-        rows = rows[rows.species == (species if (rows.species == species).any() else "")]
-    matrix = np.zeros((len(ages), read_ages))
-    np.add.at(matrix, (rows.true_age, rows.read_age.clip(0, read_ages - 1)), rows.probability)
-    return np.asarray(matrix / matrix.sum(1, keepdims=True))
+    matrix = ageing_matrix(scenario.settings, scenario.tables, species, reader)
+    return np.asarray(np.add.reduceat(matrix, np.arange(read_ages), axis=1))
 
 
 def _planned(scenario: ScenarioInputs) -> Rows:
@@ -184,7 +183,7 @@ def _planned(scenario: ScenarioInputs) -> Rows:
     for plan in settings.simulation.age_length_keys or default:
         lengths = labels[(labels >= plan.lengths[0]) & (labels <= plan.lengths[1])]
         sexes = settings.model.sexes if plan.by_sex else [""]
-        for species in settings.source(plan.source).selectivity:
+        for species in settings.selectivity(plan.source):
             years = sampled_years(scenario, plan.source, species, plan.years)
             for year, sex, length in product(years, sexes, lengths):
                 yield {
@@ -200,14 +199,9 @@ def _planned(scenario: ScenarioInputs) -> Rows:
 
 
 def _planned_errors(scenario: ScenarioInputs) -> Rows:
-    ages = np.arange(scenario.settings.model.max_age + 1)
-    for (name, reader), age in product(scenario.settings.simulation.readers.items(), ages):
-        below = ndtr((ages[:-1] + 0.5 - age) / max(reader.cv * age, 1e-9))
-        for read, probability in enumerate(np.diff([0, *below, 1]).round(8)):
-            if probability:
-                yield {
-                    "reader": name,
-                    "true_age": age,
-                    "read_age": read,
-                    "probability": probability,
-                }
+    ages = scenario.settings.model.ages
+    for name, reader in scenario.settings.simulation.readers.items():
+        matrix = normal_readings(reader, ages).round(8)
+        for true, read in np.argwhere(matrix):
+            labels = {"reader": name, "true_age": ages[true], "read_age": ages[read]}
+            yield labels | {"probability": matrix[true, read]}

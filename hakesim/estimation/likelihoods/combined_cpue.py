@@ -9,7 +9,7 @@ from hakesim.estimation.likelihoods.observations import Rows, sampled_years
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
-from hakesim.population.observation import Sample, Samples, locate, selected_biomass
+from hakesim.population.observation import Sample, Samples, abundance, locate
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ParameterGraph
 from hakesim.scenario.schema.settings import Settings
@@ -25,7 +25,7 @@ class CombinedCpue:
     parameters: np.ndarray  # nodes: q1, q2, qP, γ
     q_ratio: np.ndarray  # nodes, observation
 
-    def predict(self, shallow_biomass: Array, history: Year, rates: Rates) -> Array:
+    def predict(self, shallow_biomass: Array, model: Model, history: Year, rates: Rates) -> Array:
         """Total catch over the total effort that the two species' catches imply.
 
         The deep species' catch gives the effort in the mixed zone. What that effort leaves of the
@@ -34,7 +34,7 @@ class CombinedCpue:
         """
         xp = namespace(shallow_biomass)
         q1, q2, q_deep, share = (rates.values[node[None]] for node in self.parameters)
-        deep_biomass = xp.maximum(selected_biomass(history, rates, self.deep), 1e-30)
+        deep_biomass = xp.maximum(abundance(model, history, rates, self.deep), 1e-30)
         mixed_effort = self.catch[1] / (q_deep * deep_biomass)
         shallow_rate = self.catch[0] / xp.maximum(shallow_biomass, 1e-30)
         shallow_effort = (shallow_rate - q2 * share * mixed_effort) / (q1 * (1 - share))
@@ -47,8 +47,8 @@ def collect_combined(
 ) -> CombinedCpue:
     section = settings.combined_cpue
     assert section
-    looks = [Sample("fleet", r.fleet, section.deep_species, r.year) for r in rows.itertuples()]
-    deep = locate(looks, model, settings)
+    looks = [Sample(r.fleet, section.deep_species, r.year) for r in rows.itertuples()]
+    deep = locate(looks, settings)
     catch = model.removals.by_fleet(model.removals.catch, len(settings.fleets))
     both = [
         list(settings.species).index(s) for s in (section.shallow_species, section.deep_species)

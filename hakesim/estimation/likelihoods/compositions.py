@@ -30,6 +30,7 @@ from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ONE, ParameterGraph
 from hakesim.scenario.schema.settings import Settings
 from hakesim.scenario.schema.simulation import Sampling
+from hakesim.scenario.tables.ageing import ageing_matrix, readers_of
 from hakesim.scenario.tables.samples import JUVENILE, SAMPLE, amount
 
 UNSEXED = "unsexed"
@@ -51,6 +52,7 @@ class Compositions(Observations):
     samples: Samples  # one for each species in each sample
     parts: np.ndarray  # sample, species: positions in `samples`, or -1
     classes: np.ndarray  # which class each of the model's lengths or ages is in
+    ageing_error: Array | None  # for each of `samples`: true age, age read
     labels: Array  # class
     ends: np.ndarray  # sample, (minus group, plus group)
     unsexed: np.ndarray  # sample, class
@@ -91,7 +93,9 @@ class Compositions(Observations):
     def evaluate(self, model: Model, history: Year, rates: Rates) -> CompositionFit:
         xp = namespace(history.numbers)
         caught = caught_at_length if self.kind == "lengths" else caught_at_age
-        by_part = caught(model, history, rates, self.samples) @ self.classes.astype(float)
+        by_part = caught(model, history, rates, self.samples)
+        by_part = by_part if self.ageing_error is None else by_part @ self.ageing_error
+        by_part = by_part @ self.classes.astype(float)
         amounts = self.pooled(
             sum(by_part[..., part, :, :] * (part >= 0)[:, None, None] for part in self.parts.T)
         )
@@ -282,7 +286,8 @@ class Compositions(Observations):
         samples, has_sizes = sample_rows(self.kind, scenario).iloc[number], self.sample_size.all()
         amounts = self.observed[number, sex, place] * (self.sample_size[number] if has_sizes else 1)
         names = np.array(scenario.settings.model.sexes)[sex]
-        table = samples[["year", "source", "species", "region", "gear"]].assign(
+        labels = ["year", "source", "species", "region", "gear", *["reader"] * any(samples.reader)]
+        table = samples[labels].assign(
             sex=np.where(samples.sexed, np.where(self.unsexed[number, place], JUVENILE, names), ""),
             **{
                 self.size: self.labels[place],
@@ -292,19 +297,19 @@ class Compositions(Observations):
         return {self.kind: table}
 
 
-def sample_of(row: Any, species: str, settings: Settings) -> Sample:
-    kind = "fleet" if row.source in settings.fleets else "survey"
-    return Sample(kind, row.source, species, row.year, row.gear, row.region)
+def sample_of(row: Any, species: str) -> Sample:
+    return Sample(row.source, species, row.year, row.gear, row.region)
 
 
 def sample_rows(kind: str, scenario: ScenarioInputs) -> pd.DataFrame:
     """One row for each sample with fish in it, in the order that `Compositions` holds them."""
     rows = scenario.tables[kind].rows
     stated = rows.sample_size if "sample_size" in rows else np.nan
+    readers = readers_of(rows, scenario.settings) if kind == "ages" else ""
     found = (
-        rows.assign(total=amount(rows), sexed=rows.sex != "", size=stated)
+        rows.assign(total=amount(rows), sexed=rows.sex != "", size=stated, reader=readers)
         .groupby(SAMPLE, as_index=False)
-        .agg({"total": "sum", "sexed": "any", "gear": "first", "size": "max"})
+        .agg({"total": "sum", "sexed": "any", "gear": "first", "reader": "first", "size": "max"})
     )
     found["size"] = found["size"].fillna(found.total if "count" in rows else 0.0)
     found["series"] = [
@@ -332,12 +337,15 @@ def _collect(
     def by_series(by_sample: np.ndarray) -> np.ndarray:
         return by_sample[np.unique(member, return_index=True)[1]]
 
+    def met(source: str) -> list[str]:
+        return [name for name in settings.species if name in settings.selectivity(source)]
+
     looks = [
-        (number, place, sample_of(row, species, settings))
+        (number, place, sample_of(row, species))
         for number, row in enumerate(found.itertuples())
-        for place, species in enumerate([row.species] if row.species else settings.species)
+        for place, species in enumerate([row.species] if row.species else met(row.source))
     ]
-    unsorted = locate([look for *_, look in looks], model, settings)
+    unsorted = locate([look for *_, look in looks], settings)
     looks = [looks[place] for place in np.lexsort([unsorted.species, unsorted.timing])]
     parts = np.full((len(found), 1 + max(place for _, place, _ in looks)), -1)
     for position, (number, place, _) in enumerate(looks):
@@ -350,6 +358,8 @@ def _collect(
     counted = np.zeros((len(found), len(settings.model.sexes), len(classes.labels)))
     np.add.at(counted, (rows.number, sex, classes.of(rows[kind.removesuffix("s")])), amount(rows))
 
+    read = [(look.species, found.reader[number]) for number, _, look in looks]
+    matrices = {each: ageing_matrix(settings, scenario.tables, *each) for each in set(read)}
     shared_theta = graph.optional(f"{kind}.theta", ONE)
     is_juvenile = classes.labels < option("juvenile_below", 0)[:, None]
     data = Compositions(
@@ -357,9 +367,10 @@ def _collect(
         components=tuple(series),
         member=member,
         year=found.year.to_numpy(int) - settings.model.first_year,
-        samples=locate([look for *_, look in looks], model, settings),
+        samples=locate([look for *_, look in looks], settings),
         parts=parts,
         classes=classes.members,
+        ageing_error=np.array([matrices[each] for each in read]) if any(found.reader) else None,
         labels=classes.labels,
         ends=classes.of(np.c_[option("minus", 0), option("plus", np.inf)]),
         unsexed=is_juvenile | ~found.sexed.to_numpy(bool)[:, None],
@@ -378,9 +389,9 @@ def _collect(
 
 def _planned(kind: str, scenario: ScenarioInputs) -> Rows:
     settings = scenario.settings
-    sources = [*settings.fleets, *settings.surveys]
+    sources = [name for name, each in settings.sources.items() if not getattr(each, "fleet", None)]
     for plan in getattr(settings.simulation, kind) or [Sampling(source=s) for s in sources]:
-        for species in settings.source(plan.source).selectivity if plan.by_species else [""]:
+        for species in settings.selectivity(plan.source) if plan.by_species else [""]:
             years = sampled_years(scenario, plan.source, species, plan.years)
             for year, place in sampled_places(
                 scenario, plan.source, species, years, plan.by_region
@@ -393,4 +404,4 @@ def _planned(kind: str, scenario: ScenarioInputs) -> Rows:
                     "sex": settings.model.sexes[0] if plan.by_sex else "",
                     kind.removesuffix("s"): classes_for(kind, settings).labels[0],
                     "count": plan.sample_size,
-                }
+                } | ({"reader": plan.reader} if plan.reader and kind == "ages" else {})

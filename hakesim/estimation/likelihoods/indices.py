@@ -1,9 +1,9 @@
-"""CPUE and survey biomass indices: prediction, likelihood, residuals and simulation."""
+"""Indices of abundance: prediction, likelihood, residuals and simulation."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -20,13 +20,14 @@ from hakesim.io.stores.results import coordinates, variable
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
-from hakesim.population.observation import Sample, Samples, Series, locate, selected_biomass
+from hakesim.population.observation import Sample, Samples, Series, abundance, locate
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ONE, ZERO, ParameterGraph
 from hakesim.scenario.schema.settings import Settings
 from hakesim.scenario.tables.series import MEASURES, owner_column, owners
 
-_TABLES = ("cpue", "survey", "combined_cpue")
+# Each kind of series, and its table. The order is that of the series.
+TABLES = {"cpue": "cpue", "survey": "survey", "index": "indices", "combined_cpue": "combined_cpue"}
 
 
 class IndexFit(NamedTuple):
@@ -44,10 +45,14 @@ class Indices(Observations):
     member: np.ndarray  # observation: which series
     samples: Samples
     log_observed: Array
-    sampling_variance: Array  # CV², zero for CPUE
-    minimum_sd: Array  # series
-    gear_ratio: np.ndarray  # nodes, observation
+    sampling_variance: Array  # CV², zero where the sd is not the table's
+    gear_ratio: np.ndarray  # nodes, observation: q over that of the series
     additional_variance: np.ndarray  # nodes, observation
+    extra_sd: np.ndarray  # nodes, observation: added to the CV
+    minimum_sd: Array  # series: where the sd is in closed form
+    works_out_sd: np.ndarray  # series
+    q: np.ndarray  # nodes, series: ZERO where q is in closed form
+    weight: Array  # series
     combined: CombinedCpue | None
 
     @classmethod
@@ -55,23 +60,19 @@ class Indices(Observations):
         cls, scenario: ScenarioInputs, model: Model, graph: ParameterGraph
     ) -> dict[str, Self]:
         settings, found = scenario.settings, dict(series_rows(scenario))
-        pair = settings.combined_cpue
-        samples, records, minimum_sd = [], [], []
-        for number, ((kind, source, species, place), rows) in enumerate(found.items()):
-            minimum_sd.append(_minimum_sd(kind, source, settings))
-            sampled = pair.shallow_species if pair and not species else species
-            for row in rows.itertuples():
-                gear = row.gear if kind == "survey" and settings.data.reference_gear else ""
-                samples.append(Sample(owner_column(kind), source, sampled, row.year, gear, place))
-                errors = 0.0, ONE, ZERO
-                if kind == "survey":
-                    key = f"species.{species}.surveys"
-                    ratio = graph.optional(f"{key}.gear_ratio.{gear}", ONE)
-                    errors = row.se / row.biomass, ratio, graph.node(f"{key}.additional_variance")
-                records.append((number, getattr(row, MEASURES[kind]), *errors))
-        each = pd.DataFrame(records, columns=["member", "observed", "cv", "ratio", "extra"])
+        samples, parts = [], [pd.DataFrame(columns=["member", "observed", *_Errors._fields])]
+        for number, (series, rows) in enumerate(found.items()):
+            samples += [_sample(series, row, settings) for row in rows.itertuples()]
+            observed = {
+                "member": number,
+                "observed": rows[MEASURES[TABLES[series.kind]]].to_numpy(),
+            }
+            parts.append(pd.DataFrame(observed | _errors(series, rows, settings, graph)._asdict()))
+        each = pd.concat(parts[bool(found) :])
         combined = [rows for series, rows in found.items() if series.kind == "combined_cpue"]
-        located = locate(samples, model, settings)
+        general = [settings.indices[s.source] if s.kind == "index" else None for s in found]
+        minimum_sd = np.array([_minimum_sd(series, settings) for series in found], dtype=float)
+        located = locate(samples, settings)
         indices = cls(
             components=tuple(series.label for series in found),
             year=located.year,
@@ -81,9 +82,13 @@ class Indices(Observations):
             log_observed=np.log(each.observed.to_numpy(float)),
             sampling_variance=each.cv.to_numpy(float) ** 2,
             used=np.ones(len(each)),
-            minimum_sd=np.array(minimum_sd, dtype=float),
             gear_ratio=each.ratio.to_numpy(int),
-            additional_variance=each.extra.to_numpy(int),
+            additional_variance=each.variance.to_numpy(int),
+            extra_sd=each.sd.to_numpy(int),
+            minimum_sd=minimum_sd,
+            works_out_sd=minimum_sd > 0,
+            q=np.array([_stated_q(series, graph) for series in found], dtype=int),
+            weight=np.array([index.weight if index else 1 for index in general], dtype=float),
             combined=collect_combined(pd.concat(combined), settings, model, graph)
             if combined
             else None,
@@ -95,21 +100,24 @@ class Indices(Observations):
         return np.array([series.kind == kind for series in self.series], dtype=bool)
 
     def evaluate(self, model: Model, history: Year, rates: Rates) -> IndexFit:
-        """Σ ln σ + ε² / 2σ² for each series, with q, and the σ of CPUE, in closed form."""
-        xp = namespace(history.numbers)
-        is_cpue = ~self.of_kind("survey")[self.member]
+        """w Σ ln σ + ε² / 2σ² for each series. A q or σ that is not stated is in closed form."""
+        xp, values = namespace(history.numbers), rates.values
+        works_out_sd = self.works_out_sd[self.member]
         belongs = self.member[:, None] == np.arange(len(self.series))
 
         def total(each: Array) -> Array:
             return ((each * self.used)[..., None] * belongs).sum(-2)
 
-        biomass = selected_biomass(history, rates, self.samples) * rates.values[self.gear_ratio]
+        biomass = abundance(model, history, rates, self.samples) * values[self.gear_ratio]
         if self.combined:
             first = -len(self.combined.q_ratio)
-            both = self.combined.predict(biomass[..., first:], history, rates)
+            both = self.combined.predict(biomass[..., first:], model, history, rates)
             biomass = xp.concatenate([biomass[..., :first], both], axis=-1)
         log_biomass = xp.log(xp.maximum(biomass, 1e-30))
-        variance = self.sampling_variance + rates.values[self.additional_variance] + is_cpue
+        variance = self.sampling_variance
+        if self.extra_sd.any():
+            variance = (xp.sqrt(variance) + values[self.extra_sd]) ** 2
+        variance = variance + values[self.additional_variance] + works_out_sd
         # All the regions of a survey share its q.
         owner = [series[:3] if series.kind == "survey" else series for series in self.series]
         shares_q = np.array([[a == b for a in owner] for b in owner], float).reshape(
@@ -117,12 +125,14 @@ class Indices(Observations):
         )
         weighted = total((self.log_observed - log_biomass) / variance) @ shares_q
         log_catchability = weighted / xp.maximum(total(1 / variance) @ shares_q, 1e-30)
-        log_catchability = log_catchability * ~self.of_kind("combined_cpue")
+        if (is_stated := self.q != ZERO).any():
+            stated = xp.log(values[np.where(is_stated, self.q, ONE)])
+            log_catchability = xp.where(is_stated, stated, log_catchability)
         log_predicted = log_catchability[..., self.member] + log_biomass
         squares = (self.log_observed - log_predicted) ** 2
         spread = xp.maximum(total(squares) / xp.maximum(total(1.0), 1), self.minimum_sd**2)
-        variance = xp.where(is_cpue, spread[..., self.member], variance)
-        nll = total(xp.log(variance) + squares / variance) / 2
+        variance = xp.where(works_out_sd, spread[..., self.member], variance)
+        nll = total(xp.log(variance) + squares / variance) / 2 * self.weight
         return IndexFit(log_catchability, log_predicted, xp.sqrt(variance), nll)
 
     def by_year(self, values: np.ndarray, settings: Settings) -> np.ndarray:
@@ -143,7 +153,9 @@ class Indices(Observations):
             for name, (each, *description) in described.items()
         }
         q = np.where(self.of_kind("combined_cpue"), np.nan, np.exp(fit.log_catchability[0]))
-        variables["catchability"] = variable("series", q, "index/kt", "catchability, q")
+        variables["catchability"] = variable(
+            "series", q, "index/kt", "catchability, q, before any change"
+        )
         parts = zip(Series._fields, np.array(self.series, str).reshape(-1, 4).T, strict=True)
         labels = {f"series_{n}": variable("series", x, "1", f"{n} of the index") for n, x in parts}
         return xr.Dataset(variables, coordinates(series=np.array(self.components, str)) | labels)
@@ -181,8 +193,9 @@ class Indices(Observations):
         parts: dict[str, list[pd.DataFrame]] = {}
         for number, (key, rows) in enumerate(series_rows(scenario)):
             values = np.exp(self.log_observed[self.member == number])
-            rows = rows.assign(se=rows.se / rows.biomass * values) if key.kind == "survey" else rows
-            parts.setdefault(key.kind, []).append(rows.assign(**{MEASURES[key.kind]: values}))
+            measure = MEASURES[TABLES[key.kind]]
+            rows = rows.assign(se=rows.se / rows[measure] * values) if "se" in rows else rows
+            parts.setdefault(TABLES[key.kind], []).append(rows.assign(**{measure: values}))
         return {
             k: pd.concat(x).rename(columns=scenario.tables[k].headers) for k, x in parts.items()
         }
@@ -191,8 +204,13 @@ class Indices(Observations):
 def series_rows(scenario: ScenarioInputs) -> Iterator[tuple[Series, pd.DataFrame]]:
     """Each series with its rows, in the order that `Indices` holds them."""
     settings = scenario.settings
-    for kind in (kind for kind in _TABLES if kind in scenario.tables):
-        rows = scenario.tables[kind].rows.sort_values("year")
+    for kind in (kind for kind, table in TABLES.items() if table in scenario.tables):
+        rows = scenario.tables[TABLES[kind]].rows.sort_values("year")
+        if kind == "index":
+            for name in settings.indices:
+                species, *others = settings.selectivity(name)
+                yield Series(kind, name, "" if others else species, ""), rows[rows.series == name]
+            continue
         labels = rows.assign(species=rows.get("species", ""), region=rows.get("region", ""))
         places = labels.groupby([owner_column(kind), "species", "region"]).indices
         for species in settings.species if "species" in rows else [""]:
@@ -204,11 +222,60 @@ def series_rows(scenario: ScenarioInputs) -> Iterator[tuple[Series, pd.DataFrame
                     )
 
 
-def _minimum_sd(kind: str, source: str, settings: Settings) -> float:
-    if kind == "combined_cpue" and settings.combined_cpue:
-        return settings.combined_cpue.fleets[source].minimum_sd
-    cpue = settings.fleets[source].cpue if kind == "cpue" else None
-    return cpue.minimum_sd if cpue else 1.0
+def _sample(series: Series, row: Any, settings: Settings) -> Sample:
+    if series.kind == "index":
+        species, *others = settings.selectivity(series.source)
+        return Sample(series.source, species, row.year, pooled_with=tuple(others))
+    pair = settings.combined_cpue
+    species = pair.shallow_species if pair and not series.species else series.species
+    gear = row.gear if series.kind == "survey" and settings.data.reference_gear else ""
+    return Sample(series.source, species, row.year, gear, series.region)
+
+
+class _Errors(NamedTuple):
+    """Of a series' observations: their CVs, and the nodes of `Indices`."""
+
+    cv: Any = 0.0
+    ratio: Any = ONE
+    variance: int = ZERO
+    sd: int = ZERO
+
+
+def _errors(
+    series: Series, rows: pd.DataFrame, settings: Settings, graph: ParameterGraph
+) -> _Errors:
+    if series.kind == "survey":
+        key = f"species.{series.species}.surveys"
+        gears = rows.gear if settings.data.reference_gear else [""] * len(rows)
+        ratios = [graph.optional(f"{key}.gear_ratio.{gear}", ONE) for gear in gears]
+        return _Errors(
+            (rows.se / rows.biomass).to_numpy(), ratios, graph.node(f"{key}.additional_variance")
+        )
+    if series.kind != "index":
+        return _Errors()
+    key, index = f"indices.{series.source}", settings.indices[series.source]
+    return _Errors(
+        (rows.se / rows.value).to_numpy() if index.uses_table_errors else 0.0,
+        [graph.q_ratio(series.source, year) for year in rows.year],
+        graph.optional(f"{key}.additional_variance", ZERO),
+        graph.optional(f"{key}.sd", graph.optional(f"{key}.extra_sd", ZERO)),
+    )
+
+
+def _stated_q(series: Series, graph: ParameterGraph) -> int:
+    if series.kind == "index":
+        return graph.optional(f"indices.{series.source}.q", ZERO)
+    return ONE if series.kind == "combined_cpue" else ZERO
+
+
+def _minimum_sd(series: Series, settings: Settings) -> float:
+    """Zero if the sd is not in closed form."""
+    if series.kind == "combined_cpue" and settings.combined_cpue:
+        return settings.combined_cpue.fleets[series.source].minimum_sd
+    if series.kind == "index":
+        return settings.indices[series.source].minimum_sd or 0.0
+    cpue = settings.fleets[series.source].cpue if series.kind == "cpue" else None
+    return cpue.minimum_sd if cpue else 0.0
 
 
 def _surveys_by_region(scenario: ScenarioInputs) -> Rows:

@@ -88,11 +88,12 @@ class Observations(ABC):
 
 def sampled_years(scenario: ScenarioInputs, source: str, species: str, spans: Any) -> list[int]:
     """The years in `spans`, or all, in which the source caught or surveyed the species."""
-    is_fleet = source in scenario.settings.fleets
-    rows = scenario.tables["catch" if is_fleet else "survey"].rows
-    rows = (
-        rows[(rows.fleet == source) & (rows.catch > 0)] if is_fleet else rows[rows.survey == source]
-    )
+    if source in scenario.settings.fleets:
+        rows = scenario.catches[(scenario.catches.fleet == source) & (scenario.catches.catch > 0)]
+    elif source in scenario.settings.indices:
+        rows = scenario.tables["indices"].rows.query("series == @source").assign(species=species)
+    else:
+        rows = scenario.tables["survey"].rows.query("survey == @source")
     years = sorted(set(rows.year[rows.species == species] if species else rows.year))
     return [y for y in years if not spans or any(first <= y <= last for first, last in spans)]
 
@@ -102,7 +103,7 @@ def sampled_places(
 ) -> Iterator[tuple[int, str]]:
     """Each year with each region in which the source meets the species, or with no region."""
     settings = scenario.settings
-    names = [species] if species else settings.source(source).selectivity
+    names = [species] if species else settings.selectivity(source)
     occupied = np.any(
         [occupied_regions(settings.species[name], settings) for name in names], axis=0
     )

@@ -64,7 +64,14 @@ def recruitment_nll(model: Model, values: Values) -> Array:
     plan = model.recruitment
     residual, sd = values[plan.residual], plan.yearly_sd(values)
     normalising = namespace(sd).log(sd) * values.varies[plan.sd] * values.varies[plan.residual]
-    return ((residual / sd) ** 2 / 2 + normalising).sum(-2)
+    nll = ((residual / sd) ** 2 / 2 + normalising).sum(-2)
+    if plan.early.any():
+        sd = values[plan.sd][..., None]
+        normalising = namespace(sd).log(sd) * (
+            values.varies[plan.sd, None] & values.varies[plan.early]
+        )
+        nll = nll + ((values[plan.early] / sd) ** 2 / 2 + normalising).sum(-1)
+    return nll
 
 
 def random_walk_nll(model: Model, values: Values) -> Array:
@@ -96,13 +103,14 @@ class Penalties:
     def components(
         self, model: Model, history: Year, rates: Rates, log_survey_q: Array
     ) -> dict[str, Array]:
-        xp, values, growth = namespace(history.numbers), rates.values, model.biology.growth
+        xp, values = namespace(history.numbers), rates.values
+        growth = model.biology.growth.curve if model.biology.growth else {}
 
         def excess(value: Array, limit: Array) -> Array:
             return xp.maximum(value - limit, 0.0)
 
         def shortfall() -> Array:
-            ratio = (history.catch.sum(-1) + 1e-6) / (model.removals.catch.sum(-1) + 1e-6)
+            ratio = (history.catch.sum(-1) + 1e-6) / (history.recorded_catch.sum(-1) + 1e-6)
             return (xp.log(ratio) * self.catch_years[:, None]).reshape(*ratio.shape[:-2], -1)
 
         def mean_residual() -> Array:
@@ -133,7 +141,8 @@ def collect_penalties(settings: Settings) -> Penalties:
         "mean residual": given.mean_residual_sd,
         "high survey q": given.survey_q_sd,
         "mortality order": given.mortality_order_sd,
-        "growth sd order": given.growth_sd_order_sd,
+        "growth sd order": any(s.growth for s in settings.species.values())
+        and given.growth_sd_order_sd,
     }
     weights = {name: np.array(0.5 / sd**2) for name, sd in sds.items() if sd}
     if given.smoothing_weight:

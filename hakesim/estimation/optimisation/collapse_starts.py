@@ -29,8 +29,8 @@ def clear_of_collapse(assessment: Assessment, problem: Problem, start: np.ndarra
     """`start`, with K raised for any species that falls well short of its catches there."""
     model = assessment.model
     history, _ = run_history(model, model.rates(start[None]))
-    taken, recorded = history.catch[0].sum(-1), model.removals.catch.sum(-1)
-    for species in np.flatnonzero((taken < _COLLAPSED * recorded).any(0)).tolist():
+    taken, recorded = history.catch.sum(-1), history.recorded_catch.sum(-1)
+    for species in np.flatnonzero((taken < _COLLAPSED * recorded).any((0, 1))).tolist():
         for grid in (_FAR_GRID, _NEAR_GRID):
             edge = _above_collapse(assessment, problem, start, species, grid, _RESTARTS[0][0])
             start = start if edge is None else edge

@@ -16,6 +16,7 @@ from hakesim.scenario.overview import data_notes
 
 _HIGH_CORRELATION = 0.95
 _RIVAL_WITHIN = 3.0
+_VAGUE_SD = 3.0
 
 
 def verdicts(fit: xr.Dataset) -> xr.Dataset:
@@ -80,7 +81,19 @@ def _gradient(fit: xr.Dataset) -> Verdict:
     )
 
 
+def vague_parameters(fit: xr.Dataset, sd: float = _VAGUE_SD) -> list[str]:
+    """Those on the log scale whose standard error there is above `sd`."""
+    is_vague = (fit.scale.values == "log") & (np.diag(fit.covariance.values) > sd**2)
+    return list(fit.parameter.values[is_vague])
+
+
 def _hessian(fit: xr.Dataset) -> Verdict:
+    if vague := vague_parameters(fit):
+        return WARN, (
+            f"The data hardly determine {listed(vague)}: one standard error is a factor of over "
+            f"{np.exp(_VAGUE_SD):.0f}. Replicates drawn from the normal approximation then have "
+            "absurd values. Fix it, or give it a prior."
+        )
     if not fit.undetermined.any():
         return PASS, "The Hessian is positive definite."
     return FAIL, (

@@ -16,7 +16,7 @@ from hakesim.io.tables.numbers import read_number
 MISSING = {"", "na", "n/a", "#n/a", "nan", "<na>", "nat", "null", "-", "–", "—"}
 MISSING |= {"n.a.", ".", "..", "--", "no survey"}
 PERCENT = {"": 1.0, "%": 0.01}
-_UNIT = re.compile(r"per|/|(^|_)(k?g|k?t|n)(_|$)")
+_UNIT = re.compile(r"per|/|(^|_)(k?g|k?t|n|thousands|millions)(_|$)")
 STATISTIC = re.compile(r"(^|_)(se|sd|cv|var|error|lower|upper|ci|log|ln)(_|$)")
 _WORDS = ("label", "text", "date")
 FORMULA_STARTS = ("=", "+", "-", "@")

@@ -39,7 +39,13 @@ _OTHER_NAMES = {
     "standardized_cpue",
     "biomass": "total_biomass biomass_estimate biomass_index estimate index",
     "se": "s_e standard_error std_error std_err stderr biomass_se se_biomass",
-    "cv": "c_v coefficient_of_variation biomass_cv cv_biomass",
+    "cv": "c_v coefficient_of_variation biomass_cv cv_biomass log_se se_log log_sd sd_log",
+    "series": "index_name name survey fleet source",
+    "value": "index estimate obs observed abundance biomass cpue numbers",
+    "mass": "weight wt stock_weight stock_mass mass_start",
+    "mid_year_mass": "mass_mid catch_weight catch_mass mass weight wt",
+    "maturity": "mature proportion_mature mat",
+    "mortality": "m natural_mortality",
     "length": "len length_class",
     "age": "age_years age_yr age_class",
     "count": "counts number numbers n frequency freq",
@@ -180,9 +186,8 @@ def _remedy(column: Column, header: str, likeness: float) -> str | None:
     if STATISTIC.search(plain.replace(name, "", 1)) or plain in _NOT_SLIPS:
         return None
     if "kt" in column.units and NUMBERS.search(plain) and name != "se":
-        return (
-            f"'{shown}' seems to hold numbers of fish, but a mass is needed. Multiply them by the "
-            "fish's mean mass."
+        return f"'{shown}' seems to hold numbers of fish, but a mass is needed. " + (
+            "Name the table in data.catch_numbers." if name == "catch" else "Use [indices]."
         )
     if plain.startswith(f"{name}_"):
         unclear = f"'{shown}' is in no unit that is read. Give the values as {_spellings(column)}."

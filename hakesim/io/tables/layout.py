@@ -99,14 +99,16 @@ def _lacking(columns: Sequence[Column], given: set[str]) -> list[Column]:
 def _by_class(
     keys: list[Found], classes: dict[int, float], size: Column, headers: list[str], amount: Column
 ) -> Layout:
-    value = replace(amount, may_be_blank=True, units=PERCENT)
-    series = {place: Series({}, value, "") for place in classes}
+    is_mass = "kg" in amount.units
+    value = replace(amount, may_be_blank=True, units=amount.units if is_mass else PERCENT)
+    unit = NO_UNIT if is_mass else ""
+    series = {place: Series({}, value, unit) for place in classes}
     series |= {
-        place: Series({}, value, "", plain)
+        place: Series({}, value, unit, plain)
         for place, header in enumerate(headers)
         if re.fullmatch(SUMMARY, plain := plain_header(header)) and plain[:2] not in ("me", "av")
     }
-    return Layout(keys, [Found(value, place, "") for place in series], classes, size, series)
+    return Layout(keys, [Found(value, place, unit) for place in series], classes, size, series)
 
 
 def _add_other_series(layout: Layout, cells: Cells, free: dict[int, str]) -> None:
@@ -141,7 +143,7 @@ def _add_other_series(layout: Layout, cells: Cells, free: dict[int, str]) -> Non
 
 def _settle_units(layout: Layout, cells: Cells, amounts: Sequence[Column]) -> None:
     """A mass whose header has no unit takes the one that the table states elsewhere."""
-    masses = [each for each in (*layout.named, *layout.spread) if "kt" in each.column.units]
+    masses = [each for each in (*layout.named, *layout.spread) if "kg" in each.column.units]
     if not masses or not amounts:
         return
     units, title = amounts[0].units, plain_header(cells.title)
@@ -161,7 +163,7 @@ def _settle_units(layout: Layout, cells: Cells, amounts: Sequence[Column]) -> No
         )
     bare = [each for each in masses if each.unit == NO_UNIT]
     is_other = not (listed or headed) and (_OTHER_MASS.search(title) or NUMBERS.search(title))
-    options = listed or headed or titled or ({"kt"} if layout.series else set())
+    options = listed or headed or titled or ({"kt"} & units.keys() if layout.series else set())
     if not bare or is_other or len(options) != 1 or not options <= units.keys():
         return
     (unit,) = options
@@ -172,9 +174,11 @@ def _settle_units(layout: Layout, cells: Cells, amounts: Sequence[Column]) -> No
         basis = "as in the title or a note" if titled else "a guess"
         basis = "as in the other headers" if headed else basis
         header = as_label(cells.headers[bare[0].place])
+        remedy = f"State it in the header, as '{header}_t' or '{header}_kt'."
         cells.doubts.append(
             f"column '{header}'{f' (and {len(bare) - 1} more)' * (len(bare) > 1)} has no unit, and "
-            f"is read in {unit}, {basis}. State it in the header, as '{header}_t' or '{header}_kt'."
+            f"is read in {unit}, {basis}. "
+            + (remedy if "kt" in units else "State it in a column 'unit'.")
         )
 
 
@@ -189,11 +193,17 @@ def _column_problems(
     for column, place, unit in layout.named:
         if unit == NO_UNIT:
             yield missing_column(column, headers, [headers[place]])
-    if bare := [as_label(headers[each.place]) for each in layout.spread if each.unit == NO_UNIT]:
-        yield (
-            f"the unit of column '{bare[0]}' is unclear. The values must be masses, with kt, t or "
-            f"kg in each header, as in '{bare[0]}_t'."
-        )
+    for column, place, _ in [each for each in layout.spread if each.unit == NO_UNIT][:1]:
+        bare = as_label(headers[place])
+        if "kt" in column.units:
+            remedy = (
+                f"The values must be masses, with kt, t or kg in each header, as in '{bare}_t'."
+            )
+        elif "kg" in column.units:
+            remedy = "Add a column 'unit' that says kg or g."
+        else:
+            remedy = f"End each header with one of: {', '.join(column.units)}."
+        yield f"the unit of column '{bare}' is unclear. {remedy}"
     for column in _lacking(columns, given):
         yield missing_column(column, headers, [headers[place] for place in layout.unread])
     if not layout.classes:

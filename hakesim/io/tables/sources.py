@@ -16,7 +16,18 @@ from hakesim.io.text import read_text
 InMemory: TypeAlias = pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray
 TableSource: TypeAlias = str | PathLike[str] | InMemory
 TABLE_ENDINGS = (".csv", ".tsv", ".txt", *WORKBOOK_ENDINGS)
-_WITH_UNITS = ("catch", "biomass", "se", "length", "depth", "swept_area", "duration")
+_WITH_UNITS = (
+    "catch",
+    "biomass",
+    "se",
+    "mass",
+    "mid_year_mass",
+    "fecundity",
+    "length",
+    "depth",
+    "swept_area",
+    "duration",
+)
 
 
 def file_and_sheet(path: Path) -> tuple[Path, str | None]:

@@ -10,7 +10,7 @@ import xarray as xr
 from hakesim.errors import InputError, ResultWarning, refuse, unknown
 from hakesim.estimation.assessment import build_assessment, restore
 from hakesim.io.stores.results import coordinates, require_result, variable
-from hakesim.mse.conditioning import historical_data, stated_gear_ratios
+from hakesim.mse.conditioning import historical_data, stated_values
 from hakesim.mse.evaluation.performance import replicate_weights
 from hakesim.mse.operating_model.historical_data import HistoricalData
 from hakesim.mse.procedures.building import chosen_procedures
@@ -29,7 +29,7 @@ from hakesim.scenario.inputs import ScenarioInputs, data_origin
 from hakesim.scenario.loading import AnyScenario, load_inputs
 from hakesim.scenario.schema.management import BASE_TRIAL
 
-_MONITORED = ("cpue", "survey_biomass")
+_MONITORED = ("cpue", "survey_biomass", "indices")
 
 
 def advise(
@@ -103,7 +103,7 @@ def _figures(working: dict[str, Any]) -> dict[str, float]:
 
 
 def _last_years(seen: xr.Dataset) -> Iterator[str]:
-    for name in ("catch", *_MONITORED):
+    for name in (name for name in ("catch", *_MONITORED) if name in seen):
         if (years := seen[name].dropna("year", how="all").year).size:
             yield f"{name} to {int(years[-1])}"
 
@@ -143,12 +143,12 @@ def monitor(
     own = own.isel(om=~own.failed.all("replicate").values)
     if not own.sizes["om"]:
         raise InputError(f"runs: has no replicate of '{procedure}' that ran, outside the trials.")
-    now, scenario = _history_of(data)
+    now, scenario = _history_of(data, needs_catches=False)
     before = load_inputs(own.isel(om=0))
     assessment, graph = build_assessment(before)
     old = _records(historical_data(before, assessment, graph, assessment.start))
     new, rows, scales = _records(now), {}, {}
-    for name in _MONITORED:
+    for name in (name for name in _MONITORED if name in new and name in own):
         dims = RECORDS[name][0]
         observed, projected = xr.align(new[name], own[name], join="inner", exclude=["year"])
         for at in np.ndindex(*(observed.sizes[dim] for dim in dims)):
@@ -158,9 +158,9 @@ def monitor(
             if series.reindex(year=runs.year).notnull().any() and not np.isnan(draws).all():
                 label = " ".join([name, *labels.values()])
                 ratios = np.log((old[name].sel(labels) / series).dropna("year").values)
-                scales[label] = (
-                    float(np.exp(ratios.mean())) if name == "cpue" and len(ratios) else 1.0
-                )
+                index = scenario.settings.indices.get(labels.get("index_name", ""))
+                is_cpue = name == "cpue" or bool(index and index.fleet)
+                scales[label] = float(np.exp(ratios.mean())) if is_cpue and len(ratios) else 1.0
                 values = series.reindex(year=runs.year).values * scales[label]
                 rows[label] = [
                     _placed(*each, own.weight.values, level)
@@ -168,7 +168,7 @@ def monitor(
                 ]
     if not rows:
         raise InputError(
-            f"{scenario.name}: has no projected CPUE or survey from {int(runs.year[0])} on. Add "
+            f"{scenario.name}: has no projected CPUE, survey or index from {int(runs.year[0])} on. Add "
             "the new rows, and raise model.last_year."
         )
     names = ["observed", "lower", "median", "upper", "percentile"]
@@ -192,24 +192,34 @@ def monitor(
 
 
 def _history_of(
-    data: AnyScenario, changes: dict[str, Any] | None = None
+    data: AnyScenario, changes: dict[str, Any] | None = None, needs_catches: bool = True
 ) -> tuple[HistoricalData, ScenarioInputs]:
     scenario = load_inputs(data, changes=changes)
     assessment, graph = build_assessment(scenario)
     is_fit = isinstance(data, xr.Dataset) and data.attrs.get("hakesim_result") == "fit"
     point = restore(data).point if is_fit else assessment.start  # type: ignore[arg-type]
-    ratios, moved = (stated_gear_ratios(assessment, graph, point + shift) for shift in (0, 0.01))
+    nodes = assessment.indices.gear_ratio
+    ratios, moved = (stated_values(assessment, graph, point + shift)[nodes] for shift in (0, 0.01))
     if not is_fit and (ratios != moved).any():
         raise InputError(
-            f"{scenario.name}: estimates a gear's ratio without a prior, so its surveys cannot be "
-            "converted without the estimate. Give its fit instead."
+            f"{scenario.name}: estimates a gear's ratio or a change of q without a prior, so its "
+            "indices cannot be converted without the estimate. Give its fit instead."
+        )
+    if needs_catches and not is_fit and not assessment.model.removals.are_masses:
+        raise InputError(
+            f"{scenario.name}: has catches that are pooled or in numbers, which a procedure sees as "
+            "each species' mass. Give its fit instead."
         )
     return historical_data(scenario, assessment, graph, point), scenario
 
 
 def _records(history: HistoricalData) -> xr.Dataset:
-    variables = {name: (("year", *RECORDS[name][0]), history.records[name]) for name in _MONITORED}
-    labels = {dim: history.labels[dim] for dim in ("species", "fleet", "survey")}
+    variables = {
+        name: (("year", *RECORDS[name][0]), history.records[name])
+        for name in _MONITORED
+        if name in history.records
+    }
+    labels = {dim: history.labels[dim] for dims, _ in variables.values() for dim in dims[1:]}
     return xr.Dataset(variables, labels | {"year": np.array(history.settings.model.years)})
 
 

@@ -26,7 +26,16 @@ _CLOSE_ENOUGH = 0.1  # Monte Carlo errors
 _TUNABLE = [
     name for name in STATISTICS if not name.endswith(("cpue", "share")) and "country" not in name
 ]
-_NOT_NEEDED = ("regional", "country", "cpue", "survey", "recruitment", "fished_proportion", "bound")
+_NOT_NEEDED = (
+    "regional",
+    "country",
+    "cpue",
+    "survey",
+    "indices",
+    "recruitment",
+    "fished_proportion",
+    "bound",
+)
 
 
 def tune(

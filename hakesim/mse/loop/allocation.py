@@ -11,6 +11,7 @@ from hakesim.population.processes.removals import Removals
 from hakesim.population.reference_points.equilibrium import CatchShares, Equilibrium
 from hakesim.population.rows import rate_rows, replicates_last, sum_by_label
 from hakesim.population.step.annual_step import Fishing
+from hakesim.scenario.tables.biology import FUTURE
 
 
 class Allocation:
@@ -30,14 +31,19 @@ class Allocation:
                 "fleets. Give them a small catch in the last year, in the shares that are meant."
             )
         removal, region = np.nonzero(removals.regions[-1] & catch.any(0)[:, None])
-        whole, everywhere = om.model.fishing(rates, -1), np.eye(removals.regions.shape[-1])
+        whole, everywhere = om.model.fishing(rates, FUTURE), np.eye(removals.regions.shape[-1])
         self.fishing = Fishing(
             whole.selectivity[..., removal, :, :],
             whole.selected_mass[..., removal, :, :],
             everywhere[region],
         )
         self.parts = Removals(
-            removals.fleet[removal], removals.sexes[removal], self.fishing.regions[None], None
+            removals.fleet[removal],
+            removals.sexes[removal],
+            self.fishing.regions[None],
+            None,
+            removals.pooled[removal],
+            removals.counted[removal],
         )
         # From here on, one axis runs over species × part.
         species, part = np.divmod(np.arange(len(catch) * len(removal)), len(removal))
@@ -92,7 +98,7 @@ class Allocation:
         """The fishery if every TAC is split in this way."""
         group, ratio = self._group.reshape(self._shape[:2]), self._fished.reshape(self._shape)
         return Equilibrium.of(
-            self._rates, self.fishing, CatchShares(group, self._shares[group, 0], ratio)
+            self._rates, self.fishing, CatchShares(group, self._shares[group, 0], ratio, True)
         )
 
     def exploitable_biomass(self, numbers: np.ndarray) -> np.ndarray:

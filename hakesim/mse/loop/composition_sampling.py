@@ -8,7 +8,7 @@ import xarray as xr
 
 from hakesim.errors import InputError, refuse, unknown
 from hakesim.io.stores.results import coordinates, variable
-from hakesim.mse.loop.continuity import ended_sources
+from hakesim.mse.loop.continuity import ended_sources, sampling_sources
 from hakesim.mse.operating_model.model import OperatingModel
 from hakesim.mse.operating_model.randomness import Draws, Stream
 from hakesim.mse.procedures.decision import Procedure, parts_of
@@ -18,6 +18,7 @@ from hakesim.population.model import Rates
 from hakesim.population.observation import Sample, caught_at_age, caught_at_length, locate
 from hakesim.population.processes.removals import Removals
 from hakesim.population.step.annual_step import Outcome
+from hakesim.scenario.tables.ageing import ageing_matrix, latest_reader
 
 
 def requests_of(procedure: Procedure) -> list[WithCompositions]:
@@ -32,12 +33,22 @@ def requests_of(procedure: Procedure) -> list[WithCompositions]:
 
 
 def check_sources(request: WithCompositions, om: OperatingModel) -> None:
-    sources = [*om.settings.fleets, *om.settings.surveys]
+    sources = [n for n, each in om.settings.sources.items() if not getattr(each, "fleet", None)]
     refuse("with_compositions", list(unknown("sources", "source", request.sources, sources)))
+    for source, name in (
+        product(request.sources, om.settings.species) if request.by == "length" else ()
+    ):
+        if name in om.settings.selectivity(source) and not om.settings.species[name].growth:
+            raise InputError(
+                f'with_compositions: {name} has no growth, so no lengths. Use by="age".'
+            )
 
 
 class CompositionSimulator:
-    """Multinomial samples of each species, with the sexes pooled and the ages read exactly."""
+    """Multinomial samples of each species, with the sexes pooled.
+
+    A source's ages have the errors of the reader of its last sample.
+    """
 
     def __init__(
         self,
@@ -49,18 +60,24 @@ class CompositionSimulator:
     ) -> None:
         self._request, self._om, self._rates = request, om, rates
         pairs = list(product(om.labels["species"], request.sources))
-        kinds = {v: "fleet" if v in om.settings.fleets else "survey" for v in request.sources}
-        looks = [Sample(kinds[v], v, species, om.settings.model.last_year) for species, v in pairs]
-        samples = locate(looks, om.model, om.settings)
+        looks = [Sample(v, species, om.settings.model.last_year) for species, v in pairs]
+        samples = locate(looks, om.settings).in_future()
         self._samples = replace(samples, year=0 * samples.year)
         self._model = replace(om.model, removals=parts)
-        ended, sails = ended_sources(om), {*om.settings.fleets, *om.projection.surveys}
+        ended, sails = ended_sources(om), sampling_sources(om)
         self._continues = np.array([v in sails and ("survey", v, s) not in ended for s, v in pairs])
         self._generators = draws.generators(
             Stream.LENGTHS if request.by == "length" else Stream.AGES
         )
-        is_length, ages = request.by == "length", np.arange(om.settings.model.max_age + 1)
-        self._classes = om.model.biology.lengths if is_length else ages
+        self._classes, inputs = om.labels[request.by], (om.settings, om.scenario.tables)
+        self._ageing = np.array(
+            [
+                ageing_matrix(
+                    *inputs, s, latest_reader(*inputs, v, s) * (s in om.settings.selectivity(v))
+                )
+                for s, v in pairs
+            ]
+        )
         self._shape = (
             len(draws),
             len(om.labels["species"]),
@@ -78,14 +95,23 @@ class CompositionSimulator:
         history = Year(present, None, None, taken, effort, None)
         caught = caught_at_length if self._request.by == "length" else caught_at_age
         expected = caught(self._model, history, self._rates, self._samples).sum(-2)
+        if self._request.by == "age":
+            expected = (expected[..., None] * self._ageing).sum(-2)
         has_fish = expected.any(-1, keepdims=True) & self._continues[:, None]
         expected = np.where(has_fish, expected, 1.0)
         shares, size = expected / expected.sum(-1, keepdims=True), self._request.sample_size
         counts = [g.multinomial(size, own) for g, own in zip(self._generators, shares, strict=True)]
         self._counts.append(np.where(has_fish, counts, np.nan).reshape(self._shape))
+        settings = self._om.settings
         for place, source in enumerate(self._request.sources):
-            if source in (surveys := list(self._om.labels["survey"])):
+            if source in (surveys := [*settings.surveys, *settings.indices]):
                 self._counts[-1][:, :, place][missed[:, surveys.index(source)].T] = np.nan
+            if index := settings.indices.get(source):
+                last = (
+                    self._om.scenario.tables["indices"].rows.query("series == @source").year.max()
+                )
+                if (settings.model.last_year + len(self._counts) - last) % index.every:
+                    self._counts[-1][:, :, place] = np.nan
 
     def published(self) -> xr.Dataset:
         om, request, years = self._om, self._request, len(self._counts)

@@ -24,7 +24,8 @@ def continuing(om: OperatingModel) -> np.ndarray:
     ends = dict(zip(om.history.series, samples.year, strict=True))
     catch = om.history.records["catch"]
     for place, (series, end) in enumerate(ends.items()):
-        listed = {"cpue": projection.cpue, "survey": projection.surveys}.get(series.kind, [])
+        lists = {"cpue": projection.cpue, "survey": projection.surveys, "index": projection.indices}
+        listed = lists.get(series.kind, [])
         if listed is None:
             due = catch[end + 1 : len(catch) + 1 - projection.lags.cpue]
             missed = int(np.count_nonzero(due[:, samples.species[place], samples.fleet[place]]))
@@ -45,6 +46,10 @@ def ended_sources(om: OperatingModel) -> set[tuple[str, str, str]]:
     """The kind, source and species of each index none of whose series goes on."""
     series = om.history.series
     return {each[:3] for each in series} - {each[:3] for each in compress(series, continuing(om))}
+
+
+def sampling_sources(om: OperatingModel) -> set[str]:
+    return {*om.settings.fleets, *om.projection.surveys, *om.projection.indices}
 
 
 def continuity_notes(om: OperatingModel, procedures: Mapping[str, Procedure]) -> Iterator[str]:
@@ -69,17 +74,23 @@ def continuity_notes(om: OperatingModel, procedures: Mapping[str, Procedure]) ->
         for part in parts_of(procedure):
             rule = getattr(part, "rule", None) if isinstance(part, BuiltIn) else None
             for record, species, source, _ in indices_of(getattr(rule, "species", {})):
-                if (record.removesuffix("_biomass"), source, species) in stopped:
+                is_stopped = record == "indices" and ("index", source) in {s[:2] for s in stopped}
+                if is_stopped or (record.removesuffix("_biomass"), source, species) in stopped:
                     lacking.add(f"{record} of {species} by {source}")
             if isinstance(part, WithCompositions):
-                ended = {*part.sources} & {*om.settings.surveys} - {*om.projection.surveys}
+                ended = {*part.sources} & {*om.settings.sources} - sampling_sources(om)
                 lacking |= {f"{part.by}s from {source}" for source in ended}
         if lacking:
             yield (
                 f"Procedure '{name}' uses {', '.join(sorted(lacking))}, of which it gets no new "
                 "data: that source, or a region of it, has ended or does not fish. See "
-                "projection.surveys and projection.cpue."
+                "projection.surveys, projection.cpue and projection.indices."
             )
+    for fleet in om.scenario.catches.query("pooled and year == year.max()").fleet.unique():
+        yield (
+            f"The catches of {fleet} pool species, but procedures see them by species: the past as "
+            "the fit splits them, and the future without error."
+        )
     for name, own in zip(om.labels["species"], om.history.allocation_years.T, strict=True):
         if own[-1] < len(years) - 1:
             yield (

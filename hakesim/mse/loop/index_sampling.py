@@ -1,6 +1,7 @@
 """Simulated CPUE and surveys, with the operating model's errors."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,9 +12,40 @@ from hakesim.mse.loop.projection_period import ProjectionPeriod
 from hakesim.mse.operating_model.model import OperatingModel, StartingState
 from hakesim.mse.operating_model.randomness import Draws, Stream
 from hakesim.mse.procedures.manager_data import ManagerData, Record
-from hakesim.population.model import Rates
-from hakesim.population.observation import mass_met
+from hakesim.population.history import Year
+from hakesim.population.model import Model, Rates
+from hakesim.population.observation import Samples, abundance, mass_met
 from hakesim.population.rows import rate_rows, replicates_last
+
+
+class _AnyIndex(NamedTuple):
+    """As `BiomassIndex`, by the slower equations of a fit, for what that cannot measure."""
+
+    model: Model
+    rates: Rates
+    samples: Samples
+
+    def __call__(self, numbers: np.ndarray, fished: np.ndarray) -> np.ndarray:
+        present, taken = (
+            np.ascontiguousarray(np.moveaxis(x, -1, 0))[:, None] for x in (numbers, fished)
+        )
+        year = Year(present, None, None, taken, None, None)
+        return np.asarray(abundance(self.model, year, self.rates, self.samples).T)
+
+    def by_region(self, sums: np.ndarray) -> "_AnyIndex":
+        count = self.samples.regions.shape[1]
+        each, one = self.samples.subset(sums.repeat(count)), np.eye(count, dtype=bool)
+        return self._replace(
+            samples=replace(each, regions=each.regions & np.tile(one, (len(sums), 1)))
+        )
+
+
+def _index_of(model: Model, rates: Rates, samples: Samples) -> BiomassIndex | _AnyIndex:
+    is_plain = not model.is_continuous and model.cpue_depletion == "by_age"
+    if not is_plain or samples.pooled_with.any() or "spawning_biomass" in samples.measure:
+        return _AnyIndex(model, rates, replace(samples, year=0 * samples.year))
+    mass, species = rate_rows(mass_met(model, rates, samples), 3), samples.species.copy()
+    return BiomassIndex(mass, np.arange(len(mass)), species, samples.regions, samples.elapsed)
 
 
 class IndexSimulator:
@@ -29,10 +61,11 @@ class IndexSimulator:
     ) -> None:
         self._om, count, indices, series = om, len(draws), om.indices, om.history.series
         samples, assumed, continues = indices.samples, len(om.history.assumed), continuing(om)
-        is_cpue = np.array([each.kind == "cpue" for each in series], bool)
-        mass, regions = rate_rows(mass_met(rates, samples), 3), samples.regions & continues[:, None]
-        rows, species = np.arange(len(mass)), samples.species.copy()
-        self._index = BiomassIndex(mass, rows, species, regions, samples.elapsed)
+        is_cpue, regions = samples.fleet >= 0, samples.regions & continues[:, None]
+        self._index = _index_of(om.model, rates, replace(samples, regions=regions))
+        self._species = (
+            samples.pooled_with | np.eye(len(om.labels["species"]), dtype=bool)[samples.species]
+        )
         self._cpue = np.flatnonzero(is_cpue & continues)
 
         def padded(real: np.ndarray) -> np.ndarray:
@@ -40,8 +73,11 @@ class IndexSimulator:
             return np.vstack([replicates_last(real, 1, count), np.ones((assumed, count))])
 
         self._cv = indices.cv[:, None]
-        extra = replicates_last(rates.values[indices.additional_variance], 1, count)
-        sd = np.where(is_cpue[:, None], indices.cpue_sd[:, None], np.sqrt(self._cv**2 + extra))
+        variance, extra = (
+            replicates_last(rates.values[nodes], 1, count)
+            for nodes in (indices.additional_variance, indices.extra_sd)
+        )
+        sd = indices.fitted_sd[:, None] + np.sqrt((self._cv + extra) ** 2 + variance)
         is_correlated = is_cpue & om.projection.cpue_autocorrelation
         correlation = (indices.autocorrelation * is_correlated)[:, None]
 
@@ -59,21 +95,26 @@ class IndexSimulator:
         self._factors = np.exp(errors, out=errors)
         self._factors *= np.where(continues[:, None], scale, np.nan)
 
+        every = [om.settings.indices[s.source].every if s.kind == "index" else 1 for s in series]
+        self._factors[
+            (gap.T + np.arange(len(period.years))[:, None]) % np.array(every, int) > 0
+        ] = np.nan
+
         past = draws.normals(Stream.ASSUMED_SURVEYS, start.assumed_biomass.shape[1:])
         self._assumed = replicates_last(start.assumed_biomass, 2, count)
         self._assumed *= np.exp(sd[len(sd) - assumed :] * past)
 
-        active = period.active[:, samples.species]
+        active = (period.active[:, None] & self._species).any(-1)
         creep = (1 + period.trial.catchability_creep) ** np.cumsum(active & is_cpue, 0)
         self._factors *= creep[..., None]
         self._exponent = np.where(active & is_cpue, period.trial.cpue_exponent - 1, 0)[..., None]
         self._anchor = (
             indices.last_value[:, None] / padded(start.last_error) / padded(start.catchability)
         )
-        surveys = list(om.labels["survey"])
+        surveys = [*om.settings.surveys, *om.settings.indices]
         self.missed = np.broadcast_to(False, (*period.active.shape, len(surveys), count))
         if period.trial.missed_surveys:
-            which = [surveys.index(s.source) if s.kind == "survey" else -1 for s in series]
+            which = [surveys.index(s.source) if s.source in surveys else -1 for s in series]
             luck = draws.normals(Stream.MISSED_SURVEYS, (len(period.years), len(surveys) + 1))
             is_missed = luck[:, which] < ndtri(period.trial.missed_surveys)
             is_out = luck[:, None, :-1] < ndtri(period.trial.missed_surveys)
@@ -94,12 +135,14 @@ class IndexSimulator:
         and those of its grounds that had no TAC. Where it did not fish at all, there is none.
         """
         index, samples, cpue = self._index(numbers, fished), self._om.indices.samples, self._cpue
-        at, covered = (samples.species[cpue], samples.fleet[cpue]), samples.regions[cpue, :, None]
-        is_shut = self._om.history.grounds[at][..., None] & ~is_fished[at]
+        fleet, covered = samples.fleet[cpue], samples.regions[cpue, :, None]
+        taken = self._species[cpue].T[..., None, None]
+        is_fished = (is_fished[:, fleet] & taken).any(0)
+        is_shut = (self._om.history.grounds[:, fleet, :, None] & taken).any(0) & ~is_fished
         if closed is not None:
             shape = len(closed), *self._om.history.grounds.shape[1:]
-            is_shut = is_shut | np.moveaxis(np.broadcast_to(closed, shape), 0, -1)[at[1]]
-        has_fished, is_reduced = ((covered & each).any(1) for each in (is_fished[at], is_shut))
+            is_shut = is_shut | np.moveaxis(np.broadcast_to(closed, shape), 0, -1)[fleet]
+        has_fished, is_reduced = ((covered & each).any(1) for each in (is_fished, is_shut))
         if (has_fished & is_reduced).any():
             by_region = self._index.by_region(cpue)(numbers, fished).reshape(*is_shut.shape[:2], -1)
             index[cpue] = np.where(is_reduced, (by_region * ~is_shut).sum(1), index[cpue])

@@ -32,6 +32,7 @@ BY_PROCEDURE = {
     "catch_shortfall": "year species",
     "cpue": "year species fleet",
     "survey_biomass": "year species survey",
+    "indices": "year index_name",
     "regional_spawning_biomass": "year species region",
     "regional_catch": "year species region",
     "country_tac": "year country",
@@ -87,7 +88,7 @@ class Plan:
         draws = Draws(self.seed, range(first, first + max(count, 2)))
         years = task.lead + len(self.labels["year"])
         replicates = Replicates(om, ProjectionPeriod.of(task.trial, om, task.lead, years), draws)
-        for name, values in self._arranged(replicates.reference_points(), om, count, 0):
+        for name, values in self._arranged(replicates.reference_points(self.kept), om, count, 0):
             write(name, (task.place,), task.chunk, values)
         summaries: list[FailureSummary] = []
         for place, procedure in enumerate(self.procedures.values()):

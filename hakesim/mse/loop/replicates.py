@@ -17,11 +17,12 @@ from hakesim.mse.operating_model.randomness import Draws
 from hakesim.mse.procedures.decision import PIECES, Decision, Procedure, decide_for, parts_of
 from hakesim.mse.procedures.manager_data import InForce, ManagerData
 from hakesim.mse.procedures.model_rules import TRUE_CATCH, PerfectFmsy
-from hakesim.population.processes.biology import BEGIN_YEAR
 from hakesim.population.reference_points.msy import maximum_yield
 from hakesim.population.rows import rate_rows, replicates_last
 from hakesim.population.step.annual_step import Outcome
+from hakesim.population.step.harvest import Cells
 from hakesim.population.step.step_numba import Stepper
+from hakesim.population.summary import length_keys
 
 _UNTAKEN = "gave a TAC to a species, fleet or region that is closed or has no recent fishing"
 
@@ -43,22 +44,25 @@ class Replicates:
         self.future = FutureVariation(om, rates, period, draws)
         self.indices = IndexSimulator(om, rates, start, period, draws)
         self._survivors = replicates_last(start.survivors, 4, count)
+        self._parents = list(replicates_last(start.parents, 2, count))
         shares = replicates_last(rates.dynamics.movement.recruit_shares, 2, count)
         self._settling = shares[:, None] / len(om.settings.model.sexes)
         self._spawners = self._by_region(rates.biology.spawning_mass)
         self._msy = maximum_yield(self.allocation.equilibrium(), tolerance=1e-5)
 
-    def reference_points(self) -> dict[str, np.ndarray]:
+    def reference_points(self, kept: Collection[str]) -> dict[str, np.ndarray]:
         """Over replicate and the rest."""
-        msy, key = self._msy, self.rates.biology.length_key[..., BEGIN_YEAR, :, :, :, :]
-        unfished = self.rates.stock_recruit.unfished_spawning_biomass
-        return {
+        msy, unfished = self._msy, self.rates.stock_recruit.unfished_spawning_biomass
+        found = {
             "unfished_spawning_biomass": np.broadcast_to(unfished, msy.catch.T.shape),
             "msy": msy.catch.T,
             "spawning_biomass_msy": msy.spawning_biomass.T,
             "fished_proportion_msy": msy.fished_proportion.T,
-            "length_key": np.broadcast_to(key, (len(self.draws), *key.shape[-4:])),
         }
+        if self.om.model.biology.growth and "length_key" in kept:
+            key = length_keys(self.om.settings, self.rates)
+            found["length_key"] = np.broadcast_to(key, (len(self.draws), *key.shape[-4:]))
+        return found
 
     def manage(
         self, procedure: Procedure, kept: Collection[str]
@@ -74,10 +78,11 @@ class Replicates:
         ]
         sees_truth = any(isinstance(each, PerfectFmsy) for each in parts_of(procedure))
         numbers, running = self._survivors.copy(), np.ones(count, dtype=bool)
+        parents = self._parents.copy()
         failures: list[Failure] = []
         series: dict[str, np.ndarray] = {}
         for year in range(years):
-            happened = self._recruit(year, numbers)
+            happened = self._recruit(year, numbers, parents)
             if samplers or sees_truth:
                 truth = self._catch_at_fmsy(numbers) if sees_truth else None
                 known = replace(known, extras=_extras(samplers, truth))
@@ -107,14 +112,19 @@ class Replicates:
         found = {name: np.moveaxis(values, -1, 0) for name, values in series.items()}
         return found | {"failed": ~running}, failures
 
-    def _recruit(self, year: int, numbers: np.ndarray) -> dict[str, np.ndarray]:
-        """Adds the recruits to `numbers`."""
-        by_region = self._spawners(numbers).reshape(len(numbers), -1, len(self.draws))
-        spawners = by_region.sum(1)
-        recruits = self.future.recruits(year, spawners)
+    def _recruit(
+        self, year: int, numbers: np.ndarray, parents: list[np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """Adds the recruits to `numbers`, and moves `parents`, earlier years' spawners, on."""
+        shape, is_lagged = (len(numbers), -1, len(self.draws)), bool(parents)
+        by_region = self._spawners(numbers).reshape(shape)
+        recruits = self.future.recruits(year, parents.pop(0) if is_lagged else by_region.sum(1))
         numbers[:, :, :, 0] = self._settling * recruits[:, None, None]
+        if is_lagged:  # the recruits are old enough to spawn
+            by_region = self._spawners(numbers).reshape(shape)
+            parents.append(by_region.sum(1))
         return {
-            "spawning_biomass": spawners,
+            "spawning_biomass": by_region.sum(1),
             "regional_spawning_biomass": by_region,
             "recruitment": recruits,
         }
@@ -150,15 +160,23 @@ class Replicates:
 
     def _catch_at_fmsy(self, numbers: np.ndarray) -> np.ndarray:
         """Each part's F_MSY times its biomass, or less if that TAC's split would exceed F_MSY."""
-        biomass, msy = self.allocation.exploitable_biomass(numbers), self._msy
-        is_fished = self.om.history.recent_catch.any(1)[:, None, None]
+        msy, is_fished = self._msy, self.om.history.recent_catch.any(1)[:, None, None]
         proportion = np.where(is_fished, msy.part_proportion, 0)  # a NaN fails the replicate
-        catch = self.allocation.total(proportion * biomass, "species")
-        trace = 1e-9  # of that catch, so that the fishing limit does not bend the result
+        is_continuous, most = self.om.model.is_continuous, msy.fished_proportion
+        if is_continuous:
+            cells = Cells.of(
+                np.moveaxis(numbers, -1, 0), self.allocation.fishing, self.rates.dynamics
+            )
+            by_part = np.moveaxis(cells.taken(np.moveaxis(proportion, -1, 0))[1], 0, -1)
+        else:
+            by_part = proportion * self.allocation.exploitable_biomass(numbers)
+        catch = self.allocation.total(np.ascontiguousarray(by_part), "species")
+        # A pulse is tried with a trace of that catch, so that the fishing limit does not bend it.
+        trace = 1.0 if is_continuous else 1e-9
         tac = Decision(trace * catch.T[..., None, None, None])
         fished = self.step(numbers, self.allocation.split(tac, numbers)[0]).fished
         peak = highest(fished.reshape(len(fished), -1, len(self.draws))) / trace
-        return np.asarray(catch * np.fmin(msy.fished_proportion / np.maximum(peak, 1e-300), 1))
+        return np.asarray(catch * np.fmin(most / np.maximum(peak, 1e-300), 1))
 
     def _by_region(self, mass: np.ndarray) -> BiomassIndex:
         """Sums over species × region, from each fish's mass (..., species, sex, region, age)."""

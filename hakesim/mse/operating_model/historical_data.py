@@ -44,7 +44,9 @@ class HistoricalData:
             "survey": settings.surveys,
             "region": settings.model.regions,
             "series": [series.label for series in self.series],
-        } | ({"country": settings.countries} if settings.countries else {})
+        }
+        optional = {"country": settings.countries, "index_name": settings.indices}
+        names |= {dim: each for dim, each in optional.items() if each}
         self.labels = {dim: np.array(list(each), dtype=object) for dim, each in names.items()}
         owner = {f: c for c, each in enumerate(settings.countries.values()) for f in each.fleets}
         self.country_of_fleet = np.array([owner.get(fleet, 0) for fleet in settings.fleets])
@@ -67,7 +69,7 @@ class HistoricalData:
     def _cells(self) -> dict[tuple[str, int, int, bool], list[int]]:
         cells: dict[tuple[str, int, int, bool], list[int]] = {}
         for place, (kind, source, species, region) in enumerate(self.series):
-            if species:
+            if kind in ("cpue", "survey"):
                 sources = list(self.labels["fleet" if kind == "cpue" else "survey"])
                 at = list(self.labels["species"]).index(species), sources.index(source)
                 cells.setdefault((kind, *at, bool(region)), []).append(place)
@@ -95,6 +97,8 @@ class HistoricalData:
             if kind == "survey":
                 np.copyto(spread[s, source], error, where=is_free)
         found = {"cpue": cpue, "survey_biomass": biomass, "survey_cv": spread}
+        if self.settings.indices:
+            found["indices"] = index[[each.kind == "index" for each in self.series]]
         return found | ({"index": index} if any(each.region for each in self.series) else {})
 
     def in_allocation_years(self, values: np.ndarray) -> np.ndarray:
@@ -119,8 +123,10 @@ class HistoricalData:
     def known(self, replicates: range, years: int) -> ManagerData:
         """What is known before the first managed year, with room for `years` more."""
         lags, model = self.projection.lags, self.settings.model
-        lag = {"tac": 1, "country_tac": 1, "catch": lags.catch, "cpue": lags.cpue}
+        lag: dict[str, Any] = {"tac": 1, "country_tac": 1, "catch": lags.catch, "cpue": lags.cpue}
         lag["index"] = max(lags.cpue, lags.survey)
+        follows = [bool(index.fleet) for index in self.settings.indices.values()]
+        lag["indices"] = np.where(follows, lags.cpue, lags.survey)
         records = {
             name: Record(
                 past,

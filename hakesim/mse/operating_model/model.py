@@ -23,6 +23,7 @@ class StartingState(NamedTuple):
     recent_fishing: (
         np.ndarray
     )  # replicate, year, species, removal: fished proportions of the allocation years
+    parents: np.ndarray  # replicate, year, species: spawners whose young have yet to recruit
     catchability: np.ndarray  # replicate, series
     last_error: np.ndarray  # replicate, series: the last observation over its prediction
     assumed_biomass: np.ndarray  # replicate, year, series: what the assumed surveys would have met
@@ -31,11 +32,12 @@ class StartingState(NamedTuple):
 class IndexModel(NamedTuple):
     """How each series is observed. The assumed surveys come last."""
 
-    samples: Samples  # its last, with the fleets' selectivity of the last year
+    samples: Samples  # its last, with the future's selectivity and biology
     last_value: np.ndarray
     cv: np.ndarray  # of a survey's sampling
     additional_variance: np.ndarray  # nodes
-    cpue_sd: np.ndarray
+    extra_sd: np.ndarray  # nodes
+    fitted_sd: np.ndarray  # where the fit worked it out, and otherwise 0
     autocorrelation: np.ndarray
     gear_ratio: np.ndarray  # nodes: of its last gear
     stated_ratio: np.ndarray  # what a manager takes that to be
@@ -66,8 +68,12 @@ class OperatingModel:
 
     @cached_property
     def labels(self) -> dict[str, np.ndarray]:
-        return self.history.labels | {
-            "sex": np.array(self.settings.model.sexes, dtype=object),
-            "age": np.arange(self.settings.model.max_age + 1),
-            "length": self.model.biology.lengths,
-        }
+        growth = self.model.biology.growth
+        return (
+            self.history.labels
+            | {
+                "sex": np.array(self.settings.model.sexes, dtype=object),
+                "age": self.settings.model.ages,
+            }
+            | ({"length": growth.lengths} if growth else {})
+        )

@@ -88,7 +88,7 @@ def index_rule(
     ----------
     species
         For each species: ``slope`` in kt, ``threshold``, ``cpue_weights`` by fleet and
-        ``survey_weights`` by survey.
+        ``survey_weights`` by survey, or ``index_weights`` by the names in ``[indices]``.
     reference_years
         The first and last year of the period whose mean makes each index 1.
     mean_years

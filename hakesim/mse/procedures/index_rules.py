@@ -1,4 +1,4 @@
-"""Rules that follow CPUE and survey indices. With no recent index, each keeps the last TAC."""
+"""Rules that follow indices of abundance. With no recent index, each keeps the last TAC."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -15,7 +15,8 @@ from hakesim.scenario.schema import rules
 def indices_of(terms: Mapping[str, rules.Weights]) -> Iterator[tuple[str, str, str, float]]:
     """Each index's record, species, source and weight."""
     for species, term in terms.items():
-        for name, weights in (("cpue", term.cpue_weights), ("survey_biomass", term.survey_weights)):
+        by_record = {"cpue": term.cpue_weights, "survey_biomass": term.survey_weights}
+        for name, weights in (by_record | {"indices": term.index_weights}).items():
             for source, weight in weights.items():
                 yield name, species, source, weight
 
@@ -58,7 +59,7 @@ def level(
     """J: the weighted mean of the recent indices, each relative to its reference years."""
     levels, weights = [], []
     for name, species, source, weight in indices_of(terms):
-        latest = known.latest(name)
+        latest = known.latest(name, species, source)
         recent = known.series(name, latest + 1 - rule.mean_years, latest, species, source)
         levels.append(
             mean_of_present(recent) / reference(known, rule.reference_years, name, species, source)
@@ -113,7 +114,7 @@ class IndexSlope(BuiltIn):
         rule, working, weights = self.rule, {}, []
         years = np.arange(rule.slope_years)[:, None]
         for name, species, source, weight in indices_of(rule.species):
-            latest = known.latest(name)
+            latest = known.latest(name, species, source)
             values = known.series(name, latest + 1 - rule.slope_years, latest, species, source)
             logs = np.log(np.maximum(values, 1e-300))
             there = np.where(np.isnan(logs), np.nan, years)

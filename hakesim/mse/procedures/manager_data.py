@@ -20,18 +20,29 @@ RECORDS = {
     "cpue": (("species", "fleet"), "those of the CPUE table", "catch per unit effort"),
     "survey_biomass": (("species", "survey"), "kt", "survey biomass, as by the reference gear"),
     "survey_cv": (("species", "survey"), "1", "sampling CV of the survey"),
+    "indices": (("index_name",), "those of the index's table", "index, at its first q"),
     "index": (("series",), "those of each table", "every index, when some are by region"),
 }
-_LABELLED = ("replicate", "species", "fleet", "survey", "region", "series", "country")
+_LABELLED = ("replicate", "species", "fleet", "survey", "region", "series", "country", "index_name")
 
 
 class Record(NamedTuple):
     past: np.ndarray  # year, ...: the years that all replicates share
     later: np.ndarray  # year, ..., replicate: those that follow. A row never changes once set
-    lag: int
+    lag: Any  # years; in `indices`, an array with each one's
 
-    def years(self, start: int, stop: int, published: int, at: tuple[Any, ...]) -> np.ndarray:
-        """Rows (year, ..., replicate). If all are shared, the last axis has size 1."""
+    def lag_at(self, at: tuple[Any, ...]) -> Any:
+        return self.lag[at] if np.ndim(self.lag) else self.lag
+
+    def years(self, start: int, stop: int, now: int, at: tuple[Any, ...]) -> np.ndarray:
+        """Rows (year, ..., replicate) known in year `now`. If all are shared, the last axis is 1."""
+        published = now + 1 - self.lag_at(at)
+        if not np.ndim(published):
+            return self._rows(start, stop, published, at)
+        is_out = np.arange(start, stop)[:, None] < published
+        return np.where(is_out[..., None], self._rows(start, stop, published.max(), at), np.nan)
+
+    def _rows(self, start: int, stop: int, published: int, at: tuple[Any, ...]) -> np.ndarray:
         shared, end = len(self.past), min(stop, published)
         if shared <= start and stop <= published:
             return np.ascontiguousarray(self.later[(slice(start - shared, stop - shared), *at)])
@@ -84,22 +95,27 @@ class ManagerData:
             raise InputError(f"unknown {dim} '{label}'. {choices(label, labels)}")
         return labels.index(label)
 
-    def latest(self, name: str) -> int:
+    def _places(self, name: str, labels: tuple[str, ...]) -> tuple[int, ...]:
+        """An index is found by its name alone, which comes last."""
+        return tuple(
+            map(self.place, RECORDS[name][0], labels[-1:] if name == "indices" else labels)
+        )
+
+    def latest(self, name: str, *labels: str) -> int:
         """The last year of a record that is published."""
-        return self.year - self.records[name].lag
+        at = self._places(name, labels)
+        return int(self.year - self.records[name].lag_at(at))
 
     def series(self, name: str, first: int, last: int, *labels: str) -> np.ndarray:
         """A record (year, ..., replicate or 1) at these labels, NaN where it has no value."""
-        at = tuple(map(self.place, RECORDS[name][0], labels))
-        start, stop, published = (
-            y - self.first_year for y in (first, last + 1, self.latest(name) + 1)
-        )
-        return self.records[name].years(start, stop, published, at)
+        at = self._places(name, labels)
+        start, stop, now = (y - self.first_year for y in (first, last + 1, self.year))
+        return self.records[name].years(start, stop, now, at)
 
     def first_observed(self, name: str, *labels: str) -> int:
         """The first year in which an index has a value, or else the last year."""
+        at: Any = (slice(None), *self._places(name, labels))
         past, later, _ = self.records[name]
-        at: Any = (slice(None), *map(self.place, RECORDS[name][0], labels))
         own = later[at][: self.year - self.first_year - len(past)]
         is_there = np.r_[~np.isnan(past[at]), ~np.isnan(own).all(-1)]
         return self.first_year + int(is_there.argmax()) if is_there.any() else self.year - 1
@@ -119,7 +135,7 @@ class ManagerData:
         )
 
     def within(self, country: str) -> "ManagerData":
-        """What one country knows of its own fleets and surveys."""
+        """What one country knows of its own fleets, surveys and indices."""
         place, own = self.place("country", country), self.attrs["countries"][country]
         kept = {dim: np.isin(self.labels[dim], own[f"{dim}s"]) for dim in ("fleet", "survey")}
         past, later, lag = self.records["country_tac"]
@@ -127,11 +143,19 @@ class ManagerData:
         for name, (past, later, lag) in self.records.items():
             if len(dims := RECORDS[name][0]) == 2:
                 records[name] = Record(past[:, :, kept[dims[1]]], later[:, :, kept[dims[1]]], lag)
+        if own.get("indices"):
+            mask = kept["index_name"] = np.isin(self.labels["index_name"], own["indices"])
+            past, later, lag = self.records["indices"]
+            records["indices"] = Record(past[:, mask], later[:, mask], lag[mask])
         labels = {d: self.labels[d] for d in ("replicate", "species", "region")}
         labels |= {dim: self.labels[dim][mask] for dim, mask in kept.items()}
         extras = self.extras.drop_vars(n for n, v in self.extras.items() if "source" not in v.dims)
         if "source" in extras.dims:
-            extras = extras.isel(source=np.isin(extras.source, own["fleets"] + own["surveys"]))
+            extras = extras.isel(
+                source=np.isin(
+                    extras.source, own["fleets"] + own["surveys"] + own.get("indices", [])
+                )
+            )
         grounds, fleets = self.grounds, kept["fleet"]
         grounds = grounds[:, fleets, :, place : place + 1] if grounds.size > 1 else grounds
         in_force = self.in_force and self.in_force.within(place, fleets)
@@ -196,6 +220,6 @@ class _LazyRecord(BackendArray):
     def _read(self, key: tuple[Any, ...]) -> np.ndarray:
         years = np.arange(self.shape[1])[key[1]]
         start, stop = (int(years.min()), int(years.max()) + 1) if years.size else (0, 0)
-        rows = self._record.years(start, stop, self.shape[1] + 1 - self._record.lag, key[2:])
+        rows = self._record.years(start, stop, self.shape[1], key[2:])
         rows = np.broadcast_to(rows, (*rows.shape[:-1], self.shape[0]))
         return np.asarray(np.moveaxis(rows[years - start], -1, 0)[key[0]])

@@ -1,62 +1,45 @@
-"""Growth, mass, maturity and natural mortality."""
+"""Natural mortality, mass and spawning mass at age: from curves, lists or tables."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hakesim.population.arrays import Array, namespace, special
+from hakesim.population.arrays import Array, namespace
+from hakesim.population.processes.growth import GrowthPlan, nodes_by_sex, plan_growth
 from hakesim.population.processes.parameters import Values
-from hakesim.scenario.parameter_graph import ONE, ZERO, ParameterGraph
-from hakesim.scenario.schema.settings import Settings
-from hakesim.scenario.schema.species import Growth, Mortality
-
-BEGIN_YEAR, MID_YEAR = 0, 1
-_KG_PER_GRAM = 1e-3
-_SHORTEST_CM = 1e-3
+from hakesim.scenario.inputs import ScenarioInputs
+from hakesim.scenario.parameter_graph import ONE, ParameterGraph
+from hakesim.scenario.schema.species import Mortality
+from hakesim.scenario.tables.biology import BIOLOGY, FUTURE, stated_biology, varies_by_year
 
 
 class Biology(NamedTuple):
-    mortality: Array  # ..., species, sex, age
-    length_key: Array  # ..., timing, species, sex, age, length
-    mass_at_length: Array  # ..., species, sex, length, in kg
-    spawning_mass: (
-        Array  # ..., species, sex, region, age: what one fish adds to spawning biomass, in kg
-    )
+    """That of the future, which is that of every year unless there are `yearly_` values.
 
-
-def mean_length(
-    age: Array, reference_age: Array, reference_length: Array, rate: Array, age_at_zero: Array
-) -> Array:
-    """Von Bertalanffy length, from the length at a reference age (L5), κ and t0."""
-    xp = namespace(rate, age_at_zero, reference_age)
-    rate = xp.maximum(rate, 1e-12)  # the limit at zero is linear growth
-    grown = xp.expm1(-rate * (age - age_at_zero)) / xp.expm1(-rate * (reference_age - age_at_zero))
-    return xp.maximum(reference_length * grown, _SHORTEST_CM)
-
-
-def length_key(mean: Array, sd: Array, edges: Array, lognormal: bool, truncate: bool) -> Array:
-    """The share of fish in each length class, P[a, l].
-
-    Fish beyond the outer edges join the end classes, or with `truncate` are left out and the
-    rest scaled up.
+    Their year axis has the history's years, and then `UNFISHED` and `FUTURE`.
     """
-    xp = namespace(mean, sd, edges)
-    mean, sd = mean[..., None], sd[..., None]
-    if lognormal:
-        score = (xp.log(xp.maximum(edges, _SHORTEST_CM / 2)) - xp.log(mean)) * (mean / sd)
-    else:
-        score = (edges - mean) / sd
-    below = special(score).ndtr(score)
-    if truncate:
-        inside = xp.diff(below, axis=-1) + 1e-100
-        return inside / inside.sum(-1, keepdims=True)
-    place = np.arange(below.shape[-1])
-    return xp.diff(xp.where(place == 0, 0.0, xp.where(place == place[-1], 1.0, below)), axis=-1)
+
+    mortality: Array  # ..., species, sex, age
+    length_key: Array | None  # ..., timing, species, sex, age, length
+    mass_at_length: Array | None  # ..., species, sex, length, in kg
+    spawning_mass: Array  # ..., species, sex, region, age: what one fish adds to B, in kg
+    yearly_mortality: Array | None = None  # ..., year, species, sex, age
+    yearly_spawning_mass: Array | None = None  # ..., year, species, sex, region, age
+
+    def in_year(self, year: Any) -> tuple[Array | None, Array | None]:
+        """The mortality and spawning mass of a year, or of several. None if it never changes."""
+        mortality, spawning = self.yearly_mortality, self.yearly_spawning_mass
+        return (
+            None if mortality is None else mortality[..., year, :, :, :],
+            None if spawning is None else spawning[..., year, :, :, :, :],
+        )
 
 
-def old_age_weight(mortality: Mortality, ages: np.ndarray) -> np.ndarray:
+def old_age_weight(mortality: Any, ages: np.ndarray) -> np.ndarray:
     """How far each age's M lies from `young` towards `old`. Hyperbolic: M = α + β / (a + 1)."""
+    if not isinstance(mortality, Mortality) or not mortality.ages:
+        return np.zeros(len(ages))
     first, last = mortality.ages
     position = np.array([first, last, *np.clip(ages, first, last)], dtype=float)
     if mortality.form == "hyperbolic":
@@ -65,101 +48,114 @@ def old_age_weight(mortality: Mortality, ages: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
+class Stated:
+    """Values from lists and tables. The year axis has size 1 if they do not change."""
+
+    values: Array  # year, species, sex, age
+    applies: np.ndarray  # species, sex, 1
+
+    def over(self, other: Array) -> Array:
+        """These where they apply, and `other` (..., year, species, sex, age) elsewhere."""
+        return namespace(self.values, other).where(self.applies, self.values, other)
+
+
+@dataclass(frozen=True)
 class BiologyPlan:
     """Parameter nodes and constants, from which `evaluate` works out the biology."""
 
-    growth: dict[str, np.ndarray]  # each species, sex, 1
-    reference_age: Array  # species, sex, 1
-    old_sd_weight: Array  # age
-    maturity: np.ndarray  # (length_50, width), species, 1, 1
+    growth: GrowthPlan | None
     mortality: np.ndarray  # (young, old), species, 1, 1
     mortality_factor: np.ndarray  # species, sex, 1
     old_mortality_weight: Array  # species, 1, age
-    lengths: Array
-    edges: Array
+    stated: dict[str, Stated]
+    source_mass: Array | None  # year, timing, species, source, sex, age: where mass is stated
     spawns: np.ndarray  # species, sex, region, age
-    lognormal: bool
-    truncate: bool
-    mass_at_mean_length: bool
 
     def evaluate(self, values: Values) -> Biology:
-        xp = namespace(values.current, self.lengths)
-        growth = {name: values[nodes] for name, nodes in self.growth.items()}
-        timed = {name: value[..., None, :, :, :] for name, value in growth.items()}
-        ages = np.arange(self.spawns.shape[-1])
-        mean = mean_length(
-            ages + np.array([0.0, 0.5])[:, None, None, None],
-            self.reference_age,
-            timed["reference_length"],
-            timed["rate"],
-            timed["age_at_zero_length"],
-        )
-        sd = timed["sd_young"] + (timed["sd_old"] - timed["sd_young"]) * self.old_sd_weight
-        sd = xp.where(ages == 0, timed["sd_age_0"], sd) + timed["cv"] * mean
-        key = length_key(
-            mean, xp.maximum(sd, _SHORTEST_CM), self.edges, self.lognormal, self.truncate
-        )
-
-        def mass(length: Array) -> Array:
-            return _KG_PER_GRAM * growth["mass_coefficient"] * length ** growth["mass_exponent"]
-
-        def begin_year_mean(at_length: Array) -> Array:
-            return (key[..., BEGIN_YEAR, :, :, :, :] * at_length[..., None, :]).sum(-1)
-
-        mass_at_length = mass(self.lengths)
-        if self.mass_at_mean_length:
-            mass_at_age = mass(mean[..., BEGIN_YEAR, :, :, :])
-        else:
-            mass_at_age = begin_year_mean(mass_at_length)
-        score = (self.lengths - values[self.maturity[0]]) / values[self.maturity[1]]
-        maturity = begin_year_mean(special(score).expit(score))
-
         young, old = values[self.mortality[0]], values[self.mortality[1]]
         mortality = young + (old - young) * self.old_mortality_weight
+        size = self.growth.evaluate(values) if self.growth else None
+        nothing = np.zeros(self.spawns[:, :, 0].shape)
+        key, at_length, mass, maturity = size or (None, None, nothing, nothing)
+        mortality = mortality * values[self.mortality_factor]
+        # From here on there is a year axis.
+        mortality, mass, maturity = (x[..., None, :, :, :] for x in (mortality, mass, maturity))
+        if "mortality" in self.stated:
+            mortality = mortality * self.stated["mortality"].over(1.0)
+        for kind in ("mass", "fecundity"):
+            mass = self.stated[kind].over(mass) if kind in self.stated else mass
+        maturity = self.stated["maturity"].over(maturity) if "maturity" in self.stated else maturity
+        spawning = (maturity * mass)[..., None, :] * self.spawns
         return Biology(
-            mortality * values[self.mortality_factor],
+            mortality[..., FUTURE, :, :, :],
             key,
-            mass_at_length,
-            (maturity * mass_at_age)[..., None, :] * self.spawns,
+            at_length,
+            spawning[..., FUTURE, :, :, :, :],
+            mortality if mortality.shape[-4] > 1 else None,
+            spawning if spawning.shape[-5] > 1 else None,
         )
 
 
-def plan_biology(settings: Settings, graph: ParameterGraph) -> BiologyPlan:
-    model, species = settings.model, settings.species
-    grid, ages = model.lengths, np.arange(model.max_age + 1)
-    lengths = grid.midpoints
-    young_age, old_age = grid.sd_ages or (0, 1)
+def plan_biology(scenario: ScenarioInputs, graph: ParameterGraph) -> BiologyPlan:
+    settings = scenario.settings
+    model, species = settings.model, settings.species.values()
+    spawners = np.outer(np.array(model.sexes) == model.spawning_sex, model.ages > 0)
+    grounds = [model.within(each.spawning_regions or model.regions) for each in species]
 
-    spawners = np.outer(np.array(model.sexes) == model.spawning_sex, ages > 0)
-    grounds = [model.within(each.spawning_regions or model.regions) for each in species.values()]
+    given = {kind: stated_biology(kind, settings, scenario.tables) for kind in BIOLOGY}
+    # A fecundity with no maturity is that of an average fish, mature or not.
+    is_alone = np.array([each.maturity is None for each in species])[:, None, None]
+    is_alone = is_alone & np.isnan(given["maturity"]) & ~np.isnan(given["fecundity"])
+    given["maturity"][is_alone] = 1.0
+    stated = {
+        kind: Stated(np.nan_to_num(x if varies_by_year(x) else x[:1]), ~np.isnan(x[0, ..., :1]))
+        for kind, x in given.items()
+        if not np.isnan(x).all()
+    }
 
-    def by_sex(key: str, default: int) -> np.ndarray:
-        names = [[f"species.{s}.{key.format(sex=g)}" for g in model.sexes] for s in species]
-        return np.array([[[graph.optional(name, default)] for name in row] for row in names])
+    def product(first: int, second: int) -> int:
+        return (
+            graph.combine("*", first, second)
+            if ONE not in (first, second)
+            else first + second - ONE
+        )
 
-    def by_species(*keys: str) -> np.ndarray:
-        return np.array([[[[graph.node(f"species.{s}.{key}")]] for s in species] for key in keys])
-
+    factor = nodes_by_sex(settings, graph, "mortality.sex_factor.{sex}", ONE)
+    for key in ("mortality", "mortality.all_ages", "mortality.factor"):
+        other = nodes_by_sex(settings, graph, key, ONE)
+        factor = np.vectorize(product, otypes=[int])(factor, other)
+    has_growth = any(each.growth for each in species)
     return BiologyPlan(
-        growth={
-            key: by_sex(f"growth.{{sex}}.{key}", ZERO)
-            for key in Growth.model_fields
-            if key != "reference_age"
-        },
-        reference_age=np.array(
-            [[[float(s.growth[g].reference_age)] for g in model.sexes] for s in species.values()]
+        growth=plan_growth(settings, graph, model.lengths)
+        if has_growth and model.lengths
+        else None,
+        mortality=np.array(
+            [nodes_by_sex(settings, graph, f"mortality.{k}", ONE)[:, :1] for k in ("young", "old")]
         ),
-        old_sd_weight=(ages - young_age) / (old_age - young_age),
-        maturity=by_species("maturity.length_50", "maturity.width"),
-        mortality=by_species("mortality.young", "mortality.old"),
-        mortality_factor=by_sex("mortality.sex_factor.{sex}", ONE),
-        old_mortality_weight=np.array(
-            [[old_age_weight(s.mortality, ages)] for s in species.values()]
-        ),
-        lengths=lengths,
-        edges=np.append(lengths, lengths[-1] + grid.step) - grid.step / 2,
+        mortality_factor=factor,
+        old_mortality_weight=np.array([[old_age_weight(s.mortality, model.ages)] for s in species]),
+        stated=stated,
+        source_mass=_source_mass(scenario, given) if "mass" in stated else None,
         spawns=spawners[:, None] & np.array(grounds)[:, None, :, None],
-        lognormal=grid.distribution == "lognormal",
-        truncate=grid.tails == "truncate",
-        mass_at_mean_length=model.spawning_mass == "mean_length",
     )
+
+
+def _source_mass(scenario: ScenarioInputs, shared: dict[str, np.ndarray]) -> np.ndarray:
+    """A source's own masses hold at any time of year. Mid-year masses default to the start's."""
+
+    def first_stated(*choices: np.ndarray) -> np.ndarray:
+        each = np.array(choices)
+        return np.take_along_axis(each, np.isnan(each).argmin(0)[None], 0)[0]
+
+    kinds, by_source = ("mass", "mid_year_mass"), []
+    for source in scenario.settings.sources:
+        start, middle = (
+            stated_biology(k, scenario.settings, scenario.tables, source) for k in kinds
+        )
+        by_source.append(
+            [
+                first_stated(start, middle, shared["mass"]),
+                first_stated(middle, start, shared["mid_year_mass"], shared["mass"]),
+            ]
+        )
+    return np.nan_to_num(np.array(by_source).transpose(2, 1, 3, 0, 4, 5))

@@ -116,7 +116,7 @@ def plan_movement(scenario: ScenarioInputs, graph: ParameterGraph) -> MovementPl
         recruit_allowed=np.ones((len(movements), len(regions)), dtype=bool),
         matrix_logits=np.full(size, ZERO),
         matrix_allowed=np.ones(size, dtype=bool),
-        age_group=np.zeros((len(movements), model.max_age + 1), dtype=int),
+        age_group=np.zeros((len(movements), len(model.ages)), dtype=int),
         diffusion=_plan_diffusion(scenario, graph, groups),
         deviations=np.full((len(model.years), len(movements), len(regions)), ZERO),
         deviation_sd=np.full((len(movements), 1), ONE),
@@ -142,7 +142,7 @@ def plan_movement(scenario: ScenarioInputs, graph: ParameterGraph) -> MovementPl
         plan.recruit_logits[s] = log_ratios(f"{key}.recruits", recruits.shares, recruits)
         plan.recruit_allowed[s] = np.array(recruits.shares) > 0
         for m, (label, group) in enumerate(movement.ordered()):
-            plan.age_group[s, group.first_age :] = m
+            plan.age_group[s, model.ages >= group.first_age] = m
             plan.matrix_allowed[s, m] = allowed_moves(movement, group, settings)
             for r, row in enumerate(group.matrix or ()):
                 plan.matrix_logits[s, m, r] = log_ratios(

@@ -68,6 +68,10 @@ class RecruitmentPlan:
     taper: Array  # year, species: how far the sd has moved towards `taper_sd`
     taper_sd: Array  # species
     corrects_bias: np.ndarray  # species
+    bias_ramp: Array  # year, species: the share of that correction
+    lag: int  # years from spawning to recruitment
+    early: np.ndarray  # nodes: species, age. Residuals of the first year's older cohorts
+    early_ramp: Array  # species, age: 0 where there is no such residual
 
     def curve(self, values: Values, unfished_per_recruit: Array) -> StockRecruit:
         unfished = values[self.unfished_spawning_biomass]
@@ -83,31 +87,48 @@ class RecruitmentPlan:
         sd = values[self.sd][..., None, :]
         return sd + (self.taper_sd - sd) * self.taper
 
-    def multiplier(self, residual: Array, sd: Array) -> Array:
-        """exp(ς - σR²/2)."""
-        return namespace(residual, sd).exp(residual - self.corrects_bias * sd**2 / 2)
+    def multiplier(self, residual: Array, sd: Array, ramp: Array = 1.0) -> Array:
+        """exp(ς - b σR²/2), with b the share of the bias correction."""
+        return namespace(residual, sd).exp(residual - self.corrects_bias * ramp * sd**2 / 2)
 
     def yearly_multiplier(self, values: Values) -> Array:
-        return self.multiplier(values[self.residual], self.has_residual * self.yearly_sd(values))
+        sd = self.has_residual * self.yearly_sd(values)
+        return self.multiplier(values[self.residual], sd, self.bias_ramp)
+
+    def early_multiplier(self, values: Values) -> Array:
+        """For the first year's numbers: ..., species, age."""
+        found = self.multiplier(
+            values[self.early.T], values[self.sd][..., None, :], self.early_ramp.T
+        )
+        return namespace(found).swapaxes(found, -1, -2)
 
 
-def residual_schedule(settings: Settings, last_year: int) -> tuple[np.ndarray, np.ndarray]:
-    """Which years have residuals, and their taper, in an assessment that ends in `last_year`."""
-    years = np.array(settings.model.years)
-    active, taper = np.zeros((2, len(years), len(settings.species)))
+def residual_schedule(
+    settings: Settings, last_year: int, years: range | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which years have residuals, their taper and their bias ramp, if data end in `last_year`.
+
+    The falling end of a ramp keeps its distance from the last year.
+    """
+    year, peel = np.array(years or settings.model.years), settings.model.last_year - last_year
+    active, taper, ramp = np.zeros((3, len(year), len(settings.species)))
     for s, species in enumerate(settings.species.values()):
         if residuals := species.recruitment.residuals:
             last = min(residuals.last_year or last_year, last_year)
-            active[:, s] = (years >= residuals.first_year) & (years <= last)
+            active[:, s] = (year >= residuals.first_year) & (year <= last)
             if residuals.taper_years:
-                taper[:, s] = np.clip(1 - (last - years) / residuals.taper_years, 0, 1)
-    return active, taper
+                taper[:, s] = np.clip(1 - (last - year) / residuals.taper_years, 0, 1)
+            when, share = np.transpose(sorted(residuals.bias_ramp.items()) or [(0, 1.0)])
+            falling = np.interp(year + peel, when[share.argmax() :], share[share.argmax() :])
+            ramp[:, s] = np.minimum(np.interp(year, when, share), falling)
+    return active, taper, ramp
 
 
 def plan_recruitment(settings: Settings, graph: ParameterGraph) -> RecruitmentPlan:
-    years = settings.model.years
+    model, older = settings.model, len(settings.model.ages) - 1
+    years = range(model.first_year - older, model.last_year + 1)
     curves = [species.recruitment for species in settings.species.values()]
-    active, taper = residual_schedule(settings, years[-1])
+    active, taper, ramp = residual_schedule(settings, years[-1], years)
     residual = np.full(active.shape, ZERO)
     for s, (name, curve) in enumerate(zip(settings.species, curves, strict=True)):
         if curve.residuals and not graph.is_estimated(curve.residuals.estimate):
@@ -132,9 +153,13 @@ def plan_recruitment(settings: Settings, graph: ParameterGraph) -> RecruitmentPl
         steepness=nodes("steepness"),
         shape=nodes("shape"),
         sd=nodes("sd"),
-        residual=residual,
-        has_residual=active,
-        taper=taper,
+        residual=residual[older:],
+        has_residual=active[older:],
+        taper=taper[older:],
         taper_sd=np.array([(c.residuals and c.residuals.taper_sd) or 1.0 for c in curves]),
         corrects_bias=np.array([not c.residuals or c.residuals.bias_correction for c in curves]),
+        bias_ramp=ramp[older:],
+        lag=model.first_age,
+        early=np.pad(residual[older - 1 :: -1].T, ((0, 0), (1, 0)), constant_values=ZERO),
+        early_ramp=np.pad((active * ramp)[older - 1 :: -1].T, ((0, 0), (1, 0))),
     )

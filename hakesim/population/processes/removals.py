@@ -1,6 +1,9 @@
-"""The catch history. A *removal* is a fleet's catch, or its part from one sex or one place."""
+"""The catch history. A *removal* is a fleet's catch, or its part from one sex or one place.
 
-from dataclasses import dataclass
+A fleet's catches in numbers, and those that pool species, are removals of their own.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +18,18 @@ class Removals:
     fleet: np.ndarray  # removal
     sexes: np.ndarray  # removal, sex
     regions: np.ndarray  # year, removal, region
-    catch: Array  # year, species, removal
+    catch: Array  # year, species, removal: in kt, or millions. Each species has a pooled one whole
+    pooled: np.ndarray  # removal
+    counted: np.ndarray  # removal: whether it is in numbers
+
+    @property
+    def are_masses(self) -> bool:
+        """Whether `catch` is each species' own, in kt."""
+        return not (self.pooled | self.counted).any()
+
+    def as_masses(self, catch: np.ndarray) -> "Removals":
+        """With each species' catch in kt, as a history found it."""
+        return replace(self, catch=catch, pooled=self.pooled & False, counted=self.counted & False)
 
     def by_fleet(self, by_removal: np.ndarray, fleets: int) -> np.ndarray:
         """Sum the last axis over each fleet's removals."""
@@ -33,17 +47,28 @@ def sum_by(values: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
 def collect_removals(settings: Settings, rows: pd.DataFrame) -> Removals:
     model, fleets, species = settings.model, list(settings.fleets), list(settings.species)
     rows = model_catches(settings, rows)
-    own = list(zip(rows.fleet.map(fleets.index), rows.sex, rows.region, strict=True))
+    own = list(
+        zip(
+            rows.fleet.map(fleets.index),
+            rows.sex,
+            rows.region,
+            rows.pooled,
+            rows.counted,
+            strict=True,
+        )
+    )
     keys = {key: k for k, key in enumerate(sorted(set(own)))}
     catch = np.zeros((len(model.years), len(species), len(keys)))
     catch[rows.year - model.first_year, rows.species.map(species.index), [keys[k] for k in own]] = (
         rows.catch
     )
-    regions = np.array([settings.reach(fleets[fleet], place) for fleet, _, place in keys])
+    regions = np.array([settings.reach(fleets[fleet], place) for fleet, _, place, *_ in keys])
     is_pooled = np.array([model.is_pooled(year) for year in model.years])
     return Removals(
-        fleet=np.array([fleet for fleet, _, _ in keys]),
-        sexes=np.array([[sex in ("", name) for name in model.sexes] for _, sex, _ in keys]),
+        fleet=np.array([fleet for fleet, *_ in keys]),
+        sexes=np.array([[sex in ("", name) for name in model.sexes] for _, sex, *_ in keys]),
         regions=regions | is_pooled[:, None, None],
         catch=catch,
+        pooled=np.array([key[3] for key in keys], dtype=bool),
+        counted=np.array([key[4] for key in keys], dtype=bool),
     )

@@ -20,11 +20,16 @@ from hakesim.population.step.annual_step import LEAST_BIOMASS, Fishing
 
 
 class CatchShares(NamedTuple):
-    """Groups of parts that keep their shares of the catch. Within one, F keeps its ratios."""
+    """Groups of parts that keep their shares of the catch. Within one, F keeps its ratios.
+
+    With `splits_catch`, it is the catches over the biomasses before fishing that keep them, which
+    differs only under continuous fishing.
+    """
 
     group: np.ndarray  # species, part
     share: np.ndarray  # species, part: that of its group
     ratio: np.ndarray  # species, part, replicate
+    splits_catch: bool = False
 
 
 class Yield(NamedTuple):
@@ -32,7 +37,8 @@ class Yield(NamedTuple):
     catch: np.ndarray
     spawning_biomass: np.ndarray
     part_proportion: np.ndarray  # species, part, replicate: each part's F
-    part_biomass: np.ndarray  # and its exploitable biomass
+    part_biomass: np.ndarray  # its exploitable biomass: its catch over its F
+    part_unfished: np.ndarray  # and that at mid-year, without the year's fishing
 
 
 class Equilibrium(NamedTuple):
@@ -43,13 +49,14 @@ class Equilibrium(NamedTuple):
     rows: tuple[np.ndarray, ...]
     region: np.ndarray  # species, part: -1 where the part does not take the species
     age_group: np.ndarray
-    limit: float
+    limit: float  # of u; or of Σ S F if fishing is continuous, which `Yield` then has too
+    is_continuous: bool
 
     @classmethod
     def of(cls, rates: Rates, fishing: Fishing, shares: CatchShares) -> Self:
         movement, half_survival = rates.dynamics.movement, rates.dynamics.half_survival
         is_ricker, *parameters = rates.stock_recruit
-        count = shares.ratio.shape[-1]
+        count, limit = shares.ratio.shape[-1], float(rates.dynamics.limit)
         rows = (
             rate_rows(fishing.selectivity, 4),
             rate_rows(fishing.selected_mass * half_survival[..., None, :, :], 4),
@@ -64,7 +71,8 @@ class Equilibrium(NamedTuple):
             rows,
             np.where(shares.ratio.any(-1), fishing.regions.argmax(1), -1),
             movement.age_group,
-            float(rates.dynamics.limit),
+            -np.log1p(-limit) if rates.dynamics.is_continuous else limit,
+            rates.dynamics.is_continuous,
         )
 
     def subset(self, replicates: np.ndarray) -> Self:
@@ -79,21 +87,25 @@ class Equilibrium(NamedTuple):
 
     def __call__(self, proportion: np.ndarray) -> Yield:
         """At each part's fished proportion (species, part, replicate)."""
-        exploitable, spawners, peak = _per_recruit(
-            proportion, self.region, self.age_group, *self.rows
+        exploitable, unfished, spawners, peak = _per_recruit(
+            proportion, self.region, self.age_group, self.is_continuous, *self.rows
         )
         recruits = self.curve.equilibrium_recruitment(spawners)
         catch = recruits * (proportion * exploitable).sum(1)
         # A trace of a stock that is gone keeps the balance between its parts defined.
         present = np.maximum(recruits, 1e-6 * self.curve.unfished_recruitment)
-        return Yield(peak, catch, recruits * spawners, proportion, present[:, None] * exploitable)
+        biomass = present[:, None] * exploitable
+        unfished = present[:, None] * unfished if self.is_continuous else biomass
+        return Yield(peak, catch, recruits * spawners, proportion, biomass, unfished)
 
-    def balance(self, biomasses: list[np.ndarray], others: np.ndarray) -> np.ndarray:
+    def balance(self, points: list[Yield], middle: Yield) -> np.ndarray:
         """Each part's share of its species' F, if the groups are to keep their shares of catch.
 
-        A species has each of the exploitable `biomasses` in turn, and the rest have `others`.
+        A species is at each of the `points` in turn, and the rest are at `middle`.
         """
-        group, share, ratio = self.shares
+        group, share, ratio, splits_catch = self.shares
+        basis = "part_unfished" if splits_catch else "part_biomass"
+        others, biomasses = getattr(middle, basis), [getattr(each, basis) for each in points]
         own_part = group * len(group) + np.arange(len(group))[:, None]
 
         def summed(biomass: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -104,6 +116,8 @@ class Equilibrium(NamedTuple):
         # As in the annual step, a region without fish is not fished.
         weight = share[..., None] * ratio * np.minimum(others / LEAST_BIOMASS, 1)
         relative = np.array([weight / (summed(each, own_part) + rest) for each in biomasses])
+        if splits_catch and self.is_continuous:
+            relative *= [each.part_unfished / (each.part_biomass + 1e-300) for each in points]
         return np.asarray(relative / np.maximum(relative.sum(2, keepdims=True), 1e-300))
 
 
@@ -112,18 +126,20 @@ def _per_recruit(
     proportion: Array,
     region: Array,
     age_group: Array,
+    is_continuous: bool,
     selectivity: Array,
     mid_year_mass: Array,
     spawning_mass: Array,
     survival: Array,
     recruit_shares: Array,
     matrices: Array,
-) -> tuple[Array, Array, Array]:
-    """Each part's exploitable biomass, the spawning biomass and the highest fished proportion."""
+) -> tuple[Array, Array, Array, Array]:
+    """Each part's two biomasses of `Yield`, the spawning biomass and the highest Σ S F."""
     (species, parts, replicates), (sexes, areas, ages) = proportion.shape, spawning_mass.shape[1:4]
-    exploitable = np.zeros_like(proportion)
+    unfished = np.zeros_like(proportion)
+    exploitable = np.zeros_like(proportion) if is_continuous else unfished
     spawners, peak = np.zeros((2, species, replicates))
-    numbers, living = np.empty((2, areas, replicates))
+    numbers, living, mean = np.empty((3, areas, replicates))
     for s, g in np.ndindex(species, sexes):
         numbers[:] = recruit_shares[s] / sexes
         for a in range(ages):
@@ -133,14 +149,23 @@ def _per_recruit(
                 for k in range(parts):
                     if region[s, k] == r:
                         add_product(alive, selectivity[s, k, g, a], proportion[s, k])
+                if is_continuous:
+                    _survive_continuously(alive, natural, most, mean[r])
+                    continue
                 for n in range(replicates):
                     most[n] = alive[n] if alive[n] > most[n] else most[n]
                     alive[n] = natural[n] * (1 - alive[n] if alive[n] < 0.999 else 0.001)
             if a == ages - 1:
                 _accumulate(numbers, living, matrices[s, age_group[s, a]])
+            if is_continuous:
+                mean *= numbers
             for k in range(parts):
                 if region[s, k] >= 0:
-                    add_product(exploitable[s, k], mid_year_mass[s, k, g, a], numbers[region[s, k]])
+                    add_product(unfished[s, k], mid_year_mass[s, k, g, a], numbers[region[s, k]])
+                    if is_continuous:
+                        add_product(
+                            exploitable[s, k], mid_year_mass[s, k, g, a], mean[region[s, k]]
+                        )
             for r in range(areas):
                 present, alive = numbers[r], living[r]
                 add_product(spawners[s], spawning_mass[s, g, r, a], present)
@@ -148,7 +173,16 @@ def _per_recruit(
                     alive[n], present[n] = alive[n] * present[n], 0.0
             for to in range(areas):
                 add_moved(numbers[to], matrices[s, age_group[s, a]], to, living)
-    return exploitable, spawners, peak
+    return exploitable, unfished, spawners, peak
+
+
+@kernel
+def _survive_continuously(alive: Array, natural: Array, most: Array, mean: Array) -> None:
+    """Turn Σ S F in `alive` into survival. `mean` gets the year's mean survival over exp(-M/2)."""
+    for n in range(len(alive)):
+        most[n] = max(most[n], alive[n])
+        total = alive[n] - np.log(natural[n])
+        alive[n], mean[n] = np.exp(-total), -np.expm1(-total) / total / np.sqrt(natural[n])
 
 
 @kernel

@@ -5,6 +5,7 @@ import numpy as np
 from hakesim.population.model import Model, Rates
 from hakesim.population.reference_points.equilibrium import CatchShares, Equilibrium, Yield
 from hakesim.population.step.annual_step import Fishing
+from hakesim.scenario.tables.biology import FUTURE
 
 _GRID_POINTS, _MOST_STEPS = 8, 2000
 _FREE_STEPS = 15  # after these the total moves ever slower, or it can circle a flat peak
@@ -15,7 +16,8 @@ _GAP, _LONGEST_STEP = 1e-4, 0.4
 
 def recent_fishery(model: Model, rates: Rates, recent: np.ndarray) -> Equilibrium:
     """The papers' fishery for MSY: selectivity weighted by F (1, year, species, removal)."""
-    fishing = model.fishing(rates, slice(-recent.shape[-3], None))
+    years = np.arange(len(model.removals.catch))[-recent.shape[-3] :]
+    fishing = model.fishing(rates, years, FUTURE)
 
     def by_region(by_removal: np.ndarray) -> np.ndarray:
         return np.einsum("...ysk,...yskga,ykr->...srga", recent, by_removal, fishing.regions)
@@ -43,7 +45,7 @@ def maximum_yield(equilibrium: Equilibrium, tolerance: float = 1e-8) -> Yield:
     for number in range(_MOST_STEPS):
         proportions = np.exp([-_GAP, 0, _GAP])[:, None, None, None] * total[:, None] * patterns
         below, found, above = points = [equilibrium(each) for each in proportions]
-        balanced = equilibrium.balance([each.part_biomass for each in points], found.part_biomass)
+        balanced = equilibrium.balance(points, found)
         change, step = balanced - patterns, _newton_step(below, found, above, equilibrium.limit)
         is_fished = found.fished_proportion > 0
         move = np.concatenate([change[1], step[:, None]], 1) * (is_fished & (total > 1e-9))[:, None]
@@ -71,20 +73,22 @@ def maximum_yield(equilibrium: Equilibrium, tolerance: float = 1e-8) -> Yield:
     result.spawning_biomass[result.catch == 0] = result.fished_proportion[result.catch == 0] = (
         np.nan
     )
+    if equilibrium.is_continuous:
+        return result._replace(fished_proportion=-np.expm1(-result.fished_proportion))
     return result
 
 
 def _best_on_grid(equilibrium: Equilibrium) -> tuple[np.ndarray, np.ndarray]:
     """Roughly, at the highest catch: each species' F summed over its parts, and their shares."""
     found = equilibrium(0 * equilibrium.shares.ratio)
-    best = pattern = equilibrium.balance([found.part_biomass], found.part_biomass)[0]
+    best = pattern = equilibrium.balance([found], found)[0]
     best_total = total = np.full(found.catch.shape, 1e-3)
     found = equilibrium(total[:, None] * pattern)
     is_fished, most = found.fished_proportion > 0, found.catch
     for level in equilibrium.limit * np.linspace(0, 1, _GRID_POINTS + 1)[1:] ** 2:
         total = total * level / np.where(is_fished, found.fished_proportion, level)
         found = equilibrium(total[:, None] * pattern)
-        pattern = (pattern + equilibrium.balance([found.part_biomass], found.part_biomass)[0]) / 2
+        pattern = (pattern + equilibrium.balance([found], found)[0]) / 2
         best_total = np.where(found.catch > most, total, best_total)
         best = np.where((found.catch > most)[:, None], pattern, best)
         most = np.maximum(found.catch, most)

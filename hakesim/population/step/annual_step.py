@@ -4,6 +4,8 @@ In a year: half of natural mortality, the catch as a pulse, the other half, move
 Each removal's fished proportion is F = catch / Σ w̃ S N exp(-M/2), and u = Σ S F. Above
 `limit`, u bends smoothly towards a ceiling halfway between the limit and 1, and the catch falls
 short by the fish that this spares. Below the limit the catch is taken exactly.
+
+Continuous fishing takes the pulse's place: see `harvest.py`. There u = 1 - exp(-Σ S F).
 """
 
 from typing import NamedTuple
@@ -25,6 +27,7 @@ class Dynamics(NamedTuple):
     half_survival: Array  # ..., species, sex, age: exp(-M/2)
     movement: Movement
     limit: Array
+    is_continuous: bool = False
 
     def deviated(self, deviations: Array | None) -> "Dynamics":
         return (
@@ -37,5 +40,5 @@ class Dynamics(NamedTuple):
 class Outcome(NamedTuple):
     survivors: Array  # ..., species, sex, region, age: next year's numbers, without recruits
     fished: Array  # ..., species, sex, region, age: u
-    fished_proportion: Array  # ..., species, removal: F
+    fished_proportion: Array  # ..., species, removal: F, a rate if fishing is continuous
     catch: Array  # ..., species, removal: what was taken

@@ -5,12 +5,14 @@ import jax.numpy as jnp
 
 from hakesim.population.arrays import Array
 from hakesim.population.step.annual_step import LEAST_BIOMASS, Dynamics, Fishing, Outcome
+from hakesim.population.step.harvest import fish_continuously
 
 jax.config.update("jax_enable_x64", True)
 
 
-def advance(numbers: Array, wanted: Array, fishing: Fishing, dynamics: Dynamics) -> Outcome:
-    """One year, without a replicate axis."""
+def _fish_in_a_pulse(
+    numbers: Array, wanted: Array, fishing: Fishing, dynamics: Dynamics
+) -> tuple[Array, Array, Array]:
     half_survival, limit = dynamics.half_survival[:, :, None, :], dynamics.limit
     regions = fishing.regions[:, None, :, None]
     mid_year = numbers * half_survival
@@ -26,9 +28,15 @@ def advance(numbers: Array, wanted: Array, fishing: Fishing, dynamics: Dynamics)
     excess = jnp.maximum(demand - limit, 0.0)
     fished = jnp.minimum(demand, limit) + excess / jnp.sqrt(1 + (2 * excess / (1 - limit)) ** 2)
     open_share = jnp.maximum(fished, limit) / jnp.maximum(demand, limit)
-    catch = proportion * exploitable(mid_year * open_share)
+    return fished, proportion, proportion * exploitable(mid_year * open_share)
 
-    moved = mid_year * (1 - fished) * half_survival
+
+def advance(numbers: Array, wanted: Array, fishing: Fishing, dynamics: Dynamics) -> Outcome:
+    """One year, without a replicate axis."""
+    fish = fish_continuously if dynamics.is_continuous else _fish_in_a_pulse
+    fished, proportion, catch = fish(numbers, wanted, fishing, dynamics)
+    half_survival = dynamics.half_survival[:, :, None, :]
+    moved = numbers * half_survival * (1 - fished) * half_survival
     if numbers.shape[2] > 1:
         moved = jnp.einsum("sgra,sart->sgta", moved, dynamics.movement.by_age())
     plus_group = moved[..., -2:].sum(-1, keepdims=True)

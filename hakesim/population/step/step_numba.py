@@ -13,6 +13,7 @@ from hakesim.population.rows import (
     replicates_last,
 )
 from hakesim.population.step.annual_step import LEAST_BIOMASS, Dynamics, Fishing, Outcome
+from hakesim.population.step.harvest import fish_continuously
 
 
 @kernel
@@ -103,7 +104,7 @@ class Stepper:
     """The step under one fishing pattern, for arrays that have the replicates last."""
 
     def __init__(self, fishing: Fishing, dynamics: Dynamics, replicates: int) -> None:
-        self._dynamics, self._replicates = dynamics, replicates
+        self._fishing, self._dynamics, self._replicates = fishing, dynamics, replicates
         self._rates = (
             rate_rows(fishing.selectivity, 4),
             rate_rows(fishing.selected_mass * dynamics.half_survival[..., None, :, :], 4),
@@ -117,7 +118,31 @@ class Stepper:
         if deviations is not None:
             matrices = replicates_last(movement.deviated(deviations).matrices, 4, self._replicates)
         settings = matrices, movement.age_group, self._dynamics.limit
-        return Outcome(*_advance(numbers, wanted, *self._rates, *settings, order="C"))
+        if not self._dynamics.is_continuous:
+            return Outcome(*_advance(numbers, wanted, *self._rates, *settings, order="C"))
+        fished, rate, catch = self._fish_continuously(numbers, wanted)
+        escaped = _advance(numbers * (1 - fished), 0 * wanted, *self._rates, *settings, order="C")
+        return Outcome(escaped[0], fished, rate, catch)
+
+    def _fish_continuously(self, numbers: Array, wanted: Array) -> tuple[Array, Array, Array]:
+        """Region by region if no removal spans two, which is much quicker."""
+        results = np.zeros_like(numbers), np.zeros_like(wanted), np.zeros_like(wanted)
+        present, wanted, fished, rate, catch = (
+            np.moveaxis(each, -1, 0) for each in (numbers, wanted, *results)
+        )
+        selectivity, mass, regions = self._fishing
+        are_apart = (regions.sum(1) == 1).all()
+        for area in (
+            (slice(r, r + 1) for r in range(regions.shape[1])) if are_apart else [slice(None)]
+        ):
+            if len(own := np.flatnonzero(regions[:, area].any(1))):
+                fishing = Fishing(
+                    selectivity[..., own, :, :], mass[..., own, :, :], regions[own, area]
+                )
+                fished[..., area, :], rate[..., own], catch[..., own] = fish_continuously(
+                    present[..., area, :], wanted[..., own], fishing, self._dynamics
+                )
+        return results
 
 
 def advance(numbers: Array, wanted: Array, fishing: Fishing, dynamics: Dynamics) -> Outcome:

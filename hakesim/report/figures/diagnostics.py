@@ -24,7 +24,16 @@ from hakesim.report.style import (
 
 _RECENT_YEARS = 20
 _PROFILE_HEIGHT = 12.0
-_DATA = ("cpue", "survey", "combined_cpue", "lengths", "ages", "age_length_keys", "recruitment")
+_DATA = (
+    "cpue",
+    "survey",
+    "index",
+    "combined_cpue",
+    "lengths",
+    "ages",
+    "age_length_keys",
+    "recruitment",
+)
 _BIOMASS = "Spawning biomass (kt)"
 
 

@@ -12,6 +12,7 @@ from hakesim.report.style import (
     INK,
     LINES,
     interval,
+    panel_list,
     panels,
     shared_legend,
     species_styles,
@@ -94,8 +95,8 @@ def index_grid(
         column[len(places) - 1].set_xlabel("Year")
         for number, axes in zip(places, column, strict=False):
             series = fit.isel(series=number)
-            label, colour = styles.get(series.series_species.item(), ("Both species", GREY))
-            kind = "survey" if series.series_kind == "survey" else "CPUE"
+            label, colour = styles.get(series.series_species.item(), ("Species together", GREY))
+            kind = {"survey": "survey", "index": "index"}.get(series.series_kind.item(), "CPUE")
             region = (
                 f", {words(series.series_region.item())}" if series.series_region.item() else ""
             )
@@ -110,6 +111,13 @@ def index_unit(fit: xr.Dataset, series: xr.Dataset) -> str:
     kind = series.series_kind.item()
     if kind == "survey":
         return "Biomass (kt)"
+    if kind == "index":
+        return (
+            words(
+                load_inputs(fit).settings.indices[series.series_source.item()].measures
+            ).capitalize()
+            + " index"
+        )
     headers = fit.inputs.sel(input_file=f"{kind}.csv").item().partition("\n")[0].split(",")
     unit = next(header for header in headers if header.startswith("cpue")).removeprefix("cpue")
     return f"CPUE ({words(unit).strip() or 'relative'})"
@@ -130,4 +138,41 @@ def index_fits(fit: xr.Dataset) -> Figure:
         axes.set_ylabel(index_unit(fit, series))
         axes.set_ylim(0, 1.7 * float(max(observed.max(), predicted.max())))
     shared_legend(figure)
+    return figure
+
+
+def selectivity_at_age(fit: xr.Dataset) -> Figure:
+    """A panel for each species of each source whose selectivity is not flat."""
+    styles = species_styles(fit)
+    shown: list[tuple[str, str, np.ndarray]] = []
+    for kind, dim in (("fleet", "fleet"), ("survey", "survey"), ("index", "index_name")):
+        for source in fit[dim].values if f"{kind}_selectivity_at_age" in fit else ():
+            for name, own in (
+                fit[f"{kind}_selectivity_at_age"].sel({dim: source}).groupby("species")
+            ):
+                curves = own.squeeze("species").transpose("year", "sex", "age").values
+                is_new = not any(np.array_equal(curves, other) for *_, other in shown)
+                if is_new and (np.ptp(curves) or (kind == "fleet" and curves.any())):
+                    shown.append((source, name, curves))
+    figure, grid = panel_list(fit, len(shown), 3, 2.0)
+    for axes, (source, name, curves) in zip(grid, shown, strict=True):
+        label, colour = styles[name]
+        earlier = np.unique(curves.reshape(-1, fit.sizes["age"]), axis=0)
+        axes.plot(fit.age, earlier.T, color=GREY, lw=0.6, alpha=0.6)
+        axes.plot(fit.age, curves[-1].T, color=colour, lw=1.8)
+        axes.set(title=f"{label}: {words(source)}", xlabel="Age (years)", ylim=(0, None))
+        whole_years(axes)
+    figure.supylabel("Selectivity", fontsize=9)
+    return figure
+
+
+def mass_at_age(fit: xr.Dataset) -> Figure:
+    """Each age's mass through the years, averaged over the sexes."""
+    styles = species_styles(fit)
+    figure, grid = panel_list(fit, len(styles), 3, 2.3)
+    for axes, (name, (label, colour)) in zip(grid, styles.items(), strict=True):
+        mass = fit.mass_at_age.sel(species=name).mean("sex").transpose("year", "age")
+        axes.plot(fit.year, mass, color=colour, lw=1)
+        axes.set(title=label, xlabel="Year", ylabel="Mass of one fish (kg)", ylim=(0, None))
+        whole_years(axes)
     return figure

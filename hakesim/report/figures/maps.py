@@ -135,7 +135,7 @@ def map_biomass(
     ages = ages or dict(
         zip(
             fit.age_group.values,
-            map(list, np.split(fit.age.values, _first_ages(fit)[1:])),
+            map(list, np.split(fit.age.values, np.subtract(_first_ages(fit), int(fit.age[0]))[1:])),
             strict=True,
         )
     )
@@ -151,7 +151,12 @@ def map_biomass(
     ]
     refuse("map_biomass", problems)
     own = fit.sel(species=species, year=years)
-    at_age = (own.numbers * (own.length_key * own.mass_at_length).sum("length")).sum("sex")
+    each = (
+        own.mass_at_age
+        if "mass_at_age" in own
+        else (own.length_key * own.mass_at_length).sum("length")
+    )
+    at_age = (own.numbers * each).sum("sex")
     biomass = xr.concat([at_age.sel(age=list(each)).sum("age") for each in ages.values()], "column")
     density = (1000 * biomass / own.region_area).transpose("year", "column", "region").values
     colours = ScalarMappable(LogNorm(density.max() / _DENSITY_RANGE, density.max()), "viridis_r")

@@ -154,7 +154,7 @@ def plot_envelopes(check: xr.Dataset, *, figure: Figure | None = None) -> Figure
                 years, own.observed.where(own.outside), "X", color="#D55E00", ms=8, label="Outside"
             )
             kind, _, which = series.partition(" ")
-            unit = "CPUE" if kind == "cpue" else "Survey biomass (kt)"
+            unit = {"cpue": "CPUE", "indices": "Index"}.get(kind, "Survey biomass (kt)")
             axes.set(title=words(which), xlabel="Year", ylabel=unit, ylim=(0, None))
             whole_years(axes, 5)
         shared_legend(figure)

@@ -31,6 +31,15 @@ DATA = {
         sample_figures.mean_age_at_length,
         "Mean age at length over all keys: read (points) and predicted (line).",
     ),
+    "fleet_selectivity_at_age": (
+        fit_figures.selectivity_at_age,
+        "Selectivity at age in the last year, and in grey in earlier ones. A curve that several "
+        "sources share is shown once.",
+    ),
+    "mass_at_age": (
+        fit_figures.mass_at_age,
+        "Mass at the start of the year, as stated: a line for each age.",
+    ),
 }
 DIAGNOSTICS = {
     "jitter_nll": (

@@ -1,30 +1,31 @@
 """Checks across a scenario's tables: every name and year that one uses, another defines."""
 
-import math
 from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
 from typing import get_args
+
+import numpy as np
 
 from hakesim.errors import outside, unknown
 from hakesim.io.tables.columns import as_label
 from hakesim.scenario.checks.management import management_problems
 from hakesim.scenario.checks.spatial import spatial_problems
+from hakesim.scenario.checks.species import one_for_each_age, species_problems
 from hakesim.scenario.classes import classes_for, is_multiple
-from hakesim.scenario.parameter_graph import ParameterGraph
-from hakesim.scenario.schema.fleets_and_surveys import Fleet, FleetSelectivity, Survey
+from hakesim.scenario.schema.fleets_and_surveys import Fleet, Index, Survey
 from hakesim.scenario.schema.parameter import OptionalTable
+from hakesim.scenario.schema.selectivity import Selectivity
 from hakesim.scenario.schema.settings import Settings
-from hakesim.scenario.schema.species import Growth, Species
 
 
 def reference_problems(settings: Settings) -> Iterator[str]:
     for name, species in settings.species.items():
-        yield from _species_problems(f"species.{name}", species, settings)
+        yield from species_problems(f"species.{name}", species, settings)
     spellings = [
         {as_label(a) for a in (n, s.label or n, *s.aliases)} for n, s in settings.species.items()
     ]
-    for first, second in combinations(spellings, 2):
-        yield from (f"species: '{name}' names two of them. Change one." for name in first & second)
+    for own, others in combinations(spellings, 2):
+        yield from (f"species: '{name}' names two of them. Change one." for name in own & others)
     for name, fleet in settings.fleets.items():
         yield from _source_problems(f"fleets.{name}", fleet, settings)
         where = f"fleets.{name}.assumed_catch"
@@ -34,8 +35,22 @@ def reference_problems(settings: Settings) -> Iterator[str]:
     for name, survey in settings.surveys.items():
         yield from _source_problems(f"surveys.{name}", survey, settings)
         yield from _survey_problems(f"surveys.{name}", survey, settings)
-    for name in settings.fleets.keys() & settings.surveys.keys():
-        yield f"'{name}' names both a fleet and a survey. Rename one."
+    for name, index in settings.indices.items():
+        yield from _source_problems(f"indices.{name}", index, settings)
+        yield from _index_problems(f"indices.{name}", index, settings)
+    if settings.data.indices and not settings.indices:
+        yield "data.indices: the scenario has no [indices.NAME] table. Add one for each series."
+    groups: dict[str, Collection[str]] = {
+        "a fleet": settings.fleets,
+        "a survey": settings.surveys,
+        "an index": settings.indices,
+    }
+    for (one, first), (other, second) in combinations(groups.items(), 2):
+        yield from (
+            f"'{n}' names both {one} and {other}. Rename one." for n in {*first} & {*second}
+        )
+    for key in ("unfished_biology", "future_biology"):
+        yield from outside(f"model.{key}", getattr(settings.model, key) or (), settings.model.years)
     yield from spatial_problems(settings)
     yield from _likelihood_problems(settings)
     yield from _design_problems(settings)
@@ -43,75 +58,7 @@ def reference_problems(settings: Settings) -> Iterator[str]:
     yield from _shift_problems(settings)
 
 
-def _unit_problems(key: str, growth: Growth, longest: float) -> Iterator[str]:
-    stated = growth.reference_length, growth.mass_coefficient, growth.mass_exponent
-    length, coefficient, exponent = (each.value for each in stated)
-    if length and length > 1.5 * longest:
-        yield f"{key}.reference_length: is far beyond the model's {longest:g} cm. Give it in cm."
-    elif length and coefficient and exponent:
-        log_condition = math.log10(coefficient) + (exponent - 3) * math.log10(length)
-        if not -4 < log_condition < 0:  # grams over cm³, from an eel to a sunfish
-            yield f"{key}.mass_coefficient: gives no plausible fish. Give it for grams and cm."
-
-
-def formula_problems(settings: Settings, graph: ParameterGraph) -> Iterator[str]:
-    """Parameters that are, or in a fit could go, where the equations do not hold."""
-    for name, species in settings.species.items():
-        key, form = f"species.{name}", species.recruitment.form
-        ranges = {f"growth.{sex}.age_at_zero_length": (-math.inf, 0.0) for sex in species.growth}
-        ranges["recruitment.steepness"] = 0.2, 1.0 if form == "beverton_holt" else math.inf
-        ranges["initial.fished_proportion"] = 0.0, settings.model.max_fished_proportion
-        ranges["recruitment.shape"] = 1e-6, math.inf
-        for sex, growth in species.growth.items():
-            yield from _unit_problems(f"{key}.growth.{sex}", growth, settings.model.lengths.last)
-        for setting, (least, most) in ranges.items():
-            if f"{key}.{setting}" in graph.stated:
-                lower, upper = graph.reach(f"{key}.{setting}")
-                if lower < least or upper > most:
-                    yield (
-                        f"{key}.{setting}, and its bounds if it is estimated, must lie between "
-                        f"{least:g} and {most:g}"
-                        + f" for {form}" * ("recruitment" in setting)
-                        + "."
-                    )
-    for key, is_integrated in settings.process_sds().items():
-        if not is_integrated and set(graph.behind(key)) & set(graph.estimated()):
-            yield f"{key} can be estimated only with integrate = true; it would otherwise go to 0."
-
-
-def _species_problems(key: str, species: Species, settings: Settings) -> Iterator[str]:
-    model = settings.model
-    yield from unknown(f"{key}.growth", "sex", species.growth, model.sexes)
-    yield from unknown(f"{key}.mortality", "sex", species.mortality.sex_factor, model.sexes)
-    for sex in model.sexes:
-        growth = species.growth.get(sex)
-        if growth is None:
-            yield f"{key}.growth.{sex}: is missing. Give growth for every sex."
-            continue
-        if growth.cv is None and model.lengths.sd_ages is None:
-            yield f"{key}.growth.{sex}: 'sd_young' and 'sd_old' need model.lengths.sd_ages."
-    if residuals := species.recruitment.residuals:
-        where = f"{key}.recruitment.residuals"
-        first, last = residuals.first_year, residuals.last_year or model.last_year
-        yield from outside(where, [first, last], model.years)
-        if first > last:
-            yield f"{where}: 'first_year' is after the last year. Correct it."
-        else:
-            yield from outside(f"{where}.values", residuals.values, range(first, last + 1))
-    yield from unknown(
-        f"{key}.spawning_regions", "region", species.spawning_regions or (), model.places
-    )
-    if species.initial:
-        name = key.removeprefix("species.")
-        takers = [each for each, fleet in settings.fleets.items() if name in fleet.selectivity]
-        yield from unknown(f"{key}.initial.fleet", "fleet", [species.initial.fleet], takers)
-    if species.published:
-        yield from outside(f"{key}.published.year", [species.published.year], model.years)
-    if species.depletion_prior:
-        yield from outside(f"{key}.depletion_prior", [species.depletion_prior.year], model.years)
-
-
-def _source_problems(key: str, source: Fleet | Survey, settings: Settings) -> Iterator[str]:
+def _source_problems(key: str, source: Fleet | Survey | Index, settings: Settings) -> Iterator[str]:
     yield from unknown(f"{key}.regions", "region", source.regions or [], settings.model.places)
     if source.selectivity_of:
         return
@@ -119,11 +66,51 @@ def _source_problems(key: str, source: Fleet | Survey, settings: Settings) -> It
     for species, selectivity in source.selectivity.items():
         where = f"{key}.selectivity.{species}"
         yield from unknown(f"{where}.sexes", "sex", selectivity.sexes, settings.model.sexes)
-        if isinstance(selectivity, FleetSelectivity):
-            yield from _period_problems(f"{where}.periods", selectivity, settings.model.years)
+        yield from _period_problems(f"{where}.periods", selectivity, settings.model.years)
+        if selectivity.is_by_age:
+            yield from _age_curve_problems(where, selectivity, settings)
+        elif species in settings.species and not settings.species[species].growth:
+            yield (
+                f"{where}: is by length, but {species} has no growth. Give 'age_50' or 'at_age', "
+                'or by = "age" for a double normal.'
+            )
 
 
-def _period_problems(key: str, selectivity: FleetSelectivity, years: range) -> Iterator[str]:
+def _age_curve_problems(key: str, selectivity: Selectivity, settings: Settings) -> Iterator[str]:
+    ages = settings.model.ages
+    knots = set(selectivity.at_age) if isinstance(selectivity.at_age, dict) else {*ages.tolist()}
+    for name, curve in {"": selectivity, **selectivity.variants()}.items():
+        where = f"{key}.{name}".rstrip(".")
+        if isinstance(curve.at_age, list):
+            yield from one_for_each_age(f"{where}.at_age", curve.at_age, settings)
+        elif curve.at_age and len(beyond := np.setdiff1d(list(curve.at_age), ages)):
+            yield f"{where}.at_age: the model has no age {beyond[0]}. Correct either."
+        for place in ("age_50", "peak"):
+            if (spec := getattr(curve, place)) and (spec.value or 0) > 2 * ages[-1]:
+                yield f"{where}.{place}: is far beyond the oldest age. Give it in years."
+        changes = curve.changes().values() if hasattr(curve, "changes") else ()
+        used = [n.partition(".")[2] for c in changes for n in c.of if "." in n]
+        used += map(str, getattr(curve, "at_age_factor", None) or ())
+        yield from unknown(where, "age of 'at_age'", used, list(map(str, sorted(knots))))
+
+
+def _index_problems(key: str, index: Index, settings: Settings) -> Iterator[str]:
+    model = settings.model
+    if not settings.data.indices:
+        yield f"{key}: there is no table of indices. Name it in data.indices."
+    yield from unknown(f"{key}.species", "selected species", index.species or (), index.selectivity)
+    if len(index.selectivity) > 1 and not index.species:
+        yield f"{key}.species: is missing. Name one, or list those that the index pools."
+    if index.ages and not model.first_age <= index.ages[0] <= index.ages[1] <= model.max_age:
+        yield f"{key}.ages: must lie within the model's, {model.first_age}-{model.max_age}."
+    if index.mid_year_mass is not None and index.measures != "biomass":
+        yield f"{key}.mid_year_mass: has no effect on an index of {index.measures}. Remove it."
+    if index.fleet and (model.within(index.regions or ()) & ~settings.reach(index.fleet)).any():
+        yield f"{key}.regions: go beyond those of '{index.fleet}'. Correct either."
+    yield from outside(f"{key}.q_changes", index.q_changes, model.years)
+
+
+def _period_problems(key: str, selectivity: Selectivity, years: range) -> Iterator[str]:
     owner: dict[int, str] = {}
     for name, period in selectivity.periods.items():
         span = period.within(years)
@@ -169,13 +156,22 @@ def _survey_problems(key: str, survey: Survey, settings: Settings) -> Iterator[s
 
 
 def _likelihood_problems(settings: Settings) -> Iterator[str]:
-    sources = [*settings.fleets, *settings.surveys]
+    sources = list(settings.sources)
+    for name, reader in settings.readers.items():
+        for key in ("sd", "mean"):
+            yield from one_for_each_age(f"readers.{name}.{key}", getattr(reader, key), settings)
+    if (lengths := settings.lengths) and any(
+        s.reader for s in (lengths, *lengths.sources.values())
+    ):
+        yield "lengths: takes no 'reader', which is for ages. Remove it."
     for kind in get_args(OptionalTable):
         section = getattr(settings, kind)
         if getattr(settings.data, kind) and not section:
             yield f"data.{kind}: cannot be used without a [{kind}] table. Add one."
         elif section and not getattr(settings.data, kind):
             yield f"{kind}: has no data. Name the file in data.{kind}."
+        elif section and "length" in kind and not settings.model.lengths:
+            yield f"{kind}: needs model.lengths, and growth for the species that were measured."
         elif section and kind != "combined_cpue":
             yield from unknown(
                 f"{kind}.sources", "source", getattr(section, "sources", ()), sources
@@ -192,7 +188,7 @@ def _likelihood_problems(settings: Settings) -> Iterator[str]:
 
 
 def _design_problems(settings: Settings) -> Iterator[str]:
-    design, sources = settings.simulation, [*settings.fleets, *settings.surveys]
+    design, sources = settings.simulation, list(settings.sources)
     for kind in ("lengths", "ages", "age_length_keys"):
         used = [sampling.source for sampling in getattr(design, kind)]
         yield from unknown(f"simulation.{kind}", "source", used, sources)

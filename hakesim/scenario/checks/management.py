@@ -13,6 +13,7 @@ def management_problems(settings: Settings) -> Iterator[str]:
     projection = settings.projection
     if projection:
         yield from unknown("projection.surveys", "survey", projection.surveys, settings.surveys)
+        yield from unknown("projection.indices", "index", projection.indices, settings.indices)
         with_cpue = [name for name, fleet in settings.fleets.items() if fleet.cpue]
         yield from unknown("projection.cpue", "fleet with CPUE", projection.cpue or (), with_cpue)
         yield from outside("projection.past_tacs", projection.past_tacs, settings.model.years)
@@ -20,7 +21,14 @@ def management_problems(settings: Settings) -> Iterator[str]:
         yield from unknown("projection.comparison", "procedure", compared, settings.procedures)
     elif settings.procedures:
         yield "procedures: need a [projection] table. Add one, as in reference-2016."
-    continuing = projection.surveys if projection else list(settings.surveys)
+    continuing = [*settings.surveys, *settings.indices]
+    for key in ("surveys", "indices"):
+        if projection and key in projection.model_fields_set:
+            continuing = [
+                n
+                for n in continuing
+                if n not in getattr(settings, key) or n in getattr(projection, key)
+            ]
     for name, rule in settings.procedures.items():
         yield from _rule_problems(f"procedures.{name}", rule, settings, settings.fleets, continuing)
     for name, trial in settings.trials.items():
@@ -28,6 +36,7 @@ def management_problems(settings: Settings) -> Iterator[str]:
     for name, country in settings.countries.items():
         yield from unknown(f"countries.{name}", "fleet", country.fleets, settings.fleets)
         yield from unknown(f"countries.{name}", "survey", country.surveys, settings.surveys)
+        yield from unknown(f"countries.{name}", "index", country.indices, settings.indices)
     owners = Counter(fleet for country in settings.countries.values() for fleet in country.fleets)
     for fleet in settings.fleets if settings.countries else ():
         if owners[fleet] != 1:
@@ -44,8 +53,15 @@ def trial_problems(name: str, trial: Trial, settings: Settings) -> Iterator[str]
 
 
 def _rule_problems(
-    key: str, rule: AnyRule, settings: Settings, fleets: Collection[str], surveys: Collection[str]
+    key: str,
+    rule: AnyRule,
+    settings: Settings,
+    fleets: Collection[str],
+    continuing: Collection[str],
 ) -> Iterator[str]:
+    surveys, indices = (
+        [n for n in continuing if n in own] for own in (settings.surveys, settings.indices)
+    )
     if rule.closed:
         yield from unknown(f"{key}.closed", "region", rule.closed.regions, settings.model.places)
         yield from unknown(f"{key}.closed", "fleet", rule.closed.fleets, fleets)
@@ -58,6 +74,10 @@ def _rule_problems(
             own = f"{where}.species.{species}"
             yield from unknown(own, "fleet with CPUE", term.cpue_weights, with_cpue)
             yield from unknown(own, "continuing survey", term.survey_weights, surveys)
+            of_species = [name for name in indices if species in settings.selectivity(name)]
+            yield from unknown(
+                own, f"continuing index of {species}", term.index_weights, of_species
+            )
     if isinstance(rule, ByCountry):
         yield from unknown(f"{key}.countries", "country", rule.countries, settings.countries)
         for name, country in settings.countries.items():
@@ -65,7 +85,7 @@ def _rule_problems(
             if name not in rule.countries:
                 yield f"{where}: is missing. Give every country a rule."
             else:
-                own_surveys = [survey for survey in surveys if survey in country.surveys]
+                seen = [n for n in continuing if n in country.surveys + country.indices]
                 yield from _rule_problems(
-                    where, rule.countries[name], settings, country.fleets, own_surveys
+                    where, rule.countries[name], settings, country.fleets, seen
                 )

@@ -42,7 +42,7 @@ def occupied_regions(species: Species, settings: Settings) -> np.ndarray:
     moves = {g.first_age: allowed_moves(movement, g, settings) for _, g in movement.ordered()}
     ever = present = np.array(movement.recruits.shares) > 0
     # Fish in the plus group keep moving, and reach any region in as many years as there are.
-    for age in range(settings.model.max_age + count):
+    for age in range(settings.model.first_age, settings.model.max_age + count):
         present = present @ moves[max(first for first in moves if first <= age)]
         ever = ever | present
     return ever
@@ -91,6 +91,8 @@ def _movement_problems(key: str, movement: Movement, settings: Settings) -> Iter
     model, links = settings.model, adjacency(settings)
     regions = model.regions
     yield from _share_problems(f"{key}.recruits.shares", movement.recruits.shares, regions)
+    if movement.ordered()[0][1].first_age > model.first_age:
+        yield f"{key}.groups: need one whose 'first_age' is {model.first_age}, the model's first."
     yield from unknown(f"{key}.preference", "region or set", movement.preference, model.places)
     if movement.deviations and movement.deviations.first_year not in model.years:
         yield f"{key}.deviations.first_year: is outside the model's years. Correct it."

@@ -29,6 +29,7 @@ class CompositionOptions(Section):
     plus: PositiveNumber | None = None
     juvenile_below: NonNegativeNumber | None = None
     theta: Positive | None = None
+    reader: Name | None = None
 
 
 class CompositionSettings(CompositionOptions):
@@ -56,6 +57,20 @@ class CompositionSettings(CompositionOptions):
                 raise ValueError(f"{where}Francis reweighting needs the multinomial likelihood.")
             if minus is not None and plus is not None and minus >= plus:
                 raise ValueError(f"{where}'minus' must be below 'plus'.")
+        return self
+
+
+class Reader(Section):
+    """Ages are read with a normal error, and rounded. Its sd is `cv` times the age, or by age."""
+
+    cv: NonNegativeNumber | None = None
+    sd: list[NonNegativeNumber] | None = None
+    mean: list[NonNegativeNumber] | None = None  # the mean age read, if that is not the true age
+
+    @model_validator(mode="after")
+    def _has_one_spread(self) -> Self:
+        if (self.cv is None) == (self.sd is None):
+            raise ValueError("give either 'cv' or 'sd'.")
         return self
 
 

@@ -21,8 +21,8 @@ class Lags(Section):
     """The TAC for year y is set on data up to year y - lag."""
 
     catch: Count
-    cpue: Count
-    survey: Count
+    cpue: Count = 1
+    survey: Count = 1
 
 
 class BiomassLimit(Section):
@@ -40,26 +40,30 @@ class Comparison(Section):
 
 
 class Projection(Section):
+    """Where a key with a default would matter, `checks/management.py` asks for it."""
+
     years: Count = 25
     replicates: Count = 1000
     seed: NonNegativeInteger = 1
     past_tacs: dict[int, NonNegativeNumber] = {}
-    allocation_years: Count
-    species_split: Literal["fished_ratio", "catch_shares"]
-    surveys: list[Name]
+    allocation_years: Count = 1
+    species_split: Literal["fished_ratio", "catch_shares"] = "fished_ratio"
+    surveys: list[Name] = []
+    indices: list[Name] = []
     cpue: list[Name] | None = None
-    cpue_autocorrelation: StrictBool
+    cpue_autocorrelation: StrictBool = False
     lags: Lags
     limit: BiomassLimit
     comparison: Comparison | None = None
 
 
 class Country(Section):
-    """Whose fleets and surveys are whose."""
+    """Whose fleets, surveys and indices are whose."""
 
     label: str | None = None
     fleets: list[Name] = Field(min_length=1)
     surveys: list[Name] = []
+    indices: list[Name] = []
 
 
 class Trial(Section):

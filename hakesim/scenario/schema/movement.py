@@ -65,8 +65,8 @@ class Movement(Section):
     def _is_consistent(self) -> Self:
         groups = self.groups.values()
         ages = [group.first_age for group in groups]
-        if 0 not in ages or len(set(ages)) < len(ages):
-            raise ValueError("the groups need different values of 'first_age', one of them 0.")
+        if len(set(ages)) < len(ages):
+            raise ValueError("the groups need different values of 'first_age'.")
         of_diffusion = [self.diffusion, self.depth_spread, *(g.preferred_depth for g in groups)]
         matrices = [group.matrix for group in groups]
         if self.form == "diffusion":

@@ -1,16 +1,19 @@
 """How a scenario states one parameter: fixed, estimated, or a formula of others."""
 
 import math
-from typing import Annotated, Any, ClassVar, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self, Union
 
 from pydantic import (
     AfterValidator,
     BaseModel,
     ConfigDict,
+    Discriminator,
     Field,
     StrictBool,
     StrictInt,
     StringConstraints,
+    Tag,
     model_validator,
 )
 
@@ -33,6 +36,20 @@ def _in_order(span: tuple[int, int]) -> tuple[int, int]:
 
 
 Span = Annotated[tuple[StrictInt, StrictInt], AfterValidator(_in_order)]
+
+
+def either(by_type: Mapping[Any, Any], otherwise: Any) -> Any:
+    """A key that may be written in several ways. Its errors are those of the way that was used.
+
+    `by_type` has the annotation for each type of value, or for each test that a value may pass.
+    """
+
+    def way(given: Any) -> str:
+        fits = (isinstance(given, t) if isinstance(t, type) else t(given) for t in by_type)
+        return f"<{[*fits, True].index(True)}>"
+
+    ways = (Annotated[each, Tag(f"<{n}>")] for n, each in enumerate([*by_type.values(), otherwise]))
+    return Annotated[Union[tuple(ways)], Discriminator(way)]  # noqa: UP007
 
 
 class Section(BaseModel):

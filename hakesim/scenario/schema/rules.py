@@ -31,15 +31,18 @@ class Closure(Section):
 
 
 class Weights(Section):
-    """The weights of one species' indices, by fleet and by survey."""
+    """The weights of one species' indices, by fleet, by survey and by name."""
 
     cpue_weights: dict[Name, PositiveNumber] = {}
     survey_weights: dict[Name, PositiveNumber] = {}
+    index_weights: dict[Name, PositiveNumber] = {}
 
     @model_validator(mode="after")
     def _has_an_index(self) -> Self:
-        if not self.cpue_weights and not self.survey_weights:
-            raise ValueError("has no index. Give 'cpue_weights' or 'survey_weights'.")
+        if not (self.cpue_weights or self.survey_weights or self.index_weights):
+            raise ValueError(
+                "has no index. Give 'cpue_weights', 'survey_weights' or 'index_weights'."
+            )
         return self
 
 

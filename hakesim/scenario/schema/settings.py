@@ -9,18 +9,20 @@ from pydantic import ConfigDict, Field, StrictBool, StrictInt, model_validator
 
 from hakesim import limits
 from hakesim.errors import choices, refuse
-from hakesim.scenario.schema.fleets_and_surveys import Fleet, Period, Survey
+from hakesim.scenario.schema.fleets_and_surveys import Fleet, Index, Survey
 from hakesim.scenario.schema.geography import Geography
 from hakesim.scenario.schema.likelihoods import (
     CombinedCpueSettings,
     CompositionSettings,
     KeySettings,
     PenaltySettings,
+    Reader,
 )
 from hakesim.scenario.schema.management import Country, Projection, Trial
 from hakesim.scenario.schema.parameter import (
     Count,
     Name,
+    NonNegativeInteger,
     Number,
     OptionalTable,
     Parameter,
@@ -29,11 +31,14 @@ from hakesim.scenario.schema.parameter import (
     Span,
 )
 from hakesim.scenario.schema.rules import Fraction, Rule
+from hakesim.scenario.schema.selectivity import Period, Selectivity
 from hakesim.scenario.schema.simulation import SimulationSettings
 from hakesim.scenario.schema.species import Species
 from hakesim.scenario.schema.validation import parse_section
 
 SCENARIO_FORMAT = 1
+POOLED = "pooled"  # in place of a species: all those that a fleet or index takes
+_GROUPS = ("fleets", "surveys", "indices")
 Label = Annotated[str, Field(pattern=r"^[\w-]+$")]
 
 
@@ -70,20 +75,37 @@ class Structure(Section):
 
     first_year: StrictInt
     last_year: StrictInt
+    first_age: NonNegativeInteger = 0
     max_age: Annotated[StrictInt, Field(ge=2)]
-    sexes: list[Name] = Field(min_length=1)
+    sexes: list[Name] = Field(default=["both"], min_length=1)
     spawning_sex: Name
     regions: list[Name] = Field(default=["all"], min_length=1)
     region_sets: dict[Name, Annotated[list[Name], Field(min_length=1)]] = {}
     pooled_before: StrictInt | None = None
-    lengths: Lengths
+    lengths: Lengths | None = None
+    fishing: Literal["pulse", "continuous"] = "pulse"
+    cpue_depletion: Literal["by_age", "fully_selected"] = "by_age"
+    sample_depletion: Literal["by_age", "none"] = "by_age"
+    unfished_biology: Span | None = None
+    future_biology: Span | None = None
     spawning_mass: Literal["length_distribution", "mean_length"] = "length_distribution"
     max_fished_proportion: Annotated[Number, Field(gt=0, lt=1)] = 0.95
     msy_years: Count = 5
 
+    @model_validator(mode="before")
+    @classmethod
+    def _one_sex_spawns(cls, given: Any) -> Any:
+        sexes = given.get("sexes", ["both"]) if isinstance(given, dict) else None
+        is_one = isinstance(sexes, list) and len(sexes) == 1
+        return {"spawning_sex": sexes[0]} | given if is_one else given  # type: ignore[index]
+
     @property
     def years(self) -> range:
         return range(self.first_year, self.last_year + 1)
+
+    @property
+    def ages(self) -> np.ndarray:
+        return np.arange(self.first_age, self.max_age + 1)
 
     @property
     def places(self) -> list[str]:
@@ -103,6 +125,14 @@ class Structure(Section):
     def _is_consistent(self) -> Self:
         if self.last_year <= self.first_year:
             raise ValueError("'last_year' must be after 'first_year'.")
+        if self.first_age > min(self.max_age - 2, self.last_year - self.first_year):
+            raise ValueError(
+                "'first_age' must be two or more below 'max_age', and below the number of years."
+            )
+        if self.fishing != "pulse" and {self.cpue_depletion, self.sample_depletion} != {"by_age"}:
+            raise ValueError(
+                "'cpue_depletion' and 'sample_depletion' are for a pulse. Remove them."
+            )
         if self.spawning_sex not in self.sexes:
             raise ValueError(f"unknown 'spawning_sex'. {choices(self.spawning_sex, self.sexes)}")
         for key in ("sexes", "regions"):
@@ -118,9 +148,16 @@ class DataFiles(Section):
     simulated: StrictBool = False
     ignore_later_years: StrictBool = False
     ignore_other_species: StrictBool = False
-    catch: str
+    mass: str | None = None
+    mid_year_mass: str | None = None
+    maturity: str | None = None
+    fecundity: str | None = None
+    mortality: str | None = None
+    catch: str | None = None
+    catch_numbers: str | None = None
     cpue: str | None = None
     survey: str | None = None
+    indices: str | None = None
     combined_cpue: str | None = None
     lengths: str | None = None
     ages: str | None = None
@@ -128,6 +165,12 @@ class DataFiles(Section):
     ageing_error: str | None = None
     optional: list[OptionalTable | Literal["ageing_error"]] = []
     reference_gear: Name | None = None
+
+    @model_validator(mode="after")
+    def _has_catches(self) -> Self:
+        if not (self.catch or self.catch_numbers):
+            raise ValueError("'catch' is missing. Name the table of catches, or 'catch_numbers'.")
+        return self
 
 
 class SpeciesShift(Section):
@@ -150,7 +193,7 @@ class FactorLevel(Section):
 
 class Settings(Section):
     hakesim_format: Literal[1] = 1
-    title: str
+    title: str = ""
     notes: list[str] = []
     model: Structure
     data: DataFiles
@@ -159,6 +202,8 @@ class Settings(Section):
     species: dict[Name, Species] = Field(min_length=1)
     fleets: dict[Name, Fleet] = Field(min_length=1)
     surveys: dict[Name, Survey] = {}
+    indices: dict[Name, Index] = {}
+    readers: dict[Name, Reader] = {}
     combined_cpue: CombinedCpueSettings | None = None
     lengths: CompositionSettings | None = None
     ages: CompositionSettings | None = None
@@ -176,32 +221,58 @@ class Settings(Section):
     @model_validator(mode="before")
     @classmethod
     def _share_selectivities(cls, given: Any) -> Any:
-        given = dict(given)
-        for group in ("fleets", "surveys"):
-            sources = given.get(group)
-            if not isinstance(sources, dict) or not all(
-                isinstance(s, dict) for s in sources.values()
-            ):
-                continue
-            owners = {name: s for name, s in sources.items() if "selectivity_of" not in s}
-            for name in sources.keys() - owners.keys():
-                owner = str(sources[name]["selectivity_of"])
-                if owner not in owners or "selectivity" in sources[name]:
-                    raise ValueError(
-                        f"{group}.{name}.selectivity_of must stand in place of 'selectivity', and "
-                        f"name one that has its own. {choices(owner, owners)}"
-                    )
-                shared = sources[name] | {"selectivity": owners[owner].get("selectivity")}
-                given[group] = given[group] | {name: shared}
+        """Gives every source its selectivity: its own, another's, or for an index a flat one."""
+        groups = {group: given.get(group, {}) for group in _GROUPS}
+        tables = [*groups.values(), given.get("species")]
+        if not all(
+            isinstance(t, dict) and all(isinstance(s, dict) for s in t.values()) for t in tables
+        ):
+            return given
+        given, flat = dict(given), {name: {"form": "flat"} for name in given["species"]}
+        owners = {
+            name: own.get("selectivity", flat)
+            for sources in groups.values()
+            for name, own in sources.items()
+            if "selectivity_of" not in own and "fleet" not in own
+        }
+        for group, sources in groups.items():
+            for name, own in sources.items():
+                if group == "indices" and "fleet" in own:
+                    own = _following(name, own, groups["fleets"])
+                if "selectivity_of" in own:
+                    if (owner := str(own["selectivity_of"])) not in owners or "selectivity" in own:
+                        raise ValueError(
+                            f"{group}.{name}.selectivity_of must stand in place of 'selectivity', "
+                            f"and name one that has its own. {choices(owner, owners)}"
+                        )
+                    own = own | {"selectivity": _shared(owners[owner], group)}
+                elif group == "indices":
+                    own = {"selectivity": flat} | own
+                given[group] = given[group] | {name: own}
         return given
 
-    def reach(self, source: str, place: str = "") -> np.ndarray:
-        """Which regions a fleet or survey works in, within a region or set if one is given."""
-        own = self.model.within(self.source(source).regions or self.model.regions)
-        return own & self.model.within([place]) if place else own
+    @property
+    def sources(self) -> dict[str, Fleet | Survey | Index]:
+        """Whatever has a selectivity. The fleets come first."""
+        return self.fleets | self.surveys | self.indices
 
-    def source(self, name: str) -> Fleet | Survey:
-        return self.fleets[name] if name in self.fleets else self.surveys[name]
+    def key_of(self, source: str) -> str:
+        return f"{next(group for group in _GROUPS if source in getattr(self, group))}.{source}"
+
+    def selectivity(self, source: str) -> dict[str, tuple[str, Selectivity]]:
+        """For each species that a source meets: its selectivity, and the key that states it."""
+        own = self.sources[source]
+        key, only = self.key_of(own.selectivity_of or source), getattr(own, "species", None)
+        return {
+            species: (f"{key}.selectivity.{species}", curve)
+            for species, curve in own.selectivity.items()
+            if not only or species in only
+        }
+
+    def reach(self, source: str, place: str = "") -> np.ndarray:
+        """Which regions a source works in, within a region or set if one is given."""
+        own = self.model.within(self.sources[source].regions or self.model.regions)
+        return own & self.model.within([place]) if place else own
 
     @property
     def gears(self) -> list[str]:
@@ -223,21 +294,46 @@ class Settings(Section):
         found = {}
         for name, species in self.species.items():
             residuals = species.recruitment.residuals
-            found[f"species.{name}.recruitment.sd"] = bool(residuals and residuals.integrate)
+            if species.recruitment.sd:
+                found[f"species.{name}.recruitment.sd"] = bool(residuals and residuals.integrate)
             if species.movement and (yearly := species.movement.deviations):
                 found[f"species.{name}.movement.deviations.sd"] = yearly.integrate
-        walks = {key: p.random_walk for key, p in self.periods().items() if p.random_walk}
-        return found | {f"{key}.random_walk.sd": walk.integrate for key, walk in walks.items()}
+        for key, period in self.periods().items():
+            found |= {f"{key}.{name}.sd": each.integrate for name, each in period.changes().items()}
+        return found
 
     def periods(self) -> dict[str, Period]:
-        """Every period of every fleet's selectivity, by its key."""
+        """Every period of every selectivity, by its key."""
         return {
-            f"fleets.{name}.selectivity.{species}.periods.{label}": period
-            for name, fleet in self.fleets.items()
-            if not fleet.selectivity_of
-            for species, selectivity in fleet.selectivity.items()
+            f"{key}.periods.{label}": period
+            for source in self.sources
+            for key, selectivity in self.selectivity(source).values()
             for label, period in selectivity.periods.items()
         }
+
+
+def _following(name: str, index: dict[str, Any], fleets: dict[str, Any]) -> dict[str, Any]:
+    """An index with the selectivity and the regions of the fleet that it follows."""
+    if (fleet := str(index["fleet"])) not in fleets:
+        raise ValueError(f"indices.{name}.fleet: '{fleet}' is unknown. {choices(fleet, fleets)}")
+    if {"selectivity", "selectivity_of"} & index.keys():
+        raise ValueError(
+            f"indices.{name}: follows a fleet, and has its selectivity. Remove its own."
+        )
+    own = {"regions": fleets[fleet].get("regions")}
+    return own | index | {"selectivity_of": fleets[fleet].get("selectivity_of", fleet)}
+
+
+def _shared(selectivity: Any, group: str) -> Any:
+    """Only surveys have gears."""
+    if group == "surveys" or not isinstance(selectivity, dict):
+        return selectivity
+    return {
+        species: {k: v for k, v in curve.items() if k != "gears"}
+        if isinstance(curve, dict)
+        else curve
+        for species, curve in selectivity.items()
+    }
 
 
 def _parameters_in(node: Any, key: str) -> Iterator[tuple[str, Parameter]]:
@@ -262,7 +358,7 @@ def parse_settings(document: Mapping[str, Any], source: str) -> Settings:
         "species": (len(settings.species), limits.SPECIES),
         "sexes": (len(model.sexes), limits.SEXES),
         "regions": (len(model.regions), limits.REGIONS),
-        "fleets and surveys": (len(settings.fleets) + len(settings.surveys), limits.SOURCES),
+        "fleets and surveys": (len(settings.sources), limits.SOURCES),
     }
     sizes["values over all its dimensions"] = (
         prod(n for n, _ in sizes.values()),

@@ -2,14 +2,8 @@
 
 from pydantic import StrictBool
 
-from hakesim.scenario.schema.parameter import (
-    Count,
-    Name,
-    NonNegativeNumber,
-    PositiveNumber,
-    Section,
-    Span,
-)
+from hakesim.scenario.schema.likelihoods import Reader
+from hakesim.scenario.schema.parameter import Count, Name, PositiveNumber, Section, Span
 
 
 class Sampling(Section):
@@ -21,6 +15,7 @@ class Sampling(Section):
     by_sex: StrictBool = False
     by_region: StrictBool = False
     sample_size: Count = 1000
+    reader: Name | None = None
 
 
 class Ageing(Section):
@@ -32,12 +27,6 @@ class Ageing(Section):
     lengths: tuple[PositiveNumber, PositiveNumber]
     per_class: Count = 10
     reader: Name | None = None
-
-
-class Reader(Section):
-    """Ages are read with a normal error whose sd is `cv` times the age, and rounded."""
-
-    cv: NonNegativeNumber
 
 
 class SimulationSettings(Section):

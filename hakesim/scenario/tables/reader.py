@@ -8,8 +8,11 @@ import pandas as pd
 from hakesim.io.tables.columns import PERCENT, Column, as_label
 from hakesim.io.tables.reader import Table, parse_table
 from hakesim.io.tables.wide import Wide
-from hakesim.scenario.schema.settings import Settings
-from hakesim.scenario.tables.samples import JUVENILE, check_ageing_error, check_samples
+from hakesim.scenario.schema.settings import POOLED, Settings
+from hakesim.scenario.tables.ageing import check_ageing_error
+from hakesim.scenario.tables.biology import BIOLOGY, check_biology
+from hakesim.scenario.tables.catches import CATCH_TABLES
+from hakesim.scenario.tables.samples import JUVENILE, check_samples
 from hakesim.scenario.tables.series import (
     MEASURES,
     check_series,
@@ -24,6 +27,8 @@ def _optional_label(name: str) -> Column:
 
 
 _MASS = {"kt": 1.0, "t": 1e-3, "kg": 1e-6, "kilotonnes": 1.0, "tonnes": 1e-3}
+_NUMBERS = {"millions": 1.0, "thousands": 1e-3, "n": 1e-6}
+_FISH_MASS = {"kg": 1.0, "g": 1e-3, "grams": 1e-3}
 _YEAR, _SPECIES = Column("year", "integer"), Column("species", "label")
 _CPUE = Column("cpue", "positive", may_be_blank=True, any_unit=True)
 _REGION = _optional_label("region")
@@ -41,15 +46,30 @@ _AMOUNT = (
     Column("proportion", "non_negative", required=False, units=PERCENT, alternative="count"),
     Column("sample_size", "non_negative", required=False, may_be_blank=True),
 )
+_AT_AGE = (replace(_YEAR, required=False), _SPECIES, _optional_label("sex"), _AGE)
 
 # In the order in which they are read: a table's checks may use those before it.
 COLUMNS = {
+    **{
+        kind: (*_AT_AGE, _optional_label("source"), Column(kind, "non_negative", units=_FISH_MASS))
+        for kind in ("mass", "mid_year_mass")
+    },
+    "maturity": (*_AT_AGE, Column("maturity", "non_negative", units=PERCENT)),
+    "fecundity": (*_AT_AGE, Column("fecundity", "non_negative", units=_FISH_MASS)),
+    "mortality": (*_AT_AGE, Column("mortality", "positive")),
     "catch": (
         _YEAR,
         _SPECIES,
         _REGION,
         _optional_label("sex"),
         Column("catch", "non_negative", units=_MASS),
+    ),
+    "catch_numbers": (
+        _YEAR,
+        _SPECIES,
+        _REGION,
+        _optional_label("sex"),
+        Column("catch", "non_negative", units=_NUMBERS),
     ),
     "cpue": (_YEAR, _SPECIES, _REGION, _CPUE),
     "survey": (
@@ -61,9 +81,14 @@ COLUMNS = {
         Column("se", "positive", may_be_blank=True, units=_MASS, alternative="cv"),
         Column("cv", "positive", required=False, may_be_blank=True, units=PERCENT),
     ),
+    "indices": (
+        _YEAR,
+        Column("value", "positive", may_be_blank=True, any_unit=True),
+        Column("se", "positive", required=False, may_be_blank=True, any_unit=True),
+        Column("cv", "positive", required=False, may_be_blank=True, units=PERCENT),
+    ),
     "combined_cpue": (_YEAR, _CPUE),
     "lengths": (*_SAMPLE, _optional_label("species"), _LENGTH, *_AMOUNT),
-    "ages": (*_SAMPLE, _optional_label("species"), _AGE, *_AMOUNT),
     "ageing_error": (
         Column("reader", "label"),
         _optional_label("species"),
@@ -71,6 +96,7 @@ COLUMNS = {
         Column("read_age", "integer"),
         Column("probability", "non_negative"),
     ),
+    "ages": (*_SAMPLE, _optional_label("species"), _optional_label("reader"), _AGE, *_AMOUNT),
     "age_length_keys": (
         *_SAMPLE,
         _SPECIES,
@@ -83,7 +109,9 @@ COLUMNS = {
 
 
 _WIDE = {
-    "catch": Wide(None, ("catch",)),
+    **{kind: Wide("age", (kind,)) for kind in BIOLOGY},
+    **{kind: Wide(None, ("catch",)) for kind in CATCH_TABLES},
+    "indices": Wide(None, ("value", "se", "cv")),
     "cpue": Wide(None, ("cpue",)),
     "survey": Wide(None, ("biomass", "se", "cv")),
     "combined_cpue": Wide(None, ("cpue",)),
@@ -98,21 +126,24 @@ def _columns(kind: str, marks: Mapping[str, Mapping[str, str]], settings: Settin
     """The table's columns, with the labels that this scenario gives them."""
     columns = {column.name: column for column in (*COLUMNS[kind], _optional_label("origin"))}
     model, owner = settings.model, owner_column(kind)
+    of_owner: dict[str, Mapping] = {"survey": settings.surveys, "series": settings.indices}
     known = {
-        "species": [*settings.species],
+        "species": [*settings.species, *[POOLED] * (kind in CATCH_TABLES)],
         "region": [*model.places],
         "sex": [*model.sexes, *[JUVENILE] * (kind not in MEASURES)],
-        "source": [*settings.fleets, *settings.surveys],
-        owner: [*(settings.surveys if kind == "survey" else settings.fleets)],
+        "source": [*settings.sources],
+        owner: [*of_owner.get(owner, settings.fleets)],
     }
     marking = [name for mark in marks.values() for name in mark]
     marking += ["gear"] if kind == "survey" and settings.data.reference_gear else []
     for name in dict.fromkeys(marking):
         known[name] = known.get(name, []) + [mark[name] for mark in marks.values() if name in mark]
-        if name != "region":
+        if name != "region" or name not in columns:
             columns[name] = Column(name, "label", may_be_blank=name not in ("gear", "species"))
     synonyms = {name: {label: label for label in labels} for name, labels in known.items()}
-    for name, each in settings.species.items():
+    if kind in ("lengths", "ages"):
+        synonyms["species"].setdefault(POOLED, "")
+    for name, each in settings.species.items() if kind != "indices" else ():
         synonyms["species"] |= {as_label(a): name for a in (each.label or name, *each.aliases)}
     # A table need not name the only species that there is, nor its only fleet or survey.
     sole = {"species": [*settings.species], owner: [m.get(owner, "") for m in marks.values()]}
@@ -133,16 +164,18 @@ def read_scenario_table(
     wide = _WIDE[kind]._replace(series=marks)
     table = parse_table(text, source, _columns(kind, marks, settings), wide)
     table = replace(table, notes=tuple(f"{kind}: {note}" for note in table.notes))
-    table = with_standard_errors(table) if "cv" in table.rows else table
+    table = with_standard_errors(table, MEASURES[kind]) if "cv" in table.rows else table
     if kind == "ageing_error":
         return check_ageing_error(table, settings)
     last_year, rows = settings.model.last_year, table.rows
-    if settings.data.ignore_later_years:
+    if settings.data.ignore_later_years and kind not in BIOLOGY:
         table = _set_aside(table, rows.year > last_year, f"{kind}: {{}} rows after {last_year}")
-    if settings.data.ignore_other_species and "species" in rows:
-        others = ~table.rows.species.isin([*settings.species, ""])
+    if settings.data.ignore_other_species and "species" in rows and kind != "indices":
+        others = ~table.rows.species.isin([*settings.species, POOLED, ""])
         names = ", ".join(table.rows.species[others].unique())
         table = _set_aside(table, others, f"{kind}: {{}} rows of {names}")
+    if kind in BIOLOGY:
+        return check_biology(kind, table, settings)
     return (check_series if kind in MEASURES else check_samples)(kind, table, settings, earlier)
 
 

@@ -1,6 +1,6 @@
 """Checks that the rows of any table may need, and doubts about rows that can hardly be meant."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,13 @@ _COUNT_RATIO, _CLASSES_TO_TELL = 200, 5
 
 def describe(labels: Mapping[str, object]) -> str:
     return ", ".join(f"{column} '{label}'" for column, label in labels.items() if label != "")
+
+
+def spans(numbers: Iterable[int]) -> str:
+    """Ascending whole numbers, with runs of them as 1990-1994."""
+    each = np.array(list(numbers))
+    runs = np.split(each, np.flatnonzero(np.diff(each) > 1) + 1)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
 
 
 def years_outside(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
@@ -63,7 +70,7 @@ def out_of_reach(rows: pd.DataFrame, owner: str, settings: Settings) -> Iterator
     """Rows of fish that their fleet or survey cannot have met. A blank species means any."""
     model, rows = settings.model, rows.assign(region=rows.get("region", ""))
     for (name, species, place), same in rows.groupby([owner, "species", "region"]):
-        where, selected = f"{first_row(same)}: '{name}'", settings.source(name).selectivity
+        where, selected = f"{first_row(same)}: '{name}'", settings.selectivity(name)
         names, reach = [species] if species else list(selected), settings.reach(name, place)
         occupied = [occupied_regions(settings.species[each], settings) for each in names]
         if species and species not in selected:
@@ -84,7 +91,7 @@ def _times(ratio: float) -> str:
     return f"{ratio:,.0f} times" if ratio > 1 else f"1/{1 / ratio:,.0f} of"
 
 
-def jumps(rows: pd.DataFrame, measure: str, owner: str) -> Iterator[str]:
+def jumps(rows: pd.DataFrame, measure: str, owner: str, is_mass: bool = True) -> Iterator[str]:
     """Values that are far from their neighbours, as a slip of the unit makes them."""
     step, spike = np.log(_CATCH_RATIOS if measure == "catch" else _INDEX_RATIOS)
     keys = [key for key in (owner, "species", "sex", "region") if key in rows]
@@ -102,21 +109,21 @@ def jumps(rows: pd.DataFrame, measure: str, owner: str) -> Iterator[str]:
                 f"{_times(np.exp(changes[n]))} that of {years[n]} in row {lines[n]} "
                 f"({', '.join(filter(None, labels))}). Check both, and their units."
             )
-    if measure == "catch" and len(huge := rows[rows.catch > _MOST_CATCH_KT]):
+    if is_mass and measure == "catch" and len(huge := rows[rows.catch > _MOST_CATCH_KT]):
         yield (
             f"{first_row(huge)}: a catch of {huge.catch.iloc[0]:,.0f} kt is more than any fishery "
             "takes. If the values are in tonnes, head them 'catch_t'."
         )
 
 
-def unlikely_errors(rows: pd.DataFrame) -> Iterator[str]:
-    cv = rows.se / rows.biomass
+def unlikely_errors(rows: pd.DataFrame, measure: str) -> Iterator[str]:
+    cv = rows.se / rows[measure]
     for is_odd, slip in ((cv < _CV_RANGE[0], "0.2 for 20%"), (cv > _CV_RANGE[1], "20 for 20%")):
         if is_odd.any():
             ratio = cv[is_odd].iloc[0]
             size = f"{ratio:.1f} times" if 1 < ratio < 10 else _times(ratio)
             yield (
-                f"{first_row(rows[is_odd])}: the standard error is {size} the biomass. Check their "
+                f"{first_row(rows[is_odd])}: the standard error is {size} the {measure}. Check their "
                 f"units. A CV ({slip}) goes in a column 'cv', all as fractions or all in percent."
             )
 

@@ -11,6 +11,8 @@ from hakesim.errors import refuse
 from hakesim.io.tables.reader import Table, few
 from hakesim.scenario.classes import classes_for, is_multiple
 from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.tables.ageing import reader_problems, readers_of
+from hakesim.scenario.tables.catches import recorded_catches
 from hakesim.scenario.tables.rows import (
     describe,
     first_row,
@@ -41,7 +43,11 @@ def check_samples(
     problems = [
         *table.problems,
         *years_outside(rows, settings),
-        *unknown_labels(rows, "source", [*settings.fleets, *settings.surveys]),
+        *unknown_labels(
+            rows,
+            "source",
+            [s for s in settings.sources if not getattr(settings.sources[s], "fleet", None)],
+        ),
         *unknown_labels(rows, "species", settings.species),
         *unknown_labels(rows, "sex", sexes),
         *unknown_labels(rows, "gear", settings.gears),
@@ -62,11 +68,15 @@ def check_samples(
     if used.empty:
         refuse(table.source, ["has no fish in any sample. Add them, or leave the table out."])
     refuse(table.source, list(out_of_reach(used, "source", settings)))
-    problems += _unsampled(used, settings, earlier["catch"].rows)
+    problems += _unsampled(used, settings, recorded_catches(settings, earlier))
     problems += _class_problems(kind, used, settings)
     if is_key:
-        problems += _reader_problems(used, earlier)
+        problems += reader_problems(used, settings, earlier)
     else:
+        if kind == "ages":
+            problems += reader_problems(
+                used.assign(reader=readers_of(used, settings)), settings, earlier
+            )
         problems += _composition_problems(kind, used, settings)
     refuse(table.source, problems)
     doubts = few(list(unlikely_amounts(used, amounts[0], sample)))
@@ -89,11 +99,11 @@ def _gears(rows: pd.DataFrame, settings: Settings, earlier: Mapping[str, Table])
 def _unsampled(rows: pd.DataFrame, settings: Settings, catch: pd.DataFrame) -> Iterator[str]:
     caught = catch[catch.catch > 0]
     fished: dict[tuple[str, str, int], Any] = {}
-    for row in caught.assign(region=caught.get("region", "")).itertuples():
+    for row in caught.itertuples():
         key = row.fleet, row.species, row.year
         fished[key] = settings.reach(row.fleet, row.region) | fished.get(key, False)
     for (source, species, year, place), sample in rows.groupby(SAMPLE):
-        selected = settings.source(source).selectivity
+        selected = settings.selectivity(source)
         where = f"{first_row(sample)}: '{source}'"
         if source in settings.fleets and not any(
             (settings.reach(source, place) & fished.get((source, name, year), False)).any()
@@ -110,6 +120,10 @@ def _class_problems(kind: str, rows: pd.DataFrame, settings: Settings) -> Iterat
             yield f"{first_row(same)}: age {age} is implausible. Leave out fish that were not aged."
     if kind == "ages":
         return
+    for (source, species), own in rows.groupby(["source", "species"]):
+        for name in [species] if species else settings.selectivity(source):
+            if not settings.species[name].growth:
+                yield f"{first_row(own)}: {name} has no growth, and so no lengths. Add either."
     labels, grid = classes_for(kind, settings)
     for length, same in rows[rows.length > 2 * grid[-1]].groupby("length"):
         yield (
@@ -146,6 +160,8 @@ def _composition_problems(kind: str, rows: pd.DataFrame, settings: Settings) -> 
         stated = sample.sample_size.dropna().unique() if "sample_size" in sample else []
         if len(stated) > 1:
             yield f"{where} has several values of 'sample_size'. Give one for the whole sample."
+        if "reader" in sample and sample.reader.nunique() > 1:
+            yield f"{where} has several readers. Give one for the whole sample."
         if 0 in stated:
             yield f"{where} has fish, but a 'sample_size' of 0. Correct either."
         needs_size = "multinomial" in options.option(source, "likelihood")
@@ -155,33 +171,3 @@ def _composition_problems(kind: str, rows: pd.DataFrame, settings: Settings) -> 
 
 def amount(rows: pd.DataFrame) -> pd.Series:
     return rows["count" if "count" in rows else "proportion"]
-
-
-def _reader_problems(rows: pd.DataFrame, earlier: Mapping[str, Table]) -> Iterator[str]:
-    errors = earlier["ageing_error"].rows if "ageing_error" in earlier else None
-    known = set() if errors is None else set(zip(errors.reader, errors.species, strict=True))
-    for (reader, species), read in rows[rows.reader != ""].groupby(["reader", "species"]):
-        if not {(reader, species), (reader, "")} & known:
-            yield (
-                f"{first_row(read)}: reader '{reader}' has no ageing-error matrix for {species}. "
-                "Add one to the ageing_error table, or leave 'reader' blank for exact ages."
-            )
-
-
-def check_ageing_error(table: Table, settings: Settings) -> Table:
-    rows = table.rows.assign(species=table.rows.get("species", ""))
-    problems = [
-        *table.problems,
-        *unknown_labels(rows, "species", settings.species),
-        *repeated(rows, ["reader", "species", "true_age", "read_age"]),
-    ]
-    for (reader, _), matrix in () if table.problems else rows.groupby(["reader", "species"]):
-        totals = matrix.groupby("true_age").probability.sum()
-        for age, total in totals.reindex(range(settings.model.max_age + 1), fill_value=0).items():
-            if abs(total - 1) > 0.01:
-                problems.append(
-                    f"reader '{reader}': the probabilities of true age {age} sum to {total:.3g}. "
-                    "They must sum to 1 for every age in the model."
-                )
-    refuse(table.source, problems)
-    return replace(table, rows=rows)

@@ -1,4 +1,4 @@
-"""Checks on the yearly series: catches, CPUE and survey biomass."""
+"""Checks on the yearly series: catches, CPUE, survey biomass and other indices."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -11,7 +11,8 @@ from hakesim.io.tables.columns import as_label
 from hakesim.io.tables.reader import Table, few
 from hakesim.scenario.checks.spatial import occupied_regions
 from hakesim.scenario.schema.fleets_and_surveys import Rows
-from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.schema.settings import POOLED, Settings
+from hakesim.scenario.tables.catches import CATCH_TABLES, by_species, recorded_catches
 from hakesim.scenario.tables.rows import (
     describe,
     first_row,
@@ -24,18 +25,30 @@ from hakesim.scenario.tables.rows import (
 )
 
 # The column that each table's values are in.
-MEASURES = {"catch": "catch", "cpue": "cpue", "survey": "biomass", "combined_cpue": "cpue"}
+MEASURES = {
+    "catch": "catch",
+    "catch_numbers": "catch",
+    "cpue": "cpue",
+    "survey": "biomass",
+    "indices": "value",
+    "combined_cpue": "cpue",
+}
+# The units that an index needs if its q is stated, and those that its header must not give then.
+_Q_UNITS = {"numbers": "millions"}
+_OTHER_UNITS = {"t", "kg", "g", "n", "thousands", "kt", "millions"}
 _MOST_CV = 2  # as a fraction; a column of larger ones is in percent
 
 
 def owner_column(kind: str) -> str:
-    return "survey" if kind == "survey" else "fleet"
+    return {"survey": "survey", "indices": "series"}.get(kind, "fleet")
 
 
 def owners(kind: str, settings: Settings) -> dict[str, dict[str, str]]:
     """For each fleet or survey in a table, the labels that mark its rows."""
     by_table: dict[str, Mapping[str, Rows | None]] = {
         "catch": settings.fleets,
+        "catch_numbers": settings.fleets,
+        "indices": settings.indices,
         "cpue": {name: fleet.cpue for name, fleet in settings.fleets.items()},
         "survey": settings.surveys,
         "combined_cpue": settings.combined_cpue.fleets if settings.combined_cpue else {},
@@ -64,38 +77,52 @@ def check_series(
     ]
     is_sound = (hits.sum(axis=1) == 1) & rows.year.isin(settings.model.years)
     model = settings.model
-    for column, known in (
-        ("species", settings.species),
-        ("sex", model.sexes),
-        ("region", model.places),
-    ):
+    labels = {
+        "species": [*settings.species, *[POOLED] * (kind in CATCH_TABLES)],
+        "sex": model.sexes,
+        "region": model.places,
+    }
+    labels = {} if kind == "indices" else labels  # which has such columns only to match them
+    for column, known in labels.items():
         problems += unknown_labels(rows, column, known)
         is_sound &= rows[column].isin([*known, ""]) if column in rows else True
     rows[owner] = hits.idxmax(axis=1) if marks else ""
-    repeats = list(repeated(rows[is_sound], [owner, "species", "sex", "region", "year"]))
+    repeats = list(repeated(rows[is_sound], [owner, *labels, "year"]))
     # What a series lacks can be told only once all its rows are understood.
     refuse(table.source, problems and problems + repeats)
-    problems = repeats
+    problems, table, measure = repeats, replace(table, rows=rows), MEASURES[kind]
+    doubts = [*jumps(rows, measure, owner, kind == "catch")]
+    doubts += unlikely_errors(rows, measure) if "se" in rows else ()
+    if kind in CATCH_TABLES:
+        own = by_species(rows, settings)
+        problems += out_of_reach(own[(own.catch > 0) & ~own.pooled], owner, settings)
+        problems += out_of_reach(
+            own[(own.catch > 0) & own.pooled].assign(species=""), owner, settings
+        )
+        if kind == "catch" and settings.data.catch_numbers:  # which may hold the rest
+            marks = {}
+        else:
+            rows = recorded_catches(settings, {**earlier, kind: table})
+            problems = problems or list(_recorded_twice(rows))
+            problems += _catch_gaps(rows, settings)
+    elif kind == "combined_cpue":
+        problems += _without_catch(rows, recorded_catches(settings, earlier))
+    elif kind == "indices":
+        problems += _index_problems(table, settings)
+    else:
+        problems += out_of_reach(rows, owner, settings)
+        problems += _survey_problems(rows, settings) if kind == "survey" else ()
     problems += [
         f"no row with a value is from {owner} '{name}' ({describe(mark)}). "
         "Add its rows, or take it out of the scenario."
         for name, mark in marks.items()
-        if not hits[name].any() and not _is_assumed(kind, name, settings)
+        if name not in set(rows[owner]) and not _is_assumed(kind, name, settings)
     ]
-    if kind == "combined_cpue":
-        problems += _without_catch(rows, earlier["catch"].rows)
-    else:
-        problems += out_of_reach(rows[rows[MEASURES[kind]] > 0], owner, settings)
-    if kind == "catch":
-        problems += _catch_gaps(rows, settings)
-    elif kind == "survey":
-        problems += _survey_problems(rows, settings)
     refuse(table.source, problems)
-    doubts = [*jumps(rows, MEASURES[kind], owner), *(unlikely_errors(rows) if "se" in rows else ())]
-    return replace(table, rows=rows, doubts=(*table.doubts, *few(doubts)))
+    return replace(table, doubts=(*table.doubts, *few(doubts)))
 
 
-def with_standard_errors(table: Table) -> Table:
+def with_standard_errors(table: Table, measure: str) -> Table:
     """A CV gives the standard error where there is none, and is compared with it elsewhere."""
     rows, doubts = table.rows.copy(), []
     if rows.cv.notna().any() and rows.cv.median() > _MOST_CV:
@@ -105,20 +132,43 @@ def with_standard_errors(table: Table) -> Table:
                 "the CVs are too large for fractions, and are read as percent. If they "
                 "are so, head them 'cv_percent'."
             )
-    implied = rows.cv * rows.biomass
+    implied = rows.cv * rows[measure]
     if "se" not in rows:
         rows.insert(rows.columns.get_loc("cv"), "se", np.nan)
     rows["se"] = np.where(rows.se.isna(), implied, rows.se)
-    if len(odd := rows[abs(rows.se - implied) > 0.01 * rows.biomass + 0.2 * implied]):
+    if len(odd := rows[abs(rows.se - implied) > 0.01 * rows[measure] + 0.2 * implied]):
         doubts.append(f"{first_row(odd)}: the CV disagrees with the se, which is used. Check both.")
     rows = rows.drop(columns="cv")
     return replace(table, rows=rows, doubts=(*table.doubts, *doubts))
 
 
+def _recorded_twice(rows: pd.DataFrame) -> Iterator[str]:
+    keys = ["fleet", "species", "year", "sex", "region"]
+    for (fleet, species, year, *_), same in rows[rows.duplicated(keys, keep=False)].groupby(keys):
+        ways = "pooled and by species" if same.pooled.nunique() > 1 else "as a mass and in numbers"
+        yield f"{first_row(same)}: the {year} {species} catch of '{fleet}' is given {ways}. Keep one."
+
+
+def _index_problems(table: Table, settings: Settings) -> Iterator[str]:
+    unit, se_unit = (table.headers[name].partition("_")[2] for name in ("value", "se"))
+    if se_unit and se_unit != unit:
+        yield f"the se is in '{se_unit}'. Give it in the unit of the values, or give a 'cv'."
+    for name, rows in table.rows.groupby("series"):
+        index, needed = settings.indices[name], _Q_UNITS.get(settings.indices[name].measures, "kt")
+        lacking = rows[rows.se.isna()] if "se" in rows else rows
+        if index.uses_table_errors and len(lacking):
+            yield (
+                f"{first_row(lacking)}: the {lacking.year.iloc[0]} value of '{name}' has no se or "
+                f"CV. Add it, or give indices.{name} an 'sd' or a 'minimum_sd'."
+            )
+        if index.q and unit in _OTHER_UNITS - {needed}:
+            yield f"'{name}' has a stated q, so its values must be in {needed}, not {unit}."
+
+
 def _is_assumed(kind: str, name: str, settings: Settings) -> bool:
     if kind == "survey":
         return settings.surveys[name].assumed is not None
-    return kind == "catch" and bool(settings.fleets[name].assumed_catch)
+    return kind in CATCH_TABLES and bool(settings.fleets[name].assumed_catch)
 
 
 def _without_catch(rows: pd.DataFrame, catch: pd.DataFrame) -> Iterator[str]:
@@ -130,6 +180,11 @@ def _without_catch(rows: pd.DataFrame, catch: pd.DataFrame) -> Iterator[str]:
                 f"row {row.Index}: '{row.fleet}' has no catch in {row.year}, which a combined "
                 "CPUE needs to split effort between the zones. Correct either."
             )
+    for fleet in {*rows.fleet} & {*catch.fleet[catch.pooled | catch.counted]}:
+        yield (
+            f"'{fleet}' has catches that are pooled or in numbers, and a combined CPUE needs each "
+            "species' mass. Fit this series under [indices] instead."
+        )
 
 
 def _unowned(
@@ -161,7 +216,7 @@ def _catch_gaps(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
                 f"fleet '{fleet}' has no {species} catch for {', '.join(map(str, sorted(gaps)))}. "
                 f"Add the rows, with 0 for no catch, or list them in fleets.{fleet}.idle_years."
             )
-        if "region" in series:
+        if series.region.any():
             needed = settings.reach(fleet) & occupied_regions(settings.species[species], settings)
             for year, places in series.groupby("year").region:
                 covered = [settings.reach(fleet, place) for place in places.unique()]
@@ -171,10 +226,8 @@ def _catch_gaps(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
                         f"cover '{settings.model.regions[wrong.argmax()]}' exactly once. "
                         "Give 0 for no catch."
                     )
-        if "sex" in series:
-            for (year, *_), sexes in series.groupby(
-                [c for c in ("year", "region") if c in series]
-            ).sex:
+        if series.sex.any():
+            for (year, _), sexes in series.groupby(["year", "region"]).sex:
                 if set(sexes) not in ({""}, set(settings.model.sexes)):
                     yield (
                         f"row {sexes.index[0]}: the {year} {species} catch of '{fleet}' needs "

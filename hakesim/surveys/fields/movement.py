@@ -65,7 +65,7 @@ def movement_from_field(
                 "age region to_region", [*matrices, np.eye(len(regions))], "1", about
             ),
         },
-        coordinates(age=np.arange(len(shares)), region=regions, to_region=regions),
+        coordinates(age=scenario.settings.model.ages, region=regions, to_region=regions),
         {"species": species, "data_origin": field.data_origin},
     )
 
@@ -90,9 +90,12 @@ def with_movement(scenario: Scenario, movement: xr.Dataset, *, name: str | None 
         raise InputError(f"movement: its regions are not those of {inputs.name}.")
     species, is_simulated = movement.attrs["species"], movement.attrs["data_origin"] == "simulated"
     matrices = movement.movement.transpose("age", "region", "to_region").values
+    ages = movement.age.values.tolist()
     table = {
         "recruits": {"shares": movement.share.isel(age=0).values},
-        "groups": {f"age_{a}": {"first_age": a, "matrix": x} for a, x in enumerate(matrices)},
+        "groups": {
+            f"age_{a}": {"first_age": a, "matrix": x} for a, x in zip(ages, matrices, strict=True)
+        },
     }
     note = (
         f"The movement of {species} is the least that reproduces a "

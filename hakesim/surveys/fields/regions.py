@@ -15,7 +15,7 @@ from hakesim.io.geodata.longitudes import middle
 from hakesim.io.geodata.reader import LAND, area_km2, parse_shapes
 from hakesim.io.stores.results import coordinates, require_result, variable
 from hakesim.population.model import build_model
-from hakesim.population.processes.biology import BEGIN_YEAR
+from hakesim.population.processes.growth import BEGIN_YEAR
 from hakesim.scenario.checks.spatial import occupied_regions
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.loading import load_inputs, load_scenario
@@ -43,12 +43,15 @@ def species_sizes(model: Scenario | xr.Dataset, species: str) -> Sizes:
     names = list(scenario.settings.species)
     refuse(scenario.name, list(unknown("species", "species", [species], names)))
     built, _ = build_model(scenario)
-    parameters, plan, place = built.parameters, built.biology, names.index(species)
+    parameters, plan, place = built.parameters, built.biology.growth, names.index(species)
+    if not plan or not scenario.settings.species[species].growth:
+        refuse(scenario.name, [f"{species} has no growth, which a field by length needs. Add it."])
+    assert plan
     values = parameters.stated[parameters.nodes]
     if isinstance(model, xr.Dataset) and "estimate" in model:
         values = model.estimate.sel(parameter=list(parameters.names)).values
-    biology = plan.evaluate(parameters.values(parameters.working(values)))
-    key, mass = biology.length_key[BEGIN_YEAR, place], biology.mass_at_length[place]
+    size = plan.evaluate(parameters.values(parameters.working(values)))
+    key, mass = size.length_key[BEGIN_YEAR, place], size.mass_at_length[place]
     return Sizes(plan.lengths, plan.edges, mass.mean(0), key.mean(0))
 
 

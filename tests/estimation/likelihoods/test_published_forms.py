@@ -7,7 +7,7 @@ from toy import COD
 
 import hakesim as hs
 from hakesim.estimation.assessment import build_assessment
-from hakesim.population.observation import Sample, locate, selected_biomass
+from hakesim.population.observation import Sample, abundance, locate
 from hakesim.scenario.loading import load_inputs, views
 from hakesim.scenario.overview import data_notes
 
@@ -17,9 +17,9 @@ TRAWL = "fleets.trawl.selectivity.cod"
 def test_combined_cpue_matches_the_papers_formula(reference_fit):
     scenario = hs.simulate(reference_fit, seed=1).scenario
     assessment, found = toy.evaluate(scenario)
-    looks = [Sample("fleet", "south_offshore", s, 1972) for s in ("capensis", "paradoxus")]
-    samples = locate(looks, assessment.model, load_inputs(scenario).settings)
-    b_c, b_p = selected_biomass(found.history, found.rates, samples)[0]
+    looks = [Sample("south_offshore", s, 1972) for s in ("capensis", "paradoxus")]
+    samples = locate(looks, load_inputs(scenario).settings)
+    b_c, b_p = abundance(assessment.model, found.history, found.rates, samples)[0]
     c_c, c_p, gamma = 23.314, 23.382, 0.209
     q1, q2, q_p = 0.955 * np.array([8.206, 3.346, 0.988])
     psi = q1 * (1 - gamma) / (c_c * b_p * q_p / (b_c * c_p) - q2 * gamma + q1 * (1 - gamma))
@@ -42,7 +42,7 @@ def test_piecewise_linear_selectivity_and_the_2014_penalties():
     }
     assessment, found = toy.evaluate(toy.scenario(changes))
     female, male = found.rates.selectivity.at_length[
-        0, assessment.model.selectivity.survey_row[0, 0, 0]
+        0, assessment.model.selectivity.rows[0, 0, 0, -1]
     ]
     at = np.array([10, 30, 40, 50, 80]) // 5 - 1
     np.testing.assert_allclose(female[at], [0.2 / 5**0.5, 0.6, 1, 0.75, 0.25])
@@ -65,7 +65,7 @@ def test_a_random_walk_moves_the_curve_and_is_penalised():
         load_inputs(toy.scenario({f"{TRAWL}.periods": {"walk": walk, "late": late}}))
     )
     found = assessment.evaluate(np.log([[50.0, 45.0]]))
-    rows = assessment.model.selectivity.fleet_row[9:13, 0, 0]
+    rows = assessment.model.selectivity.rows[9:13, 0, 0, 0]
     curves = found.rates.selectivity.at_length[0, 0, rows, 0]
     assert list(5 + 5 * curves[:3].argmax(1)) == [40, 50, 45]
     np.testing.assert_allclose(curves[3], curves[1:3].mean(0))
@@ -109,5 +109,5 @@ def test_a_periods_own_peak_keeps_the_shift_between_sexes():
         f"{TRAWL}.periods.late": {"first_year": 2005, "peak": 30},
     }
     assessment, found = toy.evaluate(toy.scenario(changes))
-    curves = found.rates.selectivity.at_length[0, assessment.model.selectivity.fleet_row[-1, 0, 0]]
+    curves = found.rates.selectivity.at_length[0, assessment.model.selectivity.rows[-1, 0, 0, 0]]
     assert list(5 + 5 * curves.argmax(1)) == [45, 30]

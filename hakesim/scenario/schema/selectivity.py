@@ -1,0 +1,225 @@
+"""A selectivity in a scenario: its curve, and how sexes, gears and years differ from it."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictBool, StrictInt, model_validator
+
+from hakesim.scenario.schema.parameter import (
+    Estimate,
+    Name,
+    NonNegative,
+    NonNegativeNumber,
+    Parameter,
+    Positive,
+    Section,
+    Span,
+    Width,
+    either,
+)
+
+# The parameters of each form, in the order that its curve takes them.
+FORM_PARAMETERS = {
+    "double_normal": ("left_sd", "right_sd", "peak"),
+    "logistic": ("midpoint", "width"),
+    "piecewise_linear": ("knots",),
+    "free": ("knots",),
+    "flat": (),
+}
+# Each adjustment, the key that it changes, and how.
+ADJUSTMENTS = {
+    "left_sd_factor": ("left_sd", "*"),
+    "right_sd_factor": ("right_sd", "*"),
+    "peak_shift": ("peak", "+"),
+    "length_50_shift": ("length_50", "+"),
+    "age_50_shift": ("age_50", "+"),
+    "width_factor": ("width", "*"),
+    "at_length_factor": ("at_length", "*"),
+    "at_age_factor": ("at_age", "*"),
+}
+_BY_LENGTH = {"length_50": "midpoint", "at_length": "knots"}
+_BY_AGE = {"age_50": "midpoint", "at_age": "knots"}
+AtAge = either({list: list[NonNegativeNumber]}, Annotated[dict[int, Positive], Field(min_length=1)])
+
+
+def parameter_of(key: str) -> str:
+    """The parameter of a form that a key gives or adjusts."""
+    key = ADJUSTMENTS.get(key, (key,))[0]
+    return (_BY_LENGTH | _BY_AGE | {"width_95": "width"}).get(key, key)
+
+
+class Curve(Section):
+    """Parameters of a selectivity curve. In a variant, those given replace the base curve's."""
+
+    left_sd: Positive | None = None
+    right_sd: Width | None = None
+    peak: Positive | None = None
+    length_50: Positive | None = None
+    age_50: Positive | None = None
+    width: Positive | None = None
+    width_95: Positive | None = None
+    at_length: Annotated[dict[int, Positive], Field(min_length=2)] | None = None
+    at_age: AtAge | None = None  # type: ignore[valid-type]
+    scale: NonNegative | None = None
+
+    def stated(self) -> list[str]:
+        """The curve parameters and adjustments that this table gives."""
+        keys = (*Curve.model_fields, *ADJUSTMENTS)
+        return [key for key in keys if getattr(self, key, None) is not None]
+
+    @model_validator(mode="after")
+    def _has_one_width(self) -> Self:
+        if self.width and self.width_95:
+            raise ValueError("give 'width' or 'width_95', not both.")
+        return self
+
+
+class Variant(Curve):
+    """How one sex, gear or period differs from the base curve."""
+
+    left_sd_factor: Positive | None = None
+    right_sd_factor: Positive | None = None
+    peak_shift: Parameter | None = None
+    length_50_shift: Parameter | None = None
+    age_50_shift: Parameter | None = None
+    width_factor: Positive | None = None
+    at_length_factor: dict[int, Positive] | None = None
+    at_age_factor: dict[int, Positive] | None = None
+
+
+class YearlyChange(Section):
+    """Log-normal factors on the parameters named in `of`, such as "age_50" or "at_age.2"."""
+
+    sd: Positive
+    of: list[str] = []
+    estimate: Estimate = True
+    integrate: StrictBool = False
+
+
+class Period(Variant):
+    """Years with a curve of their own, a linear change, or the average of other years."""
+
+    first_year: StrictInt | None = None
+    last_year: StrictInt | None = None
+    linear_change: StrictBool = False
+    average_of: Span | None = None
+    random_walk: YearlyChange | None = None
+    deviations: YearlyChange | None = None
+
+    def changes(self) -> dict[str, YearlyChange]:
+        """Its random walk or its deviations, by key."""
+        return {key: each for key in ("random_walk", "deviations") if (each := getattr(self, key))}
+
+    def walking(self) -> list[str]:
+        """The period's own parameters, which a random walk moves unless it names others."""
+        keys = ("left_sd", "right_sd", "peak", "length_50", "age_50", "width", "width_95")
+        walks = self.random_walk and not self.random_walk.of
+        return [key for key in keys if walks and getattr(self, key)]
+
+    def walk_parameters(self, years: range) -> dict[str, Positive]:
+        """Their values after the first year, named `parameter.year`."""
+        estimate = self.random_walk.estimate if self.random_walk else False
+        return {
+            f"{key}.{year}": Positive(value=getattr(self, key).value, estimate=estimate)
+            for key in self.walking()
+            for year in self.within(years)[1:]
+        }
+
+    def within(self, years: range) -> range:
+        """The period's years. An end that is not given is the model's."""
+        first = years[0] if self.first_year is None else self.first_year
+        return range(first, (years[-1] if self.last_year is None else self.last_year) + 1)
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        has_curve = bool(self.stated() or self.changes())
+        if sum([has_curve, self.linear_change, bool(self.average_of)]) != 1:
+            raise ValueError(
+                "give exactly one of: curve parameters, 'linear_change', 'average_of'. "
+                "List an inherited one under 'remove'."
+            )
+        if len(self.changes()) > 1:
+            raise ValueError("give 'random_walk' or 'deviations', not both.")
+        starts = [getattr(self, key).value for key in self.walking()]
+        if self.random_walk and not self.random_walk.of and (not starts or None in starts):
+            raise ValueError(
+                "a random walk needs a value for each parameter that is to walk, or their "
+                "names in 'of'."
+            )
+        if self.deviations and not self.deviations.of:
+            raise ValueError("deviations need 'of', the names of the parameters that deviate.")
+        return self
+
+
+class Selectivity(Curve):
+    form: Literal["double_normal", "logistic", "piecewise_linear", "free", "flat"]
+    by: Literal["length", "age"] | None = None
+    normalise: StrictBool = False
+    sexes: dict[Name, Variant] = {}
+    periods: dict[Name, Period] = {}
+
+    @property
+    def is_by_age(self) -> bool:
+        implied = self.form in ("free", "flat") or bool(_BY_AGE.keys() & self.stated())
+        return implied or self.by == "age"
+
+    def variants(self) -> dict[str, Variant]:
+        """Every variant, by its key below this table."""
+        groups = ("sexes", "periods", "gears")
+        return {f"{g}.{name}": v for g in groups for name, v in getattr(self, g, {}).items()}
+
+    @model_validator(mode="after")
+    def _suits_the_form(self) -> Self:
+        needed, size = FORM_PARAMETERS[self.form], "age" if self.is_by_age else "length"
+        own, other = (_BY_AGE, _BY_LENGTH) if self.is_by_age else (_BY_LENGTH, _BY_AGE)
+        keys, given = (
+            {name: key for key, name in own.items()},
+            set(map(parameter_of, self.stated())),
+        )
+        if self.by and self.by != size:
+            raise ValueError(f"this curve is by {size}. Remove 'by', or change the curve.")
+        if missing := [keys.get(name, name) for name in needed if name not in given]:
+            raise ValueError(f"a {self.form} curve by {size} needs {', '.join(missing)}.")
+        curves: list[Curve] = [self, *self.variants().values()]
+        changing = [n for p in self.periods.values() for c in p.changes().values() for n in c.of]
+        for key in [*(k for c in curves for k in c.stated()), *(n.split(".")[0] for n in changing)]:
+            is_foreign = ADJUSTMENTS.get(key, (key,))[0] in other or key in ("midpoint", "knots")
+            if is_foreign or parameter_of(key) not in (*needed, "scale"):
+                raise ValueError(
+                    f"'{key}' is not part of a {self.form} curve by {size}. Remove it."
+                )
+        if self.form == "piecewise_linear" and self.at_age is not None:
+            lists = [curve for curve in curves if isinstance(curve.at_age, list)]
+            if lists or len(self.at_age) < 2:
+                raise ValueError("give two or more ages in 'at_age'. A list needs form = \"free\".")
+        return self
+
+    @model_validator(mode="after")
+    def _has_variants_that_agree(self) -> Self:
+        groups = {"a sex": self.sexes, "a gear": getattr(self, "gears", {}), "": self.periods}
+        for key, variant in self.variants().items():
+            for what, group in groups.items():
+                if any(variant is each for each in group.values()):
+                    break
+                replaced = _replaced(*group.values()) & _replaced(variant)
+                if replaced:
+                    raise ValueError(
+                        f"{key} and {what} both replace {', '.join(sorted(replaced))}. "
+                        "Make one of them a shift or a factor."
+                    )
+        curves: list[Curve] = [self, *self.variants().values()]
+        knots = [set(curve.at_length) for curve in curves if curve.at_length]
+        for key, variant in self.variants().items():
+            if any(set(variant.at_length_factor or ()) - own for own in knots):
+                raise ValueError(
+                    f"{key}.at_length_factor names a length that is not in 'at_length'."
+                )
+        return self
+
+
+def _replaced(*variants: Variant) -> set[str]:
+    keys = {key for variant in variants for key in variant.stated()} - ADJUSTMENTS.keys()
+    return {key.removesuffix("_95") for key in keys}
+
+
+class SurveySelectivity(Selectivity):
+    gears: dict[Name, Variant] = {}
