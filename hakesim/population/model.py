@@ -153,7 +153,7 @@ class Model:
     def fishing(
         self, rates: Rates, year: int | np.ndarray, mass_year: int | None = None
     ) -> Fishing:
-        """The removals' selectivity in a year or the `FUTURE`, or in years on an axis of their own."""
+        """The removals' selectivity in a year or the `FUTURE`, or in several, before species."""
         fleet, sexes = self.removals.fleet, self.removals.sexes[:, :, None]
         rows = self.selectivity.rows[year, 0][..., fleet]
         species = np.arange(rows.shape[-2])[:, None]

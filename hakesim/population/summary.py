@@ -51,7 +51,7 @@ def _described(dims: str, data: np.ndarray, *description: str) -> xr.Variable:
 
 
 def length_keys(settings: Settings, rates: Rates) -> np.ndarray:
-    """At the start of the year: ..., species, sex, age, length. NaN for a species with no growth."""
+    """At the start of the year: ..., species, sex, age, length. NaN where there is no growth."""
     grows = np.array([bool(species.growth) for species in settings.species.values()])
     key: Any = rates.biology.length_key
     return np.where(grows[:, None, None, None], key[..., BEGIN_YEAR, :, :, :, :], np.nan)

@@ -56,12 +56,13 @@ class Scenario:
 
     def __repr__(self) -> str:
         settings, model = self._settings, self._settings.model
+        ages = f"{model.first_age}-{model.max_age}"
         label = "simulated data" if self.simulated else "tables"
         sizes = ", ".join(f"{kind} ({len(t.rows)} rows)" for kind, t in self._inputs.tables.items())
         return "\n".join(
             [
                 f"<hakesim.Scenario {self.name}> {settings.title}".strip(),
-                f"  years:   {model.first_year}-{model.last_year}, ages {model.first_age}-{model.max_age}",
+                f"  years:   {model.first_year}-{model.last_year}, ages {ages}",
                 f"  species: {', '.join(settings.species)}",
                 f"  regions: {', '.join(model.regions)}",
                 f"  fleets:  {', '.join(settings.fleets)}",

@@ -168,7 +168,7 @@ def monitor(
                 ]
     if not rows:
         raise InputError(
-            f"{scenario.name}: has no projected CPUE, survey or index from {int(runs.year[0])} on. Add "
+            f"{scenario.name}: has no projected CPUE or survey from {int(runs.year[0])} on. Add "
             "the new rows, and raise model.last_year."
         )
     names = ["observed", "lower", "median", "upper", "percentile"]
@@ -207,8 +207,8 @@ def _history_of(
         )
     if needs_catches and not is_fit and not assessment.model.removals.are_masses:
         raise InputError(
-            f"{scenario.name}: has catches that are pooled or in numbers, which a procedure sees as "
-            "each species' mass. Give its fit instead."
+            f"{scenario.name}: has catches that are pooled or in numbers, which a procedure sees "
+            "as each species' mass. Give its fit instead."
         )
     return historical_data(scenario, assessment, graph, point), scenario
 

@@ -35,7 +35,7 @@ class Record(NamedTuple):
         return self.lag[at] if np.ndim(self.lag) else self.lag
 
     def years(self, start: int, stop: int, now: int, at: tuple[Any, ...]) -> np.ndarray:
-        """Rows (year, ..., replicate) known in year `now`. If all are shared, the last axis is 1."""
+        """Rows (year, ..., replicate) known in year `now`. Shared ones have one replicate."""
         published = now + 1 - self.lag_at(at)
         if not np.ndim(published):
             return self._rows(start, stop, published, at)

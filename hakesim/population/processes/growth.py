@@ -55,7 +55,7 @@ def length_key(mean: Array, sd: Array, edges: Array, lognormal: bool, truncate: 
 
 @dataclass(frozen=True)
 class GrowthPlan:
-    """Parameter nodes and constants. A species with no growth has placeholders that nothing uses."""
+    """Parameter nodes and constants. A species with no growth has unused placeholders."""
 
     curve: dict[str, np.ndarray]  # each species, sex, 1
     reference_age: Array  # species, sex, 1

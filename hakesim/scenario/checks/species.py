@@ -80,7 +80,7 @@ def species_problems(key: str, species: Species, settings: Settings) -> Iterator
     for name in _LISTS:
         given = getattr(getattr(species, name), "at_age", getattr(species, name))
         if isinstance(given, dict) and set(given) != set(model.sexes):
-            yield f"{key}.{name}: needs a list for each of {', '.join(model.sexes)}, or one for all."
+            yield f"{key}.{name}: needs one list, or one for each of {', '.join(model.sexes)}."
         for values in given.values() if isinstance(given, dict) else [given]:
             if isinstance(values, list):
                 yield from one_for_each_age(f"{key}.{name}", values, settings)

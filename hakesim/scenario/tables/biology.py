@@ -40,7 +40,7 @@ def unit_problems(kind: str, values: np.ndarray) -> Iterator[str]:
     if kind == "maturity" and most > 1:
         yield f"a maturity of {most:g} is above 1. If it is in percent, head it 'maturity_%'."
     elif kind == "mortality" and most > _MOST_MORTALITY:
-        yield f"a natural mortality of {most:g} a year is implausible. Give the rate, not a percent."
+        yield f"a natural mortality of {most:g} is implausible. Give a yearly rate, not a percent."
     elif "mass" in kind and most > _HEAVIEST_KG:
         yield f"a fish of {most:,.0f} kg is implausible. If that is grams, say so or convert to kg."
     elif not most:
@@ -134,7 +134,7 @@ def _unit_changes(rows: pd.DataFrame, kind: str) -> Iterator[str]:
         if is_odd.any():
             yield (
                 f"{first_row(series[series.year.isin(totals.index[is_odd])])}: the masses of "
-                f"{spans(totals.index[is_odd])} are far from those of other years. Check their unit."
+                f"{spans(totals.index[is_odd])} are far from the other years'. Check their unit."
             )
 
 

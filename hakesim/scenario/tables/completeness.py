@@ -91,8 +91,8 @@ def _yearly_problems(settings: Settings, tables: Mapping[str, Table]) -> Iterato
             for name, ratio in zip(settings.species, ratios, strict=True):
                 if "mass" in kind and ratio and not 1 / _MASS_RATIO < ratio < _MASS_RATIO:
                     yield (
-                        f"the {kind} of {name}{f' for {source}' * bool(source)} is {ratio:.3g} times "
-                        "its mass at the start of the year. Check the units of both."
+                        f"the {kind} of {name}{f' for {source}' * bool(source)} is {ratio:.3g} "
+                        "times its mass at the start of the year. Check the units of both."
                     )
     if varying and not settings.model.future_biology:
         last = settings.model.last_year

@@ -123,8 +123,9 @@ def unlikely_errors(rows: pd.DataFrame, measure: str) -> Iterator[str]:
             ratio = cv[is_odd].iloc[0]
             size = f"{ratio:.1f} times" if 1 < ratio < 10 else _times(ratio)
             yield (
-                f"{first_row(rows[is_odd])}: the standard error is {size} the {measure}. Check their "
-                f"units. A CV ({slip}) goes in a column 'cv', all as fractions or all in percent."
+                f"{first_row(rows[is_odd])}: the standard error is {size} the {measure}. Check "
+                f"their units. A CV ({slip}) goes in a column 'cv', all as fractions or all in "
+                "percent."
             )
 
 

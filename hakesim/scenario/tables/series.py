@@ -146,7 +146,8 @@ def _recorded_twice(rows: pd.DataFrame) -> Iterator[str]:
     keys = ["fleet", "species", "year", "sex", "region"]
     for (fleet, species, year, *_), same in rows[rows.duplicated(keys, keep=False)].groupby(keys):
         ways = "pooled and by species" if same.pooled.nunique() > 1 else "as a mass and in numbers"
-        yield f"{first_row(same)}: the {year} {species} catch of '{fleet}' is given {ways}. Keep one."
+        catch = f"the {year} {species} catch of '{fleet}'"
+        yield f"{first_row(same)}: {catch} is given {ways}. Keep one."
 
 
 def _index_problems(table: Table, settings: Settings) -> Iterator[str]:
