@@ -30,8 +30,11 @@ def read_tables(source):
     survey = pd.read_csv(Path(source) / "capehakes25.csv")
     survey = survey.assign(series="summer_" + survey.strata, value=survey.biomass)
     catch = north["catch"].assign(species="pooled", gear="trawl", coast="namibia")
+    latest = south["catch"].query("year == 2016")
+    assumed = [latest.assign(year=year) for year in range(2017, 2026)]
     return south | {
         "catch": pd.concat([south["catch"], catch]),
+        "catch-to-2025": pd.concat([south["catch"], *assumed, catch]),
         "indices": pd.concat([north["indices"], survey[["year", "series", "value", "cv"]]]),
         "ages": north["ages"].replace({"source": {"trawl": "namibia_trawl"}}),
         "mass": north_capensis(north["mass"]),
