@@ -40,3 +40,10 @@ def test_the_example_recovers_its_truth_and_projects() -> None:
     final = runs.spawning_biomass.isel(year=-1).swap_dims(om="trial")
     poor, usual = final.sel(trial="poor_recruitment"), final.drop_sel(trial="poor_recruitment")
     assert (poor < usual).all()
+
+
+def test_the_simple_stock_is_short_and_shown_whole_in_the_manual():
+    folder, manual = EXAMPLE.with_name("simple-stock"), EXAMPLE.parents[1] / "docs" / "new-stock.md"
+    text = (folder / "scenario.toml").read_text().partition("\n")[2]
+    assert len([line for line in text.splitlines() if line]) <= 30 and text in manual.read_text()
+    assert len(hs.load_scenario(folder / "management.toml").tables["ages"]) == 30 * 8

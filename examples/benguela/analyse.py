@@ -84,7 +84,7 @@ def paradoxus_rule(indices, fraction):
 
 
 def with_capensis(rule):
-    """The rule's TAC is for paradoxus, and moves by 10% a year at most. Capensis keep their catch."""
+    """The rule's TAC is for paradoxus, and moves by 10% a year at most. Capensis stay level."""
 
     def procedure(seen):
         catch = seen.catch.sum("fleet", min_count=1)
