@@ -89,7 +89,7 @@ def _planned_tables(scenario: ScenarioInputs) -> dict[str, pd.DataFrame]:
     design, named = scenario.settings.simulation, table_files(scenario.settings)
     wanted = [k for k in named if getattr(design, k, None) or k not in scenario.tables]
     rows = {k: list(x) for kind in KINDS for k, x in kind.planned_rows(scenario, wanted).items()}
-    return {table: pd.DataFrame(found) for table, found in rows.items() if found}
+    return {k: pd.DataFrame(found).assign(origin="simulated") for k, found in rows.items() if found}
 
 
 def with_process_error(

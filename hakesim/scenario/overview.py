@@ -7,7 +7,7 @@ import pandas as pd
 
 from hakesim.scenario.inputs import ScenarioInputs, assumed_surveys
 from hakesim.scenario.tables.ageing import readers_of
-from hakesim.scenario.tables.biology import BIOLOGY, listed, mass_doubts
+from hakesim.scenario.tables.biology import BIOLOGY, listed, mass_doubts, stated_biology
 from hakesim.scenario.tables.catches import assumed_fleets
 from hakesim.scenario.tables.samples import amount
 from hakesim.scenario.tables.series import MEASURES, owner_column
@@ -68,10 +68,43 @@ def _unused_or_doubtful(scenario: ScenarioInputs) -> Iterator[str]:
         rows = tables["indices"].rows
         if not index.uses_table_errors and "se" in rows and rows.se[rows.series == name].any():
             yield f"The table's errors for {name} are not used, since it has an sd of its own."
+        is_flat = all(curve.form == "flat" for _, curve in settings.selectivity(name).values())
+        if "age" in index.match and not index.ages and is_flat:
+            yield (
+                f"indices.{name} takes the rows of age {index.match['age']}, but measures all "
+                "ages alike. Give it 'ages' too."
+            )
+        masses = [tables[kind].rows for kind in ("mass", "mid_year_mass") if kind in tables]
+        if index.measures != "biomass" and any((own.source == name).any() for own in masses):
+            yield f"The masses of {name} are not used, since it measures {index.measures}."
+    yield from _idle_settings(scenario)
     for name, species in settings.species.items():
         if given := listed("mass", species):
             values = np.ravel([*given.values()] if isinstance(given, dict) else given)
             yield from (f"species.{name}.mass_kg: {doubt}" for doubt in mass_doubts(values))
+
+
+def _idle_settings(scenario: ScenarioInputs) -> Iterator[str]:
+    settings = scenario.settings
+    species, penalties = settings.species.values(), settings.penalties
+    forms = {c.form for source in settings.sources.values() for c in source.selectivity.values()}
+    if penalties.survey_q_sd and settings.indices and not settings.surveys:
+        yield "penalties.survey_q_sd has no effect on [indices]. Give their 'q' a prior instead."
+    if penalties.smoothing_weight and "free" in forms and "piecewise_linear" not in forms:
+        yield "penalties.smoothing_weight has no effect on a free selectivity."
+    if "spawning_mass" in settings.model.model_fields_set and not any(s.growth for s in species):
+        yield "model.spawning_mass has no effect without growth."
+    for name, each in settings.species.items():
+        if each.initial and each.initial.prior_sd and not each.initial.estimate:
+            yield f"species.{name}.initial.numbers are fixed, so their prior is not used."
+    if settings.model.first_age == 0:
+        maturity, fecundity = (
+            stated_biology(kind, settings, scenario.tables)[..., 0]
+            for kind in ("maturity", "fecundity")
+        )
+        spawns = (np.where(np.isnan(maturity), fecundity, maturity) > 0).any((0, 2))
+        for name in np.array([*settings.species])[spawns]:
+            yield f"The {name} of age 0 are stated to spawn, but spawning biomass starts at age 1."
 
 
 def data_notes(scenario: ScenarioInputs) -> list[str]:

@@ -54,6 +54,7 @@ class Column:
     synonyms: Mapping[str, str] = field(default_factory=dict)  # every known label, and its meaning
     default: str | None = None  # the label of every row, if the column is absent
     alternative: str = ""  # a column that may be given in its place
+    takes_plus: bool = False  # whether "10+" is read as 10, since its caller checks the last class
 
     @property
     def header(self) -> str:
@@ -98,6 +99,8 @@ class Column:
             return read_date(given, shown)
         if self.name == "length" and (span := re.fullmatch(r"(\d+) ?[-–] ?(\d+)", given)):
             given = span[1] if int(span[1]) < int(span[2]) else given
+        if self.takes_plus:
+            given = re.sub(r"(?<=\d) ?\+$", "", given)
         if self.name in ("length", "age") and re.fullmatch(r"\d+ ?\+", given):
             raise ValueError(
                 f"'{given}' is a plus group. Leave out the '+', and see that the classes that are "

@@ -68,6 +68,11 @@ _MATTERS = {
     r"flag|valid|validity|invalid|excluded?|include|use": "Take out any row not to be used.",
     r"units?": "Give all the rows one unit, and name it in the header.",
 }
+_NOT_BY_REGION = {"value": "An index covers all regions, unless the scenario gives it 'regions'."}
+_NOT_BY_REGION |= dict.fromkeys(
+    ("mass", "mid_year_mass", "maturity", "fecundity", "mortality"),
+    "These values hold in every region.",
+)
 _SPECIES = re.compile(r"(species|spp?|fao)_(code|id)|(latin|scientific|common)(_name)?")
 _ADD = "Add it, or give that header to the column that holds it."
 _ONE_SD = "The fit estimates one sd for the whole series, which is at least its 'minimum_sd'."
@@ -225,6 +230,8 @@ def unread_columns(
                     remedies.insert(0, _ONE_SD if "cpue" in given else remedy)
         if (repeat := re.fullmatch(r"(.+?)(_k?t|_kg)?_\d", plain)) and repeat[1] in given:
             remedies.append(f"Another column gives the {repeat[1]}: keep one.")
+        if re.fullmatch("regions?|areas?", plain) and (own := _NOT_BY_REGION.keys() & given):
+            remedies.append(_NOT_BY_REGION[own.pop()])
         if "cpue" in given and re.match("standardi[sz]ed|cpue_index$", plain):
             remedies.append("If it is the index to be fitted, give it the header 'cpue'.")
         if _SAMPLE_SIZE.fullmatch(plain) and any(c.name == "sample_size" for c in absent):

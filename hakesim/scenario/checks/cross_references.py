@@ -89,7 +89,7 @@ def _age_curve_problems(key: str, selectivity: Selectivity, settings: Settings) 
             if (spec := getattr(curve, place)) and (spec.value or 0) > 2 * ages[-1]:
                 yield f"{where}.{place}: is far beyond the oldest age. Give it in years."
         changes = curve.changes().values() if hasattr(curve, "changes") else ()
-        used = [n.partition(".")[2] for c in changes for n in c.of if "." in n]
+        used = [n.partition(".")[2] for c in changes for n in c.of if n.startswith("at_age.")]
         used += map(str, getattr(curve, "at_age_factor", None) or ())
         yield from unknown(where, "age of 'at_age'", used, list(map(str, sorted(knots))))
 

@@ -187,6 +187,9 @@ class Selectivity(Curve):
                 raise ValueError(
                     f"'{key}' is not part of a {self.form} curve by {size}. Remove it."
                 )
+        for name, _, at in (each.partition(".") for each in changing):
+            if at and parameter_of(name) != "knots":
+                raise ValueError(f"'{name}' is one parameter. Leave out the '.{at}' in 'of'.")
         if self.form == "piecewise_linear" and self.at_age is not None:
             lists = [curve for curve in curves if isinstance(curve.at_age, list)]
             if lists or len(self.at_age) < 2:

@@ -24,6 +24,7 @@ BIOLOGY = {
 # The two entries that follow the history's years on the year axis of yearly values.
 UNFISHED, FUTURE = -2, -1
 _HEAVY_KG, _HEAVIEST_KG, _LIGHT_KG, _MOST_MORTALITY = 100, 1000, 0.015, 10
+_CELL_RATIO = 10  # between one value and the median of its age
 _SERIES = ["species", "source", "sex"]
 
 
@@ -97,6 +98,7 @@ def check_biology(kind: str, table: Table, settings: Settings) -> Table:
     if "mass" in kind:
         problems += _unit_changes(used, kind)
     refuse(table.source, problems)
+    doubts += _odd_cells(used, kind) if kind != "maturity" and "year" in used else ()
     note = f"{kind}: {(~is_used).sum()} rows outside the model's years or ages are left out."
     notes = (*table.notes, *[note] * (not is_used.all()))
     return replace(
@@ -121,6 +123,8 @@ def _gaps(series: pd.DataFrame, settings: Settings) -> Iterator[str]:
             yield f"has no year {spans(years)}. Add it." + bool(years[0] < first) * (
                 " Or set model.unfished_biology, whose mean the years before the table's then take."
             )
+        if model.future_biology and model.future_biology[0] < first and fills:
+            yield f"starts in {first}, after model.future_biology does. Correct either."
         for year, own in series.groupby("year").age:
             if ages := sorted(set(model.ages.tolist()) - set(own)):
                 yield f"has no age {spans(ages)} in {year} (row {own.index[0]}). Add it."
@@ -136,6 +140,24 @@ def _unit_changes(rows: pd.DataFrame, kind: str) -> Iterator[str]:
                 f"{first_row(series[series.year.isin(totals.index[is_odd])])}: the masses of "
                 f"{spans(totals.index[is_odd])} are far from the other years'. Check their unit."
             )
+
+
+def _odd_cells(rows: pd.DataFrame, kind: str) -> Iterator[str]:
+    """Such as a mass of 0 that stands for an age with no sample."""
+    usual = rows.groupby([*_SERIES, "age"])[kind].transform("median").to_numpy()
+    values = rows[kind].to_numpy()
+    is_odd = values > _CELL_RATIO * usual
+    if kind == "fecundity":  # that of the youngest spawners may rightly be near zero
+        is_odd &= values > 2 * rows.groupby(_SERIES)[kind].transform("median").to_numpy()
+    else:
+        is_odd |= _CELL_RATIO * values < usual
+    if is_odd.any():
+        odd, place = rows[is_odd], is_odd.argmax()
+        yield (
+            f"{first_row(odd)}: the {kind.replace('_', ' ')} at age {odd.age.iloc[0]} in "
+            f"{odd.year.iloc[0]} is {values[place]:.3g}, against {usual[place]:.3g} in most years. "
+            "Check its unit. If it stands for a missing value, give your best estimate."
+        )
 
 
 def stated_biology(

@@ -46,7 +46,12 @@ _AMOUNT = (
     Column("proportion", "non_negative", required=False, units=PERCENT, alternative="count"),
     Column("sample_size", "non_negative", required=False, may_be_blank=True),
 )
-_AT_AGE = (replace(_YEAR, required=False), _SPECIES, _optional_label("sex"), _AGE)
+_AT_AGE = (
+    replace(_YEAR, required=False),
+    _SPECIES,
+    _optional_label("sex"),
+    replace(_AGE, takes_plus=True),
+)
 
 # In the order in which they are read: a table's checks may use those before it.
 COLUMNS = {

@@ -24,6 +24,8 @@ from hakesim.scenario.tables.rows import (
 )
 
 _LENGTHS_TO_TELL_WIDTH = 7
+_MOST_FISH_AGED = 20_000  # in one sample
+_PLUS_GROUP_SHARE = 0.005  # an oldest age with more of the fish is hardly the tail of a sample
 JUVENILE = "juvenile"
 SAMPLE = ["source", "species", "year", "region"]
 
@@ -79,8 +81,13 @@ def check_samples(
             )
         problems += _composition_problems(kind, used, settings)
     refuse(table.source, problems)
-    doubts = few(list(unlikely_amounts(used, amounts[0], sample)))
-    return replace(table, rows=rows, notes=(*table.notes, *notes), doubts=(*table.doubts, *doubts))
+    doubts = [*unlikely_amounts(used, amounts[0], sample)]
+    # Simulated samples are what they seem, and have no rows for the ages without fish.
+    if kind == "ages" and set(used.get("origin", ())) != {"simulated"}:
+        doubts += [*_age_range_doubts(used, settings), *_raised_counts(used, settings)]
+    return replace(
+        table, rows=rows, notes=(*table.notes, *notes), doubts=(*table.doubts, *few(doubts))
+    )
 
 
 def _gears(rows: pd.DataFrame, settings: Settings, earlier: Mapping[str, Table]) -> list[str]:
@@ -167,6 +174,57 @@ def _composition_problems(kind: str, rows: pd.DataFrame, settings: Settings) -> 
         needs_size = "multinomial" in options.option(source, "likelihood")
         if needs_size and "count" not in sample and not len(stated):
             yield f"{where} needs a 'sample_size', or counts, for its likelihood."
+
+
+def _age_range_doubts(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
+    """Where the ages in a source's samples start or end elsewhere than those that are fitted."""
+    model, options = settings.model, settings.ages
+    assert options
+    shares = amount(rows) / amount(rows).groupby([rows[k] for k in SAMPLE]).transform("sum")
+    rows = rows.assign(share=shares.to_numpy(), reader=readers_of(rows, settings))
+    for source, own in rows.groupby("source"):
+        minus, plus = (options.option(source, key) for key in ("minus", "plus"))
+        first, last = getattr(settings.sources[source], "ages", None) or (0, np.inf)
+        fish, oldest = own[own.share > 0], own.age.max()
+        if len(young := fish[fish.age < model.first_age]) and minus is None:
+            yield (
+                f"{first_row(young)}: '{source}' has fish of age {young.age.iloc[0]}, which are "
+                f"counted with age {model.first_age}, the model's first. Take them out, or set "
+                f"ages.minus = {model.first_age} if that is meant."
+            )
+        ages = fish.age.clip(minus or model.first_age, min(plus or np.inf, model.max_age))
+        is_beyond = (ages < min(first, plus or np.inf)) | (ages > max(last, minus or 0))
+        if len(beyond := fish[is_beyond & (fish.reader == "")]):
+            yield (
+                f"{first_row(beyond)}: '{source}' has fish of age {beyond.age.iloc[0]}, but "
+                f"indices.{source}.ages leaves that age out. Correct either."
+            )
+        last_class = classes_for("ages", settings).of([oldest, min(plus or last, last)])
+        is_common = own.share[own.age == oldest].sum() > _PLUS_GROUP_SHARE * own.share.sum()
+        if last_class[0] < last_class[1] and is_common:
+            yield (
+                f"the ages of '{source}' stop at {oldest}, so the fit takes it that no fish was "
+                f"older. If that is a plus group, set ages.sources.{source}.plus = {oldest}. If "
+                "not, add the next age with no fish."
+            )
+
+
+def _raised_counts(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
+    """A catch at age is far more fish than were aged, and would outweigh all other data."""
+    assert settings.ages
+    for source, own in rows.groupby("source") if "count" in rows else ():
+        likelihood, weight, reweight = (
+            settings.ages.option(source, key) for key in ("likelihood", "weight", "reweight")
+        )
+        is_sized = "sample_size" in own and own.sample_size.notna().any()
+        if likelihood != "multinomial" or is_sized or weight or reweight == "francis":
+            continue
+        size = own.groupby(SAMPLE)["count"].sum().median()
+        if size > _MOST_FISH_AGED or (own["count"] % 1).any():
+            yield (
+                f"the counts of '{source}' look raised, but each sample is weighted as {size:,.0f} "
+                "or so fish that were aged. Give a 'sample_size', or set ages.weight or reweight."
+            )
 
 
 def amount(rows: pd.DataFrame) -> pd.Series:

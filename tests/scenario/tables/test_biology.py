@@ -8,6 +8,8 @@ from by_age import AGES, FISH, MASS, YEARS, long
 from numpy.testing import assert_allclose
 
 import hakesim as hs
+from hakesim.scenario.loading import load_inputs
+from hakesim.scenario.overview import data_notes
 
 TABLES = by_age.tables()
 GRAMS, WIDE = TABLES["mass"], pd.DataFrame(MASS, columns=AGES).assign(year=YEARS)
@@ -73,6 +75,15 @@ def test_a_faulty_table_is_named(tables, message):
         ),
         ({f"{FISH}.initial.numbers": [1] * 7}, "must be after 2001, whose numbers are stated"),
         ({"model.sample_depletion": "none"}, "are for a pulse"),
+        (
+            {
+                "fleets.trawl.selectivity.fish.periods.late.deviations": {
+                    "sd": 1,
+                    "of": ["age_50.2"],
+                }
+            },
+            "'age_50' is one parameter",
+        ),
     ],
 )
 def test_a_faulty_setting_is_named(changes, message):
@@ -85,7 +96,7 @@ def test_a_faulty_setting_is_named(changes, message):
     [
         WIDE.assign(unit="kg"),
         pd.DataFrame(MASS.T, columns=YEARS).assign(age=AGES, unit="kg"),
-        long(MASS, "Stock weight (kg)"),
+        long(MASS, "Stock weight (kg)").astype({"age": str}).replace({"age": {"8": "8+"}}),
         pd.concat(
             [
                 GRAMS,
@@ -107,3 +118,48 @@ def test_years_before_a_table_take_the_unfished_biology_if_that_is_stated():
         by_age.load(mass=late)
     model = toy.evaluate(by_age.load({"model.unfished_biology": [2004, 2010]}, mass=late))[0].model
     assert_allclose(model.biology.stated["mass"].values[1, 0, 0], MASS[3:10].mean(0))
+    with pytest.raises(hs.InputError, match=r"starts in 2004, after model\.future_biology"):
+        years = {"model.unfished_biology": [2004, 2010], "model.future_biology": [2001, 2003]}
+        by_age.load(years, mass=late)
+
+
+def aged(source, ages, count=10):
+    return pd.DataFrame({"year": 2005, "source": source, "age": ages, "count": count})
+
+
+def with_tables(changes, **tables):
+    scored = {"data.ages": "ages.csv", "ages.likelihood": "multinomial"} if "ages" in tables else {}
+    return hs.load_scenario(by_age.scenario(), changes=scored | changes, data=tables)
+
+
+@pytest.mark.parametrize(
+    ("tables", "message", "remedy"),
+    [
+        ({"mass": GRAMS.assign(mass_g=GRAMS.mass_g.mask(GRAMS.index == 30, 0))}, "4 in 2005", None),
+        ({"indices": TABLES["indices"].assign(region="bay")}, "'region' is not read", None),
+        ({"ages": aged("trawl", range(9))}, "counted with age 2", {"ages.minus": 2}),
+        ({"ages": aged("trawl", range(2, 6))}, "stop at 5", {"ages.sources.trawl.plus": 5}),
+        ({"ages": aged("young", [2, 3, 4])}, "leaves that age out", {"indices.young.ages": [2, 4]}),
+        ({"ages": aged("trawl", AGES, 50_000)}, "weighted as 350,000", {"ages.weight": 0.001}),
+    ],
+)
+def test_a_table_that_may_not_mean_what_is_fitted_draws_a_warning(tables, message, remedy):
+    with pytest.warns(UserWarning, match=message):
+        with_tables({}, **tables)
+    if remedy:
+        assert message not in " ".join(data_notes(load_inputs(with_tables(remedy, **tables))))
+
+
+def test_settings_that_have_no_effect_are_named():
+    indices = TABLES["indices"].assign(age=3)
+    changes = {
+        "indices.eggs.match": {"series": "eggs", "age": "3"},
+        "penalties": {"survey_q_sd": 0.1, "smoothing_weight": 1},
+        "model.spawning_mass": "mean_length",
+    }
+    notes = " ".join(data_notes(load_inputs(with_tables(changes, indices=indices))))
+    for key in ("eggs takes the rows of age 3", "survey_q_sd", "smoothing_weight", "spawning_mass"):
+        assert key in notes
+    ages = toy.document()["model"]["max_age"] + 1
+    early = toy.scenario({"remove": [f"{toy.COD}.maturity"], f"{toy.COD}.maturity": [0.5] * ages})
+    assert "spawning biomass starts at age 1" in " ".join(data_notes(load_inputs(early)))
