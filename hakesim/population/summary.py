@@ -1,11 +1,12 @@
 """One run of the history as a labelled Dataset, and the six-dimensional state."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hakesim.errors import InputError
+from hakesim.errors import InputError, ResultWarning
 from hakesim.io.stores.results import coordinates, require_result, variable
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
@@ -173,7 +174,8 @@ def state(result: xr.Dataset) -> xr.DataArray:
 
     The array is lazy: it costs no memory until a part of it is used. A projection run with
     ``keep_numbers=True`` also has its `om`, `procedure` and `replicate` dimensions. A model
-    with no growth has no `length`.
+    with no growth has no `length`. Where only some species or models have growth, the others are
+    NaN, with a warning.
 
     Notes
     -----
@@ -187,10 +189,30 @@ def state(result: xr.Dataset) -> xr.DataArray:
         part.chunk({dim: size for dim, size in split.items() if dim in part.dims})
         for part in (result.numbers, result.get("length_key", xr.DataArray(1.0)))
     )
+    if "length_key" in result and (lacking := _without_lengths(result)):
+        warnings.warn(
+            f"{', '.join(lacking)}: no growth, and so no lengths. Those fish are NaN here, which "
+            "sums take as 0. Use the variable `numbers` for them.",
+            ResultWarning,
+            stacklevel=2,
+        )
     order = [..., "species", "sex", "region", "age", "length", "year"]
     product = (numbers * key).transpose(*order, missing_dims="ignore").rename("numbers")
     product.attrs = dict(zip(("units", "long_name"), DESCRIPTIONS["numbers"], strict=True))
     return product
+
+
+def _without_lengths(result: xr.Dataset) -> list[str]:
+    """The species that have numbers in some model, but no length key in it."""
+    first = result[["numbers", "length_key"]].isel(
+        replicate=slice(1), procedure=slice(1), year=slice(1), missing_dims="ignore"
+    )
+    has_fish, has_key = (
+        first[name].notnull().any(set(first[name].dims) - {"om", "species"}) for name in first
+    )
+    lacking = has_fish & ~has_key
+    lacking = lacking.any("om") if "om" in lacking.dims else lacking
+    return [str(name) for name in np.ravel(result.species)[np.ravel(lacking)]]
 
 
 def spatial_summary(

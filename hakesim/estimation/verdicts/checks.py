@@ -17,6 +17,7 @@ from hakesim.scenario.overview import data_notes
 _HIGH_CORRELATION = 0.95
 _RIVAL_WITHIN = 3.0
 _VAGUE_SD = 3.0
+_NO_FISH = 1e-25  # kt or millions
 
 
 def verdicts(fit: xr.Dataset) -> xr.Dataset:
@@ -181,4 +182,9 @@ def _reference_points(fit: xr.Dataset) -> Verdict:
 
 def _data(fit: xr.Dataset) -> Verdict:
     notes = data_notes(load_inputs(fit))
+    meets_nothing = (fit.index_predicted / fit.catchability).max("year") < _NO_FISH
+    notes += [
+        f"The {name} meets no fish, so it shows nothing. Check its ages and selectivity."
+        for name in fit.series.values[meets_nothing.values]
+    ]
     return (WARN, " ".join(notes)) if notes else (PASS, "Every table and row is used.")

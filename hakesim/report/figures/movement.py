@@ -43,7 +43,8 @@ def plot_shares(
             for region, age in np.argwhere(own >= 0.5):
                 axes.text(age, region, f"{own[region, age]:.0f}", ha="center", va="center", size=7)
             axes.set_yticks(range(len(own)), map(words, fit.region.values))
-            axes.set_xticks(fit.age.values[:: 1 + fit.sizes["age"] // 17])
+            marked = np.arange(0, fit.sizes["age"], 1 + fit.sizes["age"] // 17)
+            axes.set_xticks(marked, fit.age.values[marked])
             axes.set(title=f"{label}, {year} (% of each age)", xlabel="Age (years)")
             axes.grid(False)
     return figure

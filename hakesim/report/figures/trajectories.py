@@ -1,5 +1,6 @@
 """Figures of trajectories, by procedure: for one model, or for several mixed by their weights."""
 
+import tomllib
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from hakesim.report.style import (
     whole_years,
     words,
 )
+from hakesim.scenario.files import SCENARIO_FILE
 
 _HISTORY_YEARS = 15
 _WORMS = 3
@@ -87,7 +89,7 @@ def plot_kobe(
     refuse("plot_kobe", list(unknown("species", "species", [species], styles)))
     own, (label, colour) = runs.sel(species=species), styles[species]
     stock = (own.spawning_biomass / own.spawning_biomass_msy).compute()
-    fishing = (own.fished_proportion / own.fished_proportion_msy).compute()
+    fishing = _fishing_over_msy(own).compute()
     right, top = (
         max(2.0, float(each.isel(year=-1).fillna(0).quantile(0.97))) for each in (stock, fishing)
     )
@@ -159,6 +161,17 @@ def plot_envelopes(check: xr.Dataset, *, figure: Figure | None = None) -> Figure
             whole_years(axes, 5)
         shared_legend(figure)
     return figure
+
+
+def _fishing_over_msy(runs: xr.Dataset) -> xr.DataArray:
+    """F/F_MSY. A pulse's F is its fished proportion, and a continuous F is -ln(1 - that)."""
+    texts = runs.inputs.sel(input_file=SCENARIO_FILE).values if "inputs" in runs else ()
+    ways = [tomllib.loads(str(text)).get("model", {}).get("fishing") for text in texts]
+    fished, at_msy = runs.fished_proportion, runs.fished_proportion_msy
+    if "continuous" not in ways:
+        return fished / at_msy
+    is_pulse = xr.DataArray([way != "continuous" for way in ways], dims="om")
+    return (fished / at_msy).where(is_pulse, np.log1p(-fished) / np.log1p(-at_msy))
 
 
 def one_trial(runs: xr.Dataset) -> xr.Dataset:

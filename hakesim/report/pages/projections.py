@@ -83,7 +83,7 @@ def _for_drawing(runs: xr.Dataset) -> xr.Dataset:
     """What the figures of trajectories need, in memory: no more replicates than they can show."""
     runs = runs.isel(replicate=slice(max(_TRAJECTORIES // runs.sizes["om"], 1)))
     names = ["spawning_biomass", "fished_proportion", "catch", "unfished_spawning_biomass"]
-    return runs[[*names, "spawning_biomass_msy", "fished_proportion_msy"]].compute()
+    return runs[[*names, "spawning_biomass_msy", "fished_proportion_msy", "inputs"]].compute()
 
 
 def mse_content(runs: xr.Dataset, fits: dict[str, xr.Dataset]) -> dict[str, Any]:

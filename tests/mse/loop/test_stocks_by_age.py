@@ -168,3 +168,37 @@ def test_rules_follow_indices_whatever_the_chunks(fit):
 def test_lengths_are_refused_by_name(fit):
     with pytest.raises(hs.InputError, match="fish has no growth"):
         hs.project(fit, [hs.with_compositions(hs.no_fishing(), ["trawl"])])
+
+
+def test_the_kobe_plot_has_the_ratio_of_the_rates_under_continuous_fishing(toy_runs):
+    runs = toy_runs.copy(deep=True)
+    runs["fished_proportion"][:], runs["fished_proportion_msy"][:] = 1 - np.exp([-0.9, -0.3])
+    pulse = hs.plot_kobe(runs.isel(procedure=[0]))
+    runs["inputs"] = runs.inputs.str.replace(
+        "[model]", '[model]\nfishing = "continuous"', regex=False
+    )
+    continuous = hs.plot_kobe(runs.isel(procedure=[0]))
+    for figure, ratio in ((pulse, np.expm1(-0.9) / np.expm1(-0.3)), (continuous, 3)):
+        assert_allclose(figure.axes[0].lines[-1].get_ydata(), ratio)
+
+
+def test_the_shares_of_each_age_stand_over_that_age(fit):
+    numbers = xr.concat([fit.numbers, fit.numbers * (fit.age == 4)], "region")
+    halves = fit.drop_dims("region").assign(
+        numbers=numbers.assign_coords(region=["a", "b"]), movement=1
+    )
+    axes = hs.plot_shares(halves).axes[0]
+    ages = {tick.get_position()[0]: tick.get_text() for tick in axes.get_xticklabels()}
+    assert {ages[each.get_position()[0]] for each in axes.texts if each.get_text() == "50"} == {"4"}
+
+
+def test_fish_that_have_no_lengths_are_not_quietly_left_out_of_the_state(fit):
+    key = xr.DataArray([[np.nan]], {"species": fit.species.values, "length": [10]})
+    with pytest.warns(hs.ResultWarning, match="fish: no growth"):
+        hs.state(fit.assign(length_key=key))
+
+
+def test_an_index_that_meets_no_fish_is_named(fit):
+    floor = fit.index_predicted.where(fit.series_source != "young", 1e-30 * fit.catchability)
+    said = hs.verdicts(fit.assign(index_predicted=floor)).message.sel(check="data").item()
+    assert "index young fish meets no fish" in said and said.count("meets no fish") == 1
