@@ -40,12 +40,14 @@ def run(
     scheduler: o.Scheduler = None,
     overwrite: o.Overwrite = False,
 ) -> None:
-    """Fit, project and report: DIR/fit.zarr, mse.zarr and report.html."""
+    """Fit, project any procedures and report: DIR/fit.zarr, mse.zarr and report.html."""
     from hakesim.mse.cases import check_choices, check_size
     from hakesim.scenario.loading import load_inputs, views
 
     loaded, choices = load_inputs(scenario, data=data), o.chosen(procedure, trial)
-    check_choices(loaded, **choices)
+    asked = procedure, trial, years, replicates, loaded.settings.procedures
+    if projects := any(asked):
+        check_choices(loaded, **choices)
     check_size(years, replicates)
     scenarios = {out / "fit.zarr": loaded} | {out / f"fit-{v.name}.zarr": v for v in views(loaded)}
     mse_path, report_path = out / "mse.zarr", out / "report.html"
@@ -64,7 +66,7 @@ def run(
                 hs.save(fitted, path, overwrite=overwrite)
             fits.append(fitted)
         runs = None
-        if converged := [fitted for fitted in fits if fitted.converged.any()]:
+        if projects and (converged := [fitted for fitted in fits if fitted.converged.any()]):
             runs = hs.project(
                 converged,
                 **choices,
@@ -81,7 +83,9 @@ def run(
         progress("Writing the report", 1, 1)
     for fitted in fits:
         display.show_fit(fitted, brief=True)
-        if not fitted.converged.any():
+        if not projects:
+            display.say("It was not projected, since the scenario has no [procedures].")
+        elif not fitted.converged.any():
             display.say("It was not projected, since it did not converge.", "red")
     if runs is not None:
         display.show_runs(runs)

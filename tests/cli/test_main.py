@@ -38,6 +38,18 @@ def test_run_fits_the_real_data_and_writes_three_files(hakesim, tmp_path, refere
     assert code == 2 and "--overwrite" in shown and "Compiling" not in shown
 
 
+def test_run_fits_and_reports_a_scenario_that_has_no_procedures(
+    hakesim, tmp_path, toy_fit, monkeypatch
+):
+    monkeypatch.setattr(hs, "fit", lambda *_, **__: toy_fit)
+    monkeypatch.setattr(hs, "write_report", lambda path, *_, **__: path.touch())
+    hs.load_scenario(toy_fit, changes={"remove": ["procedures"]}).write(tmp_path / "toy")
+    assert hakesim("run toy --replicates 5")[0] == 2
+    code, shown = hakesim("run toy --out out")
+    assert code == 0 and "has no [procedures]" in shown
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {"fit.zarr", "report.html"}
+
+
 def test_fit_project_and_report_in_turn(hakesim, tmp_path):
     toy.write(tmp_path / "toy")
     assert hakesim("fit toy --out fit.nc")[0] == 0
