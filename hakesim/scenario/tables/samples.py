@@ -201,7 +201,7 @@ def _age_range_doubts(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
             )
         last_class = classes_for("ages", settings).of([oldest, min(plus or last, last)])
         is_common = own.share[own.age == oldest].sum() > _PLUS_GROUP_SHARE * own.share.sum()
-        if last_class[0] < last_class[1] and is_common:
+        if last_class[0] < last_class[1] and is_common and own.year.nunique() > 2:
             yield (
                 f"the ages of '{source}' stop at {oldest}, so the fit takes it that no fish was "
                 f"older. If that is a plus group, set ages.sources.{source}.plus = {oldest}. If "

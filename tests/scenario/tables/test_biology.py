@@ -124,7 +124,8 @@ def test_years_before_a_table_take_the_unfished_biology_if_that_is_stated():
 
 
 def aged(source, ages, count=10):
-    return pd.DataFrame({"year": 2005, "source": source, "age": ages, "count": count})
+    sample = pd.DataFrame({"source": source, "age": ages, "count": count})
+    return pd.concat(sample.assign(year=year) for year in (2005, 2006, 2007))
 
 
 def with_tables(changes, **tables):
