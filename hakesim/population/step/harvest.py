@@ -6,7 +6,9 @@ u does in a pulse, and the catch falls short. A *cell* is one sex, region and ag
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +18,7 @@ from hakesim.population.step.annual_step import LEAST_BIOMASS, Dynamics, Fishing
 
 _ROOM = math.log(2)  # from the limit to the ceiling, at which half as many fish escape
 _MOST_STEPS, _TOLERANCE = 30, 1e-13
-# In JAX: steps that only find the root, and then those that make its derivatives exact.
-_SEARCH_STEPS, _DIFFERENTIATED_STEPS = 6, 2
+_TRACED_STEPS = 8  # in JAX, where their number is fixed
 
 
 class Cells(NamedTuple):
@@ -68,44 +69,66 @@ class Cells(NamedTuple):
         return -xp.expm1(-fishing), rate * self.exploitable(mean * open_share)
 
 
-def _newton_step(cells: Cells, wanted: Array, log_share: Array) -> Array:
-    """The change in ln(F / catch) that brings it to -ln(mean exploitable biomass)."""
+def _error(cells: Cells, wanted: Array, log_share: Array) -> Array:
+    """Zero where ln(F / catch) is -ln(mean exploitable biomass)."""
+    xp = namespace(cells.numbers, log_share)
+    mean = cells.under(wanted * xp.exp(log_share))[2]
+    return log_share + xp.log(xp.maximum(cells.exploitable(mean), LEAST_BIOMASS))
+
+
+def _correction(cells: Cells, wanted: Array, log_share: Array, error: Array = None) -> Array:
+    """The change in ln(F / catch) that undoes a small `error`, by default its own."""
     xp = namespace(cells.numbers, log_share)
     rate = wanted * xp.exp(log_share)
     _, _, mean, slope = cells.under(rate)
     biomass = xp.maximum(cells.exploitable(mean), LEAST_BIOMASS)
-    response = (cells.selected_mass * slope[..., None, :]) @ xp.swapaxes(cells.selectivity, -1, -2)
-    jacobian = np.eye(rate.shape[-1]) + response * rate[..., None, :] / biomass[..., None]
-    error = log_share + xp.log(biomass)
+    error = log_share + xp.log(biomass) if error is None else error
+    weighted = cells.selected_mass * slope[..., None, :]
     if rate.shape[-1] == 1:
-        return xp.clip(-error / jacobian[..., 0], -1, 1)
-    return xp.clip(-xp.linalg.solve(jacobian, error[..., None])[..., 0], -1, 1)
+        return -error / (1 + (weighted * cells.selectivity).sum(-1) * rate / biomass)
+    response = weighted @ xp.swapaxes(cells.selectivity, -1, -2)
+    jacobian = np.eye(rate.shape[-1]) + response * rate[..., None, :] / biomass[..., None]
+    return -xp.linalg.solve(jacobian, error[..., None])[..., 0]
+
+
+def _first_guess(cells: Cells, wanted: Array) -> Array:
+    return -_error(cells, 0 * wanted, 0 * cells.exploitable(cells.numbers))
+
+
+@cache
+def _traced_root() -> Callable[[Cells, Array], Array]:
+    """Its derivatives come from the equation that it solves, and not from the steps to it."""
+    import jax
+
+    @jax.custom_jvp
+    def root(cells: Cells, wanted: Array) -> Array:
+        def step(_: int, at: Array) -> Array:
+            return at + _correction(cells, wanted, at).clip(-1, 1)
+
+        return jax.lax.fori_loop(0, _TRACED_STEPS, step, _first_guess(cells, wanted))
+
+    @root.defjvp
+    def _(given: Any, changes: Any) -> tuple[Array, Array]:
+        found = root(*given)
+        error = jax.jvp(partial(_error, log_share=found), given, changes)[1]
+        return found, _correction(given[0], given[1], found, error)
+
+    return root
 
 
 def fishing_mortality(cells: Cells, wanted: Array) -> Array:
     """Each removal's F (..., removal)."""
-    xp = namespace(cells.numbers, wanted)
-    unfished = cells.exploitable(cells.under(0 * wanted)[2])
-    log_share = -xp.log(xp.maximum(unfished, LEAST_BIOMASS))
-    if xp is np:
-        # Each stops on its own, so that a replicate does not depend on those beside it.
-        is_moving = np.ones((*log_share.shape[:-1], 1), dtype=bool)
-        for _ in range(_MOST_STEPS):
-            step = _newton_step(cells, wanted, log_share) * is_moving
-            log_share, is_moving = log_share + step, (step**2 > _TOLERANCE).any(-1, keepdims=True)
-            if not is_moving.any():
-                break
-        return wanted * np.exp(log_share)
-
-    from jax import lax
-
-    held, given, start = lax.stop_gradient((cells, wanted, log_share))
-    log_share = lax.fori_loop(
-        0, _SEARCH_STEPS, lambda _, x: x + _newton_step(held, given, x), start
-    )
-    for _ in range(_DIFFERENTIATED_STEPS):
-        log_share = log_share + _newton_step(cells, wanted, log_share)
-    return wanted * xp.exp(log_share)
+    if (xp := namespace(cells.numbers, wanted)) is not np:
+        return wanted * xp.exp(_traced_root()(cells, wanted))
+    log_share = _first_guess(cells, wanted)
+    # Each stops on its own, so that a replicate does not depend on those beside it.
+    is_moving = np.ones((*log_share.shape[:-1], 1), dtype=bool)
+    for _ in range(_MOST_STEPS):
+        step = _correction(cells, wanted, log_share).clip(-1, 1) * is_moving
+        log_share, is_moving = log_share + step, (step**2 > _TOLERANCE).any(-1, keepdims=True)
+        if not is_moving.any():
+            break
+    return wanted * np.exp(log_share)
 
 
 def fish_continuously(

@@ -100,7 +100,8 @@ def index_grid(
             region = (
                 f", {words(series.series_region.item())}" if series.series_region.item() else ""
             )
-            axes.set_title(f"{label}: {words(series.series_source.item())} {kind}{region}")
+            gap = " " if len(columns) < 3 else "\n"
+            axes.set_title(f"{label}:{gap}{words(series.series_source.item())} {kind}{region}")
             whole_years(axes)
             found.append((axes, series, colour))
     return figure, found
@@ -160,7 +161,7 @@ def selectivity_at_age(fit: xr.Dataset) -> Figure:
         earlier = np.unique(curves.reshape(-1, fit.sizes["age"]), axis=0)
         axes.plot(fit.age, earlier.T, color=GREY, lw=0.6, alpha=0.6)
         axes.plot(fit.age, curves[-1].T, color=colour, lw=1.8)
-        axes.set(title=f"{label}: {words(source)}", xlabel="Age (years)", ylim=(0, None))
+        axes.set(title=f"{label}:\n{words(source)}", xlabel="Age (years)", ylim=(0, None))
         whole_years(axes)
     figure.supylabel("Selectivity", fontsize=9)
     return figure
