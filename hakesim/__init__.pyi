@@ -10,6 +10,7 @@ from .estimation.uncertainty.mcmc import sample as sample
 from .estimation.verdicts.checks import verdicts as verdicts
 from .io.fields.reader import read_field as read_field
 from .io.hauls.datras import read_datras as read_datras
+from .io.hauls.grid import read_grid as read_grid
 from .io.hauls.reader import read_hauls as read_hauls
 from .io.stores.results import inference_data as inference_data
 from .io.stores.results import open as open

@@ -21,11 +21,17 @@ from hakesim.io.geodata.reader import chart_middle, read_depths
 from hakesim.io.stores.results import coordinates, variable
 
 EARTH_RADIUS_KM = 6371.0
+CELL_KM = {"paper": 50.0, "depth": 25.0}  # of the default grid of each model
 _SOUNDINGS = 10  # along each side of a cell
 _ALONG = (np.arange(_SOUNDINGS) + 0.5) / _SOUNDINGS
 _INSIDE = np.stack(np.meshgrid(_ALONG, _ALONG), -1).reshape(-1, 2)
 _CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 GRID_ATTRIBUTES = ("cell_km", "origin_longitude", "origin_latitude", "bathymetry", "trawled_depths")
+NO_BATHYMETRY = (
+    "With no bathymetry, the grid is all of each cell that holds a haul: {:,.0f} km², which can be "
+    "several times the survey's area. Abundance grows with it. Give a bathymetry, or use read_grid."
+)
+_LEVELS = np.arange(0.1, 1, 0.2)  # the quantiles of a cell's depth at which it is predicted
 Sounding = Callable[[tuple[np.ndarray, np.ndarray]], np.ndarray]  # depth at longitudes, latitudes
 
 
@@ -55,7 +61,8 @@ def sea_grid(
     -------
     xarray.Dataset
         Over `cell`: the centre, the corners, the `area` within that range of depths, and its mean
-        `depth`. `link_cells` pairs the cells that sea joins.
+        `depth`. `sounding_depth` has the middle depth of each fifth of that area. `link_cells`
+        pairs the cells that sea joins.
     """
     cell_km = positive_number("cell_km", cell_km)
     reach = 1.0 if reach_km is None else positive_number("reach_km", reach_km) / cell_km
@@ -81,25 +88,42 @@ def sea_grid(
     depth = np.full(len(cells), np.nan)
     depth[has_haul] = hauls.depth.to_series().groupby(own.ravel()).mean()
     share, joins = np.ones(len(cells)), np.ones((2, len(cells)), dtype=bool)
+    levels = np.repeat(depth[:, None], len(_LEVELS), 1)
     if depths is not None:
-        share, sounded, joins = _sound(grid, cells, depths)
+        share, sounded, charted, joins = _sound(grid, cells, depths)
         depth = np.where(share > 0, sounded, depth)
+        levels = np.where(share[:, None] > 0, charted, levels)
         kept = has_haul | (share >= 0.25)
-        cells, depth, joins = cells[kept], depth[kept], joins[:, kept]
+        cells, depth, levels, joins = cells[kept], depth[kept], levels[kept], joins[:, kept]
         share = np.maximum(share[kept], 1 / _SOUNDINGS**2)
     if len(cells) > limits.CELLS:
         raise _too_fine(cell_km)
+    if depths is None:
+        warnings.warn(NO_BATHYMETRY.format(len(cells) * cell_km**2), ResultWarning, stacklevel=2)
+        of_hauls = hauls.depth.to_series().groupby(own.ravel())
+        levels = of_hauls.quantile(_LEVELS).to_numpy().reshape(levels.shape)
     pairs = _linked(grid, cells, joins, depths).astype(np.int32)
     return grid.assign_coords(
         _described(grid, cells, depth, share * cell_km**2)
         | {"link_cells": variable("link end", pairs, "1", "the cells that each link joins")}
+        | {"sounding_depth": variable("cell sounding", levels, "m", "depth of each fifth of it")}
     )
 
 
 def require_grid(grid: object) -> xr.Dataset:
     if not isinstance(grid, xr.Dataset) or not {*GRID_ATTRIBUTES} <= {*grid.attrs}:
-        raise InputError("grid: must come from sea_grid, or be a GeoPop result.")
+        raise InputError(
+            "grid: must come from sea_grid for the paper's model. One from read_grid needs "
+            'model="depth".'
+        )
     return grid
+
+
+def soundings(grid: xr.Dataset) -> np.ndarray:
+    """Depths (cell, sounding), each of which stands for an equal part of its cell."""
+    if "sounding_depth" in grid.coords:
+        return grid.sounding_depth.transpose("cell", "sounding").values
+    return grid.depth.values[:, None]
 
 
 def cells_of(grid: xr.Dataset, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
@@ -198,14 +222,16 @@ def _depths(
 
 def _sound(
     grid: xr.Dataset, cells: np.ndarray, depths: Sounding
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each cell's share within the hauls' depths, the mean depth there, and its open sides."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each cell's share within the hauls' depths, its mean and quantiles there, and open sides."""
     depth = depths(_in_degrees(grid, cells[:, None] + _INSIDE))
     suitable = (depth >= grid.trawled_depths[0]) & (depth <= grid.trawled_depths[1])
     mean = np.where(suitable, depth, 0).sum(1) / np.maximum(suitable.sum(1), 1)
     sides = np.c_[np.ones(_SOUNDINGS), _ALONG], np.c_[_ALONG, np.ones(_SOUNDINGS)]
     joins = [(depths(_in_degrees(grid, cells[:, None] + side)) > 0).any(1) for side in sides]
-    return suitable.mean(1), mean, np.array(joins)
+    ranks = (suitable.sum(1)[:, None] * _LEVELS).astype(int)
+    levels = np.take_along_axis(np.sort(np.where(suitable, depth, np.inf)), ranks, 1)
+    return suitable.mean(1), mean, levels, np.array(joins)
 
 
 def _linked(

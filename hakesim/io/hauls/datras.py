@@ -13,8 +13,8 @@ import xarray as xr
 from hakesim.errors import InputError, ResultWarning, refuse, unknown
 from hakesim.io.geodata.positions import position_problems
 from hakesim.io.hauls import datras_codes as ices
+from hakesim.io.hauls.dataset import check_effort, effort_faults, haul_dataset, some_of, usable
 from hakesim.io.hauls.datras_records import MISSING, codes, numbers, read_records
-from hakesim.io.hauls.reader import check_effort, effort_faults, haul_dataset, some_of, usable
 from hakesim.io.tables.columns import Column, suspect_values
 
 _LONGEST_TOW_DEGREES = 1.0

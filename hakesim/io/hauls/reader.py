@@ -1,61 +1,58 @@
 """Trawl hauls and the lengths of their fish."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hakesim import limits
-from hakesim.errors import InputError, ResultWarning, choices, refuse
+from hakesim.errors import InputError, choices, refuse
 from hakesim.io.geodata.positions import position_problems
-from hakesim.io.stores.results import coordinates, variable
+from hakesim.io.hauls.columns import AREA_UNITS, in_degrees, named, position_columns
+from hakesim.io.hauls.dataset import check_effort, effort_faults, haul_dataset, usable
+from hakesim.io.hauls.raising import counted_fish, raised
 from hakesim.io.tables.columns import Column, as_label
 from hakesim.io.tables.reader import Table, read_table
 from hakesim.io.tables.sources import TableSource
 from hakesim.io.tables.wide import Wide
 
-_MOST_NAMED, _SUSPECT_RATIO = 5, 500
-_EFFORT_UNITS = {"swept_area": "km2", "duration": "min"}
+_MOST_DOUBTS, _SUSPECT_RATIO = 5, 500
 _HAULS = (
-    Column("haul", "text"),
-    Column("date", "date"),
-    Column("latitude", "number", aliases=("latitude", "lat")),
-    Column("longitude", "number", aliases=("longitude", "lon", "long")),
+    Column("date", "date", alternative="year"),
+    Column("year", "text", required=False, may_be_blank=True),
     Column("depth", "positive", units={"m": 1.0}),
     Column("gear", "text", required=False),
+    Column("vessel", "text", required=False, may_be_blank=True),
     Column("pair", "text", required=False, may_be_blank=True),
     Column("duration", "non_negative", False, True, units={"min": 1.0, "h": 60.0}),
-    Column(
-        "swept_area", "non_negative", False, True, units={"km2": 1.0, "nm2": 1.852**2, "m2": 1e-6}
-    ),
+    Column("swept_area", "non_negative", False, True, units=AREA_UNITS),
+)
+_DENSITY_UNITS = {"kg_km2": 1.0, "t_km2": 1e3, "kg_ha": 100.0, "kg_nm2": 1.852**-2}
+# A haul's whole catch. Of several, the first is used.
+_WHOLE = (
+    Column("mass", "non_negative", False, True, {"kg": 1.0, "t": 1e3}, aliases=("catch", "weight")),
+    Column("density", "non_negative", False, True, _DENSITY_UNITS, aliases=("density", "cpue")),
+    Column("total_count", "non_negative", False, True),
 )
 _LENGTHS = (
     Column("haul", "text"),
     Column("species", "label"),
-    Column("length", "non_negative", units={"cm": 1.0, "mm": 0.1}),
-    Column("count", "non_negative"),
+    Column("length", "non_negative", may_be_blank=True, units={"cm": 1.0, "mm": 0.1}),
+    Column("count", "non_negative", required=False),
 )
-_DESCRIPTIONS = {
-    "latitude": ("degrees_north", "latitude"),
-    "longitude": ("degrees_east", "longitude"),
-    "depth": ("m", "bottom depth"),
-    "gear": ("1", "gear"),
-    "survey": ("1", "survey"),
-    "pair": ("1", "the pair of hauls that it belongs to"),
-}
 
 
 def read_hauls(
     hauls: TableSource,
-    lengths: TableSource,
+    lengths: TableSource | None = None,
     *,
     species: str,
     effort: Literal["swept_area", "duration"] = "swept_area",
     durations: tuple[float, float] | None = None,
+    names: Mapping[str, str] | None = None,
+    crs: str | int | None = None,
 ) -> xr.Dataset:
     """One species' `count` by haul and length, with each haul's `effort`, date and position.
 
@@ -64,147 +61,95 @@ def read_hauls(
     Parameters
     ----------
     hauls
-        Columns ``haul``, ``date``, ``latitude``, ``longitude``, ``depth_m``, and
-        ``swept_area_km2`` (or ``_nm2``, ``_m2``) or ``duration_min``; optionally ``gear`` and
-        ``pair``.
+        Columns ``haul``, ``date`` or ``year``, ``latitude``, ``longitude``, ``depth_m``, and
+        ``swept_area_km2`` (or ``_nm2``, ``_m2``, ``_ha``) or ``duration_min``; optionally
+        ``gear``, ``vessel`` and ``pair``. The lengths are raised to any ``total_count``.
     lengths
         Columns ``haul``, ``species``, ``length_cm`` and ``count``. No row means no fish.
-        A table of one species needs no column for it.
+        A table of one species needs no column for it, and one with a row for each fish no count.
+        Without this table, `hauls` has ``catch_kg``, ``density_kg_km2`` or ``total_count``, and
+        `count` is that whole catch, at the one length 0.
     species
         The species to keep.
     effort
         Which measure of effort to use.
     durations
         The shortest and longest hauls to keep, in minutes.
+    names
+        The tables' own header for any of these, such as ``{"swept_area_ha": "Area"}``.
+    crs
+        The projection of columns ``x_km`` and ``y_km`` (or ``_m``), such as ``"EPSG:32609"``.
     """
     check_effort(effort)
-    columns = [
-        replace(c, default=as_label(species)) if c.name == "species" else c for c in _LENGTHS
-    ]
-    stations = read_table(hauls, "hauls", _HAULS)
-    fish = read_table(lengths, "lengths", columns, Wide("length", ("count",)))
-    _check(stations, fish, as_label(species), {effort, *(["duration"] if durations else [])})
-    faults = effort_faults(stations.rows, effort, durations)
-    kept, left_out = usable(stations.rows, faults, stations.source, {})
-    if "gear" in kept:  # each gear keeps its first spelling
-        kept = kept.assign(gear=kept.gear.groupby(kept.gear.map(as_label)).transform("first"))
-    ratio = kept[effort] / kept[effort].median()
-    doubts = [
-        f"row {line}: the {effort} is {ratio[line]:.3g} times the usual one. Check its unit."
-        for line in kept.index[(ratio > _SUSPECT_RATIO) | (ratio < 1 / _SUSPECT_RATIO)][
-            :_MOST_NAMED
-        ]
-    ]
-    for table, own_doubts in ((stations, doubts), (fish, [])):
-        for doubt in (*table.doubts, *own_doubts):
-            warnings.warn(f"{table.source}: {doubt}", UserWarning, stacklevel=2)
-    own = fish.rows[fish.rows.species == as_label(species)]
-    return haul_dataset(kept, own, effort, as_label(species), left_out)
+    label, is_whole = as_label(species), lengths is None
+    of_hauls = [Column("haul", "text", not is_whole), *position_columns(crs), *_HAULS]
+    of_hauls += _WHOLE if is_whole else _WHOLE[-1:]
+    of_fish = [replace(c, default=label) if c.name == "species" else c for c in _LENGTHS]
+    of_hauls, of_fish = named(names, of_hauls, of_fish)
+    stations = _with_dates(in_degrees(read_table(hauls, "hauls", of_hauls), crs))
+    rows, whole = stations.rows, _whole_catch(stations, of_hauls) if is_whole else "total_count"
+    if "haul" not in rows:
+        rows = rows.assign(haul=[f"row {line}" for line in rows.index])
+    if whole == "density":
+        rows, effort = rows.assign(swept_area=1.0), "swept_area"
+    _check_hauls(replace(stations, rows=rows), {effort, *(["duration"] if durations else [])})
+    if lengths is None:
+        own = pd.DataFrame({"haul": rows.haul, "length": 0.0, "count": rows[whole]})
+    else:
+        fish = read_table(lengths, "lengths", of_fish, Wide("length", ("count",)))
+        _check_fish(stations, fish, label)
+        own = counted_fish(fish, label, is_raised=whole in rows)
+    faults = effort_faults(rows, effort, durations)
+    faults |= {"the catch is blank": rows[whole].isna()} if whole in rows else {}
+    kept, left_out = usable(rows, faults, stations.source, {})
+    for name in {"gear", "vessel"} & {*kept}:  # each keeps its first spelling
+        kept[name] = kept[name].groupby(kept[name].map(as_label)).transform("first")
+    for doubt in (*stations.doubts, *_effort_doubts(kept[effort], effort)):
+        warnings.warn(f"{stations.source}: {doubt}", UserWarning, stacklevel=2)
+    if not is_whole and whole in kept:
+        own = raised(own, kept, stations.source)
+    found = haul_dataset(kept, own, effort, label, left_out)
+    if whole != "total_count":
+        found["count"].attrs.update(units="kg", long_name="mass caught")
+    return found
 
 
-def effort_faults(
-    hauls: pd.DataFrame, effort: str, durations: tuple[float, float] | None
-) -> dict[str, pd.Series]:
-    faults = {f"no {effort}": ~(hauls[effort] > 0)}
-    if durations:
-        faults["outside the durations"] = ~hauls.duration.between(*durations)
-    return faults
-
-
-def usable(
-    hauls: pd.DataFrame, faults: dict[str, pd.Series], source: str, advice: dict[str, str]
-) -> tuple[pd.DataFrame, list[str]]:
-    """The hauls to keep, and the names of the others, with a warning for each reason."""
-    reason = pd.Series(np.select(list(faults.values()), list(faults), ""), hauls.index)
-    if (reason != "").all():
-        remedies = "".join(f" {advice[why]}" for why in reason.unique() if why in advice)
+def _whole_catch(stations: Table, columns: list[Column]) -> str:
+    """The column of the catch: the one in `names`, if any is."""
+    given = [c for c in columns[-len(_WHOLE) :] if c.name in stations.rows]
+    if not given:
         raise InputError(
-            f"{source}: every haul is left out ({'; '.join(reason.unique())}).{remedies}"
+            f"{stations.source}: has no catch. Give a table of lengths, or a column 'catch_kg', "
+            "'density_kg_km2' or 'total_count'. `names` can say which column that is."
         )
-    for why, names in hauls.haul[reason != ""].groupby(reason):
-        message = f"{len(names)} haul(s) are left out ({why}): {some_of(names)}"
-        message += f". {advice[str(why)]}" if why in advice else ""
-        warnings.warn(message, ResultWarning, stacklevel=3)
-    return hauls[reason == ""], list(hauls.haul[reason != ""])
+    return max(given, key=lambda column: column.required).name
 
 
-def some_of(names: Iterable[object]) -> str:
-    listed = [str(name) for name in names]
-    return ", ".join(listed[:_MOST_NAMED]) + " and others" * (len(listed) > _MOST_NAMED)
+def _with_dates(stations: Table) -> Table:
+    """A year with no date is taken as its middle day."""
+    rows = stations.rows
+    if "date" in rows:
+        return stations
+    is_year = rows.year.str.fullmatch(r"(1[89]|2[01])\d\d")
+    problems = [
+        f"row {line}, column 'year': '{year}' is not a year such as 2009. Correct it."
+        for line, year in rows.year[~is_year].items()
+    ]
+    rows = rows.assign(date=rows.year.where(is_year, "2000") + "-07-02")
+    return replace(stations, rows=rows, problems=(*stations.problems, *problems))
 
 
-def check_effort(effort: str) -> None:
-    if effort not in _EFFORT_UNITS:
-        raise InputError(f"effort: '{effort}' is unknown. {choices(effort, _EFFORT_UNITS)}")
+def _effort_doubts(efforts: pd.Series, effort: str) -> list[str]:
+    ratio = efforts / efforts.median()
+    odd = ratio[(ratio > _SUSPECT_RATIO) | (ratio < 1 / _SUSPECT_RATIO)]
+    return [
+        f"row {line}: the {effort} is {times:.3g} times the usual one. Check its unit."
+        for line, times in odd.iloc[:_MOST_DOUBTS].items()
+    ]
 
 
-def haul_dataset(
-    kept: pd.DataFrame, own: pd.DataFrame, effort: str, species: str, left_out: list[str]
-) -> xr.Dataset:
-    """The Dataset of the hauls kept, from one species' rows of haul, length and count."""
-    size = len(kept) * own.length.nunique()
-    limits.within("hauls", size, limits.ARRAY_VALUES, "hauls × lengths", "Round the lengths.")
-    counts = own.pivot(index="haul", columns="length", values="count").reindex(kept.haul).fillna(0)
-    return xr.Dataset(
-        {
-            "count": variable("haul length", counts.to_numpy(), "1", "fish caught"),
-            "effort": variable(
-                "haul", kept[effort], _EFFORT_UNITS[effort], effort.replace("_", " ")
-            ),
-        },
-        coordinates(haul=kept.haul, length=counts.columns.to_numpy(float))
-        | {"date": xr.Variable("haul", np.array(kept.date, "datetime64[s]"), {"long_name": "date"})}
-        | {n: variable("haul", kept[n], *text) for n, text in _DESCRIPTIONS.items() if n in kept},
-        {"species": species, "left_out": left_out},
-    )
-
-
-def require_hauls(hauls: object) -> None:
-    """Refuse anything but hauls with a catch, an effort, a date and a position each."""
-    needed = ("count", "effort", "date", "latitude", "longitude", "depth", "haul", "length")
-    if not isinstance(hauls, xr.Dataset) or not set(needed) <= set(hauls.variables):
-        raise InputError("hauls: must be a Dataset from read_hauls or read_datras.")
-    if not hauls.sizes.get("haul"):
-        raise InputError("hauls: there are none. Check the selection.")
-    faults = {
-        "a count that is missing or negative": ~(
-            (hauls["count"] >= 0) & (hauls["count"] < np.inf)
-        ).all("length"),
-        "no effort": ~((hauls.effort > 0) & (hauls.effort < np.inf)),
-        "no date or position": hauls.date.isnull() | (hauls.latitude + hauls.longitude).isnull(),
-    }
-    refuse(
-        "hauls",
-        [
-            f"{int(bad.sum())} have {fault}, such as '{hauls.haul.values[bad.values][0]}'."
-            for fault, bad in faults.items()
-            if bad.any()
-        ],
-    )
-
-
-def class_edges(classes: Sequence[float]) -> np.ndarray:
-    edges = np.asarray(classes, dtype=float)
-    if (
-        edges.ndim != 1
-        or not 3 < len(edges) <= limits.HAUL_CLASSES
-        or not (np.diff(edges) > 0).all()
-    ):
-        raise InputError(
-            f"classes: must be between 4 and {limits.HAUL_CLASSES} rising edges, in cm."
-        )
-    return edges
-
-
-def count_in_classes(hauls: xr.Dataset, edges: np.ndarray) -> np.ndarray:
-    """Counts by haul and class. A class includes its lower edge."""
-    lengths = hauls.length.values[:, None]
-    inside = (lengths >= edges[:-1]) & (lengths < edges[1:])
-    return np.asarray(hauls["count"].transpose("haul", "length").values @ inside, dtype=float)
-
-
-def _check(stations: Table, fish: Table, species: str, needed: set[str]) -> None:
-    hauls, rows = stations.rows, fish.rows
+def _check_hauls(stations: Table, needed: set[str]) -> None:
+    hauls = stations.rows
     refuse(
         stations.source,
         [*stations.problems, *position_problems(hauls)]
@@ -214,8 +159,11 @@ def _check(stations: Table, fish: Table, species: str, needed: set[str]) -> None
             for n, h in hauls.haul[hauls.haul.duplicated()].items()
         ],
     )
-    strays = rows.haul[~rows.haul.isin(hauls.haul)].drop_duplicates()
-    repeats = rows.index[rows.duplicated(["haul", "species", "length"])]
+
+
+def _check_fish(stations: Table, fish: Table, species: str) -> None:
+    rows = fish.rows
+    strays = rows.haul[~rows.haul.isin(stations.rows.haul)].drop_duplicates()
     known = list(rows.species.unique())
     refuse(
         fish.source,
@@ -224,6 +172,7 @@ def _check(stations: Table, fish: Table, species: str, needed: set[str]) -> None
         + [
             f"row {n}: haul '{h}' is not in {stations.source}. Correct either."
             for n, h in strays.items()
-        ]
-        + [f"row {line}: repeats a haul, species and length. Add them up." for line in repeats],
+        ],
     )
+    for doubt in fish.doubts:
+        warnings.warn(f"{fish.source}: {doubt}", UserWarning, stacklevel=3)

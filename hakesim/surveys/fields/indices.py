@@ -6,17 +6,24 @@ from typing import Any
 import numpy as np
 import shapely
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from hakesim.errors import InputError, number_pair
 from hakesim.io.fields.reader import FIELD_KINDS
 from hakesim.io.geodata.longitudes import middle, near, shape_near, unbroken
 from hakesim.io.geodata.reader import area_km2, read_land
+from hakesim.io.hauls.dataset import require_lengths
+from hakesim.io.hauls.strata import Strata
 from hakesim.io.stores.results import coordinates, require_result, variable
+from hakesim.surveys.fields.design_based import design_based, field_strata
 from hakesim.surveys.fields.products import in_lengths, midpoints
+from hakesim.surveys.geopop.depth import result as depth_result
+from hakesim.surveys.geopop.depth.prediction import Prediction
+from hakesim.surveys.geopop.depth.uncertainty import log_variance
 from hakesim.surveys.geopop.fit import suitable_threads
 from hakesim.surveys.geopop.laplace.marginal import posterior_draws
 from hakesim.surveys.geopop.laplace.mode import State
-from hakesim.surveys.geopop.result import log_density, restore
+from hakesim.surveys.geopop.result import is_depth_model, log_density, restore, stations
 
 _KT_PER_GRAM = 1e-9
 _DRAWS = 16
@@ -28,8 +35,9 @@ def abundance_index(
     *,
     lengths: tuple[float, float] | None = None,
     mass: tuple[float, float] | None = None,
+    strata: Strata | None = None,
 ) -> xr.Dataset:
-    """The `index` by region and year, and for a GeoPop fit its `log_se` and interval.
+    """The `index` by region and year, and for a GeoPop fit its interval and a check of it.
 
     Parameters
     ----------
@@ -42,12 +50,25 @@ def abundance_index(
         The smallest and largest lengths to count, in cm.
     mass
         The a and b of mass in grams, a l^b, for an index of biomass.
+    strata
+        For the design-based estimate: the depths between strata, or a table as for `stratify`. The
+        default is the fit's, or else up to five bands of depth with equal numbers of hauls. Their
+        areas are those of the cells.
+
+    Returns
+    -------
+    xarray.Dataset
+        `index` sums the field. A GeoPop fit adds `expected`, the mean catch rate times the area,
+        with `log_se` and the 95% interval from `expected_lower` to `expected_upper`; and the
+        `median` of the index, from `lower` to `upper`. `design` and `design_se` are the
+        design-based estimate over the strata that have hauls that year. Those are the share
+        `design_coverage` of the area, and the model gives `expected_where_sampled` for them.
 
     Notes
     -----
-    The index sums the field at its mode, which smooths the peaks and so runs low. The `median`
-    allows for that, and the 95% interval from `lower` to `upper` is about it. The standard error
-    is by the delta method, over the random effects and the parameters.
+    In the depth model, `index` is `expected`. In the paper's it is the median haul's catch rate at
+    the mode, and `expected` is `median` times the log-normal mean of the nugget, which can be
+    many times too high.
     """
     require_result(field, *FIELD_KINDS)
     if "year" not in field.dims or not isinstance(areas or {}, Mapping):
@@ -56,6 +77,7 @@ def abundance_index(
     weights = np.array([_cell_shares(field, name, area) for name, area in areas.items()])
     by_length = in_lengths(field, lengths)
     if mass is not None:
+        require_lengths(field, "`mass`")
         coefficient, exponent = number_pair("mass", mass)
         by_length = by_length * _KT_PER_GRAM * coefficient * midpoints(field) ** exponent
     index, median, log_se = weighted_index(field, weights, by_length.values)
@@ -64,11 +86,22 @@ def abundance_index(
     if log_se is not None:
         found["log_se"] = variable("region year", log_se, "1", "standard error of ln(index)")
         found["median"] = variable("region year", median, units, "posterior median of the index")
-        for name, sign in (("lower", -1), ("upper", 1)):
-            limit = median * np.exp(sign * 1.96 * log_se)
-            found[name] = variable("region year", limit, units, f"{name} 95% limit")
+        expected = index
+        if not is_depth_model(field):
+            expected = median * np.exp(float(field.estimate.sel(parameter="nugget_variance")) / 2)
+        about = "expected catch rate times the area"
+        found["expected"] = variable("region year", expected, units, about)
+        for prefix, centre in (("", median), ("expected_", expected)):
+            for name, sign in (("lower", -1), ("upper", 1)):
+                limit = centre * np.exp(sign * 1.96 * log_se)
+                found[prefix + name] = variable("region year", limit, units, f"{name} 95% limit")
+        table = field_strata(field, strata)
+        found |= design_based(field, weights, by_length.values, expected, table, units)
+    elif strata is not None:
+        raise InputError("strata: only a GeoPop fit has hauls for a design-based estimate.")
     labels = coordinates(region=list(areas), year=field.year.values)
-    return xr.Dataset(found, labels, {k: field.attrs[k] for k in ("species", "data_origin")})
+    kept = {k: field.attrs[k] for k in ("species", "data_origin", "model") if k in field.attrs}
+    return xr.Dataset(found, labels, kept)
 
 
 def mass_units(field: xr.Dataset) -> str:
@@ -84,6 +117,9 @@ def weighted_index(
     index = by_cell @ weighted.sum(1).T
     if field.attrs["hakesim_result"] != "geopop":
         return index, index, None
+    if is_depth_model(field):
+        log_se = _depth_log_se(field, by_cell, by_length, weighted.sum(1))
+        return index, index * np.exp(-(np.nan_to_num(log_se) ** 2) / 2), log_se
     state, variance = restore(field), np.full(index.shape, np.nan)
     prior, design = state.prior, state.prior.design
     slopes = field.log_abundance_slope.transpose("parameter", "year", "length", "cell").values
@@ -100,6 +136,22 @@ def weighted_index(
             variance[region, year] += moved @ covariance @ moved
         ratio = _median_over_mode(state, by_cell * field.area.values, by_length)
     return index, np.where(index > 0, index * ratio, 0), np.sqrt(variance)
+
+
+def _depth_log_se(
+    field: xr.Dataset, by_cell: np.ndarray, by_length: np.ndarray, held: np.ndarray
+) -> np.ndarray:
+    """`held` is the weighted abundance (year, cell)."""
+    variance, station = np.full((len(by_cell), len(held)), np.nan), stations(field)
+    with threadpool_limits(1):
+        prediction = Prediction(depth_result.restore(field))
+        places = depth_result.grid_places(prediction.design, field)
+        for year, region in np.argwhere(held @ by_cell.T > 0):
+            parts = np.array([field.area.values, held[year]]) * by_cell[region] / places.shape[1]
+            areas, roughly = np.repeat(parts, places.shape[1], 1)
+            at = int(field.year[year]), places.reshape(-1, 3), areas, roughly
+            variance[region, year] = log_variance(prediction, *at, by_length, station)
+    return np.sqrt(variance)
 
 
 def _median_over_mode(state: State, by_cell: np.ndarray, by_length: np.ndarray) -> np.ndarray:

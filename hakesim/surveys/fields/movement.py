@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from hakesim.errors import InputError
 from hakesim.io.geodata.reader import parse_shapes
+from hakesim.io.hauls.dataset import require_lengths
 from hakesim.io.stores.results import coordinates, variable
 from hakesim.scenario.checks.spatial import adjacency
 from hakesim.scenario.inputs import ScenarioInputs
@@ -41,6 +42,7 @@ def movement_from_field(
     """
     scenario, sizes = load_inputs(model), species_sizes(model, species)
     in_regions = region_shares(field, scenario)[0]
+    require_lengths(field, "movement_from_field")
     by_class = mean_distribution(field).transpose("length", "cell").fillna(0).values @ in_regions.T
     is_known = by_class.sum(1) > 0
     if not is_known.any():

@@ -9,6 +9,7 @@ import xarray as xr
 from hakesim.errors import InputError, number_pair, positive_number
 from hakesim.io.fields.reader import FIELD_KINDS
 from hakesim.io.geodata.longitudes import unbroken
+from hakesim.io.hauls.dataset import has_lengths, require_lengths
 from hakesim.io.stores.results import require_result, variable
 from hakesim.surveys.grid import projection
 
@@ -21,8 +22,15 @@ def midpoints(field: xr.Dataset) -> xr.DataArray:
     return (field.length + field.length_end) / 2
 
 
+def has_growth_rate(field: xr.Dataset) -> bool:
+    return "estimate" in field and "growth_rate" in field.parameter
+
+
 def in_lengths(field: xr.Dataset, lengths: tuple[float, float] | None) -> xr.DataArray:
     """The share of each class that lies between two lengths."""
+    if lengths is None and not has_lengths(field):
+        return xr.ones_like(field.length)
+    require_lengths(field, "`lengths`")
     low, high = (-np.inf, np.inf) if lengths is None else number_pair("lengths", lengths)
     inside = field.length_end.clip(max=high) - field.length.clip(min=low)
     share = inside.clip(min=0) / (field.length_end - field.length)
@@ -62,6 +70,7 @@ def length_to_age(
         A length and its age, through which linear growth passes.
     """
     require_result(field, *FIELD_KINDS)
+    require_lengths(field, "length_to_age")
     lengths = midpoints(field).values
     if len(von_bertalanffy):
         curves = np.array(von_bertalanffy, dtype=float)
@@ -72,7 +81,7 @@ def length_to_age(
         longest, rate, start = curves.T[..., None]
         grown = np.where(lengths < longest, lengths / longest, np.nan)
         ages, basis = (start - np.log1p(-grown) / rate).mean(0), "the given von Bertalanffy curves"
-    elif "estimate" in field:
+    elif has_growth_rate(field):
         rate = float(field.estimate.sel(parameter="growth_rate"))
         ages = known[1] + (lengths - known[0]) / rate
         basis = (
@@ -93,6 +102,7 @@ def size_spectrum(field: xr.Dataset) -> xr.Dataset:
     still rises, or fish leave the surveyed area, it is not a death rate.
     """
     require_result(field, *FIELD_KINDS)
+    require_lengths(field, "size_spectrum")
     per_cm = field.abundance.sum("cell") / (field.length_end - field.length)
     by_year = np.log(per_cm.where(per_cm > 0))
     logs = (by_year.mean("year") if "year" in by_year.dims else by_year).values

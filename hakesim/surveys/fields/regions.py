@@ -13,6 +13,7 @@ from hakesim.errors import InputError, ResultWarning, positive_number, refuse, u
 from hakesim.io.fields.reader import FIELD_KINDS
 from hakesim.io.geodata.longitudes import middle
 from hakesim.io.geodata.reader import LAND, area_km2, parse_shapes
+from hakesim.io.hauls.dataset import has_lengths
 from hakesim.io.stores.results import coordinates, require_result, variable
 from hakesim.population.model import build_model
 from hakesim.population.processes.biology import BEGIN_YEAR
@@ -22,6 +23,7 @@ from hakesim.scenario.loading import load_inputs, load_scenario
 from hakesim.scenario.scenario import Scenario
 from hakesim.scenario.tables.samples import SAMPLE
 from hakesim.surveys.fields.indices import cell_shapes, mass_units, overlaps, weighted_index
+from hakesim.surveys.geopop.result import is_depth_model
 
 _WELL_COVERED, _USABLE_COVERAGE = 0.9, 0.5
 _WHOLE_RANGE = 0.75  # of the model's lengths
@@ -124,28 +126,53 @@ def aggregate(field: xr.Dataset, model: Scenario | xr.Dataset, species: str) -> 
     -------
     xarray.Dataset
         `abundance`(year, length, region) and `abundance_outside`(year, length), which together sum
-        to the field. `biomass`(region, year); for a GeoPop fit it is the median (see
-        `abundance_index`), and has a `biomass_se`. `coverage`, the share of each region's area that
-        the cells cover.
+        to the field. `biomass`(region, year); for a GeoPop fit it has a `biomass_se`, and is
+        the depth model's `expected` or the paper's `median`. `coverage`, the share of each region's area that
+        the cells cover. A field of biomass with no lengths gives no `abundance`.
     """
     scenario, sizes = load_inputs(model), species_sizes(model, species)
     shares, coverage = region_shares(field, scenario)
+    if not has_lengths(field):
+        return _biomass_alone(field, shares, coverage, scenario, species)
     spread = to_model_lengths(field, sizes)
     numbers = spread.T @ field.abundance.transpose("year", "length", "cell").values
-    _, biomass, log_se = weighted_index(field, shares, _KT_PER_KG * spread @ sizes.mass)
+    index, biomass, log_se = weighted_index(field, shares, _KT_PER_KG * spread @ sizes.mass)
+    biomass = index if is_depth_model(field) else biomass
     outside = numbers @ np.maximum(1 - shares.sum(0), 0)
-    units = mass_units(field)
     found = {
         "abundance": variable("year length region", numbers @ shares.T, "1", "abundance index"),
         "abundance_outside": variable("year length", outside, "1", "abundance in no region"),
+    } | _biomass_variables(biomass, log_se, coverage, mass_units(field))
+    regions = scenario.settings.model.regions
+    labels = coordinates(year=field.year.values, length=sizes.lengths, region=regions)
+    return xr.Dataset(found, labels, {"species": species, "data_origin": field.data_origin})
+
+
+def _biomass_alone(
+    field: xr.Dataset,
+    shares: np.ndarray,
+    coverage: np.ndarray,
+    scenario: ScenarioInputs,
+    species: str,
+) -> xr.Dataset:
+    if not (units := field.abundance.units).startswith("kt"):
+        raise InputError("aggregate needs lengths or biomass, and this field has numbers alone.")
+    biomass, _, log_se = weighted_index(field, shares, np.ones(1))
+    found = _biomass_variables(biomass, log_se, coverage, units)
+    labels = coordinates(year=field.year.values, region=scenario.settings.model.regions)
+    return xr.Dataset(found, labels, {"species": species, "data_origin": field.data_origin})
+
+
+def _biomass_variables(
+    biomass: np.ndarray, log_se: np.ndarray | None, coverage: np.ndarray, units: str
+) -> dict[str, xr.Variable]:
+    found = {
         "biomass": variable("region year", biomass, units, "biomass index"),
         "coverage": variable("region", coverage, "1", "share of the region that the cells cover"),
     }
     if log_se is not None:
         found["biomass_se"] = variable("region year", biomass * log_se, units, "its standard error")
-    regions = scenario.settings.model.regions
-    labels = coordinates(year=field.year.values, length=sizes.lengths, region=regions)
-    return xr.Dataset(found, labels, {"species": species, "data_origin": field.data_origin})
+    return found
 
 
 def with_survey(
@@ -172,10 +199,13 @@ def with_survey(
     if not isinstance(regional, xr.Dataset) or "coverage" not in regional:
         raise InputError("regional: must be what `aggregate` returns.")
     added = _survey_tables(_where_present(regional, inputs), name, cv)
-    data, seen = inputs.settings.data, added["lengths"].length
-    if seen.max() < _WHOLE_RANGE * regional.length[-1]:
+    data = inputs.settings.data
+    if (
+        "lengths" in added
+        and (last := added["lengths"].length.max()) < _WHOLE_RANGE * regional.length[-1]
+    ):
         message = (
-            f"The field ends at {seen.max():g} cm, and the fit will take it to have no larger "
+            f"The field ends at {last:g} cm, and the fit will take it to have no larger "
             f"fish. Widen its classes, or let the selectivity of '{name}' fall there."
         )
         warnings.warn(message, ResultWarning, stacklevel=2)
@@ -222,9 +252,9 @@ def _survey_tables(regional: xr.Dataset, survey: str, cv: float | None) -> dict[
     common = {"species": regional.attrs["species"], "origin": regional.attrs["data_origin"]}
     indices = usable[["biomass", "biomass_se"]].to_dataframe().reset_index().query("biomass > 0")
     indices = indices.rename(columns={"biomass": "biomass_kt", "biomass_se": "se_kt"})
+    tables = {"survey": indices.assign(survey=survey, **common).reset_index(drop=True)}
+    if "abundance" not in usable:
+        return tables
     proportions = usable.abundance / usable.abundance.sum("length")
     lengths = proportions.to_dataframe("proportion").reset_index().query("proportion > 0")
-    return {
-        "survey": indices.assign(survey=survey, **common).reset_index(drop=True),
-        "lengths": lengths.assign(source=survey, **common).reset_index(drop=True),
-    }
+    return tables | {"lengths": lengths.assign(source=survey, **common).reset_index(drop=True)}

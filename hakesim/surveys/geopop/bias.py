@@ -11,7 +11,7 @@ from hakesim.parallel import Progress, no_progress
 from hakesim.surveys.geopop.fit import suitable_threads
 from hakesim.surveys.geopop.laplace.marginal import Marginal
 from hakesim.surveys.geopop.model import parameters as p
-from hakesim.surveys.geopop.result import restore
+from hakesim.surveys.geopop.result import is_depth_model, restore
 from hakesim.surveys.geopop.simulate import draw_counts
 
 _DRAWS = 4
@@ -30,6 +30,8 @@ def laplace_bias(
     estimates, with the observed share that caught fish, and the bias is the Newton step that
     their mean gradient calls for.
     """
+    if isinstance(result, xr.Dataset) and is_depth_model(result):
+        raise InputError("""laplace_bias is only for the paper's model, not for model="depth".""")
     prior, show = restore(result).prior, progress or no_progress
     if not result.converged:
         raise InputError("This fit did not converge, so it has no estimates to correct.")

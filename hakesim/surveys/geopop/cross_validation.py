@@ -1,25 +1,28 @@
-"""GeoPop against depth-stratum means, on hauls that neither has seen."""
+"""GeoPop against stratum means, on hauls that neither has seen."""
 
 import warnings
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.stats import poisson
 
-from hakesim.errors import InputError, ResultWarning, whole_number
-from hakesim.io.stores.results import coordinates, variable
+from hakesim.errors import InputError, ResultWarning, positive_number, whole_number
+from hakesim.io.geodata.longitudes import middle
+from hakesim.io.hauls.strata import Strata, read_strata, stratum_of
+from hakesim.io.stores.results import coordinates, require_result, variable
 from hakesim.parallel import Progress, no_progress
 from hakesim.surveys.geopop.checkpoint import Checkpoint
+from hakesim.surveys.geopop.depth.held_out import depth_refits
 from hakesim.surveys.geopop.fit import is_large, suitable_threads
 from hakesim.surveys.geopop.laplace.marginal import Marginal, posterior_draws
 from hakesim.surveys.geopop.laplace.mode import State
 from hakesim.surveys.geopop.model import parameters as p
 from hakesim.surveys.geopop.model.design import Design
 from hakesim.surveys.geopop.parameter_search import Search
-from hakesim.surveys.geopop.result import restore
+from hakesim.surveys.geopop.result import held_parameters, is_depth_model, restore, stations
+from hakesim.surveys.grid import projection
 
 _DRAWS, _AT_ONCE = 48, 8
 _NEAR_ENOUGH = 0.3  # standard errors
@@ -27,28 +30,36 @@ SCORES = {
     "log_catch": "root mean square error of ln(1 + count)",
     "presence": "Brier score of catching any",
     "catch": "root mean square error of the count",
+    "absolute": "mean absolute error of the count",
 }
+_ROOTS = np.array([0.5, 1, 0.5, 1])
+# From the hauls to leave out: the predictions (score, haul, class), and the Newton step left.
+Refit = Callable[[np.ndarray], tuple[np.ndarray, float]]
 
 
 def cross_validate(
     result: xr.Dataset,
     *,
-    strata: Sequence[float],
+    strata: Strata,
     folds: int = 5,
+    block_km: float | None = None,
     seed: int = 1,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """The errors of GeoPop and of depth-stratum means in predicting each haul and class.
+    """The errors of GeoPop and of stratum means in predicting each haul and class.
 
     Parameters
     ----------
     result
         From `fit_geopop`. Each fold is left out in turn, and the parameters are estimated again.
     strata
-        The depths between strata, in metres. The means are of the same survey's hauls, or of all
-        its strata if this one has none.
+        The depths between strata, in metres, or a table as for `stratify`. The means are of the
+        same survey's hauls, or of all its strata if this one has none.
     folds, seed
         The hauls are dealt into folds at random. The hauls of a pair stay together.
+    block_km
+        Deal out squares of this side instead, each with its hauls of all years. That tests
+        prediction away from the hauls.
     progress
         Called with the stage, the parts done and their number.
 
@@ -56,78 +67,98 @@ def cross_validate(
     -------
     xarray.Dataset
         `error` by `score` and `method`, of which less is better, and `ratio` of GeoPop's to the
-        strata's with its `ratio_se` over stations. For each score, both methods predict the
-        quantity that is scored.
+        strata's with its `ratio_se` over stations or blocks. Both methods predict the mean of the
+        quantity that is scored. `total` is each one's predicted catch over that observed.
     """
-    fitted = restore(result).prior
-    design, show = fitted.design, progress or no_progress
-    names = result.haul.values
-    pairs = result.haul_pair.values if "haul_pair" in result else np.full(len(names), "")
-    station = pd.factorize(np.where(pairs == "", "haul " + names.astype(object), pairs))[0]
-    if whole_number("folds", folds, 2) > station.max() + 1:
-        raise InputError(f"folds: there are only {station.max() + 1} stations.")
-    if any(a >= b for a, b in pairwise(strata)):
-        raise InputError("strata: must be rising depths in metres, such as [100, 200, 300].")
-    fold = (np.random.default_rng(seed).permutation(station.max() + 1) % folds)[station]
-    depth = result.haul_depth.values
-    stratum = np.where(np.isnan(depth), -1, np.searchsorted(strata, depth))
-    lower, _, upper = p.limits(design)
-    held = np.isin(result.parameter_status.values, ["fixed", "not used"])
-    lower, upper = np.where(held, fitted.point, lower), np.where(held, fitted.point, upper)
+    require_result(result, "geopop")
+    show, table = progress or no_progress, read_strata(strata)
+    refit = depth_refits(result, _NEAR_ENOUGH) if is_depth_model(result) else _refits(result, seed)
+    group = stations(result) if block_km is None else _blocks(result, block_km)
+    if whole_number("folds", folds, 2) > group.max() + 1:
+        what = "stations" if block_km is None else f"blocks of {block_km:g} km"
+        raise InputError(f"folds: there are only {group.max() + 1} {what}.")
+    fold = (np.random.default_rng(seed).permutation(group.max() + 1) % folds)[group]
+    stratum = stratum_of(table, result.haul_depth.values, result.haul_latitude.values)
+    counts = result["count"].transpose("haul", "length").values
+    if not all(counts[fold != number].any() for number in range(folds)):
+        raise InputError("One fold holds the whole catch. Use smaller blocks, or another seed.")
 
-    predicted = np.empty((2, len(SCORES), *design.counts.shape))
-    with suitable_threads(design):
-        for number in range(folds):
-            show("Cross-validating", number, folds)
-            out = fold == number
-            marginal = Marginal(design.without(out), fitted.recruitment_sd)
-            search = Search(marginal, Checkpoint(None, []), no_progress)
-            near = search.approach(lower, fitted.point, upper, is_large(marginal), _NEAR_ENOUGH)
-            if not near.distance < _NEAR_ENOUGH:
-                warnings.warn(f"Fold {number + 1} did not converge.", ResultWarning, stacklevel=2)
-            predicted[0][:, out] = _by_model(marginal.mode(near.point), design, seed)[:, out]
-            predicted[1][:, out] = _by_strata(design, stratum, out)
+    predicted = np.empty((2, 3, *counts.shape))
+    for number in range(folds):
+        show("Cross-validating", number, folds)
+        out = fold == number
+        by_model, distance = refit(out)
+        if not distance < _NEAR_ENOUGH:
+            warnings.warn(f"Fold {number + 1} did not converge.", ResultWarning, stacklevel=2)
+        predicted[0][:, out] = by_model[:, out]
+        predicted[1][:, out] = _by_strata(result, counts, stratum, out)
     show("Cross-validating", folds, folds)
 
-    squares = ((predicted - _scored(design.counts)) ** 2).mean(-1)
-    by_station = squares @ (station[:, None] == np.arange(station.max() + 1))
-    error = squares.mean(-1) ** np.array([0.5, 1, 0.5])
-    relative = by_station / by_station.mean(-1, keepdims=True)
-    log_se = (relative[0] - relative[1]).std(-1, ddof=1) / np.sqrt(by_station.shape[-1])
-    ratio = error[0] / error[1]
+    misses = predicted - _scored(counts)
+    losses = np.concatenate([misses**2, abs(misses[:, 2:])], 1).mean(-1)
+    by_group = np.apply_along_axis(lambda each: np.bincount(group, each), -1, losses)
+    error = losses.mean(-1) ** _ROOTS
+    relative = by_group / by_group.mean(-1, keepdims=True)
+    log_se = (relative[0] - relative[1]).std(-1, ddof=1) / np.sqrt(by_group.shape[-1])
+    ratio, total = error[0] / error[1], predicted[:, 2].sum((1, 2)) / counts.sum()
     return xr.Dataset(
         {
             "error": variable("method score", error, "1", "error on hauls left out"),
             "ratio": variable("score", ratio, "1", "GeoPop's error over that of the strata"),
-            "ratio_se": variable(
-                "score", ratio * log_se * [0.5, 1, 0.5], "1", "its standard error"
-            ),
+            "ratio_se": variable("score", ratio * log_se * _ROOTS, "1", "its standard error"),
+            "total": variable("method", total, "1", "total catch predicted over that observed"),
             "description": variable("score", list(SCORES.values()), "1", "what is scored"),
         },
         coordinates(method=["geopop", "strata"], score=list(SCORES)),
-        {
-            "species": result.species,
-            "data_origin": result.data_origin,
-            "folds": folds,
-            "seed": seed,
-        },
+        {"species": result.species, "data_origin": result.data_origin, "folds": folds, "seed": seed}
+        | ({} if block_km is None else {"block_km": block_km}),
     )
+
+
+def _blocks(result: xr.Dataset, block_km: float) -> np.ndarray:
+    """Each haul's square, which is that of the first haul of its station."""
+    east, north, station = (
+        result.haul_longitude.values,
+        result.haul_latitude.values,
+        stations(result),
+    )
+    x, y = np.array(projection(middle(east), north.mean())(east, north))
+    squares = np.floor(np.array([x, y]) / positive_number("block_km", block_km))
+    first = np.unique(station, return_index=True)[1][station]
+    return np.asarray(pd.factorize((squares[0] + 1j * squares[1])[first])[0])
 
 
 def _scored(counts: np.ndarray) -> np.ndarray:
     return np.array([np.log1p(counts), counts > 0, counts])
 
 
-def _by_strata(design: Design, stratum: np.ndarray, out: np.ndarray) -> np.ndarray:
-    predicted = []
+def _by_strata(
+    result: xr.Dataset, counts: np.ndarray, stratum: np.ndarray, out: np.ndarray
+) -> np.ndarray:
+    predicted, survey, effort = [], result.haul_time.values, result.effort.values
     for haul in np.flatnonzero(out):
-        same_survey = ~out & (design.survey == design.survey[haul])
+        same_survey = ~out & (survey == survey[haul])
         like = next(
             m for m in (same_survey & (stratum == stratum[haul]), same_survey, ~out) if m.any()
         )
-        scale = np.exp(design.log_effort[haul] - design.log_effort[like])
-        predicted.append(_scored(design.counts[like] * scale[:, None]).mean(1))
+        predicted.append(_scored(counts[like] * (effort[haul] / effort[like])[:, None]).mean(1))
     return np.stack(predicted, 1)
+
+
+def _refits(result: xr.Dataset, seed: int) -> Refit:
+    """Of the paper's model."""
+    fitted, held = restore(result).prior, held_parameters(result)
+    design, (lower, _, upper) = fitted.design, p.limits(fitted.design)
+    lower, upper = np.where(held, fitted.point, lower), np.where(held, fitted.point, upper)
+
+    def refit(out: np.ndarray) -> tuple[np.ndarray, float]:
+        with suitable_threads(design):
+            marginal = Marginal(design.without(out), fitted.recruitment_sd)
+            search = Search(marginal, Checkpoint(None, []), no_progress)
+            near = search.approach(lower, fitted.point, upper, is_large(marginal), _NEAR_ENOUGH)
+            return _by_model(marginal.mode(near.point), design, seed), near.distance
+
+    return refit
 
 
 def _by_model(state: State, design: Design, seed: int) -> np.ndarray:

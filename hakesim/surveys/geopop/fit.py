@@ -5,32 +5,43 @@ from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from os import PathLike
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from hakesim import limits
-from hakesim.errors import InputError, ResultWarning, positive_number
+from hakesim.errors import InputError, ResultWarning, positive_number, refuse, unknown, whole_number
 from hakesim.estimation.optimisation.newton import Optimum
 from hakesim.estimation.uncertainty.covariance import invert_hessian
 from hakesim.io.fields.conventions import with_cf_attributes
-from hakesim.io.hauls.reader import require_hauls
-from hakesim.io.stores.results import coordinates, result_attributes, variable
+from hakesim.io.hauls.dataset import has_lengths, require_hauls, require_lengths
+from hakesim.io.hauls.grid import read_grid
+from hakesim.io.hauls.strata import Strata, read_strata, stratum_of
+from hakesim.io.stores.results import result_attributes, variable
+from hakesim.io.tables.sources import TableSource
 from hakesim.parallel import Progress, no_progress
 from hakesim.scenario.classes import is_multiple
+from hakesim.surveys.geopop import notes
 from hakesim.surveys.geopop.checkpoint import Checkpoint
+from hakesim.surveys.geopop.depth.design import arrange as arrange_by_place
+from hakesim.surveys.geopop.depth.fit import fit_depth_model
 from hakesim.surveys.geopop.laplace.marginal import Marginal
+from hakesim.surveys.geopop.laplace.mode import State
 from hakesim.surveys.geopop.model import parameters as p
 from hakesim.surveys.geopop.model.design import Design, arrange
-from hakesim.surveys.geopop.parameter_search import CONVERGED_DISTANCE, Search, difference_steps
+from hakesim.surveys.geopop.parameter_search import Search, difference_steps, require_finite
 from hakesim.surveys.geopop.result import (
+    estimate_variables,
     field_dataset,
     haul_variables,
     log_density,
+    mode_variables,
     parameter_variables,
 )
-from hakesim.surveys.grid import require_grid, sea_grid
+from hakesim.surveys.grid import CELL_KM, require_grid, sea_grid
+from hakesim.surveys.neighbours import with_depths
 
 # Operations per random effect and haul class, above which sampled gradients are the quicker.
 SAMPLING_PAYS = 1.5e6
@@ -41,8 +52,11 @@ _LEAST_HAULS = 10
 def fit_geopop(
     hauls: xr.Dataset,
     *,
-    classes: Sequence[float],
-    grid: xr.Dataset | None = None,
+    model: Literal["paper", "depth"] = "paper",
+    classes: Sequence[float] | None = None,
+    grid: TableSource | None = None,
+    strata: Strata | None = None,
+    knots: int | None = None,
     fixed: Mapping[str, float] | None = None,
     start: Mapping[str, float] | None = None,
     recruitment_sd: float = 1.0,
@@ -51,22 +65,31 @@ def fit_geopop(
     memory_gb: float | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Estimate abundance by year, length and cell with the GeoPop model of Jansen et al.
+    """Estimate abundance by year, length and cell from trawl hauls.
 
     Parameters
     ----------
     hauls
         From `read_hauls` or `read_datras`, converted to one gear.
+    model
+        "depth" is the one to use for an index. "paper" is the model of Jansen et al.
     classes
-        The edges of equal length classes in cm, such as ``range(5, 100, 2)``.
+        The edges of the length classes in cm, such as ``range(5, 100, 2)``. The paper's model needs
+        equal ones. Hauls with no lengths need none.
     grid
-        From `sea_grid`. The default has cells of 50 km.
+        From `sea_grid`; or for the depth model from `read_grid`, or a table that it reads. The
+        default has cells of 25 km, or of 50 km for the paper's model.
+    strata
+        Those of the design-based estimate that is shown beside the index; see `abundance_index`.
+    knots
+        For the depth model: how many the lasting field has. A survey's has two thirds as many. The
+        default is 80, or 300 with no lengths.
     fixed, start
         Values of parameters by name, to hold or to start from.
     recruitment_sd
-        The assumed sd of log abundance in the smallest class, over time.
+        For the paper's model: the assumed sd of log abundance in the smallest class, over time.
     exact_hessian
-        Take the standard errors of a large fit from exact gradients, as a small fit always does.
+        For the paper's model: take a large fit's standard errors from exact gradients.
     checkpoint
         A file that records the search. Given again, it resumes an interrupted fit.
     memory_gb
@@ -76,53 +99,129 @@ def fit_geopop(
 
     Notes
     -----
-    A count is Poisson with mean effort × exp(η + η0 + φ) × sel: a field over size, cell and year,
-    each haul's nugget, the size spectrum and the gear's selection. The first three are integrated
-    out by Laplace's method.
+    In the depth model a catch is Tweedie. Its mean is a function of smooths of depth and length,
+    a lasting field and the survey's own over position, depth and length, and effects of the vessel
+    and the haul. `abundance` is the expected catch rate times the cell's area.
+
+    In the paper's, a count is Poisson with mean effort × exp(η + η0 + φ) × sel: a field over size,
+    cell and year, each haul's nugget, the size spectrum and the gear's selection.
+
+    The random effects of both are integrated out by Laplace's method.
     """
     require_hauls(hauls)
-    grid = require_grid(sea_grid(hauls) if grid is None else grid)
-    design = arrange(hauls, grid, classes)
-    _check_nesting(hauls, design.width)
-    if (design.counts.sum(1) > 0).sum() < _LEAST_HAULS or len(np.unique(design.cell)) < 3:
+    refuse("fit_geopop", list(unknown("model", "model", [model], CELL_KM)))
+    _check_settings(hauls, model, classes, knots, recruitment_sd)
+    stated = {} if strata is None else {"strata": _strata_text(strata, hauls)}
+    allowed = limits.memory_gb() if memory_gb is None else positive_number("memory_gb", memory_gb)
+    path, show = None if checkpoint is None else Path(checkpoint), progress or no_progress
+    grid = sea_grid(hauls, cell_km=CELL_KM[model]) if grid is None else grid
+    search = fixed or {}, start or {}, path, allowed, show
+    if model == "depth":
+        result, own = _fit_by_depth(hauls, grid, classes, knots, search)
+    else:
+        result, own = _fit_paper(
+            hauls,
+            require_grid(grid),
+            () if classes is None else classes,
+            recruitment_sd,
+            exact_hessian,
+            *search,
+        )
+    remarks = [*notes.survey_notes(hauls, result), *own]
+    for message in (*remarks, *failures(result)):
+        warnings.warn(message, ResultWarning, stacklevel=2)
+    return with_cf_attributes(result, "fit_geopop").assign_attrs(
+        result_attributes("geopop") | stated,
+        model=model,
+        notes="\n".join(remarks),
+        left_out=", ".join(np.atleast_1d(hauls.attrs.get("left_out", []))),
+    )
+
+
+def _check_settings(
+    hauls: xr.Dataset, model: str, classes: object, knots: int | None, recruitment_sd: float
+) -> None:
+    if model == "paper":
+        require_lengths(hauls, """The paper's model, unlike model="depth",""")
+    if has_lengths(hauls) == (classes is None):
+        raise InputError(
+            "classes: give the edges of the length classes, such as range(5, 90, 3)."
+            if classes is None
+            else "classes: these hauls have no lengths. Leave it out."
+        )
+    if knots is not None and model == "paper":
+        raise InputError('knots: only model="depth" has them.')
+    if recruitment_sd != 1 and model == "depth":
+        raise InputError("recruitment_sd: only the paper's model has it.")
+
+
+def _strata_text(strata: Strata, hauls: xr.Dataset) -> str:
+    table = read_strata(strata)
+    if (stratum_of(table, hauls.depth.values, hauls.latitude.values) < 0).all():
+        raise InputError("strata: hold none of the hauls. Check their limits.")
+    return str(table.to_csv(index=False, lineterminator="\n"))
+
+
+def _require_catches(counts: np.ndarray, places: int) -> None:
+    if (counts.sum(1) > 0).sum() < _LEAST_HAULS or places < 3:
         raise InputError(
             f"hauls: GeoPop needs {_LEAST_HAULS} hauls or more with fish in these classes, in "
             "three cells or more. Check the classes and the size of the cells."
         )
+
+
+def _fit_by_depth(
+    hauls: xr.Dataset,
+    grid: TableSource,
+    classes: Sequence[float] | None,
+    knots: int | None,
+    search: tuple,
+) -> tuple[xr.Dataset, list[str]]:
+    given = grid if isinstance(grid, xr.Dataset) and "cell_km" in grid.attrs else read_grid(grid)
+    design = arrange_by_place(hauls, classes)
+    _require_catches(design.catch, len(np.unique(design.places[:, :2], axis=0)))
+    design = design.with_knots(None if knots is None else whole_number("knots", knots, 3))
+    with threadpool_limits(1):  # its blocks are too small to gain from more
+        result = fit_depth_model(hauls, with_depths(given, hauls), design, *search)
+    return result, list(notes.depth_notes(hauls, given, result))
+
+
+def _fit_paper(
+    hauls: xr.Dataset,
+    grid: xr.Dataset,
+    classes: Sequence[float],
+    recruitment_sd: float,
+    exact_hessian: bool,
+    fixed: Mapping[str, float],
+    start: Mapping[str, float],
+    checkpoint: Path | None,
+    memory_gb: float,
+    progress: Progress,
+) -> tuple[xr.Dataset, list[str]]:
+    design = arrange(hauls, grid, classes)
+    _check_nesting(hauls, design.width)
+    _require_catches(design.counts, len(np.unique(design.cell)))
     marginal = Marginal(design, positive_number("recruitment_sd", recruitment_sd))
     _check_memory(marginal, grid.cell_km, memory_gb)
     lower, first, upper = p.limits(design)
-    first = p.with_values(first, start or {}, design, "start")
-    first = p.with_values(first, fixed or {}, design, "fixed")
-    held = np.isin(p.NAMES, list(fixed or {}))
+    first = p.with_values(p.with_values(first, start, design, "start"), fixed, design, "fixed")
+    held = np.isin(p.NAMES, list(fixed))
     held[p.TIME] |= len(design.years) == 1
     lower, upper = np.where(held, first, lower), np.where(held, first, upper)
-    for note in (notes := _notes(hauls, design)):
-        warnings.warn(note, ResultWarning, stacklevel=2)
 
     inputs = design.counts, design.log_effort, design.cell, design.survey, design.survey_times
     settings = design.edges, design.space.links, recruitment_sd, lower, first, upper
-    record = Checkpoint(None if checkpoint is None else Path(checkpoint), inputs + settings)
+    record = Checkpoint(checkpoint, inputs + settings)
     is_sampled = is_large(marginal) and not exact_hessian
     with suitable_threads(design):
-        optimum = Search(marginal, record, progress or no_progress).run(
+        optimum = Search(marginal, record, progress).run(
             lower, first, upper, sampled_search=is_large(marginal), sampled_hessian=is_sampled
         )
-        if not np.isfinite(optimum.value):
-            raise InputError(
-                "The likelihood cannot be computed at the starting values. Check the counts and "
-                "efforts, and any `start` or `fixed`."
-            )
-        result = _result(hauls, grid, marginal, optimum, held, upper)
-    for failure in failures(result):
-        warnings.warn(failure, ResultWarning, stacklevel=2)
-    return with_cf_attributes(result, "fit_geopop").assign_attrs(
-        result_attributes("geopop"),
-        recruitment_sd=recruitment_sd,
-        hessian="sampled" if is_sampled else "exact",
-        notes="\n".join(notes),
-        left_out=", ".join(np.atleast_1d(hauls.attrs.get("left_out", []))),
-    )
+        state = marginal.mode(require_finite(optimum).point)
+        result = _result(hauls, grid, marginal, state, optimum, held, upper)
+    hessian = "sampled" if is_sampled else "exact"
+    result = result.assign_attrs(recruitment_sd=recruitment_sd, hessian=hessian)
+    return result, _notes(hauls, state, held)
 
 
 def is_large(marginal: Marginal) -> bool:
@@ -160,9 +259,8 @@ def _check_nesting(hauls: xr.Dataset, width: float) -> None:
         )
 
 
-def _check_memory(marginal: Marginal, cell_km: float, memory_gb: float | None) -> None:
+def _check_memory(marginal: Marginal, cell_km: float, allowed: float) -> None:
     design = marginal.design
-    allowed = limits.memory_gb() if memory_gb is None else positive_number("memory_gb", memory_gb)
     if (needed := marginal.layout.memory / 1e9) > allowed:
         raise InputError(
             f"{len(design.lengths)} classes × {len(design.years)} years × {len(design.space)} "
@@ -172,39 +270,34 @@ def _check_memory(marginal: Marginal, cell_km: float, memory_gb: float | None) -
         )
 
 
-def _notes(hauls: xr.Dataset, design: Design) -> list[str]:
-    notes = []
-    if "gear" in hauls.coords and len(gears := np.unique(hauls.gear)) > 1:
-        notes.append(
-            f"The hauls mix the gears {', '.join(gears)}, which GeoPop takes to catch alike. "
-            "If they do not, use convert_gear first."
-        )
+def _notes(hauls: xr.Dataset, state: State, held: np.ndarray) -> list[str]:
+    """Those of the paper's model alone."""
+    prior, design, found = state.prior, state.prior.design, []
     if (parts := int((design.space.modes[0] < 1e-9).sum())) > 1:
-        notes.append(
+        found.append(
             f"Land cuts the grid into {parts} parts, which tell nothing about each other. A small "
             "part is poorly determined and distorts σ² and H. Try other cells, or drop its hauls."
         )
-    if late := int((hauls.date.dt.year.values != design.years[design.year]).sum()):
-        notes.append(
-            f"{late} hauls are of surveys across New Year, and count in the year of their survey's "
-            "mean date. If that merges two seasons, shift all the dates by the same few months."
+    if "vessel" in hauls.variables and len(set(hauls.vessel.values)) > 1:
+        found.append(
+            """The paper's model takes the vessels to catch alike; model="depth" does not."""
         )
-    if (outside := 1 - design.counts.sum() / float(hauls["count"].sum())) > 0.01:
-        notes.append(f"{outside:.0%} of the fish lie outside the classes, and are left out.")
-    return notes
+    logs = prior.at_hauls(*prior.fields(state.sources[None]))[0] + prior.mean
+    medians = np.exp(logs + design.log_effort[:, None]).sum()
+    found += notes.nugget_notes(prior.values[p.NUGGET], design.counts.sum(), medians)
+    return found + [notes.GROWTH] * (not held[[p.GROWTH, p.MORTALITY]].any())
 
 
 def _result(
     hauls: xr.Dataset,
     grid: xr.Dataset,
     marginal: Marginal,
+    state: State,
     optimum: Optimum,
     held: np.ndarray,
     upper: np.ndarray,
 ) -> xr.Dataset:
-    design, state = marginal.design, marginal.mode(optimum.point)
-    density = log_density(state.prior, state.sources)
-    covariance, undetermined = invert_hessian(optimum)
+    design, density = marginal.design, log_density(state.prior, state.sources)
     estimates, scales = p.reported(optimum.point, design)
     slopes = np.zeros((10, *density.shape), dtype=np.float32)
     for place, step in enumerate(difference_steps(optimum, upper)):
@@ -212,31 +305,12 @@ def _result(
             moved = marginal.mode(optimum.point + step * (np.arange(10) == place), 1e-4)
             slopes[place] = (log_density(moved.prior, moved.sources) - density) / step
     slopes /= np.where(scales == 0, 1, scales)[:, None, None, None]
-    covariance = covariance * np.outer(scales, scales)
-    se = np.where(optimum.at_bound, np.nan, np.sqrt(np.diag(covariance)))
-    status = np.select(
-        [held, optimum.at_bound, undetermined], ["fixed", "on a bound", "undetermined"], "estimated"
-    )
-    if len(design.years) == 1:
-        estimates[p.TIME], status[p.TIME] = np.nan, "not used"
-    converged = optimum.distance < CONVERGED_DISTANCE and not undetermined.any()
-    found = {
-        "se": ("parameter", se, "standard error, in parameter_units"),
-        "parameter_status": ("parameter", status, "whether it is estimated, fixed or on a bound"),
-        "covariance": ("parameter other_parameter", covariance, "covariance of the estimates"),
-        "log_abundance_slope": (
-            "parameter year length cell",
-            slopes,
-            "derivative of ln(abundance) by each parameter",
-        ),
-        "nll": ((), optimum.value, "negative log marginal likelihood"),
-        "max_gradient": ((), optimum.max_gradient, "largest gradient off the bounds"),
-        "distance": ((), optimum.distance, "the Newton step that remains, in standard errors"),
-        "converged": ((), converged, "distance below 0.01, and a positive definite Hessian"),
-    }
+    unused = (np.arange(10) == p.TIME) & (len(design.years) == 1)
+    about = "derivative of ln(abundance) by each parameter"
     return field_dataset(hauls, grid, design, density).assign(
-        parameter_variables(estimates)
-        | coordinates(other_parameter=p.NAMES)
-        | {name: variable(dims, data, "1", about) for name, (dims, data, about) in found.items()}
-        | haul_variables(hauls, state)
+        parameter_variables(p.NAMES, p.UNITS, np.where(unused, np.nan, estimates))
+        | estimate_variables(p.NAMES, optimum, invert_hessian(optimum), scales, held, unused)
+        | {"log_abundance_slope": variable("parameter year length cell", slopes, "1", about)}
+        | haul_variables(hauls, design.counts, design.cell, design.survey_times[design.survey])
+        | mode_variables(state)
     )

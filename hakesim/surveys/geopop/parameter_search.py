@@ -8,18 +8,27 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import count
+from typing import Protocol
 
 import numpy as np
 
+from hakesim.errors import InputError
 from hakesim.estimation.optimisation.newton import Optimum, Problem, minimise_sparingly
 from hakesim.parallel import Progress
 from hakesim.surveys.geopop.checkpoint import Checkpoint
-from hakesim.surveys.geopop.laplace.marginal import Marginal
+from hakesim.surveys.geopop.result import CONVERGED_DISTANCE
 
-CONVERGED_DISTANCE = 0.01  # standard errors from the optimum
 _SEARCH_DRAWS, _HESSIAN_DRAWS, _CLOSING_DRAWS = 4, 12, 48
 _STEPS_PER_INFORMATION, _MOST_ROUNDS = 6, 15
 _DIFFERENCE_STEP, _LONGEST_DIFFERENCE = 0.01, 1e-3
+
+
+class Marginal(Protocol):
+    """A likelihood. One that is searched by sampling also has `sampled_gradient(point, draws)`."""
+
+    def exact(self, point: np.ndarray) -> tuple[float, np.ndarray]: ...
+
+    def information(self, point: np.ndarray) -> np.ndarray: ...
 
 
 class Search:
@@ -34,8 +43,8 @@ class Search:
         start: np.ndarray,
         upper: np.ndarray,
         *,
-        sampled_search: bool,
-        sampled_hessian: bool,
+        sampled_search: bool = False,
+        sampled_hessian: bool = False,
     ) -> Optimum:
         exact = Problem(self._exact, self._information, lower, upper)
         near = self.approach(lower, start, upper, sampled_search, 0.3 if sampled_search else 0.02)
@@ -84,24 +93,24 @@ class Search:
         def gradient(point: np.ndarray) -> np.ndarray:
             return self._drawn(point, _HESSIAN_DRAWS) if is_sampled else self._exact(point)[1]
 
-        hessian, free = np.eye(10), np.flatnonzero(problem.lower < problem.upper)
+        hessian, free = np.eye(len(at.point)), np.flatnonzero(problem.lower < problem.upper)
         base = gradient(at.point)
         steps = difference_steps(at, problem.upper) * (10 if is_sampled else 1)
         for done, place in enumerate(free):
             self._progress("Standard errors", done, len(free))
-            moved = at.point + steps[place] * (np.arange(10) == place)
+            moved = at.point + steps[place] * (np.arange(len(hessian)) == place)
             hessian[place, free] = (gradient(moved) - base)[free] / steps[place]
         self._progress("Standard errors", len(free), len(free))
         return np.nan_to_num(hessian + hessian.T) / 2
 
     def _exact(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        found = self._recall("exact", point, lambda: np.r_[self._marginal.exact(point)], 11)
+        size = 1 + len(point)
+        found = self._recall("exact", point, lambda: np.r_[self._marginal.exact(point)], size)
         return float(np.nan_to_num(found[0], nan=np.inf)), found[1:]
 
     def _drawn(self, point: np.ndarray, draws: int) -> np.ndarray:
-        return self._recall(
-            f"{draws} draws", point, lambda: self._marginal.sampled_gradient(point, draws), 10
-        )
+        sampled = self._marginal.sampled_gradient  # type: ignore[attr-defined]
+        return self._recall(f"{draws} draws", point, lambda: sampled(point, draws), len(point))
 
     def _sampled(self, point: np.ndarray, draws: int = _SEARCH_DRAWS) -> tuple[float, np.ndarray]:
         """The value is the gradient's integral from the best point so far, by the trapezoid."""
@@ -114,8 +123,9 @@ class Search:
         return value, gradient
 
     def _information(self, point: np.ndarray) -> np.ndarray:
-        found = self._recall("information", point, lambda: self._marginal.information(point), 100)
-        return np.nan_to_num(found).reshape(10, 10) + np.eye(10) / 2
+        size, information = len(point), self._marginal.information
+        found = self._recall("information", point, lambda: information(point), size**2)
+        return np.nan_to_num(found).reshape(size, size) + np.eye(size) / 2
 
     def _recall(
         self, kind: str, point: np.ndarray, compute: Callable[[], np.ndarray], size: int
@@ -130,6 +140,15 @@ class Search:
         done = next(self._evaluations)
         self._progress("Evaluating the likelihood", done, max(60, done + 5))
         return found
+
+
+def require_finite(optimum: Optimum) -> Optimum:
+    if not np.isfinite(optimum.value):
+        raise InputError(
+            "The likelihood cannot be computed at the starting values. Check the counts and "
+            "efforts, and any `start` or `fixed`."
+        )
+    return optimum
 
 
 def difference_steps(at: Optimum, upper: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Hauls simulated from the GeoPop model."""
 
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -8,17 +9,19 @@ import xarray as xr
 from scipy.optimize import brentq
 from scipy.special import logsumexp
 
-from hakesim.errors import InputError, positive_number, whole_number
+from hakesim.errors import InputError, positive_number, refuse, unknown, whole_number
 from hakesim.io.fields.conventions import with_cf_attributes
 from hakesim.io.folders import benguela_file
 from hakesim.io.geodata.reader import read_depths
-from hakesim.io.hauls.reader import haul_dataset, require_hauls
+from hakesim.io.hauls.dataset import class_edges, haul_dataset, require_hauls
 from hakesim.io.stores.results import result_attributes, variable
+from hakesim.surveys.geopop.depth.simulate import draw_survey
 from hakesim.surveys.geopop.model import parameters as p
 from hakesim.surveys.geopop.model.design import arrange
 from hakesim.surveys.geopop.model.prior import Prior
 from hakesim.surveys.geopop.result import field_dataset, log_density, parameter_variables
-from hakesim.surveys.grid import require_grid, sea_grid
+from hakesim.surveys.grid import CELL_KM, require_grid, sea_grid
+from hakesim.surveys.neighbours import with_depths
 
 _LARGEST_MEAN = 1e15
 _SOUTH_COAST_LONGITUDE = 20.0
@@ -60,7 +63,8 @@ def benguela_stations(
 def simulate_hauls(
     stations: xr.Dataset,
     *,
-    classes: Sequence[float],
+    model: Literal["paper", "depth"] = "paper",
+    classes: Sequence[float] | None = None,
     parameters: Mapping[str, float] | None = None,
     grid: xr.Dataset | None = None,
     presence: float = 0.57,
@@ -73,10 +77,11 @@ def simulate_hauls(
     ----------
     stations
         Real hauls, whose catches are ignored, or `benguela_stations`.
-    classes, grid, recruitment_sd
-        As for `fit_geopop`.
+    model, classes, grid, recruitment_sd
+        As for `fit_geopop`. Without classes, the depth model gives whole catches in kg.
     parameters
-        Values by name. The others are those of Jansen et al. for deep-water hake.
+        Values by name. The others are those of Jansen et al. for deep-water hake, or the depth
+        model's typical ones. There, larger fish are also assumed to keep to deeper water.
     presence
         The share of hauls that are expected to catch a fish. It sets the overall level.
     seed
@@ -85,21 +90,33 @@ def simulate_hauls(
     require_hauls(stations)
     if not 0 < presence < 1:
         raise InputError(f"presence: must be between 0 and 1, not {presence}.")
-    grid = require_grid(sea_grid(stations) if grid is None else grid)
-    design = arrange(stations, grid, classes)
-    published = {name: value for name, (_, _, value) in p.TABLE_1.items()}
-    point = p.with_values(np.zeros(10), published | dict(parameters or {}), design, "parameters")
-    prior = Prior(point, design, positive_number("recruitment_sd", recruitment_sd))
+    refuse("simulate_hauls", list(unknown("model", "model", [model], CELL_KM)))
+    grid = sea_grid(stations, cell_km=CELL_KM[model]) if grid is None else grid
     random = np.random.default_rng(whole_number("seed", seed, 0))
-    counts, sources, level = draw_counts(prior, presence, random)
+    is_whole = classes is None and model == "depth"
+    edges = np.array([0, np.inf]) if is_whole else class_edges(() if classes is None else classes)
+    unit, what = ("kg", "mass") if is_whole else ("1", "fish")
+    empty = np.zeros((stations.sizes["haul"], len(edges) - 1))
     hauls = stations.drop_dims("length").assign(
-        count=variable("haul length", counts, "1", "fish caught (simulated)")
+        count=variable("haul length", empty, unit, f"{what} caught (simulated)")
     )
-    hauls = hauls.assign_coords(length=variable("length", design.edges[:-1], "cm", "length"))
+    hauls = hauls.assign_coords(length=variable("length", edges[:-1], "cm", "length"))
     hauls = hauls.assign_attrs(data_origin="simulated")
-    truth = field_dataset(hauls, grid, design, log_density(prior, sources) + level)
-    truth = truth.assign(parameter_variables(p.reported(point, design)[0]))
+    given = dict(parameters or {})
+    if model == "depth":
+        counts, truth = draw_survey(
+            hauls, with_depths(grid, hauls), classes, given, presence, random
+        )
+    else:
+        design = arrange(hauls, require_grid(grid), edges.tolist())
+        published = {name: value for name, (_, _, value) in p.TABLE_1.items()}
+        point = p.with_values(np.zeros(10), published | given, design, "parameters")
+        prior = Prior(point, design, positive_number("recruitment_sd", recruitment_sd))
+        counts, sources, level = draw_counts(prior, presence, random)
+        truth = field_dataset(hauls, grid, design, log_density(prior, sources) + level)
+        truth = truth.assign(parameter_variables(p.NAMES, p.UNITS, p.reported(point, design)[0]))
     truth = truth.assign_attrs(result_attributes("geopop_truth"), seed=seed)
+    hauls = hauls.assign(count=hauls["count"].copy(data=counts))
     return hauls, with_cf_attributes(truth, "simulate_hauls")
 
 

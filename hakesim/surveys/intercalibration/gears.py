@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from hakesim.errors import InputError, ResultWarning, refuse, unknown
 from hakesim.estimation.uncertainty.covariance import delta_sd, invert_hessian
-from hakesim.io.hauls.reader import class_edges, count_in_classes, require_hauls
+from hakesim.io.hauls.dataset import class_edges, count_in_classes, require_hauls, require_lengths
 from hakesim.io.stores.results import coordinates, require_result, result_attributes, variable
 from hakesim.io.tables.columns import as_label
 from hakesim.surveys.intercalibration.model import (
@@ -57,6 +57,7 @@ def intercalibrate(
     S is constant, allowing for its variance being on a bound.
     """
     require_hauls(hauls)
+    require_lengths(hauls, "intercalibrate")
     edges = class_edges(classes)
     data, left_out = _pairs(hauls, reference, gear, edges)
     counts, effort = data["count"].values, data.effort.values / _EFFORT_UNIT[data.effort.units]
@@ -157,6 +158,7 @@ def convert_gear(hauls: xr.Dataset, calibration: xr.Dataset) -> xr.Dataset:
     uncertainty is not carried over. `original_gear` keeps what each haul was made with.
     """
     require_result(calibration, "intercalibration")
+    require_lengths(hauls, "convert_gear")
     if hauls.attrs.get("species") != calibration.attrs["species"] or "gear" not in hauls.coords:
         raise InputError(
             f"This calibration needs hauls of {calibration.attrs['species']}, with their gear."

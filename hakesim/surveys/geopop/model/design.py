@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.sparse import csr_array
 
 from hakesim.errors import InputError
-from hakesim.io.hauls.reader import class_edges, count_in_classes
+from hakesim.io.hauls.dataset import class_edges, count_in_classes
 from hakesim.surveys.geopop.model.space import Space
 from hakesim.surveys.grid import cells_of, links, positions
 
@@ -81,13 +81,15 @@ def arrange(hauls: xr.Dataset, grid: xr.Dataset, classes: Sequence[float]) -> De
             f"grid: does not hold {(cell < 0).sum()} of the hauls, such as "
             f"'{hauls.haul.values[cell < 0][0]}'. Make it from all of them with sea_grid."
         )
-    survey, times = _surveys(hauls.date.values)
+    survey, times = group_surveys(hauls.date.values)
     space = Space(positions(grid) * grid.cell_km, links(grid))
     counts = count_in_classes(hauls, edges)
     return Design(counts, np.log(hauls.effort.values), cell, survey, times, edges, space)
 
 
-def _surveys(dates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def group_surveys(
+    dates: np.ndarray, longest_days: int = _LONGEST_SURVEY_DAYS
+) -> tuple[np.ndarray, np.ndarray]:
     """Each haul's survey, and each survey's mean time. A pause or a long run starts a new one."""
     stamps = pd.DatetimeIndex(dates)
     times = (stamps.year + (stamps.day_of_year - 0.5) / (365 + stamps.is_leap_year)).to_numpy()
@@ -95,7 +97,7 @@ def _surveys(dates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     runs = np.split(days, np.flatnonzero(np.diff(days) > _PAUSE_DAYS) + 1)
     starts = np.concatenate(
         [
-            np.linspace(r[0], r[-1] + 1, (r[-1] - r[0]) // _LONGEST_SURVEY_DAYS + 1, endpoint=False)
+            np.linspace(r[0], r[-1] + 1, (r[-1] - r[0]) // longest_days + 1, endpoint=False)
             for r in runs
         ]
     )

@@ -23,6 +23,7 @@ TABLE_1 = {
     "nugget_variance": ("σN²", "1", 12.350),
 }
 NAMES = list(TABLE_1)
+UNITS = [unit for _, unit, _ in TABLE_1.values()]
 (L50, SR, GROWTH, MORTALITY, NOISE, TIME, SIZE, SPACE, FIELD, NUGGET) = range(10)
 IS_LOGGED = ~np.isin(np.arange(10), [L50, MORTALITY])
 _STEP = 1e-5

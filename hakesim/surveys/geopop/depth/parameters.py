@@ -1,0 +1,80 @@
+"""The depth model's parameters. They are estimated as logarithms."""
+
+from collections.abc import Mapping
+from numbers import Real
+
+import numpy as np
+
+from hakesim.errors import refuse, unknown
+from hakesim.surveys.geopop.depth.design import TYPICAL_DEPTH_RANGE, Design
+
+# Each one's unit, and its typical value: in km, that is a multiple of the spread of the hauls;
+# in ln(cm), of the span of the classes.
+_TABLE = {
+    "depth_sd": ("1", 2.0),
+    "depth_range": ("ln(m)", TYPICAL_DEPTH_RANGE),
+    "depth_size_range": ("ln(cm)", 1.0),
+    "lasting_sd": ("1", 1.0),
+    "lasting_range": ("km", 1.0),
+    "lasting_depth_range": ("ln(m)", TYPICAL_DEPTH_RANGE),
+    "lasting_size_range": ("ln(cm)", 0.7),
+    "survey_sd": ("1", 1.0),
+    "survey_range": ("km", 1.0),
+    "survey_depth_range": ("ln(m)", TYPICAL_DEPTH_RANGE),
+    "survey_size_range": ("ln(cm)", 0.7),
+    "spectrum_sd": ("1", 0.5),
+    "spectrum_size_range": ("ln(cm)", 0.3),
+    "haul_sd": ("1", 0.7),
+    "haul_size_sd": ("1", 0.7),
+    "haul_size_range": ("ln(cm)", 0.2),
+    "vessel_sd": ("1", 0.3),
+    "dispersion": ("1", 2.0),
+    "power": ("1", 1.5),
+}
+NAMES = list(_TABLE)
+UNITS = [unit for unit, _ in _TABLE.values()]
+OF_CATCHES = DISPERSION, POWER = [NAMES.index("dispersion"), NAMES.index("power")]
+# A normal prior of sd 1 about its typical logarithm keeps each of the others from running off.
+PRIOR_PRECISION = 1.0 * ~np.isin(np.arange(len(NAMES)), OF_CATCHES)
+# Nearer 1, the density has a peak for each lump, and would fit the whole numbers of small counts.
+_POWERS = 1.3, 1.9
+_REACH = 4.0, 12.0  # in the logarithm of a parameter, and of the dispersion
+
+
+def typical(design: Design) -> np.ndarray:
+    """The centre of the prior, and the start of the search."""
+    scales = {"km": design.typical_km, "ln(cm)": np.ptp(design.sizes) or 1.0}
+    point = np.log([value * scales.get(unit, 1.0) for unit, value in _TABLE.values()])
+    if not design.has_lengths and design.catch.any():  # a mass may be in any unit
+        point[DISPERSION] += np.log(design.catch[design.is_used].mean()) / 2
+    return np.asarray(point)
+
+
+def limits(design: Design) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The lower bounds, starting point and upper bounds."""
+    start = typical(design)
+    reach = np.where(np.arange(len(NAMES)) == DISPERSION, *_REACH[::-1])
+    lower, upper = start - reach, start + reach
+    lower[POWER], upper[POWER] = np.log(_POWERS)
+    return lower, start, upper
+
+
+def unused(design: Design) -> np.ndarray:
+    """The parameters of terms that these hauls do not have."""
+    words = ["size", "spectrum", "haul"] * (not design.has_lengths)
+    words += ["depth"] * (not design.has_depths) + ["vessel"] * (not design.vessel.any())
+    return np.array([any(word in name for word in words) for name in NAMES])
+
+
+def with_values(point: np.ndarray, given: Mapping[str, float], argument: str) -> np.ndarray:
+    """A point with some parameters replaced by a user's values, which are checked."""
+    refuse(argument, list(unknown("name", "parameter", given, NAMES)))
+    point, problems = point.copy(), []
+    for name, value in given.items():
+        low, high = (1.05, 1.95) if name == "power" else (1e-9, 1e9)
+        if isinstance(value, Real) and low <= value <= high:
+            point[NAMES.index(name)] = np.log(float(value))
+        else:
+            problems.append(f"{name} must be from {low:g} to {high:g}, not {value!r}.")
+    refuse(argument, problems)
+    return point
