@@ -48,7 +48,7 @@ def intercalibrate(
     o.check_stores(overwrite, out)
     o.check_plot(plot)
     with warnings.catch_warnings(action="always", category=hs.ResultWarning):
-        found = _read([hauls, lengths], species, effort, None)
+        found = _read([hauls, lengths], species, effort, None, {})
         result = hs.intercalibrate(
             found, reference=reference, gear=gear, classes=_edges(classes), white_noise=white_noise
         )
@@ -72,7 +72,7 @@ def geopop(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[HAULS LENGTHS | DATRAS]", help="With none, a small simulated example."
+            metavar="[HAULS [LENGTHS] | DATRAS]", help="With none, a small simulated example."
         ),
     ] = None,
     species: Annotated[
@@ -82,7 +82,32 @@ def geopop(
         str | None, typer.Option(metavar="FROM:TO:STEP", help="Class edges in cm.")
     ] = None,
     out: o.OutStore = Path("geopop.zarr"),
-    cell_km: Annotated[float, typer.Option(help="The side of a cell.")] = 50.0,
+    model: Annotated[
+        str, typer.Option(metavar="depth | paper", help="Use depth for an index.")
+    ] = "paper",
+    cell_km: Annotated[
+        float | None, typer.Option(help="The side of a cell. Default: 25, or 50 for paper.")
+    ] = None,
+    grid: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of the survey's own cells.")
+    ] = None,
+    crs: Annotated[
+        str | None, typer.Option(metavar="EPSG:N", help="The projection of x and y.")
+    ] = None,
+    name: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=HEADER", help="Your header for a column. Repeatable."),
+    ] = None,
+    grid_name: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=HEADER", help="The same for the grid.")
+    ] = None,
+    strata: Annotated[
+        str | None,
+        typer.Option(metavar="DEPTHS | FILE", help="For the design-based estimate: 100,200,300."),
+    ] = None,
+    knots: Annotated[
+        int | None, typer.Option(metavar="N", help="More give the depth model finer fields.")
+    ] = None,
     bathymetry: Annotated[Path | None, typer.Option(metavar="FILE", help="A netCDF grid.")] = None,
     calibration: Annotated[
         list[Path] | None,
@@ -113,17 +138,26 @@ def geopop(
 ) -> None:
     """Map abundance by year and length from hauls. Run again, an interrupted fit resumes."""
     from hakesim.io.stores.locations import require_local
-    from hakesim.report.pages.hauls import geopop_summary, geopop_table
+    from hakesim.report.pages.hauls import geopop_summary, geopop_table, index_cautions, index_table
     from hakesim.surveys.geopop.fit import failures
+    from hakesim.surveys.grid import CELL_KM
 
     o.check_stores(overwrite, out)
     o.check_report(overwrite, report)
     line, fixed = points(coastline), _values(fix or [])
     curves: list[Any] = [o.numbers(each, ",", "--growth", "120,0.1,-0.5") for each in growth or ()]
     checkpoint = out.with_name(f"{out.name}.checkpoint")
-    if files and not (species and classes):
-        raise hs.InputError("Hauls of your own need --species and --classes.")
-    edges = _edges(classes or _EXAMPLE_CLASSES)
+    if model not in CELL_KM:
+        raise hs.InputError(f"--model {model}: choose depth or paper.")
+    if files and not (species and (classes or (len(files) == 1 and model == "depth"))):
+        raise hs.InputError(
+            "Hauls of your own need --species and --classes. Those with no lengths need "
+            "--species and --model depth."
+        )
+    if grid and (bathymetry or model == "paper"):
+        raise hs.InputError("--grid needs --model depth, and takes no --bathymetry.")
+    edges = None if files and not classes else _edges(classes or _EXAMPLE_CLASSES)
+    chosen: Any = model
     with warnings.catch_warnings(action="always", category=hs.ResultWarning):
         if files:
             codes = haul_validity.replace(",", "").replace(" ", "")
@@ -132,21 +166,36 @@ def geopop(
                 str(species),
                 effort,
                 durations,
+                {"names": _headers(name), "crs": crs},
                 haul_validity=codes,
                 always_recorded=always_recorded,
             )
         else:
             display.say("No hauls were given, so these are simulated.", "yellow")
             stations = hs.benguela_stations(600, range(2007, 2012), latitudes=(-37, -28))
-            found = hs.simulate_hauls(stations, classes=edges)[0]
+            found = hs.simulate_hauls(stations, model=chosen, classes=edges)[0]
     for store in calibration or ():
         found = hs.convert_gear(found, hs.open(store))
-    grid = hs.sea_grid(found, cell_km=cell_km, bathymetry=bathymetry)
+    if grid:
+        cells = hs.read_grid(grid, names=_headers(grid_name), crs=crs, cell_km=cell_km)
+    else:
+        side = CELL_KM[model] if cell_km is None else cell_km
+        cells = hs.sea_grid(found, cell_km=side, bathymetry=bathymetry)
+    if curves and not edges:
+        raise hs.InputError("--growth needs lengths.")
     if any(min(curve[:2]) <= 0 for curve in curves):
         raise hs.InputError("--growth: LINF and K must be above 0.")
     with display.progress_display() as progress:
         result = hs.fit_geopop(
-            found, classes=edges, grid=grid, fixed=fixed, checkpoint=checkpoint, progress=progress
+            found,
+            model=chosen,
+            classes=edges,
+            grid=cells,
+            strata=_strata(strata),
+            knots=knots,
+            fixed=fixed,
+            checkpoint=checkpoint,
+            progress=progress,
         )
     result = hs.length_to_age(result, von_bertalanffy=curves) if curves else result
     hs.save(result, out, overwrite=overwrite)
@@ -155,7 +204,8 @@ def geopop(
     label = " (simulated data)" * (result.data_origin == "simulated")
     display.say(f"\n{result.species}{label}: {geopop_summary(result)}", "bold")
     display.show_table(geopop_table(result))
-    for note in result.notes.splitlines():
+    display.show_table(index_table(index := hs.abundance_index(result)))
+    for note in (*result.notes.splitlines(), *index_cautions(index)):
         display.say(f"NOTE {note}", "yellow")
     for failure in failures(result):
         display.say(f"FAIL {failure}", "red")
@@ -179,16 +229,37 @@ def _values(settings: list[str]) -> dict[str, float]:
         raise hs.InputError("--fix: give NAME=VALUE, such as growth_rate=8.3.") from None
 
 
+def _headers(settings: list[str] | None) -> dict[str, str]:
+    pairs = [setting.partition("=") for setting in settings or ()]
+    if not all(key and header for key, _, header in pairs):
+        raise hs.InputError("--name, --grid-name: give COLUMN=HEADER, such as depth_m=Depth.")
+    return {key.strip(): header.strip() for key, _, header in pairs}
+
+
+def _strata(given: str | None) -> list[float] | str | None:
+    """Depths with commas, or else the path of a table."""
+    try:
+        return None if given is None else [float(depth) for depth in given.split(",")]
+    except ValueError:
+        return given
+
+
 def _read(
-    files: list[Path], species: str, effort: Any, durations: str | None, **datras: Any
+    files: list[Path],
+    species: str,
+    effort: Any,
+    durations: str | None,
+    layout: dict[str, Any],
+    **datras: Any,
 ) -> "xr.Dataset":
     kept = None if durations is None else o.numbers(durations, ":", "--durations", "25:35")
-    if len(files) == 2:
-        return hs.read_hauls(
-            files[0], files[1], species=species, effort=effort or "swept_area", durations=kept
-        )
     codes = [code.strip() for code in species.split(",")]
-    if len(files) > 2 or not all(code.isdecimal() for code in codes):
+    are_codes = all(code.isdecimal() for code in codes)
+    if len(files) == 2 or (len(files) == 1 and not are_codes and files[0].suffix.lower() != ".zip"):
+        return hs.read_hauls(
+            *files, species=species, effort=effort or "swept_area", durations=kept, **layout
+        )
+    if len(files) > 2 or not are_codes:
         raise hs.InputError(
             "Give a hauls and a lengths table, or one DATRAS file with --species as its codes."
         )

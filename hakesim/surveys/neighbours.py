@@ -7,7 +7,8 @@ from scipy.spatial import KDTree
 from hakesim.errors import InputError
 from hakesim.surveys.grid import EARTH_RADIUS_KM, cells_of, soundings
 
-_NEAREST = 4
+WELL_COVERED = 0.8  # of the area
+_NEAREST, _STRAY_SHARE = 4, 0.3
 _FAR = 20  # cells
 _REACH, _DEPTH_MARGIN = 2.0, 1.25  # in the usual spacing of a year's hauls; as a ratio
 
@@ -48,16 +49,16 @@ def haul_cells(hauls: xr.Dataset, grid: xr.Dataset) -> np.ndarray:
     return np.where(km <= np.maximum(grid.cell_km, np.sqrt(grid.area.values[nearest])), nearest, -1)
 
 
-def covered_share(hauls: xr.Dataset, grid: xr.Dataset) -> float:
-    """The share of the grid's area that is near one of these hauls, and within their depths.
+def covered(hauls: xr.Dataset, grid: xr.Dataset) -> np.ndarray:
+    """Whether each cell is near one of these hauls, and nearly all within their depths.
 
     Near is twice the spacing that they would have if they were spread evenly.
     """
-    area, depths = grid.area.values, soundings(grid)
-    reach = max(_REACH * np.sqrt(area.sum() / hauls.sizes["haul"]), grid.cell_km)
+    reach = max(_REACH * np.sqrt(float(grid.area.sum()) / hauls.sizes["haul"]), grid.cell_km)
     is_near = KDTree(_in_space(hauls)).query(_in_space(grid))[0] <= reach
     low, high = float(hauls.depth.min()) / _DEPTH_MARGIN, float(hauls.depth.max()) * _DEPTH_MARGIN
-    return float(np.average(is_near * (~((depths < low) | (depths > high))).mean(1), weights=area))
+    depths = soundings(grid)
+    return np.asarray(is_near & (((depths < low) | (depths > high)).mean(1) < _STRAY_SHARE))
 
 
 def _in_space(data: xr.Dataset) -> np.ndarray:

@@ -18,6 +18,7 @@ from hakesim.errors import InputError
 from hakesim.io.fields.reader import FIELD_KINDS
 from hakesim.io.geodata.longitudes import middle
 from hakesim.io.geodata.reader import read_land
+from hakesim.io.hauls.dataset import has_lengths, require_lengths
 from hakesim.io.stores.results import require_result
 from hakesim.report.figures.maps import central_meridian, degrees_label, map_axes
 from hakesim.report.style import GREY, INK, house_style, panel_list, shared_legend, whole_years
@@ -25,6 +26,7 @@ from hakesim.surveys.fields import products
 from hakesim.surveys.fields.indices import cell_shapes
 
 _HALF_GROUP_CM = 1.5  # about the length of an age
+_DESIGN = "#D55E00"
 _FRACTIONS = np.linspace(0, 1, 11)
 
 
@@ -64,8 +66,9 @@ def map_abundance(
         for axes, (title, limits) in zip(grid.flat, groups.items(), strict=False):
             fraction = products.cumulative_fraction(field, limits).values - 1e-9
             if shapely.area(cells).any():
-                corners = [cell.exterior.coords for cell in cells]
-                drawn = axes.add_collection(PolyCollection(corners, array=fraction, lw=0, **look))
+                corners = shapely.get_coordinates(cells).reshape(len(cells), -1, 2)
+                shapes = PolyCollection(corners, array=fraction, lw=0, antialiased=False, **look)
+                drawn = axes.add_collection(shapes)
             else:
                 drawn = axes.scatter(*shapely.get_coordinates(cells).T, 12, fraction, lw=0, **look)
             axes.set_title(title)
@@ -84,6 +87,7 @@ def plot_alongshore(
     figure: Figure | None = None,
 ) -> Figure:
     """Where along a coastline each length is found; see `alongshore`."""
+    require_lengths(field, "plot_alongshore")
     found = products.alongshore(field, coastline, step_km=step_km)
     with house_style():
         figure, axes = _shares_by_length(
@@ -110,6 +114,7 @@ def plot_alongshore(
 
 def plot_depths(field: xr.Dataset, *, step_m: float = 50.0, figure: Figure | None = None) -> Figure:
     """The depths at which each length is found; see `depth_by_length`."""
+    require_lengths(field, "plot_depths")
     found = products.depth_by_length(field, step_m=step_m)
     with house_style():
         return _shares_by_length(found, "depth", "Mean depth of the cell (m)", figure=figure)[0]
@@ -130,7 +135,7 @@ def plot_spectrum(field: xr.Dataset, *, figure: Figure | None = None) -> Figure:
         if "mortality" in spectrum:
             panels[1].plot(lengths, spectrum.mortality, color=INK)
             panels[1].axhline(0, color=GREY, lw=0.6)
-            if "estimate" in field:
+            if products.has_growth_rate(field):
                 constant = float(field.estimate.sel(parameter="mortality"))
                 panels[1].axhline(
                     constant, color=INK, ls="--", lw=1, label="The model's constant z"
@@ -145,18 +150,26 @@ def plot_spectrum(field: xr.Dataset, *, figure: Figure | None = None) -> Figure:
 
 
 def plot_index(index: xr.Dataset, *, figure: Figure | None = None) -> Figure:
-    """What `abundance_index` returns: a panel for each area, with any 95% intervals."""
+    """What `abundance_index` returns: a panel for each area, with any 95% intervals.
+
+    A GeoPop fit's is shown with the design-based estimate, and two standard errors about that.
+    """
     with house_style():
         figure, panels = panel_list(index, index.sizes["region"], 3, 2.8, figure=figure)
         for axes, region in zip(panels, index.region.values, strict=True):
             own = index.sel(region=region)
-            if "lower" in own:
+            if index.attrs.get("model") == "depth" and "expected" in own:
+                axes.vlines(own.year, own.expected_lower, own.expected_upper, color=GREY)
+                axes.plot(own.year, own.expected, "o-", color=INK, label="Model, 95% interval")
+            elif "lower" in own:
                 axes.vlines(own.year, own.lower, own.upper, color=GREY)
                 axes.plot(own.year, own["median"], "o-", color=INK, label="Median, 95% interval")
                 label = "Sum over the smoothed map, which runs low"
                 axes.plot(own.year, own["index"], "x", color=GREY, label=label)
             else:
                 axes.plot(own.year, own["index"], "o-", color=INK, ms=4)
+            if "design" in own:
+                _draw_design_based(axes, own)
             unit = " (kt)" * (own["index"].units == "kt")
             axes.set(
                 title=f"Area: {region}",
@@ -166,13 +179,25 @@ def plot_index(index: xr.Dataset, *, figure: Figure | None = None) -> Figure:
             )
             axes.set_xlim(int(own.year[0]) - 1, int(own.year[-1]) + 1)
             whole_years(axes)
-        shared_legend(figure)
+        shared_legend(figure, 3)
     return figure
+
+
+def _draw_design_based(axes: Axes, own: xr.Dataset) -> None:
+    beside, label = own.year + 0.15, "Design-based, ± 2 se"
+    axes.errorbar(
+        beside, own.design, 2 * own.design_se, fmt="s", ms=4, lw=1, c=_DESIGN, label=label
+    )
+    if own.attrs.get("model") == "depth" and (part := own.design_coverage.values < 0.99).any():
+        label, same = "Model, over the part that was sampled", own.expected_where_sampled[part]
+        axes.plot(beside[part], same, "o", color=INK, mfc="none", label=label, zorder=3)
 
 
 def _groups(
     field: xr.Dataset, lengths: Sequence[tuple[float, float]] | None, ages: Sequence[float] | None
-) -> dict[str, tuple[float, float]]:
+) -> dict[str, tuple[float, float] | None]:
+    if lengths is None and ages is None and not has_lengths(field):
+        return {"All sizes": None}
     if ages is None:
         edges = np.r_[field.length, field.length_end[-1]]
         cuts = np.unique(edges[np.linspace(0, len(edges) - 1, 9).round().astype(int)])

@@ -5,16 +5,22 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
 from hakesim.io.geodata.longitudes import unbroken
+from hakesim.io.hauls.dataset import has_lengths, some_of
 from hakesim.report.figures import fields as field_figures
 from hakesim.report.figures.intercalibration import plot_intercalibration
 from hakesim.report.style import embedded, words
 from hakesim.report.tables.fits import Cell, TextTable, number
 from hakesim.surveys.fields import products
+from hakesim.surveys.fields.design_based import field_strata
 from hakesim.surveys.fields.indices import abundance_index
 from hakesim.surveys.geopop.fit import failures
 from hakesim.surveys.geopop.model.parameters import TABLE_1
+from hakesim.surveys.geopop.result import is_depth_model
+
+_OF_PARAMETERS = ("estimate", "se", "parameter_status", "parameter_units")
 
 
 def haul_content(results: Sequence[xr.Dataset], coastline: products.Line | None) -> dict[str, Any]:
@@ -29,12 +35,18 @@ def haul_content(results: Sequence[xr.Dataset], coastline: products.Line | None)
 
 def geopop_table(result: xr.Dataset) -> TextTable:
     rows = []
-    for name, (symbol, unit, _) in TABLE_1.items():
-        own = result.sel(parameter=name)
+    for name in result.parameter.values:
+        own = result[[n for n in _OF_PARAMETERS if n in result]].sel(parameter=name)
+        if is_depth_model(result) and own.estimate.isnull():
+            continue
+        symbol, unit = (
+            f", {TABLE_1[name][0]}" if name in TABLE_1 else "",
+            own.parameter_units.item(),
+        )
         status = own.parameter_status.item() if "se" in own else "true value"
         error = number(own.se, ".2g" if own.se < 10 else ".0f") if status == "estimated" else status
         unit = "" if unit == "1" else f" ({unit})"
-        cells = f"{words(name)}, {symbol}{unit}", number(own.estimate, ".4g"), error
+        cells = f"{words(name)}{symbol}{unit}", number(own.estimate, ".4g"), error
         rows.append([Cell(text) for text in cells])
     return TextTable(["Parameter", "Estimate", "Standard error"], rows)
 
@@ -42,7 +54,37 @@ def geopop_table(result: xr.Dataset) -> TextTable:
 def geopop_summary(result: xr.Dataset) -> str:
     sizes = result.sizes
     hauls = f"{sizes['haul']:,} hauls; " if "haul" in sizes else ""
-    return f"{hauls}{sizes['length']} classes × {sizes['year']} year(s) × {sizes['cell']} cells"
+    classes = f"{sizes['length']} classes × " * has_lengths(result)
+    return f"{hauls}{classes}{sizes['year']} year(s) × {sizes['cell']:,} cells"
+
+
+def index_table(index: xr.Dataset) -> TextTable:
+    """A fit's yearly index beside the design-based estimate."""
+    rows, units = [], "" if index.expected.units == "1" else f" ({index.expected.units})"
+    for year, own in index.isel(region=0).to_dataframe().iterrows():
+        limits = f"{number(own.expected_lower, '.3g')} to {number(own.expected_upper, '.3g')}"
+        cells = [
+            Cell(str(year)),
+            Cell(number(own.expected, ".3g"), limits),
+            Cell(f"{own.design_coverage:.0%}"),
+            Cell(number(own.expected_where_sampled, ".3g")),
+            Cell(number(own.design, ".3g"), f"se {number(own.design_se, '.2g')}"),
+        ]
+        rows.append(cells)
+    headers = ["Year", f"Model{units}", "Area sampled", "Model there", "Design-based there"]
+    return TextTable(headers, rows)
+
+
+def index_cautions(index: xr.Dataset) -> list[str]:
+    own = index.isel(region=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        se = np.hypot(own.log_se, own.design_se / own.design)
+        is_apart = abs(np.log(own.expected_where_sampled / own.design)) > 2 * se
+    years = ", ".join(map(str, own.year.values[is_apart.values]))
+    return [
+        f"The model's index is over two standard errors from the design-based estimate in {years}. "
+        "Find out why before you use either."
+    ] * bool(years)
 
 
 def intercalibration_table(result: xr.Dataset) -> TextTable:
@@ -60,6 +102,7 @@ def _intercalibration(result: xr.Dataset) -> dict[str, Any]:
         "summary": f"{result.sizes['pair']} pairs of hauls",
         "failures": [] if result.converged else ["This intercalibration did not converge."],
         "cautions": _cautions(result),
+        "index": None,
         "table": intercalibration_table(result),
         "figures": [(embedded(plot_intercalibration(result)), caption)],
     }
@@ -75,59 +118,65 @@ def _cautions(result: xr.Dataset) -> list[str]:
 
 
 def _field(field: xr.Dataset, coastline: products.Line | None) -> dict[str, Any]:
-    is_fit = field.attrs["hakesim_result"] == "geopop"
-    has_growth = "age" in field.coords
-    if not has_growth and "estimate" in field:
-        field = products.length_to_age(field)
-    ages = (
-        f" Ages are by {field.age.long_name.removeprefix('age by ')}."
-        if "age" in field.coords
-        else ""
-    )
-    line, whose = (coastline, "the given coastline") if coastline else _default_coastline(field)
-    figures = [
-        (
-            field_figures.map_abundance(field),
-            "Where each size is found, averaged over the years. The cells up to 40% are the "
-            "smallest area that holds 40% of the fish.",
-        ),
-        (
-            field_figures.plot_alongshore(field, line, step_km=2 * field.attrs.get("cell_km", 50)),
-            f"Each length class's distribution along {whose}.{ages}",
-        ),
-        (
-            field_figures.plot_spectrum(field),
-            "Abundance by length over all the cells. Its slope is a death rate only where the gear "
-            f"selects fully and the fish stay in the surveyed area.{ages}",
-        ),
-        (
-            field_figures.plot_index(abundance_index(field)),
-            "The index of all sizes over all the cells" + ", with 95% intervals" * is_fit + ".",
-        ),
-    ]
-    if "depth" in field.coords and field.depth.notnull().any():
-        step = 50 if field.depth.max() > 300 else 10
-        caption = "Each length class's distribution by depth. A cell counts at its mean depth."
-        figures.insert(2, (field_figures.plot_depths(field, step_m=step), caption))
-    if has_growth and (whole := [a for a in range(1, 9) if field.age.min() < a < field.age.max()]):
-        caption = f"The same for the fish near the length of each age.{ages}"
-        figures.insert(1, (field_figures.map_abundance(field, ages=whole), caption))
-    cautions = _cautions(field)
+    is_fit, index = field.attrs["hakesim_result"] == "geopop", abundance_index(field)
+    cautions, about = _cautions(field), "The index of all sizes over all the cells."
     if is_fit:
+        cautions += index_cautions(index)
+        about += (
+            " The design-based estimate is each stratum's mean catch rate times its area in the "
+            f"cells. The strata are {some_of(field_strata(field).stratum.unique())}."
+        )
+    if is_fit and not is_depth_model(field):
         cautions.append(
             "Abundance is a relative index: the catch rate of the median haul, without the nugget. "
             f"The sd of log recruitment, {field.recruitment_sd:g}, is assumed. Growth and "
             "mortality rest on faint signals of cohorts, so check them, and any ages that follow "
             "from them, against age readings."
         )
+    where = (
+        f"Where {'each size is' if has_lengths(field) else 'the fish are'} found, averaged over "
+        "the years. The cells up to 40% are the smallest area that holds 40% of the fish."
+    )
+    figures = [
+        (field_figures.plot_index(index), about),
+        (field_figures.map_abundance(field), where),
+    ]
+    figures += _by_length(field, coastline) if has_lengths(field) else []
     return {
         "title": words(field.species) or "A field of abundance",
         "summary": geopop_summary(field),
         "failures": failures(field) if is_fit else [],
         "cautions": cautions,
+        "index": index_table(index) if is_fit else None,
         "table": geopop_table(field) if "estimate" in field else None,
         "figures": [(embedded(figure), caption) for figure, caption in figures],
     }
+
+
+def _by_length(field: xr.Dataset, coastline: products.Line | None) -> list[tuple[Figure, str]]:
+    has_growth, figures = "age" in field.coords, []
+    if not has_growth and products.has_growth_rate(field):
+        field = products.length_to_age(field)
+    ages = (
+        f" Ages are by {field.age.long_name.removeprefix('age by ')}."
+        if "age" in field.coords
+        else ""
+    )
+    if has_growth and (whole := [a for a in range(1, 9) if field.age.min() < a < field.age.max()]):
+        caption = f"The same for the fish near the length of each age.{ages}"
+        figures.append((field_figures.map_abundance(field, ages=whole), caption))
+    line, whose = (coastline, "the given coastline") if coastline else _default_coastline(field)
+    along = field_figures.plot_alongshore(field, line, step_km=2 * field.attrs.get("cell_km", 50))
+    figures.append((along, f"Each length class's distribution along {whose}.{ages}"))
+    if "depth" in field.coords and field.depth.notnull().any():
+        step = 50 if field.depth.max() > 300 else 10
+        caption = "Each length class's distribution by depth. A cell counts at its mean depth."
+        figures.append((field_figures.plot_depths(field, step_m=step), caption))
+    caption = (
+        "Abundance by length over all the cells. Its slope is a death rate only where the gear "
+        f"selects fully and the fish stay in the surveyed area.{ages}"
+    )
+    return [*figures, (field_figures.plot_spectrum(field), caption)]
 
 
 def _default_coastline(field: xr.Dataset) -> tuple[products.Line, str]:

@@ -10,7 +10,7 @@ from hakesim.io.hauls.strata import Strata, read_strata, stratum_of
 from hakesim.io.stores.results import variable
 from hakesim.surveys.geopop.result import stations, stored_hauls
 from hakesim.surveys.grid import soundings
-from hakesim.surveys.neighbours import known_depths
+from hakesim.surveys.neighbours import WELL_COVERED, covered, known_depths
 from hakesim.surveys.strata import stratified_total
 
 _MOST_STRATA, _HAULS_A_STRATUM = 5, 15
@@ -36,7 +36,11 @@ def design_based(
     strata: pd.DataFrame,
     units: str,
 ) -> dict[str, xr.Variable]:
-    """For weights (region, cell), beside the model's `expected` (region, year) for the whole."""
+    """For weights (region, cell), beside the model's `expected` (region, year) for the whole.
+
+    The sampled area is the strata that have hauls that year. In a year that covered only part of
+    the grid, it is also only the cells that the hauls reached.
+    """
     hauls, cell = stored_hauls(field), field.haul_cell.values
     density = hauls["count"].transpose("haul", "length").values @ by_length / hauls.effort.values
     density *= 1e-6 if hauls["count"].units == "kg" else 1
@@ -52,25 +56,25 @@ def design_based(
     modelled = by_length @ field.abundance.transpose("year", "length", "cell").values
     years, station = np.floor(field.haul_time.values), stations(field)
     found = np.full((4, *expected.shape), np.nan)
-    for region, shares in enumerate(by_cell):
-        area = shares * field.area.values
-        parts = np.repeat(area / depths.shape[1], depths.shape[1])
-        areas = np.bincount(of_cells.ravel() + 1, parts, strata.stratum.nunique() + 1)[1:]
-        inside = (cell >= 0) & (shares[cell] > 0) & (of_hauls >= 0)
-        for place, year in enumerate(field.year.values):
-            own = inside & (years == year)
-            sampled = np.isin(of_cells, of_hauls[own]).mean(1)
-            found[2, region, place] = area @ sampled / max(area.sum(), 1e-300)
-            if found[2, region, place]:
+    for place, year in enumerate(field.year.values):
+        reached = covered(hauls.isel(haul=years == year), field)
+        reached |= np.average(reached, weights=field.area) >= WELL_COVERED
+        for region, shares in enumerate(by_cell):
+            own = (years == year) & (cell >= 0) & (shares[cell] > 0) & (of_hauls >= 0)
+            sampled = np.isin(of_cells, of_hauls[own]) * reached[:, None] / depths.shape[1]
+            area, held = shares * field.area.values, shares * modelled[place]
+            parts = (area[:, None] * sampled).ravel()
+            areas = np.bincount(of_cells.ravel() + 1, parts, strata.stratum.nunique() + 1)[1:]
+            found[2, region, place] = areas.sum() / max(area.sum(), 1e-300)
+            if areas.any():
                 total = stratified_total(density[own], of_hauls[own], areas, station[own])
-                held = modelled[place] * shares
-                share = held @ sampled / max(held.sum(), 1e-300)
+                share = held @ sampled.sum(1) / max(held.sum(), 1e-300)
                 found[[0, 1, 3], region, place] = *total, share * expected[region, place]
     about = {
-        "design": (units, "design-based estimate, over the strata that have hauls"),
+        "design": (units, "design-based estimate, over the sampled area"),
         "design_se": (units, "its standard error"),
-        "design_coverage": ("1", "share of the area in those strata"),
-        "expected_where_sampled": (units, "the model's expected index over those strata"),
+        "design_coverage": ("1", "share of the area that was sampled"),
+        "expected_where_sampled": (units, "the model's expected index over that area"),
     }
     return {
         name: variable("region year", values, *text)

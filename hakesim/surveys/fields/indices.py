@@ -61,8 +61,8 @@ def abundance_index(
         `index` sums the field. A GeoPop fit adds `expected`, the mean catch rate times the area,
         with `log_se` and the 95% interval from `expected_lower` to `expected_upper`; and the
         `median` of the index, from `lower` to `upper`. `design` and `design_se` are the
-        design-based estimate over the strata that have hauls that year. Those are the share
-        `design_coverage` of the area, and the model gives `expected_where_sampled` for them.
+        design-based estimate over the area that was sampled that year. That is the share
+        `design_coverage` of the whole, and the model gives `expected_where_sampled` for it.
 
     Notes
     -----

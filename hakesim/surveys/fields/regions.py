@@ -127,8 +127,9 @@ def aggregate(field: xr.Dataset, model: Scenario | xr.Dataset, species: str) -> 
     xarray.Dataset
         `abundance`(year, length, region) and `abundance_outside`(year, length), which together sum
         to the field. `biomass`(region, year); for a GeoPop fit it has a `biomass_se`, and is
-        the depth model's `expected` or the paper's `median`. `coverage`, the share of each region's area that
-        the cells cover. A field of biomass with no lengths gives no `abundance`.
+        the depth model's `expected` or the paper's `median`.
+        `coverage`, the share of each region's area that the cells cover.
+        A field of biomass with no lengths gives no `abundance`.
     """
     scenario, sizes = load_inputs(model), species_sizes(model, species)
     shares, coverage = region_shares(field, scenario)

@@ -82,8 +82,8 @@ def fit_geopop(
     strata
         Those of the design-based estimate that is shown beside the index; see `abundance_index`.
     knots
-        For the depth model: how many the lasting field has. A survey's has two thirds as many. The
-        default is 80, or 300 with no lengths.
+        For the depth model: how many the lasting field has. A survey's has four fifths as many. The
+        default is 60, or 250 with no lengths.
     fixed, start
         Values of parameters by name, to hold or to start from.
     recruitment_sd

@@ -8,13 +8,14 @@ import xarray as xr
 from hakesim.io.hauls.dataset import some_of
 from hakesim.surveys.geopop.result import stored_hauls
 from hakesim.surveys.grid import NO_BATHYMETRY, soundings
-from hakesim.surveys.neighbours import covered_share
+from hakesim.surveys.neighbours import WELL_COVERED, covered
 
-_WELL_COVERED, _NOTABLE = 0.8, 0.05
+_NOTABLE = 0.05
 _MISMATCH = 1.5
 GROWTH = (
     "Hauls determine the ratio of mortality to growth, and seldom either alone, whatever their "
-    "standard errors say. Hold growth_rate at a known value with `fixed` before you use g, z or ages."
+    "standard errors say. Hold growth_rate at a known value with `fixed` before you use g, z "
+    "or ages."
 )
 
 
@@ -32,17 +33,18 @@ def survey_notes(hauls: xr.Dataset, result: xr.Dataset) -> Iterator[str]:
         )
     if (outside := 1 - float(result["count"].sum() / hauls["count"].sum())) > 0.01:
         yield f"{outside:.0%} of the fish lie outside the classes, and are left out."
+    area = result.area.values
     if result.attrs["bathymetry"] == "none":
-        yield NO_BATHYMETRY.format(float(result.area.sum()))
+        yield NO_BATHYMETRY.format(area.sum())
     by_year = {year: stored.isel(haul=years == year) for year in result.year.values}
     if empty := [year for year, own in by_year.items() if not own["count"].any()]:
         yield (
             f"Nothing was caught in {some_of(empty)}, so the index says only that fish were few. "
             "Check that the catches of those hauls are not missing."
         )
-    shares = {year: covered_share(own, result) for year, own in by_year.items()}
+    shares = {year: np.average(covered(own, result), weights=area) for year, own in by_year.items()}
     if partial := [
-        f"{year} ({share:.0%})" for year, share in shares.items() if share < _WELL_COVERED
+        f"{year} ({share:.0%})" for year, share in shares.items() if share < WELL_COVERED
     ]:
         yield (
             f"The hauls cover only part of the area in {', '.join(partial)}. The rest is "
@@ -62,11 +64,11 @@ def depth_notes(hauls: xr.Dataset, grid: xr.Dataset, result: xr.Dataset) -> Iter
     beyond = np.average(((depths < low) | (depths > high)).mean(1), weights=result.area)
     if beyond > _NOTABLE:
         yield (
-            f"{beyond:.0%} of the grid is outside the depths trawled, {low:.0f} to {high:.0f} m, and "
-            "is taken to be like the nearest of them. Leave out cells that were never surveyed."
+            f"{beyond:.0%} of the grid is outside the depths trawled, {low:.0f} to {high:.0f} m, "
+            "and is taken to be like the nearest of them. Leave out cells that were never surveyed."
         )
     if (off := (result.haul_cell < 0).mean()) > _NOTABLE:
-        yield f"{float(off):.0%} of the hauls lie outside the grid. They inform the fit all the same."
+        yield f"{float(off):.0%} of the hauls lie outside the grid. They inform the fit too."
 
 
 def nugget_notes(nugget_variance: float, caught: float, by_median_hauls: float) -> Iterator[str]:

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-_POOLED_SIZES = 0.1  # the sd of the window over classes, as a share of their span
+_POOLED_SIZES = 0.15  # the sd of the window over classes, as a share of their span
 _TINY = 1e-300
 
 
 class Benchmark(NamedTuple):
-    """By class: the factor and variance near the hauls, and how both change far from them."""
+    """The factor and variance by class near the hauls, and what each is far from them."""
 
     factor: np.ndarray
     variance: np.ndarray
-    far_ratio: np.ndarray
+    far_ratio: float
     far_variance: np.ndarray
 
     def at(self, variance: np.ndarray) -> np.ndarray:
@@ -34,14 +34,14 @@ def benchmark(
     """
     ones = np.ones(len(sizes))
     if not expected[0].any():
-        return Benchmark(ones, ones, ones, ones)
+        return Benchmark(ones, ones, 1.0, ones)
     window = np.exp(-(((sizes - sizes.T) / (_POOLED_SIZES * np.ptp(sizes) or 1)) ** 2) / 2)
 
     def pooled(values: np.ndarray) -> np.ndarray:
         return np.asarray(window @ values.sum(0) + _TINY)
 
     near, far = (pooled(e * v) / pooled(e) for e, v in zip(expected, variances, strict=True))
-    tilted = Benchmark(ones, near, pooled(expected[0]) / pooled(expected[1]), far)
+    tilted = Benchmark(ones, near, expected[0].sum() / expected[1].sum(), far)
     due = expected[0] * tilted.at(variances[0])
     factor = pooled(catch) / pooled(due)
     return tilted._replace(factor=factor * catch.sum() / (factor @ due.sum(0) + _TINY))

@@ -17,8 +17,8 @@ from hakesim.surveys.neighbours import known_depths
 
 _LONGEST_SURVEY_DAYS = 200
 _NO_EFFORT = -250.0
-_KNOTS_BY_LENGTH, _KNOTS_IN_ALL = 80, 300
-_SURVEY_SHARE = 2 / 3  # of the knots of the lasting field
+_KNOTS_BY_LENGTH, _KNOTS_IN_ALL = 60, 250
+_SURVEY_SHARE = 0.8  # of the knots of the lasting field
 _SAME_PLACE = 0.02  # in typical ranges
 TYPICAL_DEPTH_RANGE = 2.0  # in ln(depth)
 
@@ -59,10 +59,15 @@ class Design:
 
     @cached_property
     def log_rates(self) -> np.ndarray:
-        """The usual catch per effort (survey, class), which the model's terms multiply."""
-        effort, least = np.exp(self.log_effort), self.catch[self.catch > 0].min()
-        by_class = np.log((self.catch.sum(0) + least) / effort.sum())
-        return np.asarray(by_class + np.zeros((len(self.rows), 1)))
+        """The usual catch per effort (survey, class), which the model's terms multiply.
+
+        It is the class's mean rate, times the survey's over that of all. To keep both above zero,
+        each class is given one more small catch, and each survey one more average haul.
+        """
+        effort, totals = np.exp(self.log_effort), self.catch.sum(1)
+        by_class = (self.catch.sum(0) + self.catch[self.catch > 0].min()) / effort.sum()
+        caught, due = (np.bincount(self.survey, x) / x.mean() + 1 for x in (totals, effort))
+        return np.asarray(np.log(np.outer(caught / due, by_class)))
 
     @cached_property
     def offset(self) -> np.ndarray:

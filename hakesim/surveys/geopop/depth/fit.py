@@ -76,6 +76,6 @@ def _check_size(effects: Effects, cells: int, allowed: float) -> None:
     by_haul = 8 * sum(map(len, design.knots[:2])) + 100 * len(design.sizes)
     if (needed := 8e-9 * (3 * factors + len(design.catch) * by_haul + 2 * values)) > allowed:
         raise InputError(
-            f"{len(design.knots[0])} knots, {len(design.rows)} surveys and {cells} cells need about "
-            f"{needed:.3g} GB, and there are {allowed:.3g}. Half the `knots` need about a quarter."
+            f"{len(design.knots[0])} knots, {len(design.rows)} surveys and {cells} cells need "
+            f"about {needed:.3g} GB, and there are {allowed:.3g}. Use fewer `knots`, or cells."
         )

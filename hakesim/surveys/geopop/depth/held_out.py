@@ -38,7 +38,7 @@ def depth_refits(
         link, catches = model.link, model.catches
 
         def scores(survey: int, normal: Normal) -> list[np.ndarray]:
-            """The benchmark corrects the mean, which rare great catches decide, and not the rest."""
+            """The benchmark corrects the mean, which rare great catches decide, and no more."""
             own = effort[design.rows[survey]]
             offset = np.log(own) + model.design.log_rates[survey]
             log_mean = link.log_multiple(normal.nodes) + offset[..., None]

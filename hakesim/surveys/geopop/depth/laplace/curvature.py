@@ -22,7 +22,7 @@ def batches(count: int, size: int = _AT_ONCE) -> Iterator[slice]:
 
 
 class HaulWeights:
-    """The curvature by each haul's predictors (haul, class), with its own effects integrated out."""
+    """The curvature by each haul's predictors (haul, class), its own effects integrated out."""
 
     def __init__(self, by_class: np.ndarray, sizes: np.ndarray) -> None:
         self.by_class, self.sizes = by_class, sizes
