@@ -21,6 +21,7 @@ REPLICATES = 10_000_000
 
 HAUL_CLASSES = 300
 CELLS = 5_000
+VESSELS = 100
 OWN_CELLS = 2_000_000  # of a grid that is read
 
 

@@ -86,3 +86,30 @@ def test_the_real_hauls_keep_their_fish_and_are_not_mixed_across_gears():
     assert hauls["count"].sum() == pytest.approx(raw["count"][raw.species == "paradoxus"].sum())
     with pytest.raises(hs.InputError, match="mix the gears"):
         hs.stratify(hauls, {"all": (0, 600)})
+
+
+def test_stated_areas_give_each_years_total():
+    hauls = pd.DataFrame(
+        {
+            "year": [2001] * 5 + [2002] * 2,
+            "latitude": [40, 40, 44, 44, 44, 40, 40],
+            "catch_t": [1, 3, 2, 4, 6, 5, 7],
+        }
+    ).assign(longitude=-125, depth_m=[60, 150, 60, 60, 150, 60, 60], swept_area_km2=1)
+    strata = pd.DataFrame(
+        [
+            ("south", 50, 100, 32, 42, 4e4),
+            ("south", 100, 200, 32, 42, 6e4),
+            ("north", 50, 200, 42, 49, 3e5),
+        ],
+        columns=["stratum", "min_depth_m", "max_depth_m", "min_lat", "max_lat", "area_ha"],
+    )
+    hauls = hs.read_hauls(hauls, species="cod")
+    with pytest.warns(hs.ResultWarning, match=r"only part of the area in 2002 \(25%\)"):
+        totals = hs.stratify(hauls, strata)
+    np.testing.assert_allclose(totals.biomass, [1 * 2 + 3 * 4, 6])
+    np.testing.assert_allclose(totals.biomass_se, [np.sqrt(1 + 9 * 4 / 3), 1])
+    with pytest.raises(hs.InputError, match="must not overlap"):
+        hs.stratify(hauls, strata.assign(max_lat=49))
+    with pytest.raises(hs.InputError, match="has none for 'deep'"):
+        hs.stratify(hauls, {"shelf": (0, 100), "deep": (100, 200)}, areas={"shelf": 5})

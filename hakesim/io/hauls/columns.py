@@ -33,6 +33,8 @@ def named(names: Mapping[str, str] | None, *tables: Sequence[Column]) -> list[li
     """Each table's columns, under the user's headers. A key of `names` also says the unit."""
     given = {as_label(key): as_label(header) for key, header in (names or {}).items()}
     known = {header: None for columns in tables for c in columns for header in c.headers}
+    if "x_km" not in known and any(key[:2] in ("x_", "y_") for key in given):
+        raise InputError("names: for x and y, give their projection as `crs` too.")
     refuse("names", list(unknown("key", "column", given, known)))
 
     def renamed(column: Column) -> Column:

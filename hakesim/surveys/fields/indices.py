@@ -143,6 +143,7 @@ def _depth_log_se(
 ) -> np.ndarray:
     """`held` is the weighted abundance (year, cell)."""
     variance, station = np.full((len(by_cell), len(held)), np.nan), stations(field)
+    of_vessels = depth_result.vessel_covariance(field)
     with threadpool_limits(1):
         prediction = Prediction(depth_result.restore(field))
         places = depth_result.grid_places(prediction.design, field)
@@ -150,7 +151,7 @@ def _depth_log_se(
             parts = np.array([field.area.values, held[year]]) * by_cell[region] / places.shape[1]
             areas, roughly = np.repeat(parts, places.shape[1], 1)
             at = int(field.year[year]), places.reshape(-1, 3), areas, roughly
-            variance[region, year] = log_variance(prediction, *at, by_length, station)
+            variance[region, year] = log_variance(prediction, *at, by_length, station, of_vessels)
     return np.sqrt(variance)
 
 

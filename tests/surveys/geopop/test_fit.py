@@ -6,6 +6,7 @@ from scipy.stats import chi2
 import hakesim as hs
 from hakesim.surveys.geopop import fit as fitting
 from hakesim.surveys.geopop.laplace.marginal import Marginal, posterior_draws
+from hakesim.surveys.geopop.notes import nugget_notes
 from hakesim.surveys.geopop.result import log_density, restore
 from hakesim.surveys.grid import cells_of, links
 
@@ -140,3 +141,12 @@ def test_laplace_bias_is_small_when_every_count_is_large(simulated, settings):
     found = hs.laplace_bias(hs.fit_geopop(hauls, **settings)).sel(parameter="nugget_variance")
     assert abs(found.bias) < 3 * found.bias_mc_error + 0.004
     assert found.corrected == pytest.approx(0.2, rel=0.2)
+
+
+def test_the_papers_model_warns_of_growth_and_of_a_mean_that_the_catches_lack(geopop):
+    assert "ratio of mortality to growth" in geopop.notes and "nugget" not in geopop.notes
+    assert "13 times the median haul's, but these catches are 2.4" in next(
+        nugget_notes(2 * np.log(13), 240, 100)
+    )
+    index = hs.abundance_index(geopop)
+    assert abs(np.log(index.expected / index.design)).max() < 1

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hakesim import limits
 from hakesim.io.geodata.longitudes import unbroken
 from hakesim.io.hauls.dataset import class_edges, count_in_classes, has_lengths
 from hakesim.surveys.geopop.depth.knots import spread_knots
@@ -18,6 +19,7 @@ from hakesim.surveys.neighbours import known_depths
 _LONGEST_SURVEY_DAYS = 200
 _NO_EFFORT = -250.0
 _KNOTS_BY_LENGTH, _KNOTS_IN_ALL = 60, 250
+_DEPTH_KNOTS = 8
 _SURVEY_SHARE = 0.8  # of the knots of the lasting field
 _SAME_PLACE = 0.02  # in typical ranges
 TYPICAL_DEPTH_RANGE = 2.0  # in ln(depth)
@@ -33,6 +35,7 @@ class Design:
     survey: np.ndarray  # of each haul
     survey_times: np.ndarray
     vessel: np.ndarray  # of each haul
+    vessels: tuple[str, ...]  # their names, if there are several
     edges: np.ndarray
     origin: tuple[float, float]
     knots: tuple[np.ndarray, ...] = ()  # of the lasting field, and then of each survey's
@@ -70,8 +73,15 @@ class Design:
         return np.asarray(np.log(np.outer(caught / due, by_class)))
 
     @cached_property
-    def offset(self) -> np.ndarray:
-        return np.asarray(self.log_effort[:, None] + self.log_rates[self.survey])
+    def depth_knots(self) -> np.ndarray:
+        """Of the smooth of ln(depth), as a column: halfway from even steps to the hauls' quantiles.
+
+        A few hauls at an extreme depth then get no bend of the curve to themselves.
+        """
+        logs, shares = self.places[:, 2], np.linspace(0, 1, _DEPTH_KNOTS)
+        return (
+            np.asarray(np.quantile(logs, shares) + logs.min() + np.ptp(logs) * shares)[:, None] / 2
+        )
 
     @cached_property
     def typical_km(self) -> float:
@@ -121,5 +131,8 @@ def arrange(hauls: xr.Dataset, classes: Sequence[float] | None) -> Design:
     places = np.c_[(*km, np.nan_to_num(np.log(known_depths(hauls, hauls))))]
     survey, times = group_surveys(hauls.date.values, _LONGEST_SURVEY_DAYS)
     names = hauls.vessel.values if "vessel" in hauls.variables else np.zeros(len(catch))
-    vessel = pd.factorize(names, sort=True, use_na_sentinel=False)[0]
-    return Design(catch, np.log(hauls.effort.values), places, survey, times, vessel, edges, origin)
+    vessel, named = pd.factorize(names.astype(str), sort=True)
+    vessels = tuple(name or "unknown" for name in named) if len(named) > 1 else ()
+    limits.within("hauls", len(vessels), limits.VESSELS, "vessels", "Group those that are alike.")
+    log_effort = np.log(hauls.effort.values)
+    return Design(catch, log_effort, places, survey, times, vessel, vessels, edges, origin)

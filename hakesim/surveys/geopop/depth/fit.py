@@ -35,9 +35,11 @@ def fit_depth_model(
     progress: Progress,
 ) -> xr.Dataset:
     lower, first, upper = p.limits(design)
-    first = p.with_values(p.with_values(first, start, "start").clip(lower, upper), fixed, "fixed")
-    unused = p.unused(design)
-    held = np.isin(p.NAMES, list(fixed)) | unused
+    first = p.with_values(
+        p.with_values(first, start, design, "start").clip(lower, upper), fixed, design, "fixed"
+    )
+    names, unused = p.names(design), p.unused(design)
+    held = np.isin(names, list(fixed)) | unused
     lower, upper = np.where(held, first, lower), np.where(held, first, upper)
     _check_size(Effects(Model(first, design)), grid.sizes["cell"], memory_gb)
 
@@ -54,8 +56,8 @@ def fit_depth_model(
         log_expected = np.log(prediction.expected_catches())
     about = "ln of the expected catch, without the haul's own effects"
     return field.assign(
-        parameter_variables(p.NAMES, p.UNITS, np.where(unused, np.nan, estimates))
-        | estimate_variables(p.NAMES, optimum, invert_hessian(optimum), estimates, held, unused)
+        parameter_variables(names, p.units(design), np.where(unused, np.nan, estimates))
+        | estimate_variables(names, optimum, invert_hessian(optimum), estimates, held, unused)
         | haul_variables(
             hauls, design.catch, haul_cells(hauls, grid), design.survey_times[design.survey]
         )

@@ -34,7 +34,8 @@ def depth_refits(
         search = Search(marginal, Checkpoint(None, []), no_progress)
         near = search.approach(lower, point, upper, False, near_enough)
         prediction = Prediction(marginal.mode(near.point))
-        model, effort = prediction.model, np.exp(design.log_effort[:, None])
+        model = prediction.model
+        effort = np.exp(design.log_effort + model.log_powers)[:, None]
         link, catches = model.link, model.catches
 
         def scores(survey: int, normal: Normal) -> list[np.ndarray]:

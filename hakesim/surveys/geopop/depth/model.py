@@ -13,7 +13,7 @@ from hakesim.surveys.geopop.depth.knots import basis, rough, smooth
 FIELDS = ("lasting", "survey")
 _SURVEYS_OWN = ("spectrum", "survey")
 _FREE_SD = 3.0  # of the mean and of each survey's level: so wide that they are hardly shrunk
-_DEPTH_KNOTS, _SIZE_KNOTS, _HAUL_KNOTS = 12, 8, 10
+_DEPTH_SIZE_KNOTS, _SIZE_KNOTS, _HAUL_KNOTS = 12, 8, 10
 # The link's exponent over the least for which the likelihood has a single mode.
 _EXPONENT_MARGIN = 1.2
 _REMEMBERED = 10  # bases at the hauls, since most changes of a parameter leave them alone
@@ -22,16 +22,30 @@ _REMEMBERED = 10  # bases at the hauls, since most changes of a parameter leave 
 class Model:
     def __init__(self, point: np.ndarray, design: Design) -> None:
         self.point, self.design = point, design
-        self.values: dict[str, float] = dict(zip(p.NAMES, np.exp(point).tolist(), strict=True))
+        self.values: dict[str, float] = dict(zip(p.NAMES, np.exp(point).tolist(), strict=False))
         self.catches = Tweedie(self.values["dispersion"], self.values["power"])
         self.link = Link(_EXPONENT_MARGIN / (2 - self.catches.power))
-        shared = ["mean", *["depth"] * design.has_depths, *["vessel"] * bool(design.vessel.any())]
+        shared = ["mean", *["depth"] * design.has_depths]
         self.terms = [*shared, "lasting", *_SURVEYS_OWN]
         self.shared_terms = len(shared) + 1
         self.sizes = [self._over_sizes(term) for term in self.terms]
 
+    @cached_property
+    def log_powers(self) -> np.ndarray:
+        """Of each haul's vessel, over the mean of all the hauls'. It multiplies the effort."""
+        logs = self.point[len(p.NAMES) :] if self.design.vessels else np.zeros(1)
+        return np.asarray(logs[self.design.vessel] - logs[self.design.vessel].mean())
+
+    @cached_property
+    def log_effort(self) -> np.ndarray:
+        return np.asarray(self.design.log_effort + self.log_powers)
+
+    @cached_property
+    def _offset(self) -> np.ndarray:
+        return np.asarray(self.log_effort[:, None] + self.design.log_rates[self.design.survey])
+
     def loss(self, predictor: np.ndarray) -> Loss:
-        log_mean = self.design.offset + self.link.log_multiple(predictor)
+        log_mean = self._offset + self.link.log_multiple(predictor)
         return self.link.chain(self.catches.loss(self.design.catch, log_mean), predictor)
 
     @cached_property
@@ -52,7 +66,7 @@ class Model:
         for term in self.terms:
             key = term, *self._ranges(term)
             known[key] = known.pop(key, None) or [
-                self.over_places(term, survey, design.places[rows], design.vessel[rows])
+                self.over_places(term, survey, design.places[rows])
                 for survey, rows in enumerate(design.rows)
             ]
             by_term.append(known[key])
@@ -60,23 +74,13 @@ class Model:
             del known[next(iter(known))]
         return [list(each) for each in zip(*by_term, strict=True)]
 
-    def over_places(
-        self, term: str, survey: int, places: np.ndarray, vessel: np.ndarray | None = None
-    ) -> np.ndarray:
-        """Without a `vessel` for each place, it is the mean vessel of all the hauls."""
+    def over_places(self, term: str, survey: int, places: np.ndarray) -> np.ndarray:
         design = self.design
         if term == "depth":
-            ends = design.places[:, 2].min(), design.places[:, 2].max()
-            knots = np.linspace(*ends, _DEPTH_KNOTS)[:, None]
-            return basis(places[:, 2:], knots, self._ranges(term), smooth)
+            return basis(places[:, 2:], design.depth_knots, self._ranges(term), smooth)
         if term in FIELDS:
             knots = design.knots[0 if term == "lasting" else 1 + survey]
             return basis(places, knots, self._ranges(term), rough)
-        if term == "vessel":
-            shares = np.bincount(design.vessel) / len(design.vessel)
-            return (
-                np.tile(shares, (len(places), 1)) if vessel is None else np.eye(len(shares))[vessel]
-            )
         return np.ones((len(places), 1))
 
     def bases_at(self, survey: int, places: np.ndarray) -> list[np.ndarray]:
@@ -99,13 +103,11 @@ class Model:
     def _over_sizes(self, term: str) -> np.ndarray:
         sizes = self.design.sizes
         level = np.ones((len(sizes), 1))
-        if term == "vessel":
-            return self.values["vessel_sd"] * level
         if term in ("mean", "spectrum") and not self.design.has_lengths:
             return _FREE_SD * level
         if term == "mean":
             return _FREE_SD * np.c_[level, self._along_sizes(0.7 * np.ptp(sizes), len(sizes))]
-        count = {"spectrum": len(sizes), "depth": _DEPTH_KNOTS}.get(term, _SIZE_KNOTS)
+        count = {"spectrum": len(sizes), "depth": _DEPTH_SIZE_KNOTS}.get(term, _SIZE_KNOTS)
         curves = self._along_sizes(self.values[f"{term}_size_range"], count)
         curves *= self.values[f"{term}_sd"]
         return np.c_[_FREE_SD * level, curves] if term == "spectrum" else curves

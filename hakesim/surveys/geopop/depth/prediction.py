@@ -84,7 +84,7 @@ class Prediction:
     def _benchmarks(self) -> list[Benchmark]:
         design, found = self.design, []
         for survey, (rows, normals) in enumerate(zip(design.rows, self._at_hauls, strict=True)):
-            effort = np.exp(design.log_effort[rows, None]) * design.is_used[rows, None]
+            effort = np.exp(self.model.log_effort[rows, None]) * design.is_used[rows, None]
             expected = [effort * self._modelled(survey, each) for each in normals]
             variances = [each.variance for each in normals]
             found.append(benchmark(design.catch[rows], expected, variances, design.sizes))
@@ -95,7 +95,7 @@ class Prediction:
         found = np.empty(self.design.catch.shape)
         for survey, rows in enumerate(self.design.rows):
             found[rows] = self.rates(survey, self.at_hauls(survey))
-        return np.asarray(found * np.exp(self.design.log_effort[:, None]))
+        return np.asarray(found * np.exp(self.model.log_effort[:, None]))
 
     def surveys_of(self, year: int, places: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """The year's surveys, and the weight of each at these places: most where it trawled."""

@@ -11,6 +11,7 @@ from hakesim.surveys.geopop.depth.design import Design, arrange
 from hakesim.surveys.geopop.depth.laplace.effects import Effects
 from hakesim.surveys.geopop.depth.laplace.mode import State
 from hakesim.surveys.geopop.depth.model import Model
+from hakesim.surveys.geopop.depth.parameters import NAMES
 from hakesim.surveys.geopop.result import stored_hauls, with_grid
 from hakesim.surveys.grid import soundings
 
@@ -52,6 +53,13 @@ def mode_variables(state: State) -> dict[str, xr.Variable]:
         "knot_place": variable("knot axis", np.vstack(knots), "1", "km east, km north, ln(depth)"),
         "knot_survey": variable("knot", surveys, "1", "its survey, or -1 in the lasting field"),
     }
+
+
+def vessel_covariance(result: xr.Dataset) -> np.ndarray:
+    """Of the logarithms of their catching powers."""
+    own = slice(len(NAMES), None)
+    powers = result.estimate.values[own]
+    return np.asarray(result.covariance.values[own, own] / np.outer(powers, powers))
 
 
 def restore(result: xr.Dataset) -> State:

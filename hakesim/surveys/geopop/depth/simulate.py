@@ -31,7 +31,7 @@ def draw_survey(
     """Catches (haul, class), and the true field. A year's surveys share theirs."""
     surveyed = design = arrange(hauls, classes)
     cells = grid_places(design, grid)
-    point = p.with_values(p.typical(design), _VALUES | dict(given), "parameters")
+    point = p.with_values(p.typical(design), _VALUES | dict(given), design, "parameters")
     year = np.searchsorted(design.years, design.survey_years)[design.survey]
     design = replace(design, survey=year, survey_times=design.years + 0.5).with_knots(None)
     model, sizes = Model(point, design), design.sizes[:, 0]
@@ -51,7 +51,7 @@ def draw_survey(
     for survey, rows in enumerate(design.rows):
         at_hauls[rows] += predictor(survey, design.places[rows], model.places[survey])
     spectrum = -_FALL_PER_LOG_CM * sizes
-    log_mean = design.log_effort[:, None] + spectrum + model.link.log_multiple(at_hauls)
+    log_mean = model.log_effort[:, None] + spectrum + model.link.log_multiple(at_hauls)
 
     def surplus(level: float) -> float:
         return float(1 - (1 - model.catches.presence(log_mean + level)).prod(1).mean() - presence)
@@ -65,5 +65,5 @@ def draw_survey(
         own[:] = each.reshape(*cells.shape[:2], -1).mean(1).T
     estimates = np.where(p.unused(design), np.nan, np.exp(point))
     truth = field_dataset(hauls, grid, surveyed, rates)
-    truth = truth.assign(parameter_variables(p.NAMES, p.UNITS, estimates))
+    truth = truth.assign(parameter_variables(p.names(design), p.units(design), estimates))
     return model.catches.draw(log_mean + level, random), truth

@@ -16,7 +16,7 @@ class Marginal:
 
     def __init__(self, design: Design, free: np.ndarray, near: State | None = None) -> None:
         self.design, self._free, self._last = design, np.flatnonzero(free), near
-        self._centre, self._precision = p.typical(design), free * p.PRIOR_PRECISION
+        self._centre, self._precision = p.typical(design), free * p.prior_precision(design)
         self._caught, self._repeats = np.unique(design.catch[design.catch > 0], return_counts=True)
 
     def mode(self, point: np.ndarray) -> State:
@@ -46,6 +46,9 @@ class Marginal:
             change = (
                 change + state.haul_values @ sizes.T - slope @ model.haul_sizes @ sizes.T
             ) / _STEP
+            if place >= len(p.NAMES):  # a vessel moves the mean, which tells twice as much
+                shift = (moved.model.log_powers - model.log_powers)[:, None] / _STEP
+                change = np.sqrt(2) * shift / model.link.slope(state.predictor)
             weighted = state.loss.curvature * change
             changes[place] = change.ravel()
             answers[place] = (weighted - state.loss.curvature * state.solve(weighted)[2]).ravel()
@@ -91,7 +94,7 @@ class Marginal:
         gradient, before = np.zeros(len(model.point)), density(model)
         for place in self._free:
             moved = self._moved(model.point, place)
-            change = density(moved) - before if place in p.OF_CATCHES else 0.0
+            change = density(moved) - before if place >= p.DISPERSION else 0.0
             change += float(np.vdot(by_sizes, np.hstack(moved.sizes) - effects.sizes))
             change += float(np.vdot(by_haul_sizes, moved.haul_sizes - model.haul_sizes))
             for each in zip(by_places, moved.places, model.places, strict=True):
