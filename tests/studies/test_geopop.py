@@ -2,16 +2,14 @@
 
 import resource
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
+import real_surveys as real
 
 import hakesim as hs
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::hakesim.ResultWarning")]
-DATA = Path(__file__).parents[3] / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.exists(), reason="the real hauls are not distributed")
 FIELD = ["time_range", "size_range", "space_range", "field_variance", "nugget_variance"]
 
 
@@ -63,20 +61,13 @@ def compared(hauls, classes, cell_km, strata):
     return scores
 
 
-@needs_data
+@real.needs_data
 @pytest.mark.parametrize("cell_km", [50, 15])
 @pytest.mark.parametrize("species", ["paradoxus", "capensis"])
 def test_west_coast_hake(species, cell_km):
-    folder = DATA / "paired-hauls"
-    hauls = hs.read_hauls(folder / "hauls.csv", folder / "lengths.csv", species=species)
-    for gear in ("Afr_Old", "Afr_New"):
-        curve = hs.intercalibrate(hauls, reference="Gisund", gear=gear, classes=range(13, 86, 2))
-        hauls = hs.convert_gear(hauls, curve)
-    compared(hauls, range(5, 90, 3), cell_km, [100, 200, 300, 400])
+    compared(real.hake(species), real.HAKE_CLASSES, cell_km, real.HAKE_STRATA)
 
 
-@needs_data
+@real.needs_data
 def test_baltic_cod():
-    path = DATA / "datras" / "BITS_2009.zip"
-    hauls = hs.read_datras(path, species=[164712, 126436], effort="duration")
-    assert compared(hauls, range(4, 82, 2), 25, [20, 40, 60, 80]).ratio[0] < 1
+    assert compared(real.baltic_cod(), range(4, 82, 2), 25, [20, 40, 60, 80]).ratio[0] < 1

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from numbers import Real
 from os import PathLike
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -37,7 +37,7 @@ def read_strata(given: Strata) -> pd.DataFrame:
     if isinstance(given, Mapping):
         bands = {name: number_pair(f"stratum '{name}'", each) for name, each in given.items()}
     else:
-        cuts = list(given) if np.iterable(given) else [None]
+        cuts: list[Any] = list(given) if np.iterable(given) else [None]
         if not all(isinstance(c, Real) for c in cuts) or any(a >= b for a, b in pairwise(cuts)):
             raise InputError("strata: must be rising depths in metres, such as [100, 200, 300].")
         bands = {f"{a:g}-{b:g} m": (a, b) for a, b in pairwise([0, *cuts, np.inf])}

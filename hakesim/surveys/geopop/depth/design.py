@@ -39,7 +39,7 @@ class Design:
     edges: np.ndarray
     origin: tuple[float, float]
     knots: tuple[np.ndarray, ...] = ()  # of the lasting field, and then of each survey's
-    bases: dict[object, list[list[np.ndarray]]] = field(default_factory=dict, init=False)
+    bases: dict[object, list[np.ndarray]] = field(default_factory=dict, init=False)
 
     @cached_property
     def rows(self) -> list[np.ndarray]:

@@ -41,7 +41,8 @@ def draw_survey(
         terms = dict(zip(model.terms, effects.matrices(values, survey), strict=True))
         terms["mean"][:] = 0
         terms["spectrum"][:, 0] *= 0.1
-    liked = np.linspace(*np.quantile(design.places[:, 2], [0.15, 0.85]), len(sizes))
+    shallow, deep = np.quantile(design.places[:, 2], [0.15, 0.85])
+    liked = np.linspace(shallow, deep, len(sizes))
 
     def predictor(survey: int, places: np.ndarray, bases: list[np.ndarray]) -> np.ndarray:
         random_part = effects.scores_at(bases, values, survey) @ effects.sizes.T

@@ -56,7 +56,7 @@ def test_it_predicts_better_than_strata_also_in_blocks(whole):
     for block_km in (None, 80):
         scores = hs.cross_validate(whole[2], strata=[150, 400], folds=3, block_km=block_km)
         assert (scores.ratio < 1).all() and "absolute" in scores.score
-        assert scores.total.sel(method="geopop").item() == pytest.approx(1, abs=0.2)
+        assert scores.total.loc["geopop"].item() == pytest.approx(1, abs=0.2)
     with pytest.raises(hs.InputError, match=r"only \d blocks of 2000 km"):
         hs.cross_validate(whole[2], strata=[150], block_km=2000)
 

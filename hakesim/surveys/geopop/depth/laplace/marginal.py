@@ -15,7 +15,7 @@ class Marginal:
     """`free` marks the parameters that are estimated. The first mode is sought from `near`."""
 
     def __init__(self, design: Design, free: np.ndarray, near: State | None = None) -> None:
-        self.design, self._free, self._last = design, np.flatnonzero(free), near
+        self.design, self._free, self._last = design, np.flatnonzero(free).tolist(), near
         self._centre, self._precision = p.typical(design), free * p.prior_precision(design)
         self._caught, self._repeats = np.unique(design.catch[design.catch > 0], return_counts=True)
 
