@@ -83,7 +83,7 @@ def read_hauls(
     check_effort(effort)
     label, is_whole = as_label(species), lengths is None
     of_hauls = [Column("haul", "text", not is_whole), *position_columns(crs), *_HAULS]
-    of_hauls += _WHOLE if is_whole else _WHOLE[-1:]
+    of_hauls += [Column("species", "label", False, True), *_WHOLE] if is_whole else _WHOLE[-1:]
     of_fish = [replace(c, default=label) if c.name == "species" else c for c in _LENGTHS]
     of_hauls, of_fish = named(names, of_hauls, of_fish)
     stations = _with_dates(in_degrees(read_table(hauls, "hauls", of_hauls), crs))
@@ -116,6 +116,10 @@ def read_hauls(
 
 def _whole_catch(stations: Table, columns: list[Column]) -> str:
     """The column of the catch: the one in `names`, if any is."""
+    if "species" in stations.rows and len({*stations.rows.species} - {""}) > 1:
+        raise InputError(
+            f"{stations.source}: has several species. Keep one, with a row for every haul."
+        )
     given = [c for c in columns[-len(_WHOLE) :] if c.name in stations.rows]
     if not given:
         raise InputError(

@@ -40,7 +40,9 @@ def read_strata(given: Strata) -> pd.DataFrame:
         cuts: list[Any] = list(given) if np.iterable(given) else [None]
         if not all(isinstance(c, Real) for c in cuts) or any(a >= b for a, b in pairwise(cuts)):
             raise InputError("strata: must be rising depths in metres, such as [100, 200, 300].")
-        bands = {f"{a:g}-{b:g} m": (a, b) for a, b in pairwise([0, *cuts, np.inf])}
+        bands = {f"{a:g}-{b:g} m": (a, b) for a, b in pairwise([0, *cuts])}
+        last = cuts[-1] if cuts else 0
+        bands[f"over {last:g} m"] = last, np.inf
     rows = pd.DataFrame(list(bands.values()), columns=["min_depth", "max_depth"])
     return rows.assign(stratum=list(bands), **_ANYWHERE)
 
@@ -51,7 +53,7 @@ def stratum_of(strata: pd.DataFrame, depth: np.ndarray, latitude: np.ndarray) ->
     for number, row in zip(pd.factorize(strata.stratum)[0], strata.itertuples(), strict=True):
         inside = (depth > row.min_depth) & (depth <= row.max_depth)
         inside &= (latitude >= row.min_latitude) & (latitude < row.max_latitude)
-        if (inside & (found >= 0)).any():
+        if (inside & (found >= 0)).any():  # of those given by name
             raise InputError(f"strata: must not overlap, but '{row.stratum}' and another do.")
         found[inside] = number
     return found
@@ -65,7 +67,16 @@ def _from_table(source: TableSource) -> pd.DataFrame:
     reversed_limits = [
         f"row {n}: a minimum is not below its maximum." for n in rows.index[is_empty]
     ]
-    refuse(table.source, [*table.problems, *reversed_limits])
+    refuse(table.source, [*table.problems, *reversed_limits, *_overlaps(rows)])
     for doubt in table.doubts:
         warnings.warn(f"{table.source}: {doubt}", UserWarning, stacklevel=4)
     return rows if "stratum" in rows else rows.assign(stratum=[f"row {n}" for n in rows.index])
+
+
+def _overlaps(rows: pd.DataFrame) -> list[str]:
+    low, high = (rows[[f"{end}_depth", f"{end}_latitude"]].to_numpy() for end in ("min", "max"))
+    shared = np.minimum(high[:, None], high) > np.maximum(low[:, None], low)
+    return [
+        f"row {rows.index[a]}: strata must not overlap, but this and row {rows.index[b]} do."
+        for a, b in np.argwhere(np.tril(shared.all(-1), -1))
+    ]

@@ -67,6 +67,7 @@ def test_projected_positions_are_turned_into_degrees():
     ("table", "settings", "message"),
     [
         (HAULS, {}, "has no catch"),
+        (HAULS.assign(species=list("xxy"), catch_kg=1), {}, "has several species"),
         (HAULS.assign(year="09", catch_kg=1), {}, "row 2, column 'year': '09' is not a year"),
         (HAULS, {"names": {"catch_lb": "Wt"}}, "Did you mean 'catch_"),
         (HAULS, {"names": {"catch_kg": "Wt"}}, "no column 'wt'"),
