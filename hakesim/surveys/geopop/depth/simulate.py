@@ -51,6 +51,8 @@ def draw_survey(
     at_hauls = random.standard_normal((len(year), model.haul_sizes.shape[1])) @ model.haul_sizes.T
     for survey, rows in enumerate(design.rows):
         at_hauls[rows] += predictor(survey, design.places[rows], model.places[survey])
+        missed = np.sqrt(model.missed_variance(model.places[survey]).clip(0))
+        at_hauls[rows] += random.normal(0, missed)[:, None]
     spectrum = -_FALL_PER_LOG_CM * sizes
     log_mean = model.log_effort[:, None] + spectrum + model.link.log_multiple(at_hauls)
 
@@ -60,8 +62,10 @@ def draw_survey(
     level, places = brentq(surplus, -300, 300), cells.reshape(-1, 3)
     rates = np.empty((len(design.years), len(sizes), len(cells)))
     for survey, own in enumerate(rates):
-        mean = predictor(survey, places, model.bases_at(survey, places))
-        nodes = Normal(mean, (model.haul_sizes**2).sum(1) + 0 * mean).nodes
+        bases = model.bases_at(survey, places)
+        # Patches too small for the knots are averaged over, as the hauls' own effects are.
+        variance = (model.haul_sizes**2).sum(1) + model.missed_variance(bases).clip(0)[:, None]
+        nodes = Normal(predictor(survey, places, bases), variance).nodes
         each = np.exp(level + spectrum) * averaged(np.exp(model.link.log_multiple(nodes)))
         own[:] = each.reshape(*cells.shape[:2], -1).mean(1).T
     estimates = np.where(p.unused(design), np.nan, np.exp(point))
