@@ -27,6 +27,7 @@ from hakesim.surveys.fields.indices import cell_shapes
 
 _HALF_GROUP_CM = 1.5  # about the length of an age
 _DESIGN = "#D55E00"
+_MOST_DRAWN_SINGLY = 1000  # cells; more would swell a report
 _FRACTIONS = np.linspace(0, 1, 11)
 
 
@@ -68,6 +69,7 @@ def map_abundance(
             if shapely.area(cells).any():
                 corners = shapely.get_coordinates(cells).reshape(len(cells), -1, 2)
                 shapes = PolyCollection(corners, array=fraction, lw=0, antialiased=False, **look)
+                shapes.set_rasterized(len(cells) > _MOST_DRAWN_SINGLY)
                 drawn = axes.add_collection(shapes)
             else:
                 drawn = axes.scatter(*shapely.get_coordinates(cells).T, 12, fraction, lw=0, **look)

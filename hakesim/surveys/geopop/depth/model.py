@@ -65,7 +65,7 @@ class Model:
         design, known, by_term = self.design, self.design.bases, []
         for term in self.terms:
             key = term, *self._ranges(term)
-            known[key] = known.pop(key, None) or [
+            known[key] = known.pop(key, []) or [
                 self.over_places(term, survey, design.places[rows])
                 for survey, rows in enumerate(design.rows)
             ]
