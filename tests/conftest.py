@@ -37,6 +37,7 @@ GROUPS = [
         "estimation/optimisation/test_laplace.py",
     ],
     ["estimation/likelihoods/test_compositions.py"],
+    ["mse/loop/test_stocks_by_age.py"],
     ["estimation/uncertainty/test_mcmc.py"],
     [
         "surveys/geopop/test_fit.py",

@@ -11,11 +11,9 @@ jax.config.update("jax_enable_x64", True)
 
 
 def _fish_in_a_pulse(
-    numbers: Array, wanted: Array, fishing: Fishing, dynamics: Dynamics
+    mid_year: Array, wanted: Array, fishing: Fishing, limit: Array
 ) -> tuple[Array, Array, Array]:
-    half_survival, limit = dynamics.half_survival[:, :, None, :], dynamics.limit
     regions = fishing.regions[:, None, :, None]
-    mid_year = numbers * half_survival
 
     def exploitable(available: Array) -> Array:
         mass = fishing.selected_mass[:, :, :, None, :] * regions
@@ -33,10 +31,13 @@ def _fish_in_a_pulse(
 
 def advance(numbers: Array, wanted: Array, fishing: Fishing, dynamics: Dynamics) -> Outcome:
     """One year, without a replicate axis."""
-    fish = fish_continuously if dynamics.is_continuous else _fish_in_a_pulse
-    fished, proportion, catch = fish(numbers, wanted, fishing, dynamics)
     half_survival = dynamics.half_survival[:, :, None, :]
-    moved = numbers * half_survival * (1 - fished) * half_survival
+    mid_year = numbers * half_survival
+    if dynamics.is_continuous:
+        fished, proportion, catch = fish_continuously(numbers, wanted, fishing, dynamics)
+    else:
+        fished, proportion, catch = _fish_in_a_pulse(mid_year, wanted, fishing, dynamics.limit)
+    moved = mid_year * (1 - fished) * half_survival
     if numbers.shape[2] > 1:
         moved = jnp.einsum("sgra,sart->sgta", moved, dynamics.movement.by_age())
     plus_group = moved[..., -2:].sum(-1, keepdims=True)
