@@ -6,6 +6,7 @@ The process that only hands out the tests reads this too, so nothing heavy is im
 import gc
 import os
 import pickle
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -90,7 +91,22 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish(session):
     if not any(item.get_closest_marker("slow") for item in session.items):
         compile_small_models_quickly()
+    parse_each_table_once()
     gc.freeze()
+
+
+def parse_each_table_once():
+    """Hundreds of scenarios have the same few tables. Their checks still run every time."""
+    from hakesim.scenario.tables import reader
+
+    parse, parsed = reader.parse_table, {}
+
+    def remembered(text, source, columns, wide):
+        if (key := (text, repr(columns), repr(wide))) not in parsed:
+            parsed[key] = parse(text, source, columns, wide)
+        return replace(parsed[key], source=source, rows=parsed[key].rows.copy())
+
+    reader.parse_table = remembered
 
 
 def compile_small_models_quickly():

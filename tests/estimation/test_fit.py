@@ -122,6 +122,7 @@ def test_a_confounded_fit_is_reported_and_cannot_supply_uncertainty():
         assert not hs.project(fit, parameter_uncertainty=False).fit_converged.item()
 
 
+@pytest.mark.lengthy
 def test_the_narrow_optimum_is_found_when_the_curve_is_fixed(reference):
     """With the published h and γ, a broad optimum at 0.7 K is five units worse than this one."""
     key = "species.paradoxus.recruitment"

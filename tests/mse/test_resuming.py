@@ -85,6 +85,7 @@ def test_an_interrupted_run_resumes_and_ends_identical(toy_fit, unbroken, tmp_pa
     assert {path.name for path in tmp_path.iterdir()} == {"fit.nc", "runs.zarr", "asked", "stalled"}
 
 
+@pytest.mark.lengthy
 def test_a_run_that_loses_a_worker_ends_identical(toy_fit, unbroken, tmp_path):
     lost = []
 

@@ -175,7 +175,7 @@ def stated_biology(
     ):
         if (given := listed(kind, species)) and not source:
             values[:, s, g] = given[sex] if isinstance(given, dict) else given
-    if kind not in tables:
+    if kind not in tables or source not in {*tables[kind].rows.source}:
         return values
     rows = tables[kind].rows
     for (name, sex), own in rows[rows.source == source].groupby(["species", "sex"]):
@@ -196,4 +196,4 @@ def stated_biology(
 
 
 def varies_by_year(values: np.ndarray) -> bool:
-    return not np.allclose(values, values[0], rtol=1e-12, atol=0, equal_nan=True)
+    return bool((abs(values - values[0]) > 1e-12 * values).any())

@@ -25,6 +25,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.lengthy
 def test_laplace_agrees_with_numerical_integration():
     scenario = toy.scenario(CHANGES)
     fit = hs.fit(scenario)

@@ -7,6 +7,7 @@ import hakesim as hs
 from hakesim.estimation.assessment import restore
 
 
+@pytest.mark.lengthy
 def test_mcmc_matches_the_posterior_on_a_grid_and_feeds_the_mse(tmp_path):
     import arviz  # slow to import, so only the worker that needs it does
 
