@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import toy
 import xarray as xr
 from toy import COD
