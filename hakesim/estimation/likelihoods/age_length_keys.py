@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hakesim.estimation.likelihoods.compositions import sample_of
+from hakesim.estimation.likelihoods.composition_tables import sample_of
 from hakesim.estimation.likelihoods.observations import FLOOR, Observations, Rows, sampled_years
 from hakesim.io.stores.results import variable
 from hakesim.population.arrays import Array, namespace

@@ -114,11 +114,9 @@ def plan_biology(scenario: ScenarioInputs, graph: ParameterGraph) -> BiologyPlan
     }
 
     def product(first: int, second: int) -> int:
-        return (
-            graph.combine("*", first, second)
-            if ONE not in (first, second)
-            else first + second - ONE
-        )
+        if ONE in (first, second):
+            return second if first == ONE else first
+        return graph.combine("*", first, second)
 
     factor = nodes_by_sex(settings, graph, "mortality.sex_factor.{sex}", ONE)
     for key in ("mortality", "mortality.all_ages", "mortality.factor"):
