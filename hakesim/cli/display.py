@@ -133,6 +133,7 @@ def show_verdicts(checks: "xr.Dataset", passes: bool = False) -> None:
 def show_fit(fit: "xr.Dataset", brief: bool = False) -> None:
     """The stock's status and the verdicts. `brief` only names the warnings, bar that on data."""
     from hakesim.estimation.verdicts.checks import verdicts
+    from hakesim.estimation.verdicts.original import original_verdicts
     from hakesim.report.pages.document import cautions
     from hakesim.report.tables.fits import status_table
 
@@ -145,6 +146,9 @@ def show_fit(fit: "xr.Dataset", brief: bool = False) -> None:
     for caution in (noted := cautions([fit])):
         say(f"NOTE {caution}", "yellow")
     checks = verdicts(fit)
+    for check, (status, message) in original_verdicts(fit):
+        if status == "pass":
+            say(f"PASS {check}: {message}", "green")
     checks = checks.isel(check=[text not in "".join(noted) for text in checks.message.values])
     named = (checks.status == "warn") & (checks.check != "data") & brief
     show_verdicts(checks.isel(check=~named.values))

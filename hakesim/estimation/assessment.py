@@ -15,9 +15,11 @@ from hakesim.estimation.likelihoods.penalties import (
     Priors,
     collect_penalties,
     collect_priors,
+    deviation_nll,
     movement_nll,
     random_walk_nll,
     recruitment_nll,
+    zero_sum_nll,
 )
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year, run_history
@@ -63,6 +65,7 @@ class Assessment:
     priors: Priors
     penalties: Penalties
     integrated: np.ndarray  # which estimated parameters are random effects
+    phases: np.ndarray  # of each: the stage of the search at which it is first freed
     start: Array  # on the working scale, as are the bounds
     lower: Array
     upper: Array
@@ -86,7 +89,13 @@ class Assessment:
             single["random walk"] = random_walk_nll(model, rates.values)
         if model.movement.deviates.any():
             single["movement deviations"] = movement_nll(model, rates.values)
+        if len(model.deviations.sd):
+            single["parameter deviations"] = deviation_nll(model, rates.values)
+        if model.recruitment.sums_to_zero.any():
+            single["sum to zero"] = zero_sum_nll(model, rates.values)
         single["priors"] = self.priors.nll(rates.values)
+        if len(self.priors.soft_bounds.nodes):
+            single["soft bounds"] = self.priors.soft_bounds.nll(rates.values)
         single[DEPLETION_PRIOR] = self.priors.depletion_nll(history, rates)
         log_survey_q = fits["indices"].log_catchability[
             ..., np.flatnonzero(self.indices.of_kind("survey"))
@@ -133,6 +142,7 @@ def build_assessment(scenario: ScenarioInputs) -> tuple[Assessment, ParameterGra
         priors=collect_priors(settings, graph),
         penalties=collect_penalties(settings),
         integrated=np.isin(np.array(parameters.names, dtype=str), _random_effects(settings, graph)),
+        phases=np.array([graph.stated[name].phase for name in parameters.names], dtype=int),
         start=parameters.working(np.array(parameters.stated[parameters.nodes])),
         lower=lower,
         upper=upper,
@@ -156,6 +166,9 @@ def _random_effects(settings: Settings, graph: ParameterGraph) -> list[str]:
         ):
             key, model = f"species.{name}.movement.deviations", settings.model
             names += [f"{key}.{year}.{region}" for year in model.years for region in model.regions]
+    for key, spec in graph.stated.items():
+        if (own := spec.deviations) and own.integrate:
+            names += [f"{key}.deviations.{y}" for y in range(own.years[0], own.years[1] + 1)]
     for key, period in settings.periods().items():
         if period.random_walk and period.random_walk.integrate:
             names += [f"{key}.{level}" for level in period.walk_parameters(settings.model.years)]

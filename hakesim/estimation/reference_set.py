@@ -130,6 +130,13 @@ def _with_om(selected: xr.Dataset) -> xr.Dataset:
     return selected.reset_coords(scalars).expand_dims("om").set_coords(scalars)
 
 
+def _check_units(fits: list[xr.Dataset]) -> None:
+    if len(units := sorted({fit.spawning_biomass.units for fit in fits})) > 1:
+        raise InputError(
+            f"These fits measure spawning in {' and in '.join(units)}. Take them apart."
+        )
+
+
 def compare(fits: Fits) -> xr.Dataset:
     """The main results of several fits, over the dimension `om`.
 
@@ -137,6 +144,7 @@ def compare(fits: Fits) -> xr.Dataset:
     between fits to the same data with the same weights.
     """
     named = models(fits)
+    _check_units(list(named.values()))
     parts = [
         fit[_COMPARED].assign(
             data_origin=variable((), fit.attrs["data_origin"], "1", "origin of the data")

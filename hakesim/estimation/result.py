@@ -9,10 +9,11 @@ from hakesim.estimation.assessment import DEPLETION_PRIOR, Assessment, merged
 from hakesim.estimation.optimisation.best_fit import Solution
 from hakesim.estimation.optimisation.newton import NearOptimum, Optimum
 from hakesim.estimation.optimisation.objective import Objective
+from hakesim.estimation.original import beside_original
 from hakesim.estimation.uncertainty.covariance import delta_sd, invert_hessian
 from hakesim.io.stores.results import coordinates, result_attributes, variable
 from hakesim.population.model import build_model
-from hakesim.population.summary import spatial_summary, summarise
+from hakesim.population.summary import in_spawning_unit, spatial_summary, summarise
 from hakesim.scenario.inputs import ScenarioInputs, stored_inputs
 
 
@@ -77,6 +78,8 @@ def fit_result(scenario: ScenarioInputs, solution: Solution) -> xr.Dataset:
     labels = coordinates(parameter=names, other_parameter=names, component=list(components))
     result = result.assign_coords(labels).merge(merged(fits))
     result = result.merge(_optima(assessment, optimum, rivals)).merge(inputs)
+    result = result.merge(beside_original(scenario, assessment, evaluation))
+    result = in_spawning_unit(result, scenario.settings)
     return result.assign_attrs(result_attributes("fit") | inputs.attrs)
 
 

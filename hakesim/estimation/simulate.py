@@ -44,6 +44,9 @@ def simulate(source: Scenario | xr.Dataset, *, seed: int, process_error: bool = 
     """
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     base = load_inputs(source)
+    if base.settings.original:  # whose figures say nothing of simulated data
+        own = [f"data.{kind}" for kind in base.tables if kind.startswith("original")]
+        base = load_inputs(base, changes={"remove": ["original", *own]})
     designed = _planned_tables(base)
     planned = load_inputs(base, data=designed)
     assessment, _ = build_assessment(planned)
@@ -117,6 +120,13 @@ def with_process_error(
         for before, after, sd in zip(walks.before, walks.after, values[walks.sd], strict=True):
             if after in place:
                 drawn[place[after]] = levels[after] = rng.normal(levels[before], sd)
+        steps = model.deviations
+        for before, after, sd in zip(steps.before, steps.after, values[steps.sd], strict=True):
+            if after in place:
+                drawn[place[after]] = rng.normal(drawn[place[before]] if before in place else 0, sd)
+        for nodes, is_summed in zip(plan.all_residuals.T, plan.sums_to_zero.T, strict=True):
+            if summed := [place[node] for node in nodes[is_summed] if node in place]:
+                drawn[summed] -= drawn[summed].mean()
         if yields_the_catches(assessment.evaluate(drawn[None])):
             return np.asarray(np.clip(drawn, assessment.lower, assessment.upper))
     raise InputError(

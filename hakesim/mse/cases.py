@@ -101,6 +101,7 @@ def make_plan(
         "numbers": not keep_numbers,
         "length": not keep_numbers or "length" not in labels,
         "indices": "index_name" not in labels,
+        "discards": not any(c.om and c.om.model.selectivity.has_discards for c in cases),
     }
     kept = tuple(n for n in BY_REPLICATE | BY_PROCEDURE if not left_out.get(n.split("_")[0]))
     if chunk_size is None:  # large enough to outweigh Python's share, with eight tasks or more

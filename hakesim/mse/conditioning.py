@@ -95,8 +95,10 @@ def stated_values(assessment: Assessment, graph: ParameterGraph, point: np.ndarr
     """What a manager takes each node to be: its prior's centre, or else its value."""
     parameters = assessment.model.parameters
     centres = parameters.natural(point).copy()
+    # A q's blocks are told from its value, so that both keep their estimates.
+    levels = [n for n in graph.stated if graph.stated[n].changes_by_year]
     for place, name in enumerate(parameters.names):
-        if prior := graph.stated[name].prior:
+        if (prior := graph.stated[name].prior) and name.split(".blocks.")[0] not in levels:
             centres[place] = prior.centre
     return np.asarray(parameters.values(parameters.working(centres)).current)
 
@@ -113,7 +115,7 @@ def _index_model(fitted: Fitted, history: HistoricalData) -> IndexModel:
     ratio = indices.gear_ratio[last]
     for place, series in enumerate(indices.series):
         if series.kind == "index":
-            ratio[place] = graph.q_ratio(series.source, last_year)
+            ratio[place] = graph.q_ratio(series.source, last_year + 1)
 
     def padded(real: np.ndarray, fill: Any) -> np.ndarray:
         return np.r_[real, np.broadcast_to(fill, len(assumed))].astype(real.dtype)
@@ -141,6 +143,7 @@ def _index_model(fitted: Fitted, history: HistoricalData) -> IndexModel:
         cv=padded(np.sqrt(sampling), [each.cv for each in designs]),
         additional_variance=padded(indices.additional_variance[last], variances),
         extra_sd=padded(indices.extra_sd[last], ZERO),
+        power=padded(indices.power, ONE),
         fitted_sd=padded(fit.sd[0, last] * indices.works_out_sd, 0),
         autocorrelation=padded(np.clip(correlation, 0, _HIGHEST_AUTOCORRELATION), 0),
         gear_ratio=padded(ratio, ONE),

@@ -7,6 +7,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from hakesim.errors import InputError
 from hakesim.estimation.reference_set import least_real, member_labels
 from hakesim.estimation.verdicts.checks import failed_checks
 from hakesim.io.stores.results import coordinates, result_attributes, variable
@@ -15,7 +16,7 @@ from hakesim.mse.cases import Case
 from hakesim.mse.loop.plan import FLAGS, FailureSummary, Plan
 from hakesim.mse.procedures.decision import describe
 from hakesim.mse.procedures.manager_data import RECORDS
-from hakesim.population.summary import DESCRIPTIONS
+from hakesim.population.summary import DESCRIPTIONS, in_spawning_unit
 
 _DESCRIPTIONS = (
     {name: (units, long_name) for name, (_, units, long_name) in RECORDS.items()}
@@ -72,9 +73,13 @@ def template(plan: Plan, cases: Sequence[Case]) -> xr.Dataset:
         "notes": "\n".join(plan.notes),
     }
     attrs |= {f"{key}_procedure": name for key, name in projection.comparison or ()}
-    return xr.Dataset(variables, coords, attrs).merge(
-        by_model, join="exact", combine_attrs="override"
-    )
+    if len(units := {om.settings.model.spawning_unit for om in oms}) > 1:
+        raise InputError(
+            f"These models measure spawning in {' and in '.join(sorted(units))}. Project them "
+            "apart."
+        )
+    result = in_spawning_unit(xr.Dataset(variables, coords, attrs), oms[0].settings)
+    return result.merge(by_model, join="exact", combine_attrs="override")
 
 
 def projection_notes(runs: xr.Dataset | None) -> list[str]:

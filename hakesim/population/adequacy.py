@@ -9,7 +9,7 @@ from hakesim import limits
 from hakesim.population.history import run_history
 from hakesim.population.model import Model, Rates, build_model
 from hakesim.population.per_recruit import numbers_per_recruit
-from hakesim.population.processes.growth import GrowthPlan, mean_length
+from hakesim.population.processes.growth import MID_YEAR
 from hakesim.population.reference_points.msy import maximum_yield, recent_fishery
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.tables.biology import BIOLOGY
@@ -23,19 +23,24 @@ def truncation_notes(scenario: ScenarioInputs, point: np.ndarray) -> dict[str, t
     """What a wider length grid, and then more ages, would change: at most, and in words."""
     model, structure = build_model(scenario)[0], scenario.settings.model
     rates, grid, growth = model.rates(point[None]), structure.lengths, model.biology.growth
-    if not grid or not growth:
-        return {}
+    species = scenario.settings.species
+    if not grid or not growth or any(getattr(s.maturity, "at_length", 0) for s in species.values()):
+        return {}  # a list by length says nothing of longer fish
     recent = run_history(model, rates)[0].fished_proportion[:, -structure.msy_years :]
     lasting = np.log(_LAST_SURVIVORS) / -rates.biology.mortality[..., -1].min()
     max_age = min(structure.max_age + int(np.ceil(lasting)), limits.AGES)
     if _has_values_by_age(scenario):  # which say nothing of older fish
         max_age = structure.max_age
 
-    def figures(max_age: int, last: float, first: float) -> np.ndarray:
-        lengths = grid.model_copy(update={"first": first, "last": last})
-        changed = structure.model_copy(update={"max_age": max_age, "lengths": lengths})
-        settings = scenario.settings.model_copy(update={"model": changed})
-        own = build_model(replace(scenario, settings=settings))[0]
+    edges, (shortest, longest) = grid.boundaries, grid.midpoints[[0, -1]]
+    low_step, high_step = np.diff(edges)[[0, -1]]
+
+    def figures(max_age: int, below: int, above: int) -> np.ndarray:
+        """With that many more classes at each end of the grid."""
+        more = edges[0] - low_step * np.r_[below:0:-1], edges[-1] + high_step * np.r_[1 : above + 1]
+        wider = {"edges": np.r_[more[0], edges, more[1]].tolist(), "first": None, "last": None}
+        changed = _with_structure(scenario, max_age=max_age, lengths=grid.model_copy(update=wider))
+        own = build_model(changed)[0]
         rates = own.rates(point[None])
         history = run_history(own, rates)[0]
         holds = history.fished.max() <= own.fishing_limit  # or else its fishing is no guide
@@ -46,21 +51,22 @@ def truncation_notes(scenario: ScenarioInputs, point: np.ndarray) -> dict[str, t
         )
         return np.array([np.ravel(per_recruit), msy.catch[:, 0], msy.spawning_biomass[:, 0]])
 
-    def grid_end(age: int) -> float:
-        steps = np.ceil((_largest_length(growth, rates, age) - grid.last) / grid.step)
-        return float(grid.last + grid.step * np.clip(steps, 0, limits.LENGTHS))
+    def classes_above(age: int) -> int:
+        steps = np.ceil((_largest_length(scenario, point, age) - longest) / high_step)
+        return int(np.clip(steps, 0, limits.LENGTHS))
 
-    first = grid.first - grid.step * (np.ceil(grid.first / grid.step) - 1)
-    stated = figures(structure.max_age, grid.last, grid.first)
-    wide = figures(structure.max_age, last := grid_end(structure.max_age), first)
-    old = figures(max_age, grid_end(max_age), first)
-    species = list(scenario.settings.species)
-    (by_length, lengths) = _changes(species, stated, wide)
-    (by_age, ages) = _changes(species, wide, old)
+    # Where the grid starts is part of two-point growth.
+    below = 0 if growth.two_point else int(np.ceil(shortest / low_step) - 1)
+    stated = figures(structure.max_age, 0, 0)
+    wide = figures(structure.max_age, below, above := classes_above(structure.max_age))
+    old = figures(max_age, below, classes_above(max_age))
+    first, last = shortest - below * low_step, longest + above * high_step
+    (by_length, lengths) = _changes([*species], stated, wide)
+    (by_age, ages) = _changes([*species], wide, old)
     notes = {
         "length grid": (
             by_length,
-            f"Fish lie beyond the length grid of {grid.first:g}-{grid.last:g} cm. At the same "
+            f"Fish lie beyond the length grid of {shortest:g}-{longest:g} cm. At the same "
             f"parameters, one of {first:g}-{last:g} cm changes {lengths}. Widen model.lengths and "
             "refit, unless you are reproducing an assessment with this grid.",
         ),
@@ -84,17 +90,19 @@ def _has_values_by_age(scenario: ScenarioInputs) -> bool:
     return bool(BIOLOGY.keys() & scenario.tables.keys()) or any(map(has_lists, tables))
 
 
-def _largest_length(plan: GrowthPlan, rates: Rates, age: int) -> float:
+def _largest_length(scenario: ScenarioInputs, point: np.ndarray, age: int) -> float:
     """Four standard deviations above the longest mean length in the middle of that age."""
-    growth = {name: rates.values[nodes] for name, nodes in plan.curve.items()}
-    curve = (growth[name] for name in ("reference_length", "rate", "age_at_zero_length"))
-    mean = mean_length(np.array(age + 0.5), plan.reference_age, *curve)
-    weight = plan.old_sd_weight
-    change = (growth["sd_old"] - growth["sd_young"]) * (
-        weight[0] + (age - plan.ages[0]) * (weight[1] - weight[0])
-    )
-    spread = 4 * np.maximum((growth["sd_young"] + change) / mean + growth["cv"], 0)
-    return float((mean * (np.exp(spread) if plan.lognormal else 1 + spread)).max())
+    model = build_model(_with_structure(scenario, max_age=age))[0]
+    assert model.biology.growth
+    found = model.biology.growth.length_at_age(model.parameters.values(point))
+    mean, sd = (each[MID_YEAR, ..., -1] for each in found)
+    spread = 4 * np.maximum(sd / mean, 0)
+    return float((mean * (np.exp(spread) if model.biology.growth.lognormal else 1 + spread)).max())
+
+
+def _with_structure(scenario: ScenarioInputs, **changes: object) -> ScenarioInputs:
+    changed = scenario.settings.model.model_copy(update=changes)
+    return replace(scenario, settings=scenario.settings.model_copy(update={"model": changed}))
 
 
 def _changes(species: list[str], before: np.ndarray, after: np.ndarray) -> tuple[float, str]:

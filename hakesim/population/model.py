@@ -11,11 +11,12 @@ from hakesim.population.processes.biology import Biology, BiologyPlan, plan_biol
 from hakesim.population.processes.first_year import FirstYear, plan_first_year
 from hakesim.population.processes.growth import MID_YEAR
 from hakesim.population.processes.movement import MovementPlan, plan_movement
-from hakesim.population.processes.parameters import ParameterMap, Values, map_parameters
+from hakesim.population.processes.parameters import ParameterMap, Values, Walks, map_parameters
 from hakesim.population.processes.recruitment import RecruitmentPlan, StockRecruit, plan_recruitment
 from hakesim.population.processes.removals import Removals, collect_removals
-from hakesim.population.processes.selectivity import SelectivityPlan, SelectivityTable
-from hakesim.population.processes.selectivity_plan import plan_selectivity
+from hakesim.population.processes.selectivity.plan import plan_selectivity
+from hakesim.population.processes.selectivity.retention import Part
+from hakesim.population.processes.selectivity.table import SelectivityPlan, SelectivityTable
 from hakesim.population.step.annual_step import Dynamics, Fishing
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ZERO, ParameterGraph
@@ -61,6 +62,7 @@ class Model:
     cpue_depletion: str
     sample_depletion: str
     initial: FirstYear | None
+    deviations: Walks  # of parameters, added to them or to their logarithms
     fixed_biology: Biology | None = None
     fixed_selectivity: SelectivityTable | None = None
 
@@ -91,26 +93,58 @@ class Model:
         numbers = numbers_per_recruit(survival, rates.dynamics.movement)
         return numbers, spawning_biomass(numbers, rates.biology.spawning_mass)
 
+    def _initial_fishing(
+        self, rates: Rates, initial: FirstYear, part: Part, as_mass: bool
+    ) -> Array:
+        """F S, or F w̃ S, of each of several fleets: ..., species, fleet, sex, region, age."""
+        species, fleet = np.indices(initial.by_fleet.shape)
+        rows = self.selectivity.rows[part, 0, 0, species, fleet]
+        selected = rates.selectivity.at_age[..., MID_YEAR, species, rows, :, :]
+        if as_mass:
+            selected = self.selected_mass(rates, UNFISHED, MID_YEAR, species, fleet, rows)
+        selected = selected * rates.values[initial.by_fleet][..., None, None]
+        return selected[..., None, :] * initial.fleet_regions[:, None, :, None]
+
+    def _initial_equilibrium(self, rates: Rates, initial: FirstYear) -> tuple[Array, Array, Array]:
+        """Its numbers and spawners per recruit, and its recruits."""
+        curve, values, xp = rates.stock_recruit, rates.values, namespace(rates.unfished_numbers)
+        species = np.arange(len(initial.fleet))
+        row = self.selectivity.rows[Part.DEAD, 0, 0, species, initial.fleet]
+        selected = rates.selectivity.at_age[..., MID_YEAR, species, row, :, :]
+        selected = selected / (selected.max((-2, -1), keepdims=True) + 1e-30)
+        most = initial.fished_proportion(values)[..., None, None]
+        fished = -xp.expm1(selected * xp.log1p(-most)) if self.is_continuous else selected * most
+        fished = fished[..., None, :] * initial.regions[:, None, :, None]
+        if initial.by_fleet.any():
+            fished = fished - xp.expm1(
+                -self._initial_fishing(rates, initial, Part.DEAD, False).sum(-4)
+            )
+        per_recruit, spawners = self._per_recruit(rates, fished)
+        recruits = xp.where(
+            initial.recruitment_factor == ZERO,
+            curve.equilibrium_recruitment(spawners),
+            curve.unfished_recruitment * values[initial.recruitment_factor],
+        )
+        return per_recruit, spawners, recruits
+
+    def initial_catch(self, rates: Rates, as_mass: bool) -> Array:
+        """The yearly catch (..., species, fleet) of that equilibrium, in kt or in millions."""
+        assert self.initial
+        per_recruit, _, recruits = self._initial_equilibrium(rates, self.initial)
+        total = rates.living(*rates.biology.in_year(UNFISHED)).biology.mortality[..., None, :]
+        total = total + self._initial_fishing(rates, self.initial, Part.DEAD, False).sum(-4)
+        mean = (
+            per_recruit * recruits[..., None, None, None] * -namespace(total).expm1(-total) / total
+        )
+        kept = self._initial_fishing(rates, self.initial, Part.RETAINED, as_mass)
+        return (kept * mean[..., None, :, :, :]).sum((-3, -2, -1))
+
     def initial_state(self, rates: Rates) -> tuple[Array, Array]:
         """The first year's numbers (..., species, sex, region, age), and the spawners before it."""
         numbers, curve, values = rates.unfished_numbers, rates.stock_recruit, rates.values
         xp, spawners = namespace(numbers), curve.unfished_spawning_biomass
         if initial := self.initial:
-            species = np.arange(len(initial.fleet))
-            row = self.selectivity.rows[0, 0, species, initial.fleet]
-            selected = rates.selectivity.at_age[..., MID_YEAR, species, row, :, :]
-            selected = selected / (selected.max((-2, -1), keepdims=True) + 1e-30)
-            most = initial.fished_proportion(values)[..., None, None]
-            fished = (
-                -xp.expm1(selected * xp.log1p(-most)) if self.is_continuous else selected * most
-            )
-            fished = fished[..., None, :] * initial.regions[:, None, :, None]
-            per_recruit, spawners = self._per_recruit(rates, fished)
-            recruits = xp.where(
-                initial.recruitment_factor == ZERO,
-                curve.equilibrium_recruitment(spawners),
-                curve.unfished_recruitment * values[initial.recruitment_factor],
-            )
+            per_recruit, spawners, recruits = self._initial_equilibrium(rates, initial)
             numbers, spawners = per_recruit * recruits[..., None, None, None], spawners * recruits
             if initial.has_numbers.any():  # spread over sexes and regions as at equilibrium
                 shares = per_recruit / per_recruit.sum((-3, -2), keepdims=True)
@@ -146,23 +180,35 @@ class Model:
         grown, stated = rates.selectivity.selected_mass, self.biology.source_mass
         if stated is None:
             return grown[at]  # type: ignore[index]
-        mass = rates.selectivity.at_age[at] * stated[year, timing, species, source]
+        mass = (
+            rates.selectivity.at_age[at]
+            * stated[year, np.minimum(timing, MID_YEAR), species, source]
+        )
         applies = self.biology.stated["mass"].applies[species]
         return mass if grown is None else namespace(mass, grown).where(applies, mass, grown[at])
+
+    def selected(
+        self, rates: Rates, year: Any, part: Part, mass_year: int | None = None
+    ) -> tuple[Array, Array]:
+        """The removals' S and w̃ S for a part of their catch, as the arrays of `Fishing`."""
+        fleet, sexes = self.removals.fleet, self.removals.sexes[:, :, None]
+        rows = self.selectivity.rows[part][year, 0][..., fleet]
+        species = np.arange(rows.shape[-2])[:, None]
+        when = np.asarray(year if mass_year is None else mass_year)[..., None, None]
+        return (
+            rates.selectivity.at_age[..., MID_YEAR, species, rows, :, :] * sexes,
+            self.selected_mass(rates, when, MID_YEAR, species, fleet, rows) * sexes,
+        )
 
     def fishing(
         self, rates: Rates, year: int | np.ndarray, mass_year: int | None = None
     ) -> Fishing:
         """The removals' selectivity in a year or the `FUTURE`, or in several, before species."""
-        fleet, sexes = self.removals.fleet, self.removals.sexes[:, :, None]
-        rows = self.selectivity.rows[year, 0][..., fleet]
-        species = np.arange(rows.shape[-2])[:, None]
-        when = np.asarray(year if mass_year is None else mass_year)[..., None, None]
-        return Fishing(
-            rates.selectivity.at_age[..., MID_YEAR, species, rows, :, :] * sexes,
-            self.selected_mass(rates, when, MID_YEAR, species, fleet, rows) * sexes,
-            self.removals.regions[year],
-        )
+        kept, mass = self.selected(rates, year, Part.RETAINED, mass_year)
+        if not self.selectivity.has_discards:
+            return Fishing(kept, mass, self.removals.regions[year])
+        dead = self.selected(rates, year, Part.DEAD)[0]
+        return Fishing(dead, mass, self.removals.regions[year], kept)
 
 
 def build_model(scenario: ScenarioInputs) -> tuple[Model, ParameterGraph]:
@@ -185,5 +231,6 @@ def build_model(scenario: ScenarioInputs) -> tuple[Model, ParameterGraph]:
         settings.model.cpue_depletion,
         settings.model.sample_depletion,
         initial,
+        Walks.of(graph.deviation_steps),
     )
     return model, graph

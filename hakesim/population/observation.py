@@ -11,7 +11,8 @@ from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
 from hakesim.population.processes.growth import BEGIN_YEAR, MID_YEAR
-from hakesim.scenario.schema.settings import Settings
+from hakesim.population.processes.selectivity.retention import Part
+from hakesim.scenario.schema.settings import Lengths, Settings
 from hakesim.scenario.tables.biology import FUTURE
 
 
@@ -24,6 +25,9 @@ class Sample(NamedTuple):
     gear: str = ""
     place: str = ""  # a region or set, within the source's own regions
     pooled_with: tuple[str, ...] = ()  # other species, which an index adds to this one
+    part: Part = Part.RETAINED
+    month: float | None = None  # if not its source's
+    timing: str = ""  # "instant" or "whole_year", if not as its source has it
 
 
 class Series(NamedTuple):
@@ -50,8 +54,10 @@ class Samples:
     gear: np.ndarray
     timing: np.ndarray  # which length key and mass apply
     fleet: np.ndarray  # -1 if it follows none
+    part: np.ndarray
     elapsed: Array  # the part of the year that has passed
     spans_fishing: np.ndarray  # whether it is of a fleet's whole year, and not of that moment
+    follows_effort: np.ndarray  # whether its fish are where, and when, its fleet fishes
     measure: np.ndarray  # names
     regions: np.ndarray  # sample, region
     ages: np.ndarray  # sample, age
@@ -59,7 +65,9 @@ class Samples:
 
     def rows(self, model: Model) -> np.ndarray:
         """Their rows of the selectivity table."""
-        return model.selectivity.rows[self.rates_year, self.gear, self.species, self.source]
+        return model.selectivity.rows[
+            self.part, self.rates_year, self.gear, self.species, self.source
+        ]
 
     def subset(self, places: Any) -> "Samples":
         return Samples(**{name: each[places] for name, each in vars(self).items()})
@@ -74,6 +82,16 @@ class Samples:
             yield places, replace(self.subset(places), species=np.full(len(places), species))
 
 
+def _timing(source: Any, month: float | None, is_fleet: bool, lengths: Lengths | None) -> int:
+    """Which length key and mass apply: those of the latest of any `growth_steps`."""
+    is_late = getattr(source, "mid_year_lengths", getattr(source, "mid_year_mass", None))
+    if is_late is None and month is not None and lengths and lengths.growth_steps:
+        return int(np.where(lengths.timings <= month / 12 + 1e-9, lengths.timings, -1).argmax())
+    if is_late is None:
+        is_late = is_fleet or month is None or month > 6
+    return MID_YEAR if is_late else BEGIN_YEAR
+
+
 def locate(samples: Iterable[Sample], settings: Settings) -> Samples:
     model, sources, gears = settings.model, settings.sources, settings.gears
     species, names, places, looks = list(settings.species), list(sources), [], []
@@ -81,33 +99,35 @@ def locate(samples: Iterable[Sample], settings: Settings) -> Samples:
         own: Any = sources[sample.source]
         follows = getattr(own, "fleet", None) or sample.source
         source, month = names.index(follows), getattr(own, "month", None)
-        is_late = getattr(own, "mid_year_lengths", getattr(own, "mid_year_mass", None))
-        if is_late is None:
-            is_late = follows in settings.fleets or month > 6  # type: ignore[operator]
+        spans = month is None if not sample.timing else sample.timing == "whole_year"
+        month = month if sample.month is None else sample.month
+        fleet = settings.fleets.get(follows)
         year = sample.year - model.first_year
         places.append(
             (
                 *(year, year, species.index(sample.species), source),
                 gears.index(sample.gear or gears[0]),
-                MID_YEAR if is_late else BEGIN_YEAR,
-                source if follows in settings.fleets else -1,
+                _timing(own, month, bool(fleet) and sample.month is None, model.lengths),
+                source if fleet else -1,
+                sample.part,
             )
         )
         first, last = getattr(own, "ages", None) or (model.first_age, model.max_age)
         looks.append(
             (
-                0.5 if month is None else month / 12,
-                month is None,
+                0.5 if spans or month is None else month / 12,
+                spans,
+                bool(fleet and not fleet.sampled_when_idle),
                 getattr(own, "measures", "biomass"),
                 settings.reach(sample.source, sample.place) | model.is_pooled(sample.year),
                 (model.ages >= first) & (model.ages <= last),
                 [name in sample.pooled_with for name in species],
             )
         )
-    layouts: list[tuple[type, tuple[int, ...]]] = [(float, ()), (bool, ()), (str, ())]
+    layouts: list[tuple[type, tuple[int, ...]]] = [(float, ()), (bool, ()), (bool, ()), (str, ())]
     layouts += [(bool, (len(axis),)) for axis in (model.regions, model.ages, species)]
     return Samples(
-        *np.array(places, dtype=int).reshape(-1, 7).T,
+        *np.array(places, dtype=int).reshape(-1, 8).T,
         *(
             np.array([look[n] for look in looks], dtype).reshape(-1, *shape)
             for n, (dtype, shape) in enumerate(layouts)
@@ -194,10 +214,11 @@ def numbers_met(model: Model, history: Year, rates: Rates, samples: Samples) -> 
     do in its catch.
     """
     removals = model.removals
-    own = (samples.fleet[:, None] == removals.fleet)[..., None] * removals.regions[samples.year]
+    own = (samples.fleet[:, None] == removals.fleet) & samples.follows_effort[:, None]
+    own = own[..., None] * removals.regions[samples.year]
     proportion = history.fished_proportion[..., samples.year, samples.species, :]
     effort = removals.sexes.T.astype(float) @ (proportion[..., None] * own)
-    effort = effort + (samples.fleet < 0)[:, None, None]
+    effort = effort + ~samples.follows_effort[:, None, None]
     return (_unfished(history, rates, samples, model.sample_depletion) * effort[..., None]).sum(
         -2
     ) * _surviving(rates, samples)
@@ -209,23 +230,54 @@ def selected_by_age(model: Model, history: Year, rates: Rates, samples: Samples)
     return met if factor is None else met * factor[..., samples.species, samples.rows(model), :, :]
 
 
-def caught_at_age(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:
-    """The relative numbers caught: ..., sample, sex, age."""
-    selectivity = rates.selectivity.at_age[
-        ..., samples.timing, samples.species, samples.rows(model), :, :
+def _runs(samples: Samples) -> Iterator[tuple[slice, np.ndarray]]:
+    """Each run of samples that share a length key, and that key's timing and species.
+
+    One product for each run is far cheaper than one for each sample.
+    """
+    keys = np.c_[samples.timing, samples.species]
+    ends = [0, *np.flatnonzero(np.diff(keys, axis=0).any(1)) + 1, len(keys)]
+    return ((slice(first, last), keys[first]) for first, last in pairwise(ends))
+
+
+def caught_at_age(
+    model: Model, history: Year, rates: Rates, samples: Samples, by_length: Array | None = None
+) -> Array:
+    """The relative numbers caught: ..., sample, sex, age.
+
+    With `by_length` (sample, length), each fish counts as that. Then sort the samples by timing
+    and species.
+    """
+    table, at = rates.selectivity, (samples.species, samples.rows(model))
+    if by_length is None:
+        selectivity = table.at_age[..., samples.timing, *at, :, :]
+        return numbers_met(model, history, rates, samples) * selectivity
+    xp, key = namespace(history.numbers), rates.biology.length_key
+    assert key is not None and table.at_length is not None
+    counted = xp.swapaxes(table.at_length[..., *at, :, :] * by_length[:, None, :], -3, -2)
+    parts = [
+        counted[..., run, :] @ xp.swapaxes(key[..., *place, :, :, :], -1, -2)
+        for run, place in _runs(samples)
     ]
-    return numbers_met(model, history, rates, samples) * selectivity
+    share = xp.swapaxes(xp.concatenate(parts, axis=-2), -3, -2)
+    return selected_by_age(model, history, rates, samples) * share
 
 
 def caught_at_length(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:
     """The relative numbers caught: ..., sample, sex, length. Sort samples by timing and species."""
     xp = namespace(history.numbers)
     met = xp.swapaxes(selected_by_age(model, history, rates, samples), -3, -2)
-    # One product for each run of samples that share a key is far cheaper than one per sample.
-    runs = np.c_[samples.timing, samples.species]
-    ends = [0, *np.flatnonzero(np.diff(runs, axis=0).any(1)) + 1, len(runs)]
     key, at_length = rates.biology.length_key, rates.selectivity.at_length
     assert key is not None and at_length is not None
-    parts = [met[..., a:b, :] @ key[..., *runs[a], :, :, :] for a, b in pairwise(ends)]
+    parts = [met[..., run, :] @ key[..., *place, :, :, :] for run, place in _runs(samples)]
     selectivity = at_length[..., samples.species, samples.rows(model), :, :]
     return xp.swapaxes(xp.concatenate(parts, axis=-2), -3, -2) * selectivity
+
+
+def mean_mass(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:
+    """That of the fish caught (..., sample), in kg."""
+    at = samples.rates_year, samples.timing, samples.species, samples.source, samples.rows(model)
+    mass = numbers_met(model, history, rates, samples) * model.selected_mass(rates, *at)
+    return mass.sum((-2, -1)) / (
+        caught_at_age(model, history, rates, samples).sum((-2, -1)) + 1e-100
+    )

@@ -8,9 +8,11 @@ import xarray as xr
 
 from hakesim.errors import InputError, ResultWarning
 from hakesim.io.stores.results import coordinates, require_result, variable
+from hakesim.population.discards import caught
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
 from hakesim.population.processes.growth import BEGIN_YEAR, MID_YEAR
+from hakesim.population.processes.selectivity.retention import Part
 from hakesim.population.reference_points.msy import maximum_yield, recent_fishery
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.schema.settings import Settings
@@ -22,6 +24,7 @@ DESCRIPTIONS = {
     "spawning_biomass": ("kt", "spawning biomass"),
     "recruitment": ("1e6", "recruits, at the first age"),
     "catch": ("kt", "catch taken"),
+    "discards": ("kt", "fish caught and not kept, dead or alive"),
     "fished_proportion": ("1", "fished proportion of the most exploited age, sex and region"),
     "catch_shortfall": ("kt", "catch that the stock could not yield"),
     "unfished_spawning_biomass": ("kt", "unfished spawning biomass, K"),
@@ -43,6 +46,7 @@ def model_coordinates(model: Model, settings: Settings) -> dict[str, xr.Variable
         gear=[gear or "all" for gear in settings.gears],
         **({"length": model.biology.growth.lengths} if model.biology.growth else {}),
         **({"index_name": list(settings.indices)} if settings.indices else {}),
+        **({"sampler": list(settings.samplers)} if settings.samplers else {}),
     )
 
 
@@ -91,12 +95,13 @@ def _biology(model: Model, settings: Settings, rates: Rates) -> dict[str, xr.Var
 
 def _selectivity(model: Model, settings: Settings, rates: Rates) -> dict[str, xr.Variable]:
     """At length if the model has lengths, and at age if any curve is by age."""
-    table, rows, found = rates.selectivity, model.selectivity.rows[:-1], {}
+    table, rows, found = rates.selectivity, model.selectivity.rows[Part.ALL, :-1], {}
     species, sources = np.arange(rows.shape[2])[:, None], list(settings.sources)
     for kind, dim, names in (
         ("fleet", "fleet", settings.fleets),
         ("survey", "survey", settings.surveys),
         ("index", "index_name", settings.indices),
+        ("sampler", "sampler", settings.samplers),
     ):
         own, about = (
             rows[..., [sources.index(name) for name in names]],
@@ -104,7 +109,7 @@ def _selectivity(model: Model, settings: Settings, rates: Rates) -> dict[str, xr
         )
         curves = [[settings.selectivity(n).get(s) for n in names] for s in settings.species]
         is_by_age = np.array([[bool(c and c[1].is_by_age) for c in row] for row in curves], bool)
-        if table.at_length is not None and (names or kind != "index"):
+        if table.at_length is not None and (names or kind in ("fleet", "survey")):
             first, chosen = ("gear", own[-1]) if kind == "survey" else ("year", own[:, 0])
             values = np.where(
                 is_by_age[..., None, None], np.nan, table.at_length[..., species, chosen, :, :]
@@ -118,6 +123,37 @@ def _selectivity(model: Model, settings: Settings, rates: Rates) -> dict[str, xr
                 f"year species {dim} sex age", values, "1", about
             )
     return found
+
+
+def _discarding(
+    model: Model, settings: Settings, rates: Rates, history: Year
+) -> dict[str, xr.Variable]:
+    if not model.selectivity.has_discards:
+        return {}
+    fleets, table = len(settings.fleets), rates.selectivity
+    discards = caught(model, history, rates, Part.DISCARDED)[1][..., :fleets]
+    found = {"discards": _described("year species fleet", discards, *DESCRIPTIONS["discards"])}
+    rows, species = model.selectivity.rows[:, :-1, 0, :, :fleets], np.c_[: len(settings.species)]
+    sizes = {"age": table.at_age[..., MID_YEAR, :, :, :, :], "length": table.at_length}
+    for size in {
+        each.by for fleet in settings.fleets.values() for each in fleet.retention.values()
+    }:
+        kept, met = (sizes[size][..., species, rows[p], :, :] for p in (Part.RETAINED, Part.ALL))  # type: ignore[index]
+        found[f"retention_at_{size}"] = _described(
+            f"year species fleet sex {size}",
+            kept / np.where(met > 0, met, np.nan),
+            "1",
+            "share of the catch that is kept",
+        )
+    return dict(sorted(found.items()))
+
+
+def in_spawning_unit(result: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """With the scenario's unit on every spawning biomass, which may be a count of eggs."""
+    for name, values in result.variables.items():
+        if "spawning_biomass" in str(name) and values.attrs.get("units") == "kt":
+            values.attrs = values.attrs | {"units": settings.model.spawning_unit}
+    return result
 
 
 def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> xr.Dataset:
@@ -154,7 +190,8 @@ def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> 
             ),
         }
         | _biology(model, settings, rates)
-        | _selectivity(model, settings, rates),
+        | _selectivity(model, settings, rates)
+        | _discarding(model, settings, rates, history),
         model_coordinates(model, settings),
     )
     depletion = (summary.spawning_biomass / summary.unfished_spawning_biomass).values
@@ -166,7 +203,7 @@ def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> 
         summary[f"fishing_mortality{suffix}"] = variable(
             fished.dims, -np.log1p(-fished.values), "1/year", f"F of the most exploited fish{about}"
         )
-    return summary.transpose("species", ..., "year")
+    return in_spawning_unit(summary.transpose("species", ..., "year"), settings)
 
 
 def state(result: xr.Dataset) -> xr.DataArray:

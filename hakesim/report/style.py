@@ -110,6 +110,11 @@ def species_styles(fit: xr.Dataset) -> dict[str, tuple[str, str]]:
     }
 
 
+def biomass_label(result: xr.Dataset) -> str:
+    unit = result.spawning_biomass.units
+    return "Spawning biomass (kt)" if unit == "kt" else f"Spawning output\n({unit})"
+
+
 def words(name: object) -> str:
     return str(name).replace("_", " ")
 

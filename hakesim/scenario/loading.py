@@ -22,7 +22,7 @@ from hakesim.io.tables.sources import (
 )
 from hakesim.scenario import files
 from hakesim.scenario.checks.cross_references import reference_problems
-from hakesim.scenario.checks.species import formula_problems
+from hakesim.scenario.checks.parameters import formula_problems
 from hakesim.scenario.inputs import SHAPES_FILE, ScenarioInputs, table_files
 from hakesim.scenario.parameter_graph import ParameterGraph
 from hakesim.scenario.scenario import Scenario

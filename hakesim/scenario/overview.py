@@ -9,6 +9,7 @@ from hakesim.scenario.inputs import ScenarioInputs, assumed_surveys
 from hakesim.scenario.tables.ageing import readers_of
 from hakesim.scenario.tables.biology import BIOLOGY, listed, mass_doubts, stated_biology
 from hakesim.scenario.tables.catches import assumed_fleets
+from hakesim.scenario.tables.measurements import MEASUREMENTS
 from hakesim.scenario.tables.samples import amount
 from hakesim.scenario.tables.series import MEASURES, owner_column
 
@@ -18,9 +19,9 @@ _TOPICS = ("growth", "selectivity", "mortality", "movement", "residuals", "combi
 def series_overview(scenario: ScenarioInputs) -> pd.DataFrame:
     records = []
     for kind, table in scenario.tables.items():
-        if "year" not in table.rows or kind in BIOLOGY:
+        if "year" not in table.rows or kind in (*BIOLOGY, "original_series"):
             continue
-        owner = owner_column(kind) if kind in MEASURES else "source"
+        owner = "source" if kind not in MEASURES and "source" in table.rows else owner_column(kind)
         labelled = table.rows.assign(species=table.rows.get("species", ""))
         if kind == "indices":
             names = {
@@ -28,7 +29,9 @@ def series_overview(scenario: ScenarioInputs) -> pd.DataFrame:
             }
             labelled["species"] = labelled.series.map(names)
         for (source, species), rows in labelled.groupby([owner, "species"]):
-            total = (rows[MEASURES[kind]] if kind in MEASURES else amount(rows)).sum()
+            total = np.nan
+            if kind not in MEASUREMENTS:
+                total = (rows[MEASURES[kind]] if kind in MEASURES else amount(rows)).sum()
             years = f"{rows.year.min()}-{rows.year.max()}"
             records.append((kind, source, species or "pooled", len(rows), years, total))
     return pd.DataFrame(records, columns=["table", "series", "species", "rows", "years", "total"])
@@ -59,6 +62,7 @@ def _missing_regions(scenario: ScenarioInputs) -> Iterator[str]:
 def _unused_or_doubtful(scenario: ScenarioInputs) -> Iterator[str]:
     settings, tables = scenario.settings, scenario.tables
     readers = set(tables["age_length_keys"].rows.reader) if "age_length_keys" in tables else set()
+    readers |= set(tables["length_at_age"].rows.reader) if "length_at_age" in tables else set()
     readers |= set(readers_of(tables["ages"].rows, settings)) if "ages" in tables else set()
     if "ageing_error" in tables and not readers & set(tables["ageing_error"].rows.reader):
         yield "The ageing_error table is not used, since no ages or keys name its readers."

@@ -68,6 +68,7 @@ class Scenario:
                 f"  fleets:  {', '.join(settings.fleets)}",
                 f"  surveys: {', '.join(settings.surveys) or 'none'}",
                 *[f"  indices: {', '.join(settings.indices)}"] * bool(settings.indices),
+                *[f"  samplers: {', '.join(settings.samplers)}"] * bool(settings.samplers),
                 f"  {label}:  {sizes}",
                 *(f"  factor {n}: {', '.join(levels)}" for n, levels in settings.factors.items()),
             ]

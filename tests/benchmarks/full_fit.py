@@ -70,7 +70,7 @@ def population_data(assessment):
         "residual_sd": plan.yearly_sd(values),
         "has_residual": plan.has_residual,
         "catches": model.removals.catch,
-        "row": selectivity.rows[:-1, 0][..., model.removals.fleet],
+        "row": selectivity.rows[0, :-1, 0][..., model.removals.fleet],
         "limit": model.fishing_limit,
         "penalty": list(assessment.penalties.weights.values()),
         "prior_node": priors.nodes,

@@ -173,7 +173,7 @@ def test_deviations_and_walks_change_a_curve_and_only_a_walk_lasts():
     steps = np.array([0.3 / 0.2, 0.2 / 0.2, 0.1 / 0.1, 0.2 / 0.1])
     assert found.components["random walk"] == pytest.approx((steps**2).sum() / 2)
     curves = found.rates.selectivity.age_factor[0, 0, :, 0][
-        assessment.model.selectivity.rows[-4:, 0, 0]
+        assessment.model.selectivity.rows[0, -4:, 0, 0]
     ]
     assert_allclose(curves[:, 1, 2], 0.5 * np.exp([0, 0.3, -0.2, 0]))
     assert_allclose(curves[:, 3, 1], 1 / (1 + np.exp(3 * np.exp([0, 0.1, 0.3, 0.3]) - 3)))

@@ -14,6 +14,7 @@ from hakesim.estimation.diagnostics.self_test import self_test_study
 from hakesim.estimation.verdicts.checks import warn_of_failures
 from hakesim.io.stores.results import require_result, with_variables
 from hakesim.parallel import Progress, run_tasks
+from hakesim.population.summary import in_spawning_unit
 
 
 def diagnose(
@@ -70,7 +71,7 @@ def diagnose(
     data = fitted.assessment.data.items()
     residuals = merged(each.residuals(found.fits[n], settings, streams[2]) for n, each in data)
     for part in [*parts, residuals.drop_vars(list(residuals.coords))]:
-        fit = with_variables(fit, part)
+        fit = with_variables(fit, in_spawning_unit(part, settings))
     fit.attrs = fit.attrs | {"diagnostics_seed": seed}
     warn_of_failures(fit)
     return fit

@@ -36,8 +36,9 @@ def default_profiles(assessment: Assessment) -> list[str]:
     """Each species' depletion; or K, if random effects leave depletion without a profile."""
     if not assessment.integrated.any():
         return depletion_names(assessment)
-    names = [f"species.{s}.recruitment.unfished_spawning_biomass" for s in assessment.species]
-    return [name for name in names if name in assessment.model.parameters.names]
+    parameters = assessment.model.parameters
+    is_level = parameters.behind(assessment.model.recruitment.unfished_level)
+    return [name for name, is_so in zip(parameters.names, is_level, strict=True) if is_so]
 
 
 def _held(fitted: Fitted, name: str, value: float) -> tuple[Assessment, Assessment]:

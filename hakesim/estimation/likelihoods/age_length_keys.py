@@ -9,8 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hakesim.estimation.likelihoods.composition_tables import sample_of
-from hakesim.estimation.likelihoods.observations import FLOOR, Observations, Rows, sampled_years
+from hakesim.estimation.likelihoods.observations import (
+    FLOOR,
+    Observations,
+    Rows,
+    sample_of,
+    sampled_years,
+)
 from hakesim.io.stores.results import variable
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
@@ -22,7 +27,7 @@ from hakesim.scenario.parameter_graph import ParameterGraph
 from hakesim.scenario.schema.settings import Settings
 from hakesim.scenario.schema.simulation import Ageing
 from hakesim.scenario.tables.ageing import ageing_matrix, normal_readings
-from hakesim.scenario.tables.samples import SAMPLE
+from hakesim.scenario.tables.occasions import SAMPLE
 
 KIND = "age_length_keys"
 _GROUP = ["species", "reader", "source", "year", "region", "sex", "gear", "length"]

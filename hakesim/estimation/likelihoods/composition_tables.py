@@ -5,18 +5,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hakesim.estimation.likelihoods.observations import Rows, sampled_places, sampled_years
-from hakesim.population.observation import Sample, locate
+from hakesim.estimation.likelihoods.composition_cells import CellLayout
+from hakesim.estimation.likelihoods.observations import (
+    Rows,
+    sample_of,
+    sampled_places,
+    sampled_years,
+)
+from hakesim.population.observation import locate
 from hakesim.scenario.classes import classes_for
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ONE, ParameterGraph
 from hakesim.scenario.schema.simulation import Sampling
 from hakesim.scenario.tables.ageing import ageing_matrix, readers_of
-from hakesim.scenario.tables.samples import JUVENILE, SAMPLE, amount
-
-
-def sample_of(row: Any, species: str) -> Sample:
-    return Sample(row.source, species, row.year, row.gear, row.region)
+from hakesim.scenario.tables.occasions import sample_keys, sampled_sources
+from hakesim.scenario.tables.samples import JUVENILE, ONLY, amount, is_conditional, length_ranges
 
 
 def sample_rows(kind: str, scenario: ScenarioInputs) -> pd.DataFrame:
@@ -26,14 +29,28 @@ def sample_rows(kind: str, scenario: ScenarioInputs) -> pd.DataFrame:
     readers = readers_of(rows, scenario.settings) if kind == "ages" else ""
     found = (
         rows.assign(total=amount(rows), sexed=rows.sex != "", size=stated, reader=readers)
-        .groupby(SAMPLE, as_index=False)
-        .agg({"total": "sum", "sexed": "any", "gear": "first", "reader": "first", "size": "max"})
+        .groupby(sample_keys(rows), as_index=False, dropna=False)
+        .agg(
+            {"total": "sum", "sexed": "any", "size": "max"}
+            | dict.fromkeys(["gear", "reader", "sex"], "first")
+        )
     )
+    found["only"] = found.sex.str.removeprefix(ONLY).where(found.sex.str.startswith(ONLY), "")
+    found["conditional"] = is_conditional(found)
     found["size"] = found["size"].fillna(found.total if "count" in rows else 0.0)
     found["series"] = [
         " ".join(
             filter(
-                None, [kind, row.source, row.species or "pooled", row.region, "by sex" * row.sexed]
+                None,
+                [
+                    kind,
+                    row.source,
+                    row.species or "pooled",
+                    row.region,
+                    getattr(row, "catch_part", ""),
+                    "by sex" * row.sexed,
+                    "at length" * row.conditional,
+                ],
             )
         )
         for row in found.itertuples()
@@ -42,7 +59,7 @@ def sample_rows(kind: str, scenario: ScenarioInputs) -> pd.DataFrame:
 
 
 def table_arrays(kind: str, scenario: ScenarioInputs, graph: ParameterGraph) -> dict[str, Any]:
-    """The fields of `Compositions`, with `observed` as it was counted."""
+    """The fields of `Compositions`."""
     settings, options = scenario.settings, getattr(scenario.settings, kind)
     classes, found = classes_for(kind, settings), sample_rows(kind, scenario)
     member, series = pd.factorize(found.series)
@@ -68,17 +85,28 @@ def table_arrays(kind: str, scenario: ScenarioInputs, graph: ParameterGraph) -> 
     for position, (number, place, _) in enumerate(looks):
         parts[number, place] = position
 
-    rows = scenario.tables[kind].rows.merge(found[SAMPLE].reset_index(names="number"))
-    sex = rows.sex.map(
+    rows = scenario.tables[kind].rows.merge(found[sample_keys(found)].reset_index(names="number"))
+    sex = rows.sex.str.removeprefix(ONLY).map(
         {name: g for g, name in enumerate(settings.model.sexes)} | {"": 0, JUVENILE: 0}
     )
     counted = np.zeros((len(found), len(settings.model.sexes), len(classes.labels)))
     np.add.at(counted, (rows.number, sex, classes.of(rows[kind.removesuffix("s")])), amount(rows))
 
     read = [(look.species, found.reader[number]) for number, _, look in looks]
-    matrices = {each: ageing_matrix(settings, scenario.tables, *each) for each in set(read)}
+    matrices = {
+        each: ageing_matrix(settings, scenario.tables, *each) @ classes.members
+        for each in (set(read) if any(found.reader) else ())
+    }
     shared_theta = graph.optional(f"{kind}.theta", ONE)
     is_juvenile = classes.labels < option("juvenile_below", 0)[:, None]
+    only = found.only.to_numpy(str)[:, None]
+    layout = CellLayout(
+        sexes=(only == "") | (only == np.array(settings.model.sexes)),
+        ends=classes.of(np.c_[option("minus", 0), option("plus", np.inf)]),
+        unsexed=(is_juvenile & (only == "")) | ~found.sexed.to_numpy(bool)[:, None],
+    ).with_tails(counted, option("tail_share", -1.0), option("tail_classes", 0))
+    sizes = found["size"].to_numpy(float) * option("sample_size_factor", 1.0)
+    grid, chosen = settings.model.lengths, found.iloc[[number for number, *_ in looks]]
     return dict(  # noqa: C408
         kind=kind,
         components=tuple(series),
@@ -89,15 +117,17 @@ def table_arrays(kind: str, scenario: ScenarioInputs, graph: ParameterGraph) -> 
         classes=classes.members,
         ageing_error=np.array([matrices[each] for each in read]) if any(found.reader) else None,
         labels=classes.labels,
-        ends=classes.of(np.c_[option("minus", 0), option("plus", np.inf)]),
-        unsexed=is_juvenile | ~found.sexed.to_numpy(bool)[:, None],
+        lengths=length_ranges(chosen, grid.midpoints) if grid and found.conditional.any() else None,
+        layout=layout,
+        added=layout.padded * option("added_constant", 0.0).astype(float)[:, None, None],
+        saturates=option("saturating", False),
         likelihood=option("likelihood", ""),
         francis=by_series(option("reweight", "none") == "francis"),
         theta=np.array(
             [graph.optional(f"{kind}.sources.{s}.theta", shared_theta) for s in found.source]
         ),
-        observed=counted,
-        sample_size=found["size"].to_numpy(float),
+        observed=layout.pooled(counted) / found.total.to_numpy()[:, None, None],
+        sample_size=np.maximum(sizes, option("least_sample_size", 0.0) * (sizes > 0)),
         weight=by_series(option("weight", 1.0)).astype(float),
         used=np.ones(len(found)),
     )
@@ -105,19 +135,25 @@ def table_arrays(kind: str, scenario: ScenarioInputs, graph: ParameterGraph) -> 
 
 def planned_samples(kind: str, scenario: ScenarioInputs) -> Rows:
     settings = scenario.settings
-    sources = [name for name, each in settings.sources.items() if not getattr(each, "fleet", None)]
+    sources = sampled_sources(settings)
     for plan in getattr(settings.simulation, kind) or [Sampling(source=s) for s in sources]:
+        discards = any(fleet.retention for fleet in settings.fleets.values())
+        part = {"catch_part": "retained"} if discards else {}
         for species in settings.selectivity(plan.source) if plan.by_species else [""]:
             years = sampled_years(scenario, plan.source, species, plan.years)
             for year, place in sampled_places(
                 scenario, plan.source, species, years, plan.by_region
             ):
-                yield {
-                    "year": year,
-                    "region": place,
-                    "source": plan.source,
-                    "species": species,
-                    "sex": settings.model.sexes[0] if plan.by_sex else "",
-                    kind.removesuffix("s"): classes_for(kind, settings).labels[0],
-                    "count": plan.sample_size,
-                } | ({"reader": plan.reader} if plan.reader and kind == "ages" else {})
+                yield (
+                    {
+                        "year": year,
+                        "region": place,
+                        "source": plan.source,
+                        "species": species,
+                        "sex": settings.model.sexes[0] if plan.by_sex else "",
+                        kind.removesuffix("s"): classes_for(kind, settings).labels[0],
+                        "count": plan.sample_size,
+                    }
+                    | ({"reader": plan.reader} if plan.reader and kind == "ages" else {})
+                    | part
+                )

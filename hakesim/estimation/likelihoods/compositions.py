@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hakesim.estimation.likelihoods.composition_cells import CellLayout
 from hakesim.estimation.likelihoods.composition_tables import (
     planned_samples,
     sample_rows,
@@ -27,7 +28,8 @@ from hakesim.population.observation import Samples, caught_at_age, caught_at_len
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ParameterGraph
 from hakesim.scenario.schema.settings import Settings
-from hakesim.scenario.tables.samples import JUVENILE
+from hakesim.scenario.tables.occasions import sample_keys
+from hakesim.scenario.tables.samples import JUVENILE, ONLY
 
 UNSEXED = "unsexed"
 _TABLES = ("lengths", "ages")
@@ -48,13 +50,15 @@ class Compositions(Observations):
     samples: Samples  # one for each species in each sample
     parts: np.ndarray  # sample, species: positions in `samples`, or -1
     classes: np.ndarray  # which class each of the model's lengths or ages is in
-    ageing_error: Array | None  # for each of `samples`: true age, age read
+    ageing_error: Array | None  # for each of `samples`: true age, class read
+    lengths: np.ndarray | None  # and the lengths that its fish were chosen from
     labels: Array  # class
-    ends: np.ndarray  # sample, (minus group, plus group)
-    unsexed: np.ndarray  # sample, class
+    layout: CellLayout
+    added: Array  # sample, sex, class: the constant added to both sets of proportions
     likelihood: np.ndarray  # sample: names
     francis: np.ndarray  # series
     theta: np.ndarray  # nodes, sample
+    saturates: np.ndarray  # sample: whether that is θ n, and not θ
     observed: Array  # sample, sex, class
     sample_size: Array  # sample; 0 if unknown
     weight: Array  # series
@@ -63,12 +67,8 @@ class Compositions(Observations):
     def collect(
         cls, scenario: ScenarioInputs, model: Model, graph: ParameterGraph
     ) -> dict[str, Any]:
-        found = {}
-        for kind in (kind for kind in _TABLES if kind in scenario.tables):
-            data = cls(**table_arrays(kind, scenario, graph))
-            totals = sample_rows(kind, scenario).total.to_numpy()[:, None, None]
-            found[kind] = replace(data, observed=data.pooled(data.observed) / totals)
-        return found
+        kinds = (kind for kind in _TABLES if kind in scenario.tables)
+        return {kind: cls(**table_arrays(kind, scenario, graph)) for kind in kinds}
 
     @property
     def size(self) -> str:
@@ -76,32 +76,29 @@ class Compositions(Observations):
 
     @property
     def cells(self) -> np.ndarray:
-        """Which cells (sample, sex, class) exist."""
-        return np.asarray(self.pooled(np.ones(self.observed.shape)) > 0)
+        return self.layout.cells
 
-    def pooled(self, amounts: Array) -> Array:
-        """Gather the minus and plus groups, and the sexes where they are not told apart."""
-        xp = namespace(amounts)
-        place = np.arange(self.unsexed.shape[1])
-        minus, plus = self.ends.T[:, :, None, None]
-        below = (amounts * (place < minus)).sum(-1, keepdims=True)
-        above = (amounts * (place > plus)).sum(-1, keepdims=True)
-        inside = (place >= minus) & (place <= plus)
-        amounts = amounts * inside + below * (place == minus) + above * (place == plus)
-        is_first = (np.arange(amounts.shape[-2]) == 0)[:, None]
-        return xp.where(self.unsexed[:, None], amounts.sum(-2, keepdims=True) * is_first, amounts)
+    @property
+    def unsexed(self) -> np.ndarray:
+        return self.layout.unsexed
+
+    def _padded(self, shares: Array) -> Array:
+        """With any constant added, and scaled to 1 again."""
+        return (shares + self.added) / (1 + self.added.sum((-2, -1), keepdims=True))
 
     def evaluate(self, model: Model, history: Year, rates: Rates) -> CompositionFit:
         xp = namespace(history.numbers)
-        caught = caught_at_length if self.kind == "lengths" else caught_at_age
-        by_part = caught(model, history, rates, self.samples)
-        by_part = by_part if self.ageing_error is None else by_part @ self.ageing_error
-        by_part = by_part @ self.classes.astype(float)
-        amounts = self.pooled(
+        if self.kind == "lengths":
+            by_part = caught_at_length(model, history, rates, self.samples)
+        else:
+            by_part = caught_at_age(model, history, rates, self.samples, self.lengths)
+        classes = self.classes.astype(float)
+        by_part = by_part @ (classes if self.ageing_error is None else self.ageing_error)
+        amounts = self.layout.pooled(
             sum(by_part[..., part, :, :] * (part >= 0)[:, None, None] for part in self.parts.T)
         )
         total = xp.maximum(amounts.sum((-2, -1), keepdims=True), 1e-100)
-        predicted = amounts / total + FLOOR
+        predicted = self._padded(amounts / total) + FLOOR * (self.added == 0)
 
         forms = {
             "sqrt": self._sqrt,
@@ -114,7 +111,13 @@ class Compositions(Observations):
             for name in sorted(set(self.likelihood))
         )
         return CompositionFit(
-            predicted, rates.values[self.theta], self._by_series(by_sample) * self.weight
+            predicted, self._theta(rates), self._by_series(by_sample) * self.weight
+        )
+
+    def _theta(self, rates: Rates) -> Array:
+        xp = namespace(self.sample_size)
+        return rates.values[self.theta] / xp.where(
+            self.saturates & (self.sample_size > 0), self.sample_size, 1.0
         )
 
     def _by_series(self, by_sample: Array) -> Array:
@@ -151,16 +154,16 @@ class Compositions(Observations):
 
     def _multinomial(self, predicted: Array, rates: Rates) -> Array:
         """Half the deviance, which is zero for a perfect fit."""
-        xp = namespace(predicted)
-        log_ratio = xp.log(self.observed + FLOOR) - xp.log(predicted)
-        return self.sample_size * (self.observed * log_ratio).sum((-2, -1))
+        xp, observed = namespace(predicted), self._padded(self.observed)
+        log_ratio = xp.log(observed + FLOOR * (self.added == 0)) - xp.log(predicted)
+        return self.sample_size * (observed * log_ratio).sum((-2, -1))
 
     def _dirichlet_multinomial(self, predicted: Array, rates: Rates) -> Array:
         """With α = θ n p̂, so that the effective sample size is (1 + θ n) / (1 + θ)."""
         xp, log_gamma = namespace(predicted), special(predicted).gammaln
         size = xp.where(self.sample_size > 0, self.sample_size, 1.0)
-        total = rates.values[self.theta] * size
-        counts, alpha = self.observed * size[:, None, None], predicted * total[..., None, None]
+        total, observed = self._theta(rates) * size, self._padded(self.observed)
+        counts, alpha = observed * size[:, None, None], predicted * total[..., None, None]
         by_cell = log_gamma(counts + alpha) - log_gamma(alpha) - log_gamma(counts + 1)
         constant = log_gamma(size + 1) + log_gamma(total) - log_gamma(size + total)
         return -constant - by_cell.sum((-2, -1))
@@ -191,7 +194,9 @@ class Compositions(Observations):
         size, sample, series = self.size, f"{self.size}_sample", np.array(self.components)
         units, years = "cm" if size == "length" else "year", self.year + settings.model.first_year
         variables = {
-            f"{size}_observed": self._by_cell(self.observed, f"observed proportion at {size}"),
+            f"{size}_observed": self._by_cell(
+                self._padded(self.observed), f"observed proportion at {size}"
+            ),
             f"{size}_predicted": self._by_cell(fit.predicted[0], f"predicted proportion at {size}"),
             "composition_weight": variable(
                 "composition", self.weight, "1", "weight in the objective"
@@ -220,9 +225,9 @@ class Compositions(Observations):
         means = self._mean_size_residuals(fit) * np.sqrt(effective)
         runs = [runs_test(means[self.member == series]) for series in range(len(self.components))]
         counts = np.ceil(np.where(self.sample_size > 0, self.sample_size, self._implied_sizes(fit)))
-        ahead = np.full(self.observed.shape, np.nan)
+        ahead, predicted = np.full(self.observed.shape, np.nan), self._unpadded(fit)
         for number, cells in enumerate(self.cells):
-            shares = self.observed[number][cells], fit.predicted[0, number][cells]
+            shares = self.observed[number][cells], predicted[number][cells]
             ahead[number][cells] = one_step_ahead(
                 *shares, int(counts[number]), effective[number], rng
             )
@@ -234,16 +239,21 @@ class Compositions(Observations):
         }
         return xr.Dataset(variables, coordinates(composition=self.components))
 
+    def _unpadded(self, fit: CompositionFit) -> np.ndarray:
+        """The predicted shares of the fish, without any added constant."""
+        shares = fit.predicted[0] * (1 + self.added.sum((1, 2), keepdims=True)) - self.added
+        return np.asarray(np.maximum(shares, FLOOR))
+
     def _mean_size_residuals(self, fit: CompositionFit) -> np.ndarray:
         """Observed less predicted mean length or age, over the predicted sd of one fish."""
-        by_class = fit.predicted[0].sum(-2)
+        by_class = self._unpadded(fit).sum(-2)
         mean = by_class @ self.labels
         variance = (by_class * (self.labels - mean[:, None]) ** 2).sum(-1)
         return np.asarray((self.observed.sum(-2) @ self.labels - mean) / np.sqrt(variance))
 
     def _implied_sizes(self, fit: CompositionFit) -> np.ndarray:
         """For each sample, the size of a multinomial as variable as its series' residuals."""
-        predicted = fit.predicted[0]
+        predicted = self._unpadded(fit)
         expected = np.bincount(self.member, (predicted * (1 - predicted)).sum((1, 2)))
         found = np.bincount(self.member, ((self.observed - predicted) ** 2).sum((1, 2)))
         return np.asarray(np.clip(expected / np.maximum(found, 1e-30), 1, 1e6)[self.member])
@@ -269,14 +279,14 @@ class Compositions(Observations):
         planned: Collection[str] = (),
     ) -> Self:
         is_dirichlet = self.likelihood == "dirichlet_multinomial"
-        observed = np.zeros_like(self.observed)
+        observed, predicted = np.zeros_like(self.observed), self._unpadded(truth)
         sizes = np.where(
             is_dirichlet | (self.kind in planned), self.sample_size, self._effective_sizes(fit)
         )
         for number, (cells, size) in enumerate(
             zip(self.cells, np.ceil(sizes).astype(int), strict=True)
         ):
-            shares = truth.predicted[0, number][cells] / truth.predicted[0, number][cells].sum()
+            shares = predicted[number][cells] / predicted[number][cells].sum()
             if is_dirichlet[number]:
                 shares = rng.dirichlet(shares * np.ravel(truth.theta)[number] * size)
             observed[number][cells] = rng.multinomial(size, shares) / size
@@ -284,15 +294,18 @@ class Compositions(Observations):
 
     def tables(self, scenario: ScenarioInputs) -> dict[str, pd.DataFrame]:
         number, sex, place = np.nonzero(self.cells)
-        samples, has_sizes = sample_rows(self.kind, scenario).iloc[number], self.sample_size.all()
-        amounts = self.observed[number, sex, place] * (self.sample_size[number] if has_sizes else 1)
+        samples, shares = sample_rows(self.kind, scenario).iloc[number], self.observed[self.cells]
+        if not self.sample_size.all():
+            amounts = {"proportion": shares.round(9)}
+        elif (samples["size"] == self.sample_size[number]).all():
+            amounts = {"count": (shares * self.sample_size[number]).round(9)}
+        else:  # the scenario will adjust these sizes again
+            amounts = {"proportion": shares.round(9), "sample_size": samples["size"]}
         names = np.array(scenario.settings.model.sexes)[sex]
+        names = np.where(samples.only != "", ONLY + samples.only, names)
         labels = ["year", "source", "species", "region", "gear", *["reader"] * any(samples.reader)]
-        table = samples[labels].assign(
+        table = samples[list(dict.fromkeys([*labels, *sample_keys(samples)]))].assign(
             sex=np.where(samples.sexed, np.where(self.unsexed[number, place], JUVENILE, names), ""),
-            **{
-                self.size: self.labels[place],
-                "count" if has_sizes else "proportion": amounts.round(9),
-            },
+            **{self.size: self.labels[place]} | amounts,
         )
         return {self.kind: table}

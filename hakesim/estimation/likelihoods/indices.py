@@ -14,7 +14,7 @@ from hakesim.estimation.likelihoods.combined_cpue import (
     collect_combined,
     planned_combined,
 )
-from hakesim.estimation.likelihoods.observations import Observations, Rows, sampled_places
+from hakesim.estimation.likelihoods.observations import Observations, Rows, sampled_places, time_of
 from hakesim.estimation.likelihoods.residual_statistics import RUNS_TEST, runs_test
 from hakesim.io.stores.results import coordinates, variable
 from hakesim.population.arrays import Array, namespace
@@ -52,6 +52,8 @@ class Indices(Observations):
     minimum_sd: Array  # series: where the sd is in closed form
     works_out_sd: np.ndarray  # series
     q: np.ndarray  # nodes, series: ZERO where q is in closed form
+    corrects_q: np.ndarray  # series: whether that q gives the mean of the index, not its median
+    power: np.ndarray  # nodes, series: of abundance
     weight: Array  # series
     combined: CombinedCpue | None
 
@@ -88,6 +90,8 @@ class Indices(Observations):
             minimum_sd=minimum_sd,
             works_out_sd=minimum_sd > 0,
             q=np.array([_stated_q(series, graph) for series in found], dtype=int),
+            corrects_q=np.array([bool(index and index.q_bias_correction) for index in general]),
+            power=np.array([graph.optional(f"indices.{s.source}.power", ONE) for s in found], int),
             weight=np.array([index.weight if index else 1 for index in general], dtype=float),
             combined=collect_combined(pd.concat(combined), settings, model, graph)
             if combined
@@ -108,7 +112,10 @@ class Indices(Observations):
         def total(each: Array) -> Array:
             return ((each * self.used)[..., None] * belongs).sum(-2)
 
-        biomass = abundance(model, history, rates, self.samples) * values[self.gear_ratio]
+        biomass = abundance(model, history, rates, self.samples)
+        if (self.power != ONE).any():
+            biomass = xp.maximum(biomass, 1e-30) ** values[self.power[self.member]]
+        biomass = biomass * values[self.gear_ratio]
         if self.combined:
             first = -len(self.combined.q_ratio)
             both = self.combined.predict(biomass[..., first:], model, history, rates)
@@ -124,6 +131,8 @@ class Indices(Observations):
             len(owner), len(owner)
         )
         weighted = total((self.log_observed - log_biomass) / variance) @ shares_q
+        if self.corrects_q.any():
+            weighted = weighted + total(0.5) * self.corrects_q
         log_catchability = weighted / xp.maximum(total(1 / variance) @ shares_q, 1e-30)
         if (is_stated := self.q != ZERO).any():
             stated = xp.log(values[np.where(is_stated, self.q, ONE)])
@@ -225,7 +234,10 @@ def series_rows(scenario: ScenarioInputs) -> Iterator[tuple[Series, pd.DataFrame
 def _sample(series: Series, row: Any, settings: Settings) -> Sample:
     if series.kind == "index":
         species, *others = settings.selectivity(series.source)
-        return Sample(series.source, species, row.year, pooled_with=tuple(others))
+        month, timing = time_of(row)
+        return Sample(
+            series.source, species, row.year, pooled_with=tuple(others), month=month, timing=timing
+        )
     pair = settings.combined_cpue
     species = pair.shallow_species if pair and not series.species else series.species
     gear = row.gear if series.kind == "survey" and settings.data.reference_gear else ""

@@ -13,6 +13,8 @@ import xarray as xr
 from hakesim.population.arrays import Array
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
+from hakesim.population.observation import Sample
+from hakesim.population.processes.selectivity.retention import Part
 from hakesim.scenario.checks.spatial import occupied_regions
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ParameterGraph
@@ -86,12 +88,27 @@ class Observations(ABC):
         return self
 
 
+def sample_of(row: Any, species: str) -> Sample:
+    """From a row of a table of sampled fish."""
+    part = Part[(getattr(row, "catch_part", "") or "retained").upper()]
+    place = getattr(row, "region", "")
+    return Sample(row.source, species, row.year, row.gear, place, (), part, *time_of(row))
+
+
+def time_of(row: Any) -> tuple[float | None, str]:
+    """A row's own month and timing, as a `Sample` has them."""
+    month = getattr(row, "sample_month", np.nan)
+    return None if np.isnan(month) else float(month), getattr(row, "sample_timing", "")
+
+
 def sampled_years(scenario: ScenarioInputs, source: str, species: str, spans: Any) -> list[int]:
     """The years in `spans`, or all, in which the source caught or surveyed the species."""
     if source in scenario.settings.fleets:
         rows = scenario.catches[(scenario.catches.fleet == source) & (scenario.catches.catch > 0)]
     elif source in scenario.settings.indices:
         rows = scenario.tables["indices"].rows.query("series == @source").assign(species=species)
+    elif source in scenario.settings.samplers:  # which has no series of its own
+        rows = pd.DataFrame({"year": scenario.settings.model.years, "species": species})
     else:
         rows = scenario.tables["survey"].rows.query("survey == @source")
     years = sorted(set(rows.year[rows.species == species] if species else rows.year))

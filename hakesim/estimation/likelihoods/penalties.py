@@ -9,17 +9,36 @@ from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
 from hakesim.population.processes.parameters import Values
 from hakesim.scenario.parameter_graph import ParameterGraph
+from hakesim.scenario.priors import PowerPenalty, shaped_prior, soft_bounds
 from hakesim.scenario.schema.settings import Settings
+
+_MEAN_SD = 1e-3  # so small that residuals which are to sum to zero do
+
+
+@dataclass(frozen=True)
+class PowerPenalties:
+    nodes: np.ndarray
+    terms: Array  # field of `PowerPenalty`, node
+
+    @classmethod
+    def of(cls, penalties: dict[int, PowerPenalty]) -> "PowerPenalties":
+        return cls(np.array([*penalties], dtype=int), np.array([*penalties.values()], float).T)
+
+    def nll(self, values: Values) -> Array:
+        value = values[self.nodes]
+        return PowerPenalty(*self.terms).nll(value, namespace(value, self.terms)).sum(-1)
 
 
 @dataclass(frozen=True)
 class Priors:
-    """Normal penalties on estimated parameters, or their logarithms, and on log depletion."""
+    """Those of the estimated parameters, and of log depletion. The first arrays are the normal."""
 
     nodes: np.ndarray
     on_log: np.ndarray
     centre: Array
     sd: Array
+    shaped: "PowerPenalties"  # the beta and the gamma
+    soft_bounds: "PowerPenalties"
     log_depletion: Array  # year, species
     depletion_precision: Array  # year, species: 1 / sd², or 0 where there is no prior
 
@@ -27,7 +46,8 @@ class Priors:
         value = values[self.nodes]
         xp = namespace(value, self.centre)
         value = xp.where(self.on_log, xp.log(xp.where(self.on_log, value, 1.0)), value)
-        return (((value - self.centre) / self.sd) ** 2).sum(-1) / 2
+        nll = (((value - self.centre) / self.sd) ** 2).sum(-1) / 2
+        return nll + self.shaped.nll(values) if len(self.shaped.nodes) else nll
 
     def holding(self, species: int, depletion: float, sd: float) -> "Priors":
         """The same, with a prior on one species' depletion in the last year."""
@@ -43,17 +63,24 @@ class Priors:
 
 
 def collect_priors(settings: Settings, graph: ParameterGraph) -> Priors:
-    priors = {name: prior for name in graph.estimated() if (prior := graph.stated[name].prior)}
+    specs = {graph.named[name]: graph.stated[name] for name in graph.estimated()}
+    priors = {node: x.prior for node, x in specs.items() if x.prior and not x.prior.form}
     log_depletion, precision = np.zeros((2, len(settings.model.years), len(settings.species)))
     for s, species in enumerate(settings.species.values()):
         if status := species.depletion_prior:
             y = status.year - settings.model.first_year
             log_depletion[y, s], precision[y, s] = np.log(status.median), status.sd**-2
     return Priors(
-        nodes=np.array([graph.named[name] for name in priors], dtype=int),
+        nodes=np.array([*priors], dtype=int),
         on_log=np.array([prior.median is not None for prior in priors.values()], dtype=bool),
         centre=np.array([np.log(p.median) if p.median else p.centre for p in priors.values()]),
         sd=np.array([prior.sd for prior in priors.values()], dtype=float),
+        shaped=PowerPenalties.of(
+            {n: shaped_prior(x) for n, x in specs.items() if x.prior and x.prior.form}
+        ),
+        soft_bounds=PowerPenalties.of(
+            {n: soft_bounds(x.limits) for n, x in specs.items() if x.soft_bounds}
+        ),
         log_depletion=log_depletion,
         depletion_precision=precision,
     )
@@ -72,6 +99,23 @@ def recruitment_nll(model: Model, values: Values) -> Array:
         )
         nll = nll + ((values[plan.early] / sd) ** 2 / 2 + normalising).sum(-1)
     return nll
+
+
+def zero_sum_nll(model: Model, values: Values) -> Array:
+    """Of the recruitment residuals that are to sum to zero, in the years that still have any."""
+    plan = model.recruitment
+    xp = namespace(values.current, plan.has_residual)
+    early = np.ones((len(plan.sums_to_zero) - len(plan.residual), len(plan.sd)))
+    counted = plan.sums_to_zero * xp.concatenate([early, plan.has_residual])
+    mean = (values[plan.all_residuals] * counted).sum(-2) / xp.maximum(counted.sum(0), 1)
+    return ((mean / _MEAN_SD) ** 2).sum(-1) / 2
+
+
+def deviation_nll(model: Model, values: Values) -> Array:
+    """Σ ε² / 2σ² of the parameters' own deviations, and Σ ln σ where it is estimated."""
+    steps, sd = model.deviations, values[model.deviations.sd]
+    normalising = namespace(sd).log(sd) * values.varies[steps.sd] * values.varies[steps.after]
+    return (((values[steps.after] - values[steps.before]) / sd) ** 2 / 2 + normalising).sum(-1)
 
 
 def random_walk_nll(model: Model, values: Values) -> Array:
@@ -99,6 +143,17 @@ class Penalties:
     weights: dict[str, Array]
     survey_q_limit: Array
     catch_years: Array  # year: 1, or 0 after the end of a retrospective
+    initial_catch: Array | None  # (kt, millions, 1 / cv), species, fleet: 0 where none is stated
+
+    def _initial_catch_error(self, model: Model, rates: Rates) -> Array:
+        """A tenth of the stated catch on both sides keeps the logarithm finite at F = 0."""
+        kt, millions, precision = self.initial_catch  # type: ignore[misc]
+        xp, stated = namespace(rates.unfished_numbers), kt + millions + (precision == 0)
+        found = xp.where(
+            kt > 0, *(model.initial_catch(rates, as_mass) for as_mass in (True, False))
+        )
+        error = xp.log((found / stated + 0.1) / 1.1) * precision
+        return error.reshape(*error.shape[:-2], -1)
 
     def components(
         self, model: Model, history: Year, rates: Rates, log_survey_q: Array
@@ -118,9 +173,10 @@ class Penalties:
             total = (values[model.recruitment.residual] * active).sum(-2)
             return total / xp.maximum(active.sum(0), 1)
 
-        young, old = model.biology.mortality.reshape(2, -1)
+        young, old = model.biology.mortality.ends.reshape(2, -1)
         departures = {
             "catch shortfall": shortfall,
+            "initial catch": lambda: self._initial_catch_error(model, rates),
             "mean residual": mean_residual,
             "high survey q": lambda: excess(xp.exp(log_survey_q), self.survey_q_limit),
             "mortality order": lambda: excess(values[old], values[young]),
@@ -147,6 +203,16 @@ def collect_penalties(settings: Settings) -> Penalties:
     weights = {name: np.array(0.5 / sd**2) for name, sd in sds.items() if sd}
     if given.smoothing_weight:
         weights["selectivity smoothing"] = np.array(float(given.smoothing_weight))
+    initial = np.zeros((3, len(settings.species), len(settings.fleets)))
+    for s, species in enumerate(settings.species.values()):
+        for fleet, own in species.initial.fleets.items() if species.initial else ():
+            stated = own.catch_kt or 0, own.catch_millions or 0, 1 / (own.cv or np.inf)
+            initial[:, s, [*settings.fleets].index(fleet)] = stated
+    if initial.any():
+        weights["initial catch"] = np.array(0.5)
     return Penalties(
-        weights, np.array(float(given.survey_q_limit)), np.ones(len(settings.model.years))
+        weights,
+        np.array(float(given.survey_q_limit)),
+        np.ones(len(settings.model.years)),
+        initial if initial.any() else None,
     )

@@ -10,7 +10,7 @@ from hakesim.estimation.assessment import Assessment
 from hakesim.estimation.optimisation.collapse_starts import clear_of_collapse, starts_near_collapse
 from hakesim.estimation.optimisation.laplace import Marginal
 from hakesim.estimation.optimisation.multistart import minimise_with_restarts
-from hakesim.estimation.optimisation.newton import NearOptimum, Optimum, minimise
+from hakesim.estimation.optimisation.newton import NearOptimum, Optimum, approach, minimise
 from hakesim.estimation.optimisation.objective import Objective
 from hakesim.parallel import Progress, no_progress
 
@@ -41,6 +41,9 @@ def solve(
     if marginal:
         joint = problem.holding(marginal.is_variance, start[marginal.is_variance])
     if restarts:
+        for phase in np.unique(assessment.phases)[:-1]:
+            held = (assessment.phases > phase) & (joint.lower < joint.upper)
+            start = approach(joint.holding(held, start[held]), start).point
         species = range(len(assessment.species))
         more = [partial(starts_near_collapse, assessment, joint, each) for each in species]
         optimum, rivals = minimise_with_restarts(joint, start, more, partial(progress, "Fitting"))

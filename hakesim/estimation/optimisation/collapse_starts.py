@@ -70,7 +70,7 @@ def _above_collapse(
 ) -> np.ndarray | None:
     """`point` with K at `multiple` times the highest on the grid that meets the fishing limit."""
     model = assessment.model
-    is_unfished = model.parameters.nodes == model.recruitment.unfished_spawning_biomass[species]
+    is_unfished = model.parameters.nodes == model.recruitment.unfished_level[species]
     along = is_unfished & (problem.lower < problem.upper)
     if not along.any():
         return None

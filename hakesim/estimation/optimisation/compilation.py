@@ -17,7 +17,7 @@ import numpy as np
 
 from hakesim.io.folders import cache_folder
 from hakesim.population.processes.biology import Biology
-from hakesim.population.processes.selectivity import SelectivityTable
+from hakesim.population.processes.selectivity.table import SelectivityTable
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_cpu_enable_async_dispatch", False)  # every result is wanted at once

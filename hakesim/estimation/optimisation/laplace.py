@@ -52,7 +52,10 @@ class Marginal:
         self._third_order = compiled(_curvature_gradient, assessment)
         model = assessment.model
         variances = np.r_[
-            model.recruitment.sd, model.selectivity.walks.sd, model.movement.deviation_sd.ravel()
+            model.recruitment.sd,
+            model.selectivity.walks.sd,
+            model.deviations.sd,
+            model.movement.deviation_sd.ravel(),
         ]
         self.is_variance = model.parameters.behind(variances)
 

@@ -19,6 +19,7 @@ from hakesim.io.stores.results import coordinates, require_result, variable, wit
 from hakesim.parallel import Progress, run_tasks
 from hakesim.population.arrays import Array
 from hakesim.population.history import run_history
+from hakesim.population.summary import in_spawning_unit
 
 _TARGET_ACCEPTANCE = 0.9
 # The Hessian counts for this many draws when the warm-up revises the mass matrix.
@@ -57,7 +58,7 @@ class _Target:
         value, slope = jax.jvp(parameters.natural, (working,), (jnp.ones_like(working),))
         on_log = np.isin(parameters.nodes, priors.nodes[priors.on_log])
         rescaling = jnp.log(slope / jnp.where(on_log, value, 1.0)) * np.isin(
-            parameters.nodes, priors.nodes
+            parameters.nodes, np.r_[priors.nodes, priors.shaped.nodes]
         )
         return log_jacobian + rescaling.sum() - self.assessment.evaluate(working).nll
 
@@ -165,7 +166,8 @@ def sample(
     found = jax.tree.map(
         lambda *each: np.array(each), *run_tasks(run, seeds, "Sampling", workers, progress)
     )
-    fit = with_variables(fit, _posterior(fitted.assessment, found))
+    posterior = in_spawning_unit(_posterior(fitted.assessment, found), fitted.scenario.settings)
+    fit = with_variables(fit, posterior)
     fit.attrs = fit.attrs | {"mcmc_seed": seed}
     warn_of_failures(fit)
     return fit

@@ -8,6 +8,7 @@ import xarray as xr
 from hakesim.errors import ResultWarning
 from hakesim.estimation.optimisation.newton import is_flat
 from hakesim.estimation.verdicts.diagnostics import diagnostic_verdicts
+from hakesim.estimation.verdicts.original import original_verdicts
 from hakesim.estimation.verdicts.status import FAIL, PASS, WARN, Verdict, listed
 from hakesim.estimation.verdicts.structure import structure_verdicts
 from hakesim.io.stores.results import coordinates, require_result, variable
@@ -26,7 +27,8 @@ def verdicts(fit: xr.Dataset) -> xr.Dataset:
     It also judges whatever `diagnose` and `sample` have added to the fit.
     """
     require_result(fit, "fit")
-    found = _checks(fit) | structure_verdicts(fit) | dict(diagnostic_verdicts(fit))
+    found = _checks(fit) | structure_verdicts(fit) | dict(original_verdicts(fit))
+    found |= dict(diagnostic_verdicts(fit))
     status, message = zip(*found.values(), strict=True)
     return xr.Dataset(
         {
@@ -139,7 +141,7 @@ def _other_optima(fit: xr.Dataset) -> Verdict:
     if not differs.any():
         return PASS, f"The search met no other optimum within {_RIVAL_WITHIN:g} units that matters."
     rivals = (
-        f"{fit.species.values[s]} {float(biomass.isel(optimum=o, species=s)):.3g} kt "
+        f"{fit.species.values[s]} {float(biomass.isel(optimum=o, species=s)):.3g} {biomass.units} "
         f"({float(excess[o]):.1f} units worse)"
         for o, s in np.argwhere(differs.transpose("optimum", "species").values)
     )

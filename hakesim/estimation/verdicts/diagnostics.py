@@ -46,7 +46,8 @@ def _jitter(fit: xr.Dataset) -> Verdict:
         biomass = fit.jitter_spawning_biomass.isel(jitter=excess.argmin(), year=-1)
         return FAIL, (
             f"A jittered start found an optimum {-excess.min():.3g} units better, with final "
-            f"spawning biomass (kt) of {_by_species(biomass, '.3g')}. Refit from other starting "
+            f"spawning biomass ({biomass.units}) of {_by_species(biomass, '.3g')}. Refit from "
+            "other starting "
             "values, or rule it out with a stated prior."
         )
     same = (excess < SAME_OPTIMUM) & converged

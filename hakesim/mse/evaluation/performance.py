@@ -67,6 +67,8 @@ def per_replicate(
     if "replicate" not in runs.dims or "year" not in runs.dims:
         raise InputError("runs: needs its dimensions `replicate` and `year`. Select with lists.")
     used = {n: s for n, s in STATISTICS.items() if n == only or (not only and s.needs in runs)}
+    for name in (name for name in used if "spawning_biomass" in name):
+        used[name] = used[name]._replace(units=runs.spawning_biomass.attrs.get("units", "kt"))
     values = {name: statistic.per_replicate(runs) for name, statistic in used.items()}
     for name, function in (added or {}).items():
         if name in runs.coords or name.startswith("failed"):

@@ -70,6 +70,12 @@ STATISTICS = {
         "kt",
         lambda runs: _total(runs.catch.mean("year", skipna=False)),
     ),
+    "mean_discards": Statistic(
+        "mean yearly discards",
+        "kt",
+        lambda runs: _total(runs.discards.mean("year", skipna=False)),
+        needs="discards",
+    ),
     "tac_variation": Statistic("mean yearly change of the TAC over its mean", "1", _tac_variation),
     "shortfall_probability": Statistic(
         "probability that the stock cannot yield the TAC in some year",

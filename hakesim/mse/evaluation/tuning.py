@@ -143,7 +143,8 @@ def tune(
         notes.add(f"The target is met near {len(crossings)} values. The lowest is given.")
     for note in sorted(notes):
         warnings.warn(note, ResultWarning, stacklevel=2)
-    units = STATISTICS[statistic].units
+    is_spawning = "spawning_biomass" in statistic
+    units = oms[0].settings.model.spawning_unit if is_spawning else STATISTICS[statistic].units
     about = {
         "statistic": statistic,
         "target": target,

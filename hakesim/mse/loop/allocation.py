@@ -6,11 +6,13 @@ from hakesim.errors import InputError
 from hakesim.mse.loop.kernels import BiomassIndex, share_out
 from hakesim.mse.operating_model.model import OperatingModel, StartingState
 from hakesim.mse.procedures.decision import Decision
+from hakesim.population.discards import exposed
 from hakesim.population.model import Rates
 from hakesim.population.processes.removals import Removals
+from hakesim.population.processes.selectivity.retention import Part
 from hakesim.population.reference_points.equilibrium import CatchShares, Equilibrium
 from hakesim.population.rows import rate_rows, replicates_last, sum_by_label
-from hakesim.population.step.annual_step import Fishing
+from hakesim.population.step.annual_step import Fishing, Outcome
 from hakesim.scenario.tables.biology import FUTURE
 
 
@@ -37,6 +39,11 @@ class Allocation:
             whole.selected_mass[..., removal, :, :],
             everywhere[region],
         )
+        self._discarded = None
+        if om.model.selectivity.has_discards:
+            self._discarded = om.model.selected(rates, FUTURE, Part.DISCARDED)[1][
+                ..., removal, :, :
+            ]
         self.parts = Removals(
             removals.fleet[removal],
             removals.sexes[removal],
@@ -103,6 +110,18 @@ class Allocation:
 
     def exploitable_biomass(self, numbers: np.ndarray) -> np.ndarray:
         return self._biomass(numbers).reshape(self._shape)
+
+    def discards(self, numbers: np.ndarray, outcome: Outcome) -> np.ndarray:
+        """In kt: species, part, replicate."""
+        if self._discarded is None:
+            return 0 * outcome.catch
+        present, fished, rate = (
+            np.ascontiguousarray(np.moveaxis(each, -1, 0))
+            for each in (numbers, outcome.fished, outcome.fished_proportion)
+        )
+        mortality, is_continuous = self._rates.biology.mortality, self._rates.dynamics.is_continuous
+        met = exposed(present, fished, rate, self.fishing, mortality, is_continuous)
+        return np.ascontiguousarray(np.moveaxis((met * self._discarded).sum((-2, -1)), 0, -1))
 
     def where_fished(self, allowed: np.ndarray) -> np.ndarray:
         """Whether there is fishing (species, fleet, region, replicate or 1)."""

@@ -19,6 +19,7 @@ from hakesim.population.observation import Sample, caught_at_age, caught_at_leng
 from hakesim.population.processes.removals import Removals
 from hakesim.population.step.annual_step import Outcome
 from hakesim.scenario.tables.ageing import ageing_matrix, latest_reader
+from hakesim.scenario.tables.occasions import sampled_sources
 
 
 def requests_of(procedure: Procedure) -> list[WithCompositions]:
@@ -33,7 +34,7 @@ def requests_of(procedure: Procedure) -> list[WithCompositions]:
 
 
 def check_sources(request: WithCompositions, om: OperatingModel) -> None:
-    sources = [n for n, each in om.settings.sources.items() if not getattr(each, "fleet", None)]
+    sources = sampled_sources(om.settings)
     refuse("with_compositions", list(unknown("sources", "source", request.sources, sources)))
     for source, name in (
         product(request.sources, om.settings.species) if request.by == "length" else ()

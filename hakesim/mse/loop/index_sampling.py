@@ -16,6 +16,7 @@ from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
 from hakesim.population.observation import Samples, abundance, mass_met
 from hakesim.population.rows import rate_rows, replicates_last
+from hakesim.scenario.parameter_graph import ONE
 
 
 class _AnyIndex(NamedTuple):
@@ -72,7 +73,9 @@ class IndexSimulator:
             """(series, replicate), with 1 for the assumed surveys."""
             return np.vstack([replicates_last(real, 1, count), np.ones((assumed, count))])
 
-        self._cv = indices.cv[:, None]
+        self._cv, self._power = indices.cv[:, None], None
+        if (indices.power != ONE).any():
+            self._power = replicates_last(rates.values[indices.power], 1, count)
         variance, extra = (
             replicates_last(rates.values[nodes], 1, count)
             for nodes in (indices.additional_variance, indices.extra_sd)
@@ -147,6 +150,7 @@ class IndexSimulator:
             by_region = self._index.by_region(cpue)(numbers, fished).reshape(*is_shut.shape[:2], -1)
             index[cpue] = np.where(is_reduced, (by_region * ~is_shut).sum(1), index[cpue])
         index[cpue] = np.where(has_fished, index[cpue], np.nan)
+        index = index if self._power is None else index**self._power
         if self._exponent[year].any():
             index *= np.maximum(index / self._anchor, 1e-100) ** self._exponent[year]
         return self._om.history.index_records(index * self._factors[year], self._cv)

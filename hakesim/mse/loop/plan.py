@@ -29,6 +29,7 @@ BY_PROCEDURE = {
     "tac": "year",
     "bound": "year piece",
     "catch": "year species fleet",
+    "discards": "year species fleet",
     "catch_shortfall": "year species",
     "cpue": "year species fleet",
     "survey_biomass": "year species survey",

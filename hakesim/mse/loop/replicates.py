@@ -92,6 +92,9 @@ class Replicates:
                 running[place] = False
                 failures.append(Failure(known.year, self.draws.replicates[place], cause))
             outcome = self._fish(year, numbers, allowed, happened)
+            if "discards" in kept:
+                discards = self.allocation.discards(numbers, outcome)
+                happened["discards"] = self.allocation.total(discards, "species", "fleet")
             is_fished = self.allocation.where_fished(allowed)
             happened |= self.indices.observe(
                 year, numbers, outcome.fished, is_fished, decision.closed

@@ -37,6 +37,7 @@ class IndexModel(NamedTuple):
     cv: np.ndarray  # of a survey's sampling
     additional_variance: np.ndarray  # nodes
     extra_sd: np.ndarray  # nodes
+    power: np.ndarray  # nodes: of abundance
     fitted_sd: np.ndarray  # where the fit worked it out, and otherwise 0
     autocorrelation: np.ndarray
     gear_ratio: np.ndarray  # nodes: of its last gear

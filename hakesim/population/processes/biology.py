@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hakesim.population.arrays import Array, namespace
-from hakesim.population.processes.growth import GrowthPlan, nodes_by_sex, plan_growth
+from hakesim.population.processes.growth import GrowthPlan, plan_growth
+from hakesim.population.processes.mortality import MortalityPlan, plan_mortality
 from hakesim.population.processes.parameters import Values
 from hakesim.scenario.inputs import ScenarioInputs
-from hakesim.scenario.parameter_graph import ONE, ParameterGraph
-from hakesim.scenario.schema.species import Mortality
+from hakesim.scenario.parameter_graph import ParameterGraph
 from hakesim.scenario.tables.biology import BIOLOGY, FUTURE, stated_biology, varies_by_year
 
 
@@ -36,17 +36,6 @@ class Biology(NamedTuple):
         )
 
 
-def old_age_weight(mortality: Any, ages: np.ndarray) -> np.ndarray:
-    """How far each age's M lies from `young` towards `old`. Hyperbolic: M = α + β / (a + 1)."""
-    if not isinstance(mortality, Mortality) or not mortality.ages:
-        return np.zeros(len(ages))
-    first, last = mortality.ages
-    position = np.array([first, last, *np.clip(ages, first, last)], dtype=float)
-    if mortality.form == "hyperbolic":
-        position = 1 / (position + 1)
-    return (position[2:] - position[0]) / (position[1] - position[0])
-
-
 @dataclass(frozen=True)
 class Stated:
     """Values from lists and tables. The year axis has size 1 if they do not change."""
@@ -64,22 +53,18 @@ class BiologyPlan:
     """Parameter nodes and constants, from which `evaluate` works out the biology."""
 
     growth: GrowthPlan | None
-    mortality: np.ndarray  # (young, old), species, 1, 1
-    mortality_factor: np.ndarray  # species, sex, 1
-    old_mortality_weight: Array  # species, 1, age
+    mortality: MortalityPlan
     stated: dict[str, Stated]
     source_mass: Array | None  # year, timing, species, source, sex, age: where mass is stated
     spawns: np.ndarray  # species, sex, region, age
 
     def evaluate(self, values: Values) -> Biology:
-        young, old = values[self.mortality[0]], values[self.mortality[1]]
-        mortality = young + (old - young) * self.old_mortality_weight
         size = self.growth.evaluate(values) if self.growth else None
         nothing = np.zeros(self.spawns[:, :, 0].shape)
-        key, at_length, mass, maturity = size or (None, None, nothing, nothing)
-        mortality = mortality * values[self.mortality_factor]
+        key, at_length, mass, maturity, lorenzen = size or (None, None, nothing, nothing, None)
         # From here on there is a year axis.
-        mortality, mass, maturity = (x[..., None, :, :, :] for x in (mortality, mass, maturity))
+        mortality = self.mortality.evaluate(values, lorenzen)
+        mass, maturity = (x[..., None, :, :, :] for x in (mass, maturity))
         if "mortality" in self.stated:
             mortality = mortality * self.stated["mortality"].over(1.0)
         for kind in ("mass", "fecundity"):
@@ -113,25 +98,12 @@ def plan_biology(scenario: ScenarioInputs, graph: ParameterGraph) -> BiologyPlan
         if not np.isnan(x).all()
     }
 
-    def product(first: int, second: int) -> int:
-        if ONE in (first, second):
-            return second if first == ONE else first
-        return graph.combine("*", first, second)
-
-    factor = nodes_by_sex(settings, graph, "mortality.sex_factor.{sex}", ONE)
-    for key in ("mortality", "mortality.all_ages", "mortality.factor"):
-        other = nodes_by_sex(settings, graph, key, ONE)
-        factor = np.vectorize(product, otypes=[int])(factor, other)
     has_growth = any(each.growth for each in species)
     return BiologyPlan(
         growth=plan_growth(settings, graph, model.lengths)
         if has_growth and model.lengths
         else None,
-        mortality=np.array(
-            [nodes_by_sex(settings, graph, f"mortality.{k}", ONE)[:, :1] for k in ("young", "old")]
-        ),
-        mortality_factor=factor,
-        old_mortality_weight=np.array([[old_age_weight(s.mortality, model.ages)] for s in species]),
+        mortality=plan_mortality(settings, graph),
         stated=stated,
         source_mass=_source_mass(scenario, given) if "mass" in stated else None,
         spawns=spawners[:, None] & np.array(grounds)[:, None, :, None],

@@ -21,6 +21,8 @@ class FirstYear:
     numbers: np.ndarray  # nodes: species, age
     fleet: np.ndarray  # species
     regions: np.ndarray  # species, region
+    by_fleet: np.ndarray  # nodes: species, fleet. Each one's F, if there are several
+    fleet_regions: np.ndarray  # fleet, region
 
     @property
     def has_numbers(self) -> np.ndarray:
@@ -59,4 +61,6 @@ def plan_first_year(settings: Settings, graph: ParameterGraph) -> FirstYear | No
         numbers,
         np.array([names.index(fleet) for fleet in fleets]),
         np.array([settings.reach(fleet) | model.is_pooled(model.first_year) for fleet in fleets]),
+        np.transpose([nodes(f"fleets.{fleet}.fishing_mortality") for fleet in names]),
+        np.array([settings.reach(fleet) | model.is_pooled(model.first_year) for fleet in names]),
     )

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hakesim.population.arrays import Array, namespace, special
-from hakesim.population.processes.parameters import Values
+from hakesim.population.processes.parameters import Values, nodes_by_sex
+from hakesim.population.processes.two_point_growth import TwoPointPlan, plan_two_point
 from hakesim.scenario.parameter_graph import ONE, ZERO, ParameterGraph
+from hakesim.scenario.schema.biology import Growth
 from hakesim.scenario.schema.settings import Lengths, Settings
-from hakesim.scenario.schema.species import Growth
 
 BEGIN_YEAR, MID_YEAR = 0, 1
 _KG_PER_GRAM = 1e-3
@@ -19,8 +20,9 @@ _SHORTEST_CM = 1e-3
 class Size(NamedTuple):
     length_key: Array  # ..., timing, species, sex, age, length
     mass_at_length: Array  # ..., species, sex, length, in kg
-    mass: Array  # ..., species, sex, age: at the start of the year, as is maturity
+    output: Array  # ..., species, sex, age: a mature fish's mass or eggs, at the start of the year
     maturity: Array
+    lorenzen: Array | None  # the shape of that curve of mortality
 
 
 def mean_length(
@@ -54,27 +56,58 @@ def length_key(mean: Array, sd: Array, edges: Array, lognormal: bool, truncate: 
 
 
 @dataclass(frozen=True)
+class Spawning:
+    """Maturity and fecundity by length. Arrays are over species × 1 × 1, or × length or age."""
+
+    maturity: np.ndarray  # nodes: length_50, width
+    stated_maturity: Array | None  # by length; NaN for a logistic
+    may_mature: np.ndarray  # by age
+    fecundity: np.ndarray | None  # nodes: intercept, coefficient, exponent
+    of_length: np.ndarray
+    per_kg: np.ndarray
+
+    def mature(self, values: Values, lengths: Array) -> Array:
+        score = (lengths - values[self.maturity[0]]) / values[self.maturity[1]]
+        found, stated = special(score).expit(score), self.stated_maturity
+        xp = namespace(score, *([] if stated is None else [stated]))
+        return found if stated is None else xp.where(xp.isnan(stated), found, stated)
+
+    def output(self, values: Values, length: Array, mass: Array) -> Array:
+        """What a mature fish adds to B."""
+        if self.fecundity is None:
+            return mass
+        xp, (intercept, coefficient, exponent) = namespace(values.current, mass), self.fecundity
+        size = xp.where(self.of_length, length, mass + 1e-100)
+        eggs = values[intercept] + values[coefficient] * size ** values[exponent]
+        return eggs * xp.where(self.per_kg, mass, 1.0)
+
+
+@dataclass(frozen=True)
 class GrowthPlan:
     """Parameter nodes and constants. A species with no growth has unused placeholders."""
 
     curve: dict[str, np.ndarray]  # each species, sex, 1
     reference_age: Array  # species, sex, 1
     old_sd_weight: Array  # age
-    maturity: np.ndarray  # (length_50, width), species, 1, 1
+    two_point: TwoPointPlan | None  # which takes the place of those three where it applies
+    spawning: Spawning
     ages: np.ndarray
+    timings: tuple[float, ...]
     lengths: Array
     edges: Array
     lognormal: bool
     truncate: bool
-    mass_at_mean_length: bool
+    spawning_mass: str
 
-    def evaluate(self, values: Values) -> Size:
+    def length_at_age(self, values: Values) -> tuple[Array, Array]:
+        """Its mean and its sd: ..., timing, species, sex, age."""
         xp = namespace(values.current, self.lengths)
-        growth = {name: values[nodes] for name, nodes in self.curve.items()}
-        timed = {name: value[..., None, :, :, :] for name, value in growth.items()}
-        ages = self.ages
+        ages, timings, other = self.ages, np.array(self.timings), self.two_point
+        if other and other.applies.all():
+            return other.evaluate(values, ages, timings)
+        timed = {name: values[nodes][..., None, :, :, :] for name, nodes in self.curve.items()}
         mean = mean_length(
-            ages + np.array([0.0, 0.5])[:, None, None, None],
+            ages + timings[:, None, None, None],
             self.reference_age,
             timed["reference_length"],
             timed["rate"],
@@ -82,31 +115,78 @@ class GrowthPlan:
         )
         sd = timed["sd_young"] + (timed["sd_old"] - timed["sd_young"]) * self.old_sd_weight
         sd = xp.where(ages == 0, timed["sd_age_0"], sd) + timed["cv"] * mean
+        if not other:
+            return mean, sd
+        own_mean, own_sd = other.evaluate(values, ages, timings)
+        return xp.where(other.applies, own_mean, mean), xp.where(other.applies, own_sd, sd)
+
+    def evaluate(self, values: Values) -> Size:
+        xp = namespace(values.current, self.lengths)
+        centre, sd = mean, _ = self.length_at_age(values)
+        if self.two_point:
+            centre = mean = xp.maximum(mean, _SHORTEST_CM)
+        if self.two_point and self.lognormal:  # its lengths are means, and not medians
+            shrunk = xp.exp(-((sd / mean) ** 2) / 2 * self.two_point.applies)
+            centre, sd = mean * shrunk, sd * shrunk
         key = length_key(
-            mean, xp.maximum(sd, _SHORTEST_CM), self.edges, self.lognormal, self.truncate
+            centre, xp.maximum(sd, _SHORTEST_CM), self.edges, self.lognormal, self.truncate
+        )
+        coefficient, exponent = (
+            values[self.curve[f"mass_{k}"]] for k in ("coefficient", "exponent")
         )
 
         def mass(length: Array) -> Array:
-            return _KG_PER_GRAM * growth["mass_coefficient"] * length ** growth["mass_exponent"]
+            return _KG_PER_GRAM * coefficient * length**exponent
 
         def begin_year_mean(at_length: Array) -> Array:
             return (key[..., BEGIN_YEAR, :, :, :, :] * at_length[..., None, :]).sum(-1)
 
-        mass_at_length = mass(self.lengths)
-        if self.mass_at_mean_length:
-            mass_at_age = mass(mean[..., BEGIN_YEAR, :, :, :])
+        mass_at_length, mature = mass(self.lengths), self.spawning.mature(values, self.lengths)
+        at_length = self.spawning.output(values, self.lengths, mass_at_length)
+        if self.spawning_mass == "mean_length":
+            start = mean[..., BEGIN_YEAR, :, :, :]
+            output = self.spawning.output(values, start, mass(start))
         else:
-            mass_at_age = begin_year_mean(mass_at_length)
-        score = (self.lengths - values[self.maturity[0]]) / values[self.maturity[1]]
-        maturity = begin_year_mean(special(score).expit(score))
-        return Size(key, mass_at_length, mass_at_age, maturity)
+            output = begin_year_mean(at_length)
+        if self.spawning_mass == "mature_lengths":
+            maturity = begin_year_mean(mature * at_length) / xp.where(output == 0, 1.0, output)
+        else:
+            maturity = begin_year_mean(mature)
+        if not self.spawning.may_mature.all():
+            maturity = maturity * self.spawning.may_mature
+        return Size(key, mass_at_length, output, maturity, self._lorenzen(values, mean))
+
+    def _lorenzen(self, values: Values, mean: Array) -> Array | None:
+        """M over a year's growth from the mid-year length, if M is inversely proportional to it."""
+        if not (plan := self.two_point):
+            return None
+        xp, rate = namespace(values.current, mean), values[plan.curve["rate"]]
+        limit = xp.maximum(plan.asymptote(values), 1e-12) ** (1 / values[plan.curve["richards"]])
+        return xp.log1p(limit * xp.expm1(rate) / mean[..., MID_YEAR, :, :, :])
 
 
-def nodes_by_sex(settings: Settings, graph: ParameterGraph, key: str, default: int) -> np.ndarray:
-    """The nodes (species, sex, 1) of a species' key, in which `{sex}` may stand."""
-    sexes = settings.model.sexes
-    names = [[f"species.{s}.{key.format(sex=g)}" for g in sexes] for s in settings.species]
-    return np.array([[[graph.optional(name, default)] for name in row] for row in names])
+def _plan_spawning(settings: Settings, graph: ParameterGraph, lengths: int) -> Spawning:
+    species, ages = settings.species.values(), settings.model.ages
+    stated = [getattr(each.maturity, "at_length", None) for each in species]
+    fecundities = [each.fecundity for each in species]
+
+    def nodes(table: str, **defaults: int) -> np.ndarray:
+        return np.array(
+            [nodes_by_sex(settings, graph, f"{table}.{k}", x)[:, :1] for k, x in defaults.items()]
+        )
+
+    return Spawning(
+        maturity=nodes("maturity", length_50=ONE, width=ONE),
+        stated_maturity=np.array([[x or [np.nan] * lengths] for x in stated], dtype=float)
+        if any(stated)
+        else None,
+        may_mature=np.array([[ages >= getattr(each.maturity, "first_age", 0)] for each in species]),
+        fecundity=nodes("fecundity", intercept=ZERO, coefficient=ONE, exponent=ONE)
+        if any(fecundities)
+        else None,
+        of_length=np.array([[[bool(each and each.of == "length")]] for each in fecundities]),
+        per_kg=np.array([[[bool(each and each.per_kg)]] for each in fecundities]),
+    )
 
 
 def plan_growth(settings: Settings, graph: ParameterGraph, grid: Lengths) -> GrowthPlan:
@@ -120,21 +200,18 @@ def plan_growth(settings: Settings, graph: ParameterGraph, grid: Lengths) -> Gro
         },
         reference_age=np.array(
             [
-                [[float(s.growth[g].reference_age if s.growth else 1)] for g in model.sexes]
+                [[float(getattr(s.growth.get(g), "reference_age", 1))] for g in model.sexes]
                 for s in settings.species.values()
             ]
         ),
         old_sd_weight=(model.ages - young_age) / (old_age - young_age),
-        maturity=np.array(
-            [
-                nodes_by_sex(settings, graph, f"maturity.{k}", ONE)[:, :1]
-                for k in ("length_50", "width")
-            ]
-        ),
+        two_point=plan_two_point(settings, graph, grid),
+        spawning=_plan_spawning(settings, graph, len(lengths)),
         ages=model.ages,
+        timings=tuple(grid.timings.tolist()),
         lengths=lengths,
-        edges=np.append(lengths, lengths[-1] + grid.step) - grid.step / 2,
+        edges=grid.boundaries,
         lognormal=grid.distribution == "lognormal",
         truncate=grid.tails == "truncate",
-        mass_at_mean_length=model.spawning_mass == "mean_length",
+        spawning_mass=model.spawning_mass,
     )

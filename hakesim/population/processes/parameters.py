@@ -1,5 +1,6 @@
 """From the vector of estimated parameters to the value of every parameter."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from hakesim.population.arrays import Array, namespace
 from hakesim.scenario.parameter_graph import ONE, ZERO, ParameterGraph
 from hakesim.scenario.schema.parameter import Parameter, Scale
+from hakesim.scenario.schema.settings import Settings
 
 # The width at which the inverse-square scale is 1; it keeps that scale near the others' size.
 _UNIT_WIDTH = 10.0
@@ -38,7 +40,7 @@ class ParameterMap:
     """The parameter graph as arrays.
 
     Each pass of `operands` sets every node to (a b + sign c) / d, which covers + - * / and,
-    for the nodes that the pass leaves alone, the identity.
+    for the nodes that the pass leaves alone, the identity. Some then take their exponential.
     """
 
     names: tuple[str, ...]
@@ -47,6 +49,7 @@ class ParameterMap:
     stated: Array
     varies: np.ndarray
     operands: np.ndarray
+    is_exponential: np.ndarray  # pass, node
 
     def natural(self, working: Array) -> Array:
         """The estimated parameters in their own units."""
@@ -78,9 +81,24 @@ class ParameterMap:
         place = np.full(len(self.varies), -1)
         place[self.nodes] = np.arange(len(self.nodes))
         current = xp.where(place >= 0, self.natural(working)[..., place], self.stated)
-        for a, b, c, d, sign in self.operands:
+        for (a, b, c, d, sign), raised in zip(self.operands, self.is_exponential, strict=True):
             current = (current[..., a] * current[..., b] + sign * current[..., c]) / current[..., d]
+            if raised.any():
+                current = xp.where(raised, xp.exp(xp.where(raised, current, 0.0)), current)
         return Values(current, self.stated, self.varies)
+
+
+@dataclass(frozen=True)
+class Walks:
+    """Every yearly step of some random walks, as nodes. A deviation is a step from no change."""
+
+    before: np.ndarray
+    after: np.ndarray
+    sd: np.ndarray
+
+    @classmethod
+    def of(cls, steps: Iterable[tuple[int, int, int]]) -> "Walks":
+        return cls(*np.array(list(steps), dtype=int).reshape(-1, 3).T)
 
 
 def map_parameters(graph: ParameterGraph) -> ParameterMap:
@@ -104,7 +122,9 @@ def map_parameters(graph: ParameterGraph) -> ParameterMap:
             "-": (left, ONE, right, ONE, -1),
             "*": (left, right, ZERO, ONE, 1),
             "/": (left, ONE, ZERO, right, 1),
+            "exp": (left, ONE, ZERO, ONE, 1),
         }[graph.nodes[number].operator]
+    passes = 2 + np.arange(len(operands))[:, None]
     return ParameterMap(
         names=tuple(names),
         scales=tuple(graph.stated[name].scale for name in names),
@@ -112,6 +132,7 @@ def map_parameters(graph: ParameterGraph) -> ParameterMap:
         stated=np.array([node.value for node in graph.nodes]),
         varies=depth > 0,
         operands=operands,
+        is_exponential=(depth == passes) & [node.operator == "exp" for node in graph.nodes],
     )
 
 
@@ -119,3 +140,18 @@ def working_limits(specs: list[Parameter]) -> tuple[np.ndarray, np.ndarray]:
     """Lower and upper bounds on the working scale."""
     limits = np.array([to_working(spec.limits, spec.scale) for spec in specs]).reshape(-1, 2)
     return limits[:, 0], limits[:, 1]
+
+
+def nodes_by_sex(
+    settings: Settings, graph: ParameterGraph, key: str, default: int, year: int | None = None
+) -> np.ndarray:
+    """The nodes (species, sex, 1) of a species' key, in which `{sex}` may stand."""
+
+    def node(name: str) -> int:
+        is_yearly = year is not None and name in graph.stated
+        return graph.in_year(name, year) if is_yearly else graph.optional(name, default)  # type: ignore[arg-type]
+
+    sexes = settings.model.sexes
+    return np.array(
+        [[[node(f"species.{s}.{key.format(sex=g)}")] for g in sexes] for s in settings.species]
+    )

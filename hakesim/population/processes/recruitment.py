@@ -59,7 +59,8 @@ class StockRecruit(NamedTuple):
 @dataclass(frozen=True)
 class RecruitmentPlan:
     is_ricker: np.ndarray  # species
-    unfished_spawning_biomass: np.ndarray  # nodes, as are the next four
+    is_recruitment: np.ndarray  # species: whether its unfished level is R0, and not K
+    unfished_level: np.ndarray  # nodes, as are the next four
     steepness: np.ndarray
     shape: np.ndarray
     sd: np.ndarray
@@ -72,9 +73,13 @@ class RecruitmentPlan:
     lag: int  # years from spawning to recruitment
     early: np.ndarray  # nodes: species, age. Residuals of the first year's older cohorts
     early_ramp: Array  # species, age: 0 where there is no such residual
+    sums_to_zero: np.ndarray  # year, species: from the year of the oldest such cohort
 
     def curve(self, values: Values, unfished_per_recruit: Array) -> StockRecruit:
-        unfished = values[self.unfished_spawning_biomass]
+        unfished = values[self.unfished_level]
+        if self.is_recruitment.any():
+            xp = namespace(unfished, unfished_per_recruit)
+            unfished = unfished * xp.where(self.is_recruitment, unfished_per_recruit, 1.0)
         return StockRecruit(
             self.is_ricker,
             unfished,
@@ -82,6 +87,11 @@ class RecruitmentPlan:
             values[self.steepness],
             values[self.shape],
         )
+
+    @property
+    def all_residuals(self) -> np.ndarray:
+        """The nodes (year, species) of the early residuals, and then those of the model's years."""
+        return np.vstack([self.early.T[:0:-1], self.residual])
 
     def yearly_sd(self, values: Values) -> Array:
         sd = values[self.sd][..., None, :]
@@ -139,6 +149,7 @@ def plan_recruitment(settings: Settings, graph: ParameterGraph) -> RecruitmentPl
             spec = Parameter(
                 value=curve.residuals.values.get(years[y], 0.0),
                 estimate=curve.residuals.estimate,
+                phase=curve.residuals.phase,
                 bounds=None if curve.residuals.integrate else curve.residuals.bounds,
             )
             residual[y, s] = graph.add(f"species.{name}.recruitment.residuals.{years[y]}", spec)
@@ -147,9 +158,13 @@ def plan_recruitment(settings: Settings, graph: ParameterGraph) -> RecruitmentPl
         names = [f"species.{name}.recruitment.{key}" for name in settings.species]
         return np.array([graph.optional(name, ONE) for name in names])
 
+    spans = np.array([(c.residuals and c.residuals.sum_to_zero) or (0, -1) for c in curves])
     return RecruitmentPlan(
         is_ricker=np.array([curve.form == "modified_ricker" for curve in curves]),
-        unfished_spawning_biomass=nodes("unfished_spawning_biomass"),
+        is_recruitment=(by_r0 := np.array([bool(c.unfished_recruitment) for c in curves])),
+        unfished_level=np.where(
+            by_r0, nodes("unfished_recruitment"), nodes("unfished_spawning_biomass")
+        ),
         steepness=nodes("steepness"),
         shape=nodes("shape"),
         sd=nodes("sd"),
@@ -161,5 +176,6 @@ def plan_recruitment(settings: Settings, graph: ParameterGraph) -> RecruitmentPl
         bias_ramp=ramp[older:],
         lag=model.first_age,
         early=np.pad(residual[older - 1 :: -1].T, ((0, 0), (1, 0)), constant_values=ZERO),
+        sums_to_zero=(active > 0) & (np.c_[years] >= spans[:, 0]) & (np.c_[years] <= spans[:, 1]),
         early_ramp=np.pad((active * ramp)[older - 1 :: -1].T, ((0, 0), (1, 0))),
     )

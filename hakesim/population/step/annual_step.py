@@ -18,9 +18,10 @@ LEAST_BIOMASS = 1e-12
 
 
 class Fishing(NamedTuple):
-    selectivity: Array  # ..., species, removal, sex, age
-    selected_mass: Array  # ..., species, removal, sex, age
+    selectivity: Array  # ..., species, removal, sex, age: of the fish that die
+    selected_mass: Array  # the same axes: of those that are kept, which are the catch
     regions: Array  # removal, region: 1 where the removal is taken
+    retained: Array | None = None  # the selectivity of those kept, if some are discarded
 
 
 class Dynamics(NamedTuple):

@@ -157,7 +157,12 @@ def catch_in_mass(
     def grouped(by_removal: Array) -> Array:
         return joined((member[..., None] * by_removal[..., None, :, :, :]).sum(-2))
 
-    measured = xp.where(removals.counted[:, None], by_species.selectivity, by_species.selected_mass)
+    kept = by_species.selectivity
+    if fishing.retained is not None:
+        kept = Cells.of(
+            numbers, fishing._replace(selectivity=fishing.retained), dynamics
+        ).selectivity
+    measured = xp.where(removals.counted[:, None], kept, by_species.selected_mass)
     cells = Cells(
         joined(by_species.numbers),
         joined(by_species.mortality),

@@ -130,7 +130,7 @@ class Stepper:
         present, wanted, fished, rate, catch = (
             np.moveaxis(each, -1, 0) for each in (numbers, wanted, *results)
         )
-        selectivity, mass, regions = self._fishing
+        selectivity, mass, regions, _ = self._fishing
         are_apart = (regions.sum(1) == 1).all()
         for area in (
             (slice(r, r + 1) for r in range(regions.shape[1])) if are_apart else [slice(None)]

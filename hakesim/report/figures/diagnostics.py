@@ -13,6 +13,7 @@ from hakesim.report.style import (
     INK,
     LINES,
     MARKERS,
+    biomass_label,
     interval,
     panel_list,
     panels,
@@ -34,7 +35,6 @@ _DATA = (
     "age_length_keys",
     "recruitment",
 )
-_BIOMASS = "Spawning biomass (kt)"
 
 
 def _by_species(
@@ -63,7 +63,7 @@ def jitter(fit: xr.Dataset) -> Figure:
     for axes, own, colour in _by_species(fit, row):
         axes.plot(own.year, own.jitter_spawning_biomass.transpose("year", ...), color=GREY, lw=0.8)
         axes.plot(own.year, own.spawning_biomass, color=colour)
-        axes.set(xlabel="Year", ylabel=_BIOMASS, ylim=(0, None))
+        axes.set(xlabel="Year", ylabel=biomass_label(fit), ylim=(0, None))
     shared_legend(figure)
     return figure
 
@@ -71,7 +71,7 @@ def jitter(fit: xr.Dataset) -> Figure:
 def retrospective(fit: xr.Dataset) -> Figure:
     figure, grid = panels(fit, 2, fit.sizes["species"], 2.1, sharex=True)
     recent = fit.isel(year=slice(-_RECENT_YEARS - fit.sizes["peel"], None))
-    quantities = {"spawning_biomass": _BIOMASS, "recruitment": "Recruits (millions)"}
+    quantities = {"spawning_biomass": biomass_label(fit), "recruitment": "Recruits (millions)"}
     for (name, label), row in zip(quantities.items(), grid, strict=True):
         for axes, own, colour in _by_species(recent, row):
             axes.fill_between(own.year, *interval(own, name), color=colour, alpha=0.15, lw=0)
@@ -174,7 +174,7 @@ def posterior(fit: xr.Dataset) -> Figure:
         axes.fill_between(own.year, low, high, color=colour, alpha=0.2, lw=0)
         axes.plot(own.year, median, color=colour)
         axes.plot(own.year, own.spawning_biomass, "--", color=INK, lw=1, label="Best fit")
-        axes.set(xlabel="Year", ylabel=_BIOMASS, ylim=(0, None))
+        axes.set(xlabel="Year", ylabel=biomass_label(fit), ylim=(0, None))
     for axes, own, colour in _by_species(fit, traces):
         for place, chain in enumerate(
             own.posterior_depletion.isel(year=-1).transpose("chain", "draw")

@@ -11,6 +11,7 @@ from hakesim.report.style import (
     GREY,
     INK,
     LINES,
+    biomass_label,
     interval,
     panel_list,
     panels,
@@ -47,8 +48,11 @@ def stock_status(fit: xr.Dataset) -> Figure:
         scales = (lambda mass, k=unfished: mass / k, lambda share, k=unfished: share * k)
         biomass.secondary_yaxis("right", functions=scales).set_ylabel("B/K")
         catch.bar(own.year, own.catch.sum("fleet"), width=1, color=colour, alpha=0.7)
+        if "discards" in own:
+            kept, discarded = own.catch.sum("fleet"), own.discards.sum("fleet")
+            catch.bar(own.year, discarded, 1, kept, color=GREY, alpha=0.7, label="Discards")
         catch.axhline(own.msy, color=INK, ls=":", lw=1, label="MSY")
-        biomass.set(title=label, ylabel="Spawning biomass (kt)", ylim=(0, None))
+        biomass.set(title=label, ylabel=biomass_label(fit), ylim=(0, None))
         recruits.set(ylabel="Recruits (millions)", ylim=(0, None))
         catch.set(ylabel="Catch (kt)", xlabel="Year")
         whole_years(catch)
@@ -71,7 +75,7 @@ def comparison(fits: dict[str, xr.Dataset]) -> Figure:
                 own = fit.sel(species=species)
                 column[0].plot(own.year, own.spawning_biomass, color=colour, **look)
                 column[1].plot(own.year, own.depletion, color=colour, **look)
-        column[0].set(title=label, ylabel="Spawning biomass (kt)", ylim=(0, None))
+        column[0].set(title=label, ylabel=biomass_label(marked), ylim=(0, None))
         column[1].set(xlabel="Year", ylabel="B/K", ylim=(0, None))
         whole_years(column[1])
     shared_legend(figure, 3)
@@ -146,7 +150,12 @@ def selectivity_at_age(fit: xr.Dataset) -> Figure:
     """A panel for each species of each source whose selectivity is not flat."""
     styles = species_styles(fit)
     shown: list[tuple[str, str, np.ndarray]] = []
-    for kind, dim in (("fleet", "fleet"), ("survey", "survey"), ("index", "index_name")):
+    for kind, dim in (
+        ("fleet", "fleet"),
+        ("survey", "survey"),
+        ("index", "index_name"),
+        ("sampler", "sampler"),
+    ):
         for source in fit[dim].values if f"{kind}_selectivity_at_age" in fit else ():
             for name, own in (
                 fit[f"{kind}_selectivity_at_age"].sel({dim: source}).groupby("species")

@@ -50,7 +50,8 @@ def composition_fits(fit: xr.Dataset, size: str) -> Figure:
     for axes, own, colour in panels:
         for group, (line, marker) in looks.items():
             mean = own[[f"{size}_observed", f"{size}_predicted"]].sel(sex_group=group)
-            observed, predicted = mean.mean(f"{size}_sample_year", skipna=False).values()
+            year = f"{size}_sample_year"
+            observed, predicted = (mean.sum(year, min_count=1) / own.sizes[year]).values()
             if observed.notnull().any():
                 axes.plot(own[f"{size}_class"], observed, marker, color=INK, ms=2)
                 axes.plot(own[f"{size}_class"], predicted, line, color=colour, lw=1.3)
@@ -63,16 +64,14 @@ def composition_fits(fit: xr.Dataset, size: str) -> Figure:
 
 
 def composition_residuals(fit: xr.Dataset, size: str) -> Figure:
-    """One-step-ahead residuals by year and class. Sexes are combined to keep an sd of 1."""
+    """One-step-ahead residuals by year and class. Sexes and samples add up to an sd of 1."""
     figure, panels = _series_panels(fit, size)
     year = f"{size}_sample_year"
     for axes, own, _ in panels:
-        residual = own[f"residual_{size}"]
-        combined = residual.sum("sex_group", min_count=1) / np.sqrt(residual.count("sex_group"))
+        residual, over = own[f"residual_{size}"].groupby(year), [year, "sex_group"]
+        combined = residual.sum(over, min_count=1) / np.sqrt(residual.count(over))
         years = np.arange(int(own[year].min()), int(own[year].max()) + 1)
-        cells = (
-            combined.drop_vars(f"{size}_sample_series").reindex({year: years}).transpose(..., year)
-        )
+        cells = combined.reindex({year: years}).transpose(..., year)
         edges = np.append(years, years[-1] + 1) - 0.5
         classes = own[f"{size}_class"].values
         bounds = np.append(classes, 2 * classes[-1] - classes[-2])

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from hakesim.report.figures import diagnostics as diagnostic_figures
 from hakesim.report.figures import fits as fit_figures
+from hakesim.report.figures import measurements as measurement_figures
 from hakesim.report.figures import samples as sample_figures
 from hakesim.report.figures.movement import plot_shares, prior_and_fitted_shares
 
@@ -30,6 +31,25 @@ DATA = {
     "mean_age_observed": (
         sample_figures.mean_age_at_length,
         "Mean age at length over all keys: read (points) and predicted (line).",
+    ),
+    **{
+        f"{kind}_observed": (
+            partial(measurement_figures.measurement_fits, kind=kind),
+            f"{what}: observed (points) and predicted (lines).",
+        )
+        for kind, what in {
+            "discards": "Discards",
+            "mean_sizes": "The mean size of the fish sampled",
+            "length_at_age": "Mean length at the age read, with a line for each year",
+        }.items()
+    },
+    "fleet_selectivity": (
+        measurement_figures.selectivity_at_length,
+        "Selectivity at length in the last year, and in grey in earlier ones.",
+    ),
+    "discards": (
+        partial(measurement_figures.selectivity_at_length, retention=True),
+        "The share of the catch that is kept in the last year, and in grey in earlier ones.",
     ),
     "fleet_selectivity_at_age": (
         fit_figures.selectivity_at_age,
@@ -86,8 +106,8 @@ _SHARES = (
 
 def figures_of(fit: xr.Dataset, listed: dict[str, Any]) -> Iterator[tuple[Figure, str]]:
     for name, (draw, caption) in listed.items():
-        if name in fit and fit[name].notnull().any():
-            yield draw(fit), caption
+        if name in fit and fit[name].notnull().any() and (figure := draw(fit)):
+            yield figure, caption
 
 
 def movement_figures(fit: xr.Dataset) -> Iterator[tuple[Figure, str]]:

@@ -13,6 +13,7 @@ import xarray as xr
 from hakesim.errors import InputError
 from hakesim.estimation.reference_set import Fits, Member, members, models
 from hakesim.estimation.verdicts.checks import failed_checks, verdicts
+from hakesim.estimation.verdicts.original import original_verdicts
 from hakesim.estimation.verdicts.status import PASS
 from hakesim.estimation.verdicts.structure import structure_cautions
 from hakesim.io.fields.reader import FIELD_KINDS
@@ -21,6 +22,7 @@ from hakesim.io.stores.results import require_result
 from hakesim.mse.project import procedure_failures
 from hakesim.mse.result import projection_notes
 from hakesim.report.figures import fits as fit_figures
+from hakesim.report.figures.original import beside_original
 from hakesim.report.pages import captions
 from hakesim.report.pages.hauls import haul_content
 from hakesim.report.pages.projections import MOST_MODELS_IN_FULL, mse_content
@@ -100,6 +102,9 @@ def cautions(fits: Sequence[xr.Dataset]) -> list[str]:
         if check.status != PASS:
             found.append(f"{fit.attrs['scenario']}: {check.message.item()}")
         found += structure_cautions(fit)
+        found += [
+            f"{fit.attrs['scenario']}: {x}" for _, (s, x) in original_verdicts(fit) if s != PASS
+        ]
     return found
 
 
@@ -211,6 +216,15 @@ def _model(fit: xr.Dataset) -> dict[str, Any]:
         "likelihood": tables.likelihood_table(fit),
         "parameters": tables.parameter_table(fit),
         "movement": _movement(fit) if "movement" in fit else None,
+        "original": _original(fit) if "original_spawning_biomass" in fit else None,
+    }
+
+
+def _original(fit: xr.Dataset) -> dict[str, Any]:
+    return {
+        "verdicts": [(check, *verdict) for check, verdict in original_verdicts(fit)],
+        "figure": embedded(beside_original(fit)),
+        "table": tables.original_table(fit),
     }
 
 

@@ -83,13 +83,22 @@ def status_table(fit: xr.Dataset) -> TextTable:
                     Cell(mass(published.msy)),
                 ]
             )
-    headers = ["Species", "K (kt)", f"B{year} (kt)", "B/K", "B_MSY (kt)", "B/B_MSY", "MSY (kt)"]
+    unit = f"({fit.spawning_biomass.units})"
+    headers = [
+        "Species",
+        f"K {unit}",
+        f"B{year} {unit}",
+        "B/K",
+        f"B_MSY {unit}",
+        "B/B_MSY",
+        "MSY (kt)",
+    ]
     return TextTable(headers, rows)
 
 
 def departures_from_published(fit: xr.Dataset) -> list[str]:
     """A sentence for each species whose spawning biomass is over 25% from the published one."""
-    sentences = []
+    sentences, unit = [], fit.spawning_biomass.units
     for name, species in load_inputs(fit).settings.species.items():
         if published := species.published:
             own = fit.sel(species=name, year=published.year)
@@ -101,9 +110,9 @@ def departures_from_published(fit: xr.Dataset) -> list[str]:
                     meaning = "A prior holds its depletion, but not its biomass."
                 sentences.append(
                     f"{fit.attrs['scenario']} puts {species.label or name} at "
-                    f"{mass(own.spawning_biomass)} kt ({number(own.depletion, '.2f')} K) in "
+                    f"{mass(own.spawning_biomass)} {unit} ({number(own.depletion, '.2f')} K) in "
                     f"{published.year}; the {published.source} found "
-                    f"{mass(published.spawning_biomass)} kt ({theirs:.2f} K). {meaning}"
+                    f"{mass(published.spawning_biomass)} {unit} ({theirs:.2f} K). {meaning}"
                 )
     return sentences
 
@@ -124,6 +133,18 @@ def likelihood_table(fit: xr.Dataset) -> TextTable:
     terms = [*fit.nll.to_series().items(), ("total", fit.nll.sum())]
     rows = [[Cell(words(name)), Cell(number(nll, "z.2f"))] for name, nll in terms]
     return TextTable(["Component", "−ln L"], rows)
+
+
+def original_table(fit: xr.Dataset) -> TextTable | None:
+    """The likelihood in the original, here at its estimates, and here refitted."""
+    headers = {"original": "Original", "reproduced": "At its estimates", "refitted": "Refitted"}
+    headers = {f"{name}_nll": text for name, text in headers.items() if f"{name}_nll" in fit}
+    if len(headers) < 2:
+        return None
+    nll = fit[list(headers)].to_dataframe()
+    nll.loc["total"] = nll.sum()
+    rows = [[Cell(words(n)), *(Cell(number(x, "z.3f")) for x in row)] for n, row in nll.iterrows()]
+    return TextTable(["−ln L", *headers.values()], rows)
 
 
 def comparison_table(fits: dict[str, xr.Dataset]) -> TextTable:

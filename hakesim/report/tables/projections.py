@@ -32,7 +32,7 @@ def stock_performance(scores: xr.Dataset, species: str) -> TextTable:
     fleets = own.fleet.values[own.relative_cpue.notnull().any(["procedure", "quantile"])]
     return _by_procedure(
         own,
-        ["Final B/K", "Final B/B_MSY", "Lowest B (kt)", "Risk"]
+        ["Final B/K", "Final B/B_MSY", f"Lowest B ({own.lowest_spawning_biomass.units})", "Risk"]
         + [f"CPUE, {words(fleet)}" for fleet in fleets],
         lambda row: [
             ranged(row.final_depletion.values, ".2f"),
@@ -45,12 +45,14 @@ def stock_performance(scores: xr.Dataset, species: str) -> TextTable:
 
 
 def fishery_performance(scores: xr.Dataset) -> TextTable:
+    discards = "mean_discards" in scores
     return _by_procedure(
         scores,
-        ["Mean catch (kt)", "TAC variation", "TAC not caught"]
+        ["Mean catch (kt)", *["Discards (kt)"] * discards, "TAC variation", "TAC not caught"]
         + [f"Risk, {label}" for label, _ in species_styles(scores).values()],
         lambda row: [
             ranged(row.mean_catch.values),
+            *([ranged(row.mean_discards.values)] if discards else []),
             ranged(row.tac_variation.values, ".0%"),
             percent(row.shortfall_probability),
             *map(percent, row.risk, row.risk_mc_error),

@@ -11,8 +11,8 @@ from hakesim.io.tables.columns import as_label
 from hakesim.scenario.checks.management import management_problems
 from hakesim.scenario.checks.spatial import spatial_problems
 from hakesim.scenario.checks.species import one_for_each_age, species_problems
-from hakesim.scenario.classes import classes_for, is_multiple
-from hakesim.scenario.schema.fleets_and_surveys import Fleet, Index, Survey
+from hakesim.scenario.classes import classes_for, is_even, is_multiple
+from hakesim.scenario.schema.fleets_and_surveys import Fleet, Index, Sampler, Survey
 from hakesim.scenario.schema.parameter import OptionalTable
 from hakesim.scenario.schema.selectivity import Selectivity
 from hakesim.scenario.schema.settings import Settings
@@ -30,6 +30,7 @@ def reference_problems(settings: Settings) -> Iterator[str]:
         yield from _source_problems(f"fleets.{name}", fleet, settings)
         where = f"fleets.{name}.assumed_catch"
         yield from unknown(where, "selected species", fleet.assumed_catch, fleet.selectivity)
+        yield from _discarding_problems(f"fleets.{name}", fleet, settings)
         if fleet.cpue and not settings.data.cpue:
             yield f"fleets.{name}.cpue: there is no CPUE table. Name it in data.cpue."
     for name, survey in settings.surveys.items():
@@ -38,12 +39,19 @@ def reference_problems(settings: Settings) -> Iterator[str]:
     for name, index in settings.indices.items():
         yield from _source_problems(f"indices.{name}", index, settings)
         yield from _index_problems(f"indices.{name}", index, settings)
+    for name, sampler in settings.samplers.items():
+        yield from _source_problems(f"samplers.{name}", sampler, settings)
+    if not settings.original and (
+        settings.data.original_series or settings.data.original_estimates
+    ):
+        yield "original: is missing, and the tables of the original need it. Name its 'program'."
     if settings.data.indices and not settings.indices:
         yield "data.indices: the scenario has no [indices.NAME] table. Add one for each series."
     groups: dict[str, Collection[str]] = {
         "a fleet": settings.fleets,
         "a survey": settings.surveys,
         "an index": settings.indices,
+        "a sampler": settings.samplers,
     }
     for (one, first), (other, second) in combinations(groups.items(), 2):
         yield from (
@@ -58,22 +66,51 @@ def reference_problems(settings: Settings) -> Iterator[str]:
     yield from _shift_problems(settings)
 
 
-def _source_problems(key: str, source: Fleet | Survey | Index, settings: Settings) -> Iterator[str]:
+def _source_problems(
+    key: str, source: Fleet | Survey | Index | Sampler, settings: Settings
+) -> Iterator[str]:
     yield from unknown(f"{key}.regions", "region", source.regions or [], settings.model.places)
     if source.selectivity_of:
         return
     yield from unknown(f"{key}.selectivity", "species", source.selectivity, settings.species)
-    for species, selectivity in source.selectivity.items():
-        where = f"{key}.selectivity.{species}"
+    second = f"{key}.age_selectivity"
+    yield from unknown(second, "selected species", source.age_selectivity, source.selectivity)
+    curves = [(f"{key}.selectivity", *each) for each in source.selectivity.items()]
+    for table, species, selectivity in [
+        *curves,
+        *((second, *x) for x in source.age_selectivity.items()),
+    ]:
+        where, dogleg = f"{table}.{species}", selectivity.dogleg
         yield from unknown(f"{where}.sexes", "sex", selectivity.sexes, settings.model.sexes)
+        yield from unknown(
+            f"{where}.dogleg", "sex", [dogleg.sex] if dogleg else [], settings.model.sexes
+        )
         yield from _period_problems(f"{where}.periods", selectivity, settings.model.years)
         if selectivity.is_by_age:
             yield from _age_curve_problems(where, selectivity, settings)
+        elif table == second:
+            yield f'{where}: is by length. Give a curve by age, with by = "age" if need be.'
         elif species in settings.species and not settings.species[species].growth:
             yield (
                 f"{where}: is by length, but {species} has no growth. Give 'age_50' or 'at_age', "
                 'or by = "age" for a double normal.'
             )
+
+
+def _discarding_problems(key: str, fleet: Fleet, settings: Settings) -> Iterator[str]:
+    yield from unknown(f"{key}.retention", "selected species", fleet.retention, fleet.selectivity)
+    for name, retention in fleet.retention.items():
+        where = f"{key}.retention.{name}"
+        for ogive in filter(None, (retention.rising, retention.falling, retention.survival)):
+            yield from unknown(where, "sex", ogive.sex_shift, settings.model.sexes)
+        if (
+            retention.by == "length"
+            and name in settings.species
+            and not settings.species[name].growth
+        ):
+            yield f'{where}: is by length, but {name} has no growth. Set by = "age".'
+    if fleet.discards and not settings.data.discards:
+        yield f"{key}.discards: there is no table of discards. Name it in data.discards."
 
 
 def _age_curve_problems(key: str, selectivity: Selectivity, settings: Settings) -> Iterator[str]:
@@ -85,6 +122,9 @@ def _age_curve_problems(key: str, selectivity: Selectivity, settings: Settings) 
             yield from one_for_each_age(f"{where}.at_age", curve.at_age, settings)
         elif curve.at_age and len(beyond := np.setdiff1d(list(curve.at_age), ages)):
             yield f"{where}.at_age: the model has no age {beyond[0]}. Correct either."
+        for stated in ("log_steps", "logit_at_age"):
+            if len(beyond := np.setdiff1d(list(getattr(curve, stated) or ()), ages)):
+                yield f"{where}.{stated}: the model has no age {beyond[0]:g}. Correct either."
         for place in ("age_50", "peak"):
             if (spec := getattr(curve, place)) and (spec.value or 0) > 2 * ages[-1]:
                 yield f"{where}.{place}: is far beyond the oldest age. Give it in years."
@@ -176,8 +216,18 @@ def _likelihood_problems(settings: Settings) -> Iterator[str]:
             yield from unknown(
                 f"{kind}.sources", "source", getattr(section, "sources", ()), sources
             )
-            labels, grid = classes_for(kind, settings)
-            if len(labels) < 2 or not is_multiple(labels - grid[0], grid[1] - grid[0]).all():
+            labels, _, grid, edges = classes_for(kind, settings)
+            if getattr(section, "edges", None):
+                if kind == "ages" and (labels % 1).any():
+                    yield "ages.edges: must be whole ages."
+                if labels[1] <= edges[0] or labels[-1] >= edges[-1]:
+                    yield f"{kind}.edges: some classes lie beyond the model's. Correct either."
+            elif not is_even(edges):
+                if section.step or section.first is not None:
+                    yield (
+                        f"{kind}: the model's classes are uneven, so it takes no 'step' or 'first'."
+                    )
+            elif len(labels) < 2 or not is_multiple(labels - grid[0], grid[1] - grid[0]).all():
                 yield f"{kind}: 'first' and 'step' must group the model's classes in two or more."
             elif labels[0] < grid[0]:
                 yield f"{kind}.first: is below the model's first class. Raise it."

@@ -1,12 +1,11 @@
-"""Checks on each species' settings, and on where its parameters could go in a fit."""
+"""Checks on each species' settings."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 from hakesim.errors import outside, unknown
-from hakesim.scenario.parameter_graph import ParameterGraph
+from hakesim.scenario.schema.biology import Maturity, Mortality, TwoPointGrowth
 from hakesim.scenario.schema.settings import Settings
-from hakesim.scenario.schema.species import Growth, Maturity, Species
+from hakesim.scenario.schema.species import Species
 
 _LISTS = ("mass_kg", "mid_year_mass_kg", "maturity", "fecundity_kg", "mortality")
 
@@ -20,45 +19,34 @@ def one_for_each_age(key: str, values: Sequence[float] | None, settings: Setting
         )
 
 
-def _unit_problems(key: str, growth: Growth, longest: float) -> Iterator[str]:
-    stated = growth.reference_length, growth.mass_coefficient, growth.mass_exponent
-    length, coefficient, exponent = (each.value for each in stated)
-    if length and length > 1.5 * longest:
-        yield f"{key}.reference_length: is far beyond the model's {longest:g} cm. Give it in cm."
-    elif length and coefficient and exponent:
-        log_condition = math.log10(coefficient) + (exponent - 3) * math.log10(length)
-        if not -4 < log_condition < 0:  # grams over cm³, from an eel to a sunfish
-            yield f"{key}.mass_coefficient: gives no plausible fish. Give it for grams and cm."
-
-
-def formula_problems(settings: Settings, graph: ParameterGraph) -> Iterator[str]:
-    """Parameters that are, or in a fit could go, where the equations do not hold."""
-    for name, species in settings.species.items():
-        key, form = f"species.{name}", species.recruitment.form
-        ranges = {f"growth.{sex}.age_at_zero_length": (-math.inf, 0.0) for sex in species.growth}
-        ranges["recruitment.steepness"] = 0.2, 1.0 if form == "beverton_holt" else math.inf
-        ranges["initial.fished_proportion"] = 0.0, settings.model.max_fished_proportion
-        ranges["initial.fishing_mortality"] = (
-            0.0,
-            -math.log(1 - settings.model.max_fished_proportion),
+def _biology_problems(key: str, species: Species, settings: Settings) -> Iterator[str]:
+    model, mortality, maturity = settings.model, species.mortality, species.maturity
+    if isinstance(mortality, Mortality):
+        if mortality.sexes and set(mortality.sexes) != set(model.sexes):
+            yield f"{key}.mortality.sexes: needs one entry for each of {', '.join(model.sexes)}."
+        growths = [isinstance(each, TwoPointGrowth) for each in species.growth.values()]
+        if (span := mortality.lorenzen_ages) and not (growths and all(growths)):
+            yield (
+                f"{key}.mortality.lorenzen_ages: needs growth with 'young_length' and 'old_length'."
+            )
+        elif span and not model.first_age <= span[0] <= span[1] <= model.max_age:
+            yield f"{key}.mortality.lorenzen_ages: must lie within the model's ages."
+    if species.fecundity and not species.growth:
+        yield f"{key}.fecundity: needs growth. Or give 'fecundity_kg' by age."
+    if species.fecundity and "spawning_unit" not in model.model_fields_set:
+        yield (
+            f"model.spawning_unit: is missing, and {key}.fecundity needs it. Name the output of a "
+            'million fish, such as "million eggs".'
         )
-        ranges["recruitment.shape"] = 1e-6, math.inf
-        for sex, growth in species.growth.items():
-            assert settings.model.lengths
-            yield from _unit_problems(f"{key}.growth.{sex}", growth, settings.model.lengths.last)
-        for setting, (least, most) in ranges.items():
-            if f"{key}.{setting}" in graph.stated:
-                lower, upper = graph.reach(f"{key}.{setting}")
-                if lower < least or upper > most:
-                    yield (
-                        f"{key}.{setting}, and its bounds if it is estimated, must lie between "
-                        f"{least:g} and {most:g}"
-                        + f" for {form}" * ("recruitment" in setting)
-                        + "."
-                    )
-    for key, is_integrated in settings.process_sds().items():
-        if not is_integrated and set(graph.behind(key)) & set(graph.estimated()):
-            yield f"{key} can be estimated only with integrate = true; it would otherwise go to 0."
+    at_length, count = (
+        getattr(maturity, "at_length", None),
+        len(model.lengths.midpoints) if model.lengths else 0,
+    )
+    if at_length and len(at_length) != count:
+        yield f"{key}.maturity.at_length: needs {count} values, one for each length class."
+    for sex, growth in species.growth.items():
+        if isinstance(growth, TwoPointGrowth) and growth.young_age >= model.max_age:
+            yield f"{key}.growth.{sex}.young_age: must be below model.max_age."
 
 
 def species_problems(key: str, species: Species, settings: Settings) -> Iterator[str]:
@@ -67,6 +55,7 @@ def species_problems(key: str, species: Species, settings: Settings) -> Iterator
     yield from unknown(
         f"{key}.mortality", "sex", getattr(species.mortality, "sex_factor", ()), model.sexes
     )
+    yield from _biology_problems(key, species, settings)
     if species.growth and not model.lengths:
         yield f"model.lengths: is missing, and {key}.growth needs it. Add it."
     if isinstance(species.maturity, Maturity) and not species.growth:
@@ -75,7 +64,7 @@ def species_problems(key: str, species: Species, settings: Settings) -> Iterator
         growth = species.growth.get(sex)
         if growth is None:
             yield f"{key}.growth.{sex}: is missing. Give growth for every sex."
-        elif growth.cv is None and model.lengths and model.lengths.sd_ages is None:
+        elif getattr(growth, "sd_old", None) and model.lengths and not model.lengths.sd_ages:
             yield f"{key}.growth.{sex}: 'sd_young' and 'sd_old' need model.lengths.sd_ages."
     for name in _LISTS:
         given = getattr(getattr(species, name), "at_age", getattr(species, name))
@@ -94,6 +83,9 @@ def species_problems(key: str, species: Species, settings: Settings) -> Iterator
         name = key.removeprefix("species.")
         takers = [each for each, fleet in settings.fleets.items() if name in fleet.selectivity]
         yield from one_for_each_age(f"{key}.initial.numbers", initial.numbers, settings)
+        yield from unknown(f"{key}.initial.fleets", "fleet", initial.fleets, takers)
+        if initial.fleets and model.fishing != "continuous":
+            yield f"{key}.initial.fleets: needs continuous fishing. In a pulse, give one 'fleet'."
         if (initial.fished_proportion or initial.fishing_mortality) and (
             initial.fleet or len(takers) != 1
         ):
@@ -118,3 +110,6 @@ def _residual_problems(key: str, species: Species, settings: Settings) -> Iterat
         yield f"{key}: 'first_year' is after the last year. Correct it."
     else:
         yield from outside(f"{key}.values", residuals.values, range(first, last + 1))
+        yield from outside(
+            f"{key}.sum_to_zero", residuals.sum_to_zero or (), range(first, last + 1)
+        )

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
+from hakesim.scenario.schema.discarding import DiscardSeries, ErrorModel, Retention
 from hakesim.scenario.schema.parameter import (
     Count,
     Name,
@@ -35,14 +36,27 @@ class Source(Rows):
 
     regions: Annotated[list[Name], Field(min_length=1)] | None = None
     selectivity_of: Name | None = None
+    age_selectivity: dict[Name, Selectivity] = {}  # multiplies a selectivity by length
+    mean_sizes: ErrorModel = ErrorModel()
+    length_at_age_weight: NonNegativeNumber = 1.0
 
 
 class Fleet(Source):
     idle_years: list[StrictInt] = []
     selectivity: dict[Name, Selectivity] = Field(min_length=1)
     cpue: Cpue | None = None
+    retention: dict[Name, Retention] = {}
+    discards: DiscardSeries | None = None
+    sampled_when_idle: StrictBool = False
     # By species: kt in some years, linear between them. Rows in the catch table replace it.
     assumed_catch: dict[Name, Annotated[dict[int, NonNegativeNumber], Field(min_length=1)]] = {}
+
+
+class Sampler(Source):
+    """A source of lengths or ages that neither catches nor gives an index."""
+
+    month: Month
+    selectivity: dict[Name, Selectivity] = Field(min_length=1)
 
 
 class AssumedSurvey(Section):
@@ -76,6 +90,8 @@ class Index(Source):
     weight: NonNegativeNumber = 1.0
     q: Positive | None = None
     q_changes: dict[int, Positive] = {}
+    q_bias_correction: StrictBool = False
+    power: Positive | None = None  # of abundance
     every: Count = 1
 
     @model_validator(mode="before")
@@ -94,6 +110,8 @@ class Index(Source):
             raise ValueError(
                 "give its 'month' (0 is the start of the year), or a 'fleet' to follow."
             )
+        if self.q_bias_correction and (self.q or self.minimum_sd):
+            raise ValueError("'q_bias_correction' needs known errors, and a q that is worked out.")
         if (
             sum(map(bool, [self.sd, self.minimum_sd, self.extra_sd or self.additional_variance]))
             > 1

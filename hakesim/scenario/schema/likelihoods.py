@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from hakesim.scenario.schema.fleets_and_surveys import Cpue
 from hakesim.scenario.schema.parameter import (
@@ -30,14 +30,21 @@ class CompositionOptions(Section):
     juvenile_below: NonNegativeNumber | None = None
     theta: Positive | None = None
     reader: Name | None = None
+    saturating: StrictBool | None = None  # θ is the Dirichlet's whole concentration, not per fish
+    sample_size_factor: PositiveNumber | None = None
+    least_sample_size: PositiveNumber | None = None
+    added_constant: NonNegativeNumber | None = None
+    tail_share: Annotated[Number, Field(ge=0, lt=0.5)] | None = None
+    tail_classes: Count | None = None
 
 
 class CompositionSettings(CompositionOptions):
-    """`[lengths]` or `[ages]`. Classes are `step` wide, and one of them starts at `first`."""
+    """`[lengths]` or `[ages]`. Classes are `step` wide from `first`, or start at the `edges`."""
 
     likelihood: Likelihood
     step: PositiveNumber | None = None
     first: NonNegativeNumber | None = None
+    edges: Annotated[list[NonNegativeNumber], Field(min_length=2)] | None = None
     sources: dict[Name, CompositionOptions] = {}
 
     def option(self, source: str, key: str) -> Any:
@@ -46,6 +53,10 @@ class CompositionSettings(CompositionOptions):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        if self.edges and (self.step or self.first is not None):
+            raise ValueError("give 'edges', or 'first' and 'step', not both.")
+        if self.edges and self.edges != sorted(set(self.edges)):
+            raise ValueError("'edges' must rise.")
         for source in ["", *self.sources]:
             where = f"for '{source}', " if source else ""
             likelihood, minus, plus = (
@@ -55,6 +66,8 @@ class CompositionSettings(CompositionOptions):
                 raise ValueError(f"{where}the Dirichlet-multinomial needs 'theta'.")
             if self.option(source, "reweight") == "francis" and likelihood != "multinomial":
                 raise ValueError(f"{where}Francis reweighting needs the multinomial likelihood.")
+            if self.option(source, "added_constant") and "multinomial" not in likelihood:
+                raise ValueError(f"{where}'added_constant' is for the two multinomials.")
             if minus is not None and plus is not None and minus >= plus:
                 raise ValueError(f"{where}'minus' must be below 'plus'.")
         return self
@@ -65,7 +78,7 @@ class Reader(Section):
 
     cv: NonNegativeNumber | None = None
     sd: list[NonNegativeNumber] | None = None
-    mean: list[NonNegativeNumber] | None = None  # the mean age read, if that is not the true age
+    mean: list[Number] | None = None  # the mean age read, if that is not the true age
 
     @model_validator(mode="after")
     def _has_one_spread(self) -> Self:
@@ -107,3 +120,11 @@ class PenaltySettings(Section):
     mortality_order_sd: PositiveNumber | None = None
     growth_sd_order_sd: PositiveNumber | None = None
     smoothing_weight: Annotated[Number, Field(ge=0)] = 0.0
+
+
+class Original(Section):
+    """The assessment that a scenario was imported from. Its figures never enter a fit."""
+
+    program: str
+    # By group of components, without the constants that this program leaves out.
+    nll: dict[Name, Number] = {}

@@ -14,6 +14,7 @@ from pydantic import (
     StrictInt,
     StringConstraints,
     Tag,
+    ValidationError,
     model_validator,
 )
 
@@ -24,6 +25,7 @@ PositiveNumber = Annotated[Number, Field(gt=0)]
 NonNegativeNumber = Annotated[Number, Field(ge=0)]
 Count = Annotated[StrictInt, Field(ge=1)]
 NonNegativeInteger = Annotated[StrictInt, Field(ge=0)]
+Effect = Literal["add", "log_add"]  # the second multiplies by the exponential
 OptionalTable = Literal["lengths", "ages", "age_length_keys", "combined_cpue"]
 # True, false, or the name of a table: estimated when that table is present.
 Estimate = StrictBool | OptionalTable
@@ -59,8 +61,9 @@ class Section(BaseModel):
 
 
 class Prior(Section):
-    """A normal penalty on the value (`mean`) or on its logarithm (`median`)."""
+    """Normal (`mean`) or log-normal (`median`). Or a beta between the bounds, or a gamma."""
 
+    form: Literal["beta", "gamma"] | None = None
     mean: Number | None = None
     median: PositiveNumber | None = None
     sd: PositiveNumber
@@ -69,11 +72,27 @@ class Prior(Section):
     def _has_one_centre(self) -> Self:
         if (self.mean is None) == (self.median is None):
             raise ValueError("give 'mean' for a normal prior or 'median' for a log-normal one.")
+        if self.form and self.mean is None:
+            raise ValueError(f"a {self.form} prior takes a 'mean', not a 'median'.")
         return self
 
     @property
     def centre(self) -> float:
         return self.median or self.mean or 0.0
+
+
+class Deviations(Section):
+    """Normal yearly departures of a parameter from its value, independent or as a random walk."""
+
+    years: Span
+    sd: "Positive"
+    effect: Effect = "add"
+    random_walk: StrictBool = False
+    persist: StrictBool = False  # whether the last one holds in later years
+    values: dict[int, Number] = {}
+    estimate: Estimate = True
+    phase: Count = 1
+    integrate: StrictBool = False
 
 
 class Parameter(Section):
@@ -88,6 +107,11 @@ class Parameter(Section):
     bounds: tuple[float, float] | None = None
     prior: Prior | None = None
     assumed: StrictBool = False
+    soft_bounds: StrictBool = False
+    phase: Count = 1
+    blocks: dict[int, "Block"] = {}  # by first year
+    block_effect: Literal["replace"] | Effect = "replace"
+    deviations: Deviations | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -104,6 +128,8 @@ class Parameter(Section):
                     "a formula takes no value, estimate, bounds or prior. "
                     "Put them on the parameters that it names."
                 )
+            if self.changes_by_year:
+                raise ValueError("put blocks and deviations on the parameters that it names.")
             return self
         if self.value is None:
             raise ValueError("needs a 'value': the fixed value, or where estimation starts.")
@@ -121,7 +147,38 @@ class Parameter(Section):
                 )
         if self.prior and self.prior.median and not self.allows_log():
             raise ValueError("a log-normal prior needs a lower bound above zero.")
+        self._check_shaped_priors()
+        self.block_parameters()
         return self
+
+    def _check_shaped_priors(self) -> None:
+        (lower, upper), form = self.limits, self.prior and self.prior.form
+        if (form == "beta" or self.soft_bounds) and not math.isfinite(upper - lower):
+            raise ValueError("a beta prior and soft bounds need finite 'bounds'. Add them.")
+        if not self.prior or not form:
+            return
+        mean, sd = self.prior.centre, self.prior.sd
+        if form == "gamma" and (lower < 0 or mean <= 0):
+            raise ValueError("a gamma prior needs a positive mean, and no bound below zero.")
+        if form == "beta" and (mean - lower) * (upper - mean) <= sd**2:
+            raise ValueError(
+                f"no beta between {lower:g} and {upper:g} has a mean of {mean:g} and an sd of "
+                f"{sd:g}. Lower the sd, or move the mean inside."
+            )
+
+    @property
+    def changes_by_year(self) -> bool:
+        return bool(self.blocks or self.deviations)
+
+    def block_parameters(self) -> dict[int, "Parameter"]:
+        """By first year. One that replaces this parameter has its domain and its scale."""
+        kind, found = type(self) if self.block_effect == "replace" else Parameter, {}
+        for year, block in self.blocks.items():
+            try:
+                found[year] = kind(**{k: v for k, v in dict(block).items() if k != "last_year"})
+            except ValidationError as error:
+                raise ValueError(f"blocks.{year}: {error.errors()[0]['ctx']['error']}") from None
+        return found
 
     @classmethod
     def allows(cls, value: float) -> bool:
@@ -137,6 +194,18 @@ class Parameter(Section):
     @property
     def limits(self) -> tuple[float, float]:
         return self.bounds or (self.lowest, math.inf)
+
+
+class Block(Parameter):
+    """A parameter's other value, from the year that is its key."""
+
+    last_year: StrictInt | None = None  # by default, until the next block
+
+    @model_validator(mode="after")
+    def _is_constant(self) -> Self:
+        if self.changes_by_year:
+            raise ValueError("a block takes no blocks or deviations. Give them to its parameter.")
+        return self
 
 
 class NonNegative(Parameter):
@@ -156,3 +225,7 @@ class Width(Positive):
     """The width of a normal limb, estimated as 1/width², on which a flat limb is a plain bound."""
 
     scale: ClassVar[Scale] = "inverse_square"
+
+
+for _each in (Deviations, Parameter, Block, NonNegative, Positive, Width):
+    _each.model_rebuild()  # they name each other

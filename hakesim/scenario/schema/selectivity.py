@@ -9,6 +9,7 @@ from hakesim.scenario.schema.parameter import (
     Name,
     NonNegative,
     NonNegativeNumber,
+    Number,
     Parameter,
     Positive,
     Section,
@@ -24,7 +25,18 @@ FORM_PARAMETERS = {
     "piecewise_linear": ("knots",),
     "free": ("knots",),
     "flat": (),
+    "plateau": ("peak", "top_logit", "log_left_width", "log_right_width"),
+    "random_walk": ("terms",),
+    "spline": ("terms",),
+    "free_logit": ("terms",),
 }
+# The parameters that a form may also have, and the key that gives each form's terms.
+OPTIONAL_PARAMETERS = {
+    "plateau": ("start_logit", "end_logit", "apex"),
+    "spline": ("first_slope", "last_slope"),
+}
+TERMS = {"random_walk": "log_steps", "spline": "log_at_knots", "free_logit": "logit_at_age"}
+_SETTINGS = {"limbs": "plateau", "end_follows_apex": "plateau", "knots": "spline"}
 # Each adjustment, the key that it changes, and how.
 ADJUSTMENTS = {
     "left_sd_factor": ("left_sd", "*"),
@@ -35,6 +47,9 @@ ADJUSTMENTS = {
     "width_factor": ("width", "*"),
     "at_length_factor": ("at_length", "*"),
     "at_age_factor": ("at_age", "*"),
+    "log_left_width_shift": ("log_left_width", "+"),
+    "log_right_width_shift": ("log_right_width", "+"),
+    "end_logit_shift": ("end_logit", "+"),
 }
 _BY_LENGTH = {"length_50": "midpoint", "at_length": "knots"}
 _BY_AGE = {"age_50": "midpoint", "at_age": "knots"}
@@ -44,7 +59,8 @@ AtAge = either({list: list[NonNegativeNumber]}, Annotated[dict[int, Positive], F
 def parameter_of(key: str) -> str:
     """The parameter of a form that a key gives or adjusts."""
     key = ADJUSTMENTS.get(key, (key,))[0]
-    return (_BY_LENGTH | _BY_AGE | {"width_95": "width"}).get(key, key)
+    others = {"width_95": "width"} | dict.fromkeys(TERMS.values(), "terms")
+    return (_BY_LENGTH | _BY_AGE | others).get(key, key)
 
 
 class Curve(Section):
@@ -60,6 +76,17 @@ class Curve(Section):
     at_length: Annotated[dict[int, Positive], Field(min_length=2)] | None = None
     at_age: AtAge | None = None  # type: ignore[valid-type]
     scale: NonNegative | None = None
+    top_logit: Parameter | None = None
+    log_left_width: Parameter | None = None
+    log_right_width: Parameter | None = None
+    start_logit: Parameter | None = None
+    end_logit: Parameter | None = None
+    apex: NonNegative | None = None
+    log_steps: dict[int, Parameter] | None = None  # by age: the change from the age before
+    logit_at_age: dict[int, Parameter] | None = None
+    log_at_knots: dict[int, Parameter] | None = None  # numbered from 1
+    first_slope: Parameter | None = None
+    last_slope: Parameter | None = None
 
     def stated(self) -> list[str]:
         """The curve parameters and adjustments that this table gives."""
@@ -84,6 +111,25 @@ class Variant(Curve):
     width_factor: Positive | None = None
     at_length_factor: dict[int, Positive] | None = None
     at_age_factor: dict[int, Positive] | None = None
+    log_left_width_shift: Parameter | None = None
+    log_right_width_shift: Parameter | None = None
+    end_logit_shift: Parameter | None = None
+
+
+class Dogleg(Section):
+    """The log of one sex's selectivity over the other's at three sizes, and linear between."""
+
+    sex: Name
+    sizes: tuple[Number, Number, Number]
+    first: Parameter
+    middle: Parameter
+    last: Parameter
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if not self.sizes[0] < self.sizes[1] < self.sizes[2]:
+            raise ValueError("'sizes' must rise.")
+        return self
 
 
 class YearlyChange(Section):
@@ -151,16 +197,34 @@ class Period(Variant):
 
 
 class Selectivity(Curve):
-    form: Literal["double_normal", "logistic", "piecewise_linear", "free", "flat"]
+    form: Literal[
+        "double_normal",
+        "logistic",
+        "piecewise_linear",
+        "free",
+        "flat",
+        "plateau",
+        "random_walk",
+        "spline",
+        "free_logit",
+    ]
     by: Literal["length", "age"] | None = None
     normalise: StrictBool = False
+    within: tuple[Number, Number] | None = None  # the lengths or ages that the curve holds for
+    outside: NonNegativeNumber = 0.0  # the selectivity of all others
+    limbs: tuple[Number, Number] | None = None  # where a plateau's limbs start and end
+    end_follows_apex: StrictBool = True
+    knots: Annotated[list[Number], Field(min_length=3)] | None = None
+    dogleg: Dogleg | None = None
     sexes: dict[Name, Variant] = {}
     periods: dict[Name, Period] = {}
 
     @property
     def is_by_age(self) -> bool:
-        implied = self.form in ("free", "flat") or bool(_BY_AGE.keys() & self.stated())
-        return implied or self.by == "age"
+        if self.form == "flat":
+            return self.by != "length"
+        implied = self.form in ("free", "random_walk", "free_logit")
+        return implied or bool(_BY_AGE.keys() & self.stated()) or self.by == "age"
 
     def variants(self) -> dict[str, Variant]:
         """Every variant, by its key below this table."""
@@ -172,7 +236,7 @@ class Selectivity(Curve):
         needed, size = FORM_PARAMETERS[self.form], "age" if self.is_by_age else "length"
         own, other = (_BY_AGE, _BY_LENGTH) if self.is_by_age else (_BY_LENGTH, _BY_AGE)
         keys, given = (
-            {name: key for key, name in own.items()},
+            {name: key for key, name in own.items()} | {"terms": TERMS.get(self.form, "")},
             set(map(parameter_of, self.stated())),
         )
         if self.by and self.by != size:
@@ -183,17 +247,45 @@ class Selectivity(Curve):
         changing = [n for p in self.periods.values() for c in p.changes().values() for n in c.of]
         for key in [*(k for c in curves for k in c.stated()), *(n.split(".")[0] for n in changing)]:
             is_foreign = ADJUSTMENTS.get(key, (key,))[0] in other or key in ("midpoint", "knots")
-            if is_foreign or parameter_of(key) not in (*needed, "scale"):
+            is_foreign |= key == "terms" or (key in TERMS.values() and key != keys["terms"])
+            allowed = *needed, *OPTIONAL_PARAMETERS.get(self.form, ()), "scale"
+            if is_foreign or parameter_of(key) not in allowed:
                 raise ValueError(
                     f"'{key}' is not part of a {self.form} curve by {size}. Remove it."
                 )
         for name, _, at in (each.partition(".") for each in changing):
+            if parameter_of(name) in ("terms", *(p for p in given if "log" in p or "slope" in p)):
+                raise ValueError(f"'{name}' has a sign. Give it 'deviations' of its own instead.")
+            if parameter_of(name) not in (*given, "scale"):
+                raise ValueError(f"'{name}' is not stated, so it cannot change. Add it.")
             if at and parameter_of(name) != "knots":
                 raise ValueError(f"'{name}' is one parameter. Leave out the '.{at}' in 'of'.")
         if self.form == "piecewise_linear" and self.at_age is not None:
             lists = [curve for curve in curves if isinstance(curve.at_age, list)]
             if lists or len(self.at_age) < 2:
                 raise ValueError("give two or more ages in 'at_age'. A list needs form = \"free\".")
+        return self
+
+    @model_validator(mode="after")
+    def _has_usable_settings(self) -> Self:
+        for key in (k for k, form in _SETTINGS.items() if form != self.form):
+            if key in self.model_fields_set:
+                raise ValueError(f"'{key}' is not part of a {self.form} curve. Remove it.")
+        for key in ("within", "limbs", "knots"):
+            sizes = list(getattr(self, key) or ())
+            if sizes != sorted(sizes) or (key != "within" and len(set(sizes)) < len(sizes)):
+                raise ValueError(f"'{key}' must rise.")
+        numbers = set(range(1, len(self.knots or ()) + 1))
+        if self.form == "spline" and (not numbers or set(self.log_at_knots or ()) != numbers):
+            raise ValueError("a spline needs 'knots', and 'log_at_knots' for each, from 1 up.")
+        for name, variant in self.variants().items():
+            for key in variant.stated():
+                base = getattr(self, ADJUSTMENTS.get(key, (key,))[0])
+                is_optional = parameter_of(key) in OPTIONAL_PARAMETERS.get(self.form, ())
+                if is_optional and key != "apex" and base is None:
+                    raise ValueError(f"{name}.{key}: the curve itself has none. Add it there.")
+                if key in TERMS.values() and set(getattr(variant, key)) - set(base):
+                    raise ValueError(f"{name}.{key}: has entries that the curve itself lacks.")
         return self
 
     @model_validator(mode="after")

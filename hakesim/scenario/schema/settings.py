@@ -9,12 +9,13 @@ from pydantic import ConfigDict, Field, StrictBool, StrictInt, model_validator
 
 from hakesim import limits
 from hakesim.errors import choices, refuse
-from hakesim.scenario.schema.fleets_and_surveys import Fleet, Index, Survey
+from hakesim.scenario.schema.fleets_and_surveys import Fleet, Index, Sampler, Survey
 from hakesim.scenario.schema.geography import Geography
 from hakesim.scenario.schema.likelihoods import (
     CombinedCpueSettings,
     CompositionSettings,
     KeySettings,
+    Original,
     PenaltySettings,
     Reader,
 )
@@ -23,6 +24,7 @@ from hakesim.scenario.schema.parameter import (
     Count,
     Name,
     NonNegativeInteger,
+    NonNegativeNumber,
     Number,
     OptionalTable,
     Parameter,
@@ -38,27 +40,52 @@ from hakesim.scenario.schema.validation import parse_section
 
 SCENARIO_FORMAT = 1
 POOLED = "pooled"  # in place of a species: all those that a fleet or index takes
-_GROUPS = ("fleets", "surveys", "indices")
+_GROUPS = ("fleets", "surveys", "indices", "samplers")
 Label = Annotated[str, Field(pattern=r"^[\w-]+$")]
 
 
 class Lengths(Section):
-    """Midpoints of the length classes, in cm, and how length is spread at each age."""
+    """The length classes in cm, by midpoints or by `edges`, and how length is spread at an age."""
 
-    first: PositiveNumber
-    last: PositiveNumber
+    first: PositiveNumber | None = None
+    last: PositiveNumber | None = None
     step: PositiveNumber = 1.0
+    edges: Annotated[list[NonNegativeNumber], Field(min_length=3)] | None = None
     distribution: Literal["lognormal", "normal"]
     sd_ages: Span | None = None
     tails: Literal["accumulate", "truncate"] = "accumulate"
+    growth_steps: Annotated[StrictInt, Field(ge=2, le=24, multiple_of=2)] | None = None
 
     @property
     def midpoints(self) -> np.ndarray:
+        if self.first is None or self.last is None:
+            return np.convolve(self.edges or (), [0.5, 0.5], "valid")
         return self.first + self.step * np.arange(round((self.last - self.first) / self.step) + 1)
+
+    @property
+    def boundaries(self) -> np.ndarray:
+        if self.edges:
+            return np.array(self.edges, dtype=float)
+        return np.append(self.midpoints, self.midpoints[-1] + self.step) - self.step / 2
+
+    @property
+    def timings(self) -> np.ndarray:
+        """The parts of a year at which lengths are worked out. The start and middle come first."""
+        steps = np.arange(self.growth_steps or 2) / (self.growth_steps or 2)
+        return np.r_[0.0, 0.5, steps[steps % 0.5 > 0]]
 
     @model_validator(mode="after")
     def _is_a_grid(self) -> Self:
-        steps = (self.last - self.first) / self.step
+        if self.edges:
+            if {"first", "last", "step"} & self.model_fields_set:
+                raise ValueError("give 'edges', or 'first', 'last' and 'step', not both.")
+            if self.edges != sorted(set(self.edges)):
+                raise ValueError("'edges' must rise.")
+            steps = len(self.edges) - 2.0
+        elif self.first is None or self.last is None:
+            raise ValueError("needs the midpoints 'first' and 'last', or all the 'edges'.")
+        else:
+            steps = (self.last - self.first) / self.step
         if steps > limits.LENGTHS:
             raise ValueError(
                 f"has more than the limit of {limits.LENGTHS:,} classes. Widen 'step'."
@@ -88,7 +115,10 @@ class Structure(Section):
     sample_depletion: Literal["by_age", "none"] = "by_age"
     unfished_biology: Span | None = None
     future_biology: Span | None = None
-    spawning_mass: Literal["length_distribution", "mean_length"] = "length_distribution"
+    spawning_mass: Literal["length_distribution", "mean_length", "mature_lengths"] = (
+        "length_distribution"
+    )
+    spawning_unit: Annotated[str, Field(min_length=1, max_length=40)] = "kt"
     max_fished_proportion: Annotated[Number, Field(gt=0, lt=1)] = 0.95
     msy_years: Count = 5
 
@@ -163,6 +193,11 @@ class DataFiles(Section):
     ages: str | None = None
     age_length_keys: str | None = None
     ageing_error: str | None = None
+    discards: str | None = None
+    mean_sizes: str | None = None
+    length_at_age: str | None = None
+    original_series: str | None = None
+    original_estimates: str | None = None
     optional: list[OptionalTable | Literal["ageing_error"]] = []
     reference_gear: Name | None = None
 
@@ -203,11 +238,13 @@ class Settings(Section):
     fleets: dict[Name, Fleet] = Field(min_length=1)
     surveys: dict[Name, Survey] = {}
     indices: dict[Name, Index] = {}
+    samplers: dict[Name, Sampler] = {}
     readers: dict[Name, Reader] = {}
     combined_cpue: CombinedCpueSettings | None = None
     lengths: CompositionSettings | None = None
     ages: CompositionSettings | None = None
     age_length_keys: KeySettings | None = None
+    original: Original | None = None
     penalties: PenaltySettings = PenaltySettings()
     simulation: SimulationSettings = SimulationSettings()
     species_shift: SpeciesShift | None = None
@@ -245,6 +282,10 @@ class Settings(Section):
                             f"{group}.{name}.selectivity_of must stand in place of 'selectivity', "
                             f"and name one that has its own. {choices(owner, owners)}"
                         )
+                    if "age_selectivity" in own:
+                        raise ValueError(
+                            f"{group}.{name}: has the age_selectivity of '{owner}'. Remove its own."
+                        )
                     own = own | {"selectivity": _shared(owners[owner], group)}
                 elif group == "indices":
                     own = {"selectivity": flat} | own
@@ -252,9 +293,9 @@ class Settings(Section):
         return given
 
     @property
-    def sources(self) -> dict[str, Fleet | Survey | Index]:
+    def sources(self) -> dict[str, Fleet | Survey | Index | Sampler]:
         """Whatever has a selectivity. The fleets come first."""
-        return self.fleets | self.surveys | self.indices
+        return self.fleets | self.surveys | self.indices | self.samplers
 
     def key_of(self, source: str) -> str:
         return f"{next(group for group in _GROUPS if source in getattr(self, group))}.{source}"
@@ -267,6 +308,14 @@ class Settings(Section):
             species: (f"{key}.selectivity.{species}", curve)
             for species, curve in own.selectivity.items()
             if not only or species in only
+        }
+
+    def age_selectivity(self, source: str) -> dict[str, tuple[str, Selectivity]]:
+        """The same for the curves that multiply those."""
+        owner = self.sources[source].selectivity_of or source
+        return {
+            species: (f"{self.key_of(owner)}.age_selectivity.{species}", curve)
+            for species, curve in self.sources[owner].age_selectivity.items()
         }
 
     def reach(self, source: str, place: str = "") -> np.ndarray:
@@ -300,6 +349,8 @@ class Settings(Section):
                 found[f"species.{name}.movement.deviations.sd"] = yearly.integrate
         for key, period in self.periods().items():
             found |= {f"{key}.{name}.sd": each.integrate for name, each in period.changes().items()}
+        for key, spec in _parameters_in(self, ""):
+            found |= {f"{key}.deviations.sd": spec.deviations.integrate} if spec.deviations else {}
         return found
 
     def periods(self) -> dict[str, Period]:
@@ -307,7 +358,8 @@ class Settings(Section):
         return {
             f"{key}.periods.{label}": period
             for source in self.sources
-            for key, selectivity in self.selectivity(source).values()
+            for curves in (self.selectivity(source), self.age_selectivity(source))
+            for key, selectivity in curves.values()
             for label, period in selectivity.periods.items()
         }
 
@@ -339,6 +391,8 @@ def _shared(selectivity: Any, group: str) -> Any:
 def _parameters_in(node: Any, key: str) -> Iterator[tuple[str, Parameter]]:
     if isinstance(node, Parameter):
         yield key, node
+        yield from ((f"{key}.blocks.{year}", x) for year, x in node.block_parameters().items())
+        yield from _parameters_in(node.deviations, f"{key}.deviations")
     elif isinstance(node, Section | dict):
         for name, child in dict(node).items():
             if name != "selectivity" or not getattr(node, "selectivity_of", None):

@@ -1,10 +1,11 @@
 """The `[species.NAME]` tables of a scenario."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
+from hakesim.scenario.schema.biology import AnyGrowth, AnyMaturity, AnyMortality, AtAge, Fecundity
 from hakesim.scenario.schema.movement import Movement
 from hakesim.scenario.schema.parameter import (
     Count,
@@ -14,80 +15,12 @@ from hakesim.scenario.schema.parameter import (
     NonNegativeInteger,
     NonNegativeNumber,
     Number,
-    Parameter,
     Positive,
     PositiveNumber,
     Section,
     Span,
-    either,
 )
 from hakesim.scenario.schema.rules import Fraction
-
-
-class Growth(Section):
-    """Von Bertalanffy growth, its spread, and mass at length, for one sex."""
-
-    reference_age: PositiveNumber
-    reference_length: Positive
-    rate: NonNegative
-    age_at_zero_length: Parameter
-    sd_age_0: Positive | None = None
-    sd_young: Positive | None = None
-    sd_old: Positive | None = None
-    cv: Positive | None = None
-    mass_coefficient: Positive
-    mass_exponent: Positive
-
-    @model_validator(mode="after")
-    def _has_one_spread(self) -> Self:
-        given = [sd is not None for sd in (self.sd_age_0, self.sd_young, self.sd_old)]
-        if any(given) if self.cv else not all(given):
-            raise ValueError("give either 'cv', or all of 'sd_age_0', 'sd_young' and 'sd_old'.")
-        return self
-
-
-class Maturity(Section):
-    length_50: Positive
-    width: Positive
-
-
-class Mortality(Section):
-    """Natural mortality: `young` up to the first age, `old` from the second, `form` between.
-
-    Or it is stated for `all_ages`, `at_age` or in a table. The factors multiply any of them.
-    """
-
-    form: Literal["hyperbolic", "linear"] | None = None
-    ages: Span | None = None
-    young: Positive | None = None
-    old: Positive | None = None
-    all_ages: Positive | None = None
-    at_age: list[PositiveNumber] | None = None
-    factor: Positive | None = None
-    sex_factor: dict[Name, Positive] = {}
-
-    @model_validator(mode="after")
-    def _is_stated_one_way(self) -> Self:
-        curve = {key: getattr(self, key) for key in ("form", "ages", "young", "old")}
-        if any(curve.values()) and (missing := [k for k, v in curve.items() if not v]):
-            raise ValueError(f"a curve over age also needs {', '.join(missing)}. Add it.")
-        if sum(each is not None for each in (self.form, self.all_ages, self.at_age)) > 1:
-            raise ValueError(
-                "give one of: 'form', 'all_ages', 'at_age'. List an inherited one under 'remove'."
-            )
-        if self.ages and not 0 <= self.ages[0] < self.ages[1]:
-            raise ValueError("'ages' must be two different ages, from 0 up.")
-        return self
-
-
-def _is_parameter(given: Any) -> bool:
-    keys = given if isinstance(given, dict) else ["value"]
-    return not isinstance(given, Mortality) and bool(Parameter.model_fields.keys() & keys)
-
-
-AnyMortality = either({list: list[PositiveNumber], _is_parameter: Positive}, Mortality)
-AnyMaturity = either({list: list[Fraction]}, Maturity)
-AtAge = either({dict: dict[Name, list[NonNegativeNumber]]}, list[NonNegativeNumber])
 
 
 class Residuals(Section):
@@ -103,6 +36,8 @@ class Residuals(Section):
     bias_correction: StrictBool = True
     bias_ramp: dict[int, Fraction] = {}  # the share of the correction by year, linear between
     integrate: StrictBool = False
+    sum_to_zero: Span | None = None
+    phase: Count = 1
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -117,7 +52,8 @@ class Residuals(Section):
 
 class Recruitment(Section):
     form: Literal["beverton_holt", "modified_ricker"]
-    unfished_spawning_biomass: Positive
+    unfished_spawning_biomass: Positive | None = None
+    unfished_recruitment: Positive | None = None  # in millions
     steepness: NonNegative
     shape: NonNegative | None = None
     sd: Positive | None = None
@@ -125,6 +61,11 @@ class Recruitment(Section):
 
     @model_validator(mode="after")
     def _suits_the_form(self) -> Self:
+        if (self.unfished_spawning_biomass is None) == (self.unfished_recruitment is None):
+            raise ValueError(
+                "give either 'unfished_spawning_biomass' (K) or 'unfished_recruitment' (R0). "
+                "List an inherited one under 'remove'."
+            )
         if (self.form == "modified_ricker") != (self.shape is not None):
             raise ValueError(
                 "the modified Ricker needs a 'shape' (γ), and Beverton-Holt takes none. "
@@ -161,12 +102,28 @@ class DepletionPrior(Section):
     sd: PositiveNumber
 
 
+class InitialFishery(Section):
+    """A fleet's F in the initial equilibrium, and any yearly catch that this should yield."""
+
+    fishing_mortality: NonNegative
+    catch_kt: PositiveNumber | None = None
+    catch_millions: PositiveNumber | None = None
+    cv: PositiveNumber | None = None
+
+    @model_validator(mode="after")
+    def _has_an_error(self) -> Self:
+        if bool(self.catch_kt) + bool(self.catch_millions) != bool(self.cv):
+            raise ValueError("give a 'cv' with one of 'catch_kt' and 'catch_millions', or none.")
+        return self
+
+
 class Initial(Section):
-    """The first year: an equilibrium under one fleet and level of recruitment, or `numbers`."""
+    """The first year: an equilibrium under some fishing and level of recruitment, or `numbers`."""
 
     fleet: Name | None = None
     fished_proportion: NonNegative | None = None
     fishing_mortality: NonNegative | None = None
+    fleets: dict[Name, InitialFishery] = {}
     recruitment_factor: Positive | None = None
     numbers: list[PositiveNumber] | None = None  # at age, in millions
     estimate: Estimate = False
@@ -177,10 +134,12 @@ class Initial(Section):
         if self.fished_proportion and self.fishing_mortality:
             raise ValueError("give 'fished_proportion' or 'fishing_mortality', not both.")
         is_fished = self.fished_proportion or self.fishing_mortality
-        if bool(self.numbers) == bool(is_fished or self.recruitment_factor):
+        if is_fished and self.fleets:
+            raise ValueError("give the fishing of one fleet, or 'fleets', not both.")
+        if bool(self.numbers) == bool(is_fished or self.fleets or self.recruitment_factor):
             raise ValueError(
                 "give either 'numbers', or an equilibrium's 'fished_proportion', "
-                "'fishing_mortality' or 'recruitment_factor'."
+                "'fishing_mortality', 'fleets' or 'recruitment_factor'."
             )
         if (self.estimate or self.prior_sd) and not self.numbers:
             raise ValueError("'estimate' and 'prior_sd' are those of 'numbers'. Move them.")
@@ -192,11 +151,12 @@ class Initial(Section):
 class Species(Section):
     label: str | None = None
     aliases: list[str] = []  # what tables may call it, besides its name and label
-    growth: dict[Name, Growth] = {}
+    growth: dict[Name, AnyGrowth] = {}  # type: ignore[valid-type]
     mass_kg: AtAge | None = None  # type: ignore[valid-type]
     mid_year_mass_kg: AtAge | None = None  # type: ignore[valid-type]
     maturity: AnyMaturity | None = None  # type: ignore[valid-type]
     fecundity_kg: list[NonNegativeNumber] | None = None
+    fecundity: Fecundity | None = None
     mortality: AnyMortality | None = None  # type: ignore[valid-type]
     recruitment: Recruitment
     initial: Initial | None = None

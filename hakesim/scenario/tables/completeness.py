@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hakesim.io.tables.reader import Table
+from hakesim.scenario.schema.biology import Maturity, Mortality
 from hakesim.scenario.schema.settings import Settings
-from hakesim.scenario.schema.species import Maturity, Mortality
 from hakesim.scenario.tables.biology import (
     BIOLOGY,
     listed,
@@ -59,11 +59,20 @@ def _biology_problems(name: str, settings: Settings, tables: Mapping[str, Table]
         yield from (f"{key}.{BIOLOGY[kind]}: {text}" for text in unit_problems(kind, values))
     if isinstance(species.maturity, Maturity):
         in_file.add("maturity")
-    if mortality and (not isinstance(mortality, Mortality) or mortality.form or mortality.all_ages):
+    if mortality and (
+        not isinstance(mortality, Mortality)
+        or mortality.form
+        or mortality.all_ages
+        or mortality.sexes
+    ):
         in_file.add("mortality")
     for kind in sorted(in_file & in_table):
         yield f"{key}.{BIOLOGY[kind]}: is also in the {kind} table. Keep one."
     stated = in_file | in_table
+    if species.fecundity and (by_age := sorted({"mass", "fecundity"} & stated)):
+        yield (
+            f"{key}.fecundity: follows from growth, but the {by_age[0]} is stated by age. Keep one."
+        )
     if "mortality" not in stated:
         yield f"{key}.mortality: is missing. Give a number or a list, or a table in data.mortality."
     if not {"maturity", "fecundity"} & stated:

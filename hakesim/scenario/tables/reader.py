@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from hakesim.errors import refuse
 from hakesim.io.tables.columns import PERCENT, Column, as_label
 from hakesim.io.tables.reader import Table, parse_table
 from hakesim.io.tables.wide import Wide
@@ -12,7 +13,9 @@ from hakesim.scenario.schema.settings import POOLED, Settings
 from hakesim.scenario.tables.ageing import check_ageing_error
 from hakesim.scenario.tables.biology import BIOLOGY, check_biology
 from hakesim.scenario.tables.catches import CATCH_TABLES
-from hakesim.scenario.tables.samples import JUVENILE, check_samples
+from hakesim.scenario.tables.measurements import MEASUREMENTS, check_measurements
+from hakesim.scenario.tables.rows import repeated, unknown_labels
+from hakesim.scenario.tables.samples import check_samples, sex_labels
 from hakesim.scenario.tables.series import (
     MEASURES,
     check_series,
@@ -45,6 +48,16 @@ _AMOUNT = (
     Column("count", "non_negative", required=False, alternative="proportion"),
     Column("proportion", "non_negative", required=False, units=PERCENT, alternative="count"),
     Column("sample_size", "non_negative", required=False, may_be_blank=True),
+)
+_TIME = (
+    Column("sample_month", "non_negative", required=False, may_be_blank=True),
+    _optional_label("sample_timing"),
+)
+_OCCASION = (_optional_label("catch_part"), *_TIME, _optional_label("sample_number"))
+_MEASURED = (_YEAR, Column("source", "label"), _SPECIES, *_OCCASION[:-1])
+_ERRORS = (
+    Column("se", "positive", required=False, may_be_blank=True, any_unit=True),
+    Column("cv", "positive", required=False, may_be_blank=True, units=PERCENT),
 )
 _AT_AGE = (
     replace(_YEAR, required=False),
@@ -89,11 +102,11 @@ COLUMNS = {
     "indices": (
         _YEAR,
         Column("value", "positive", may_be_blank=True, any_unit=True),
-        Column("se", "positive", required=False, may_be_blank=True, any_unit=True),
-        Column("cv", "positive", required=False, may_be_blank=True, units=PERCENT),
+        *_ERRORS,
+        *_TIME,
     ),
     "combined_cpue": (_YEAR, _CPUE),
-    "lengths": (*_SAMPLE, _optional_label("species"), _LENGTH, *_AMOUNT),
+    "lengths": (*_SAMPLE, _optional_label("species"), *_OCCASION, _LENGTH, *_AMOUNT),
     "ageing_error": (
         Column("reader", "label"),
         _optional_label("species"),
@@ -101,7 +114,18 @@ COLUMNS = {
         Column("read_age", "integer"),
         Column("probability", "non_negative"),
     ),
-    "ages": (*_SAMPLE, _optional_label("species"), _optional_label("reader"), _AGE, *_AMOUNT),
+    "ages": (
+        *_SAMPLE,
+        _optional_label("species"),
+        _optional_label("reader"),
+        *_OCCASION,
+        *(
+            replace(_LENGTH, name=f"{end}_length", required=False, may_be_blank=True)
+            for end in ("min", "max")
+        ),
+        _AGE,
+        *_AMOUNT,
+    ),
     "age_length_keys": (
         *_SAMPLE,
         _SPECIES,
@@ -110,6 +134,39 @@ COLUMNS = {
         _AGE,
         Column("count", "non_negative"),
     ),
+    "discards": (
+        _YEAR,
+        Column("fleet", "label"),
+        _SPECIES,
+        Column("value", "number"),
+        replace(_ERRORS[0], any_unit=False),
+        _ERRORS[1],
+    ),
+    "mean_sizes": (
+        *_MEASURED,
+        Column("mass", "positive", required=False, may_be_blank=True, units=_FISH_MASS),
+        replace(_LENGTH, kind="positive", required=False, may_be_blank=True),
+        Column("cv", "positive", units=PERCENT),
+    ),
+    "length_at_age": (
+        *_MEASURED,
+        _optional_label("sex"),
+        _optional_label("reader"),
+        _AGE,
+        Column("last_age", "non_negative", required=False, may_be_blank=True),
+        replace(_LENGTH, kind="positive"),
+        Column("sample_size", "positive"),
+    ),
+    "original_series": (
+        _YEAR,
+        _SPECIES,
+        Column("spawning_biomass", "non_negative"),
+        *(
+            Column(name, "non_negative", required=False, may_be_blank=True)
+            for name in ("spawning_biomass_se", "recruitment", "recruitment_se")
+        ),
+    ),
+    "original_estimates": (Column("parameter", "text"), Column("estimate", "number")),
 }
 
 
@@ -135,7 +192,7 @@ def _columns(kind: str, marks: Mapping[str, Mapping[str, str]], settings: Settin
     known = {
         "species": [*settings.species, *[POOLED] * (kind in CATCH_TABLES)],
         "region": [*model.places],
-        "sex": [*model.sexes, *[JUVENILE] * (kind not in MEASURES)],
+        "sex": [*model.sexes] if kind in MEASURES else sex_labels(settings),
         "source": [*settings.sources],
         owner: [*of_owner.get(owner, settings.fleets)],
     }
@@ -166,10 +223,15 @@ def read_scenario_table(
     kind: str, text: str, source: str, settings: Settings, earlier: Mapping[str, Table]
 ) -> Table:
     marks = owners(kind, settings) if kind in MEASURES else {}
-    wide = _WIDE[kind]._replace(series=marks)
+    wide = _WIDE[kind]._replace(series=marks) if kind in _WIDE else None
     table = parse_table(text, source, _columns(kind, marks, settings), wide)
     table = replace(table, notes=tuple(f"{kind}: {note}" for note in table.notes))
-    table = with_standard_errors(table, MEASURES[kind]) if "cv" in table.rows else table
+    if "cv" in table.rows and "se" in table.headers:
+        table = with_standard_errors(table, MEASURES.get(kind, "value"))
+    if kind.startswith("original"):
+        problems = [*table.problems, *unknown_labels(table.rows, "species", settings.species)]
+        refuse(table.source, [*problems, *repeated(table.rows, ["parameter", "species", "year"])])
+        return replace(table, doubts=())
     if kind == "ageing_error":
         return check_ageing_error(table, settings)
     last_year, rows = settings.model.last_year, table.rows
@@ -181,6 +243,8 @@ def read_scenario_table(
         table = _set_aside(table, others, f"{kind}: {{}} rows of {names}")
     if kind in BIOLOGY:
         return check_biology(kind, table, settings)
+    if kind in MEASUREMENTS:
+        return check_measurements(kind, table, settings, earlier)
     return (check_series if kind in MEASURES else check_samples)(kind, table, settings, earlier)
 
 

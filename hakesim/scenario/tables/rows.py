@@ -22,7 +22,9 @@ _COUNT_RATIO, _CLASSES_TO_TELL = 200, 5
 
 
 def describe(labels: Mapping[str, object]) -> str:
-    return ", ".join(f"{column} '{label}'" for column, label in labels.items() if label != "")
+    return ", ".join(
+        f"{column} '{label}'" for column, label in labels.items() if label != "" and pd.notna(label)
+    )
 
 
 def spans(numbers: Iterable[int]) -> str:
@@ -56,7 +58,9 @@ def repeated(rows: pd.DataFrame, keys: Sequence[str]) -> Iterator[str]:
     remedy = "Add them up if they are parts of it; if not, keep one." if are_parts else "Keep one."
     if "region" not in rows and {"cpue", "biomass"} & set(rows):
         remedy = "Keep one, or if they are of different regions, name those in a column 'region'."
-    for labels, same in rows[rows.duplicated(keys, keep=False)].groupby(keys, sort=False):
+    for labels, same in rows[rows.duplicated(keys, keep=False)].groupby(
+        keys, sort=False, dropna=False
+    ):
         lines = " and ".join(map(str, same.index[:5]))
         yield f"rows {lines}: repeat {describe(dict(zip(keys, labels, strict=True)))}. {remedy}"
 
@@ -132,17 +136,19 @@ def unlikely_errors(rows: pd.DataFrame, measure: str) -> Iterator[str]:
 def unlikely_amounts(rows: pd.DataFrame, amount: str, sample: Sequence[str]) -> Iterator[str]:
     """One class that dwarfs the rest of its sample, and shares that do not make a whole."""
     rows = rows[rows[amount] > 0].sort_values(amount, kind="stable")
-    samples = rows.groupby(list(sample))[amount]
+    samples = rows.groupby(list(sample), dropna=False)[amount]
     ratio, total = rows[amount] / samples.shift(), samples.transform("sum")
     is_odd = (ratio > _COUNT_RATIO) & (rows[amount] > total / 2)
     is_odd &= (samples.transform("size") >= _CLASSES_TO_TELL) & (samples.cumcount(False) == 0)
     size = rows["length" if "length" in rows else "age"]
-    ends = size.groupby([rows[key] for key in sample])  # which may be minus and plus groups
+    ends = size.groupby(
+        [rows[key] for key in sample], dropna=False
+    )  # which may be minus and plus groups
     is_odd &= (size > ends.transform("min")) & (size < ends.transform("max"))
     for line, times in ratio[is_odd].items():
         yield f"row {line}: a {amount} is {_times(times)} the next largest of its sample. Check it."
     if amount == "proportion":
-        sexes = rows.groupby(list(sample)).sex.transform("nunique")
+        sexes = rows.groupby(list(sample), dropna=False).sex.transform("nunique")
         wholes = [abs(total / n / whole - 1) < 0.1 for n in (1, sexes) for whole in (1, 100, 1000)]
         if (is_odd := ~np.any(wholes, axis=0)).any():
             yield (

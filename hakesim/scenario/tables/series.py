@@ -13,6 +13,7 @@ from hakesim.scenario.checks.spatial import occupied_regions
 from hakesim.scenario.schema.fleets_and_surveys import Rows
 from hakesim.scenario.schema.settings import POOLED, Settings
 from hakesim.scenario.tables.catches import CATCH_TABLES, by_species, recorded_catches
+from hakesim.scenario.tables.occasions import timing_problems
 from hakesim.scenario.tables.rows import (
     describe,
     first_row,
@@ -108,7 +109,7 @@ def check_series(
     elif kind == "combined_cpue":
         problems += _without_catch(rows, recorded_catches(settings, earlier))
     elif kind == "indices":
-        problems += _index_problems(table, settings)
+        problems += [*_index_problems(table, settings), *timing_problems(rows)]
     else:
         problems += out_of_reach(rows, owner, settings)
         problems += _survey_problems(rows, settings) if kind == "survey" else ()

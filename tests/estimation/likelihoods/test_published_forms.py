@@ -42,7 +42,7 @@ def test_piecewise_linear_selectivity_and_the_2014_penalties():
     }
     assessment, found = toy.evaluate(toy.scenario(changes))
     female, male = found.rates.selectivity.at_length[
-        0, assessment.model.selectivity.rows[0, 0, 0, -1]
+        0, assessment.model.selectivity.rows[0, 0, 0, 0, -1]
     ]
     at = np.array([10, 30, 40, 50, 80]) // 5 - 1
     np.testing.assert_allclose(female[at], [0.2 / 5**0.5, 0.6, 1, 0.75, 0.25])
@@ -65,7 +65,7 @@ def test_a_random_walk_moves_the_curve_and_is_penalised():
         load_inputs(toy.scenario({f"{TRAWL}.periods": {"walk": walk, "late": late}}))
     )
     found = assessment.evaluate(np.log([[50.0, 45.0]]))
-    rows = assessment.model.selectivity.rows[9:13, 0, 0, 0]
+    rows = assessment.model.selectivity.rows[0, 9:13, 0, 0, 0]
     curves = found.rates.selectivity.at_length[0, 0, rows, 0]
     assert list(5 + 5 * curves[:3].argmax(1)) == [40, 50, 45]
     np.testing.assert_allclose(curves[3], curves[1:3].mean(0))
@@ -109,5 +109,5 @@ def test_a_periods_own_peak_keeps_the_shift_between_sexes():
         f"{TRAWL}.periods.late": {"first_year": 2005, "peak": 30},
     }
     assessment, found = toy.evaluate(toy.scenario(changes))
-    curves = found.rates.selectivity.at_length[0, assessment.model.selectivity.rows[-1, 0, 0, 0]]
+    curves = found.rates.selectivity.at_length[0, assessment.model.selectivity.rows[0, -1, 0, 0, 0]]
     assert list(5 + 5 * curves.argmax(1)) == [45, 30]

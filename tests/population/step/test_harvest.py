@@ -48,7 +48,7 @@ def test_the_f_behind_a_catch_is_recovered_up_to_the_limit(seed, highest, are_ap
     scale = highest / fishing_mortality.max()
     rates, total = rates * scale, fishing_mortality * scale + mortality[:, :, None]
     mean = numbers * (1 - np.exp(-total)) / total
-    catch = rates * np.einsum("sgra,skga,kr->sk", mean, *fishing[1:])
+    catch = rates * np.einsum("sgra,skga,kr->sk", mean, *fishing[1:3])
     for survivors, _, found, taken in both_steps(numbers, catch, fishing, dynamics):
         assert_allclose(found, rates, rtol=1e-8)
         assert_allclose(taken, catch, rtol=1e-9)

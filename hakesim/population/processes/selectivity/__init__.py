@@ -1,0 +1,1 @@
+"""Which fish a source takes, and which of them a fleet keeps."""
