@@ -1,0 +1,1 @@
+"""Other programs' files, as scenarios or labelled arrays."""

@@ -1,0 +1,1 @@
+"""Stock Synthesis (SS3) 3.30 models."""

@@ -1,0 +1,1 @@
+"""The control file: options and parameters, grouped by meaning."""

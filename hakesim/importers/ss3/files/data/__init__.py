@@ -1,0 +1,1 @@
+"""The data file: dimensions, fleets and observations."""
