@@ -1,4 +1,4 @@
-"""The forecast file, as far as its control rule. What follows that cannot alter the fit."""
+"""The forecast file, as far as its caps and allocations, which cannot alter the fit."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ _LIST_OF_YEARS = -12345
 class ControlRule:
     method: Setting  # 0 none; 1 and 3 ramp the catch, 2 and 4 ramp F
     inflection: Setting  # a fraction of unfished spawning output; below 0, that at MSY
-    cutoff: Setting
+    cutoff: Setting  # negated where a protection level goes with it
     buffer: Setting  # below 0, it is listed by year
 
 
@@ -52,6 +52,9 @@ def read_forecast(tokens: Tokens) -> Forecast:
         years = int(one(whole("the number of forecast years", 0, limits.YEARS), "N.?forecast"))
         one(number("the multiplier of F"), "F.?(mult|scalar)")
         rule = _control_rule(tokens)
+        _pass_loops(tokens, rule)
+    elif tokens.is_within_line():
+        tokens.fail(basis.place, "expected the option for the forecast to be alone on its line")
     return Forecast(
         benchmarks, msy_basis, spr_target, biomass_target, benchmark_years, basis, years, rule
     )
@@ -71,9 +74,29 @@ def _control_rule(tokens: Tokens) -> ControlRule:
         # Older files go straight to the rule, whose second value is a fraction.
         if tokens.peek(1).is_integer() or (tokens.version or (3, 30, 0)) >= (3, 30, 8):
             tokens.one(whole("the option for forecast selectivity"), "selectivity")
-    return ControlRule(
-        tokens.one(whole("the method of the control rule", 0, 4), "rule.?method"),
-        tokens.one(number("the inflection of the control rule"), "constant.?F"),
-        tokens.one(number("the cutoff of the control rule"), "no.?F"),
-        tokens.one(number("the buffer of the control rule"), "buffer|Flimit"),
-    )
+    method = tokens.one(whole("the method of the control rule", 0, 4), "rule.?method")
+    inflection = tokens.one(number("the inflection of the control rule"), "constant.?F")
+    cutoff = tokens.one(number("the cutoff of the control rule"), "no.?F")
+    if cutoff < 0:
+        tokens.one(number("the protection level of the control rule", high=1))
+    buffer = tokens.one(number("the buffer of the control rule", high=99), "buffer|Flimit")
+    return ControlRule(method, inflection, cutoff, buffer)
+
+
+def _pass_loops(tokens: Tokens, rule: ControlRule) -> None:
+    """These are read only to show that the settings before them were in their places."""
+    one = tokens.one
+    if rule.buffer < 0:
+        tokens.table("buffers", {"year": whole("the year")}, 1, ends=lambda year: year < 0)
+    one(whole("the number of forecast loops", 0, 9), "forecast.loops")
+    one(whole("the first loop with random recruitment"), "first.forecast.loop")
+    one(whole("the option for forecast recruitment"))
+    one(number("the multiplier of forecast recruitment"))
+    one(number("the anchor of the control rule"))
+    one(whole("the first year of caps and allocations"), "first.?year")
+    one(number("the implementation error"), "stddev")
+    one(whole("the switch for rebuilding output", 0, 9), "west.coast")
+    one(whole("the year in which rebuilding was declared"), "Ydecl|first year catch")
+    one(whole("the first year of rebuilding"), "Yinit|current age")
+    one(whole("the basis of relative F", 1, 2), "fleet.relative")
+    one(whole("the basis of forecast catch", 2, 6), "basis.for")

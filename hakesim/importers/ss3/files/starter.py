@@ -48,7 +48,7 @@ def read_starter(tokens: Tokens) -> Starter:
     one(whole("the number of data files to write", 0), "datafiles|bootstrap")
     last_phase = one(whole("the last phase of estimation"), "turn off est|last_est")
     one(whole("the MCMC burn-in", 0), "burn")
-    one(whole("the MCMC thinning", 0), "thin")
+    one(whole("the MCMC thinning", 0), "(?<!wi)thin")
     jitter = one(number("the jitter", 0), "jitter")
     one(whole("the first year with standard errors"), "min.?yr")
     one(whole("the last year with standard errors"), "max.?yr")

@@ -58,7 +58,7 @@ class Tokens:
         self._words: list[str] = []
         self._lines: list[int] = []
         self._comments: dict[int, str] = {}
-        self._last_line = self._at = 0
+        self._last_line = self._at = self._slips = 0
         self._doubt: tuple[int, str] | None = None
         self._unlabelled = ""  # the last setting, if its comment did not name it
         self._noted: set[str] = set()
@@ -86,7 +86,10 @@ class Tokens:
         return self.row(rule.what, [rule] * count)
 
     def word(self, what: str) -> str:
-        return self._words[self._take(what, 1)]
+        at = self._take(what, 1)
+        if isfinite(as_number(self._words[at])):
+            self.fail(self._place(at), f"expected {what}, but found '{self._words[at]}'")
+        return self._words[at]
 
     def named_row(self, what: str, rules: Sequence[Rule]) -> tuple[tuple[Setting, ...], str]:
         """Numbers and then a name."""
@@ -149,6 +152,16 @@ class Tokens:
         line = self._lines[self._at + ahead]
         return bisect_right(self._lines, line) - bisect_left(self._lines, line)
 
+    def skip(self, rule: Rule) -> None:
+        """Pass a number whose place on its line says nothing."""
+        doubt = self._doubt
+        self.one(rule)
+        self._doubt = doubt
+
+    def is_within_line(self) -> bool:
+        """Whether a number follows on the line last read."""
+        return isfinite(self.peek()) and self._lines[self._at] == self._lines[self._at - 1]
+
     def close(self) -> None:
         self.one(code("the mark that ends the file", 999))
 
@@ -188,9 +201,11 @@ class Tokens:
         begins = start == 0 or lines[start - 1] != lines[start]
         ends = end == len(lines) or lines[end] != lines[end - 1]
         one_short = count > 2 and width == count - 1
-        self.in_step = begins and ends and not one_short
+        gathers = count > 2 and width == 1 and lines[end - 2] == lines[end - 1]
+        self.in_step = begins and ends and not (one_short or gathers)
         if self.in_step:
-            self._doubt = None if count > 3 else self._doubt
+            if count > 3 and width == count:
+                self._doubt, self._slips = None, 0
         elif begins:
             held = f"holds {width} value{'s' * (width != 1)} where {what} takes {count}"
             self._doubt = self._doubt or (lines[start], held)
@@ -210,15 +225,23 @@ class Tokens:
         after = self._lines[min(self._at + 1, len(self._lines) - 1)]
         skipped, self._unlabelled = self._unlabelled, "" if names_it(here) else what
         if names_it(here):
-            self._doubt = None if here != before else self._doubt
-        elif self._doubt or here not in self._comments:
+            if not skipped and here != before:  # one comment may fit by chance
+                self._doubt, self._slips = None, 0
             return
-        elif bare := [line for line in range(before + 1, here) if names_it(line)]:
-            self._doubt = (bare[0], f"{what} seems to be missing")
-        elif skipped and names_it(before):
-            self._doubt = (before, f"{skipped} seems to be missing above this line")
-        elif names_it(after):
-            self._doubt = (here, f"there seems to be a value too many before {what}")
+        bare = [line for line in range(before + 1, here) if names_it(line)]
+        if skipped and names_it(before):
+            doubt = (before, f"{skipped} seems to be missing above this line")
+        elif names_it(after) and after != here:
+            doubt = (here, f"there seems to be a value too many before {what}")
+        elif bare and here in self._comments:
+            self._doubt = self._doubt or (bare[0], f"{what} seems to be missing")
+            return
+        else:
+            return
+        self._doubt, self._slips = self._doubt or doubt, self._slips + 1
+        if self._slips == 2:  # the file may yet fall back into step, and be read to its end
+            line, why = self._doubt
+            self._note("slip", f"{self.path.name}, line {line}: {why}. It is read as SS3 reads it.")
 
     def _numbers(self, what: str, start: int, rules: Sequence[Rule]) -> list[float]:
         words = self._words[start : start + len(rules)]

@@ -124,4 +124,4 @@ def _pass_extra_reports(tokens: Tokens) -> None:
         if tokens.peek() == 999 and tokens.line_width() == 1:
             mark = tokens.one(number("the end"))
             tokens.fail(mark.place, "the settings of extra standard errors end too soon")
-        tokens.one(number("a setting of extra standard errors"))
+        tokens.skip(number("a setting of extra standard errors"))

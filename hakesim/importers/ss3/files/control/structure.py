@@ -58,7 +58,7 @@ def read_structure(tokens: Tokens, frame: Frame) -> Structure:
         tokens.refuse("movement between areas", movements)
         one(number("the first age that moves"))
         tokens.table("movements", {"season": whole("the season", 1, 52)}, 5, rows=int(movements))
-    designs = _block_designs(tokens)
+    designs = _block_designs(tokens, frame)
     bound_method = one(whole("the method of bounding parameters that vary", 1, 3), "adjust|bound")
     return Structure(
         empirical_masses=empirical,
@@ -73,7 +73,7 @@ def read_structure(tokens: Tokens, frame: Frame) -> Structure:
     )
 
 
-def _block_designs(tokens: Tokens) -> dict[int, tuple[tuple[Setting, Setting], ...]]:
+def _block_designs(tokens: Tokens, frame: Frame) -> dict[int, tuple[tuple[Setting, Setting], ...]]:
     count = tokens.one(whole("the number of block designs", 0, 999), "N.?block")
     sizes = tokens.vector(whole("the number of blocks in each design", 0, 999), int(count))
     designs = {}
@@ -81,7 +81,7 @@ def _block_designs(tokens: Tokens) -> dict[int, tuple[tuple[Setting, Setting], .
         years = tokens.vector(whole(f"the years of block design {design}"), 2 * int(size))
         designs[design] = tuple(zip(years[::2], years[1::2], strict=True))
         for first, last in designs[design]:
-            if last < first:
+            if last < first or (last < frame.start_year - 1 and not tokens.in_step):
                 problem = f"a block of design {design} starts in {first:g} and ends in {last:g}"
                 tokens.fail(last.place, problem)
     return designs
