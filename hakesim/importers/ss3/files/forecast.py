@@ -72,7 +72,7 @@ def _control_rule(tokens: Tokens) -> ControlRule:
     else:
         tokens.vector(whole("the years to average in the forecast"), 6)
         # Older files go straight to the rule, whose second value is a fraction.
-        if tokens.peek(1).is_integer() or (tokens.version or (3, 30, 0)) >= (3, 30, 8):
+        if tokens.peek(1).is_integer():
             tokens.one(whole("the option for forecast selectivity"), "selectivity")
     method = tokens.one(whole("the method of the control rule", 0, 4), "rule.?method")
     inflection = tokens.one(number("the inflection of the control rule"), "constant.?F")
@@ -98,5 +98,5 @@ def _pass_loops(tokens: Tokens, rule: ControlRule) -> None:
     one(whole("the switch for rebuilding output", 0, 9), "west.coast")
     one(whole("the year in which rebuilding was declared"), "Ydecl|first year catch")
     one(whole("the first year of rebuilding"), "Yinit|current age")
-    one(whole("the basis of relative F", 1, 2), "fleet.relative")
-    one(whole("the basis of forecast catch", 2, 6), "basis.for")
+    one(whole("the basis of relative F", 0, 2), "fleet.relative")
+    one(whole("the basis of forecast catch", 0, 6), "basis.for")
