@@ -8,6 +8,7 @@ from .estimation.reference_set import models as models
 from .estimation.simulate import simulate as simulate
 from .estimation.uncertainty.mcmc import sample as sample
 from .estimation.verdicts.checks import verdicts as verdicts
+from .importers.ss3.reader import read_ss3 as read_ss3
 from .io.fields.reader import read_field as read_field
 from .io.hauls.datras import read_datras as read_datras
 from .io.hauls.grid import read_grid as read_grid

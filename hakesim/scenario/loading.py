@@ -185,8 +185,20 @@ def _from_texts(name: str, stored: tuple[tuple[str, str], ...]) -> ScenarioInput
     texts, origin = dict(stored), f"the scenario stored in '{name}'"
     document = files.parse_document(texts.pop(files.SCENARIO_FILE), origin)
     shapes = texts.pop(SHAPES_FILE, None) or None
-    tables: dict[str, Source | None] = {kind: texts.get(f"{kind}.csv") or None for kind in COLUMNS}
-    return _assemble(name, origin, document, _Sources({}, tables, shapes), None)
+    tables = {kind: texts.get(f"{kind}.csv") for kind in COLUMNS}
+    return inputs_from(name, origin, document, tables, shapes)
+
+
+def inputs_from(
+    name: str,
+    origin: str,
+    document: files.Document,
+    tables: Mapping[str, str | None],
+    shapes: str | None = None,
+) -> ScenarioInputs:
+    """From a scenario's keys and the text of each of its tables."""
+    texts: dict[str, Source | None] = {kind: text or None for kind, text in tables.items()}
+    return _assemble(name, origin, document, _Sources({}, texts, shapes), None)
 
 
 def _replacements(data: Data | None, settings: Settings) -> dict[str, Source]:
