@@ -57,9 +57,9 @@ def _pass_year(
 ) -> tuple[State, Year]:
     (survivors, parents), rates = state, rates.living(*given.biology)
     spawners = spawning_biomass(survivors, rates.biology.spawning_mass)
-    recruits = (
-        rates.stock_recruit.recruitment(parents[0] if parents else spawners) * given.multiplier
-    )
+    bred_from, added = parents[0] if parents else spawners, model.recruitment.added_spawners
+    recruits = rates.stock_recruit.recruitment(bred_from if added is None else bred_from + added)
+    recruits = recruits * given.multiplier
     if (stated := given.stated_recruits) is not None:
         recruits = namespace(recruits).where(stated > 0, stated, recruits)
     recruits = namespace(recruits, spawners).broadcast_to(recruits, spawners.shape)

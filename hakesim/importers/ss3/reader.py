@@ -7,7 +7,7 @@ import numpy as np
 
 from hakesim.errors import InputError, choices
 from hakesim.importers.ss3.files import Ss3Files, read_folder
-from hakesim.importers.ss3.scenario.biology import EGGS, add_biology, add_masses, add_structure
+from hakesim.importers.ss3.scenario.biology import add_biology, add_masses, add_structure
 from hakesim.importers.ss3.scenario.compositions import add_compositions
 from hakesim.importers.ss3.scenario.draft import Draft
 from hakesim.importers.ss3.scenario.management import add_management
@@ -39,7 +39,7 @@ def read_ss3(
     """Read a Stock Synthesis 3.30 model as a scenario, with some procedures to test.
 
     Every setting is honoured, has no effect, or is refused: one error lists all that is not
-    supported, each with its file and line. If the folder holds SS3's output, fits are set beside it.
+    supported, each with its file and line. Fits are set beside any output that the folder holds.
 
     Parameters
     ----------
@@ -92,7 +92,7 @@ def _translate(files: Ss3Files, from_estimates: bool) -> Draft:
     has_lengths = any({"length", "min_length"} & {*rows} for rows in draft.tables.values())
     add_biology(draft, lines, has_lengths)
     add_recruitment(draft, lines)
-    add_indices(draft, lines, observed, draft.document["model"].get("spawning_unit") == EGGS)
+    add_indices(draft, lines, observed)
     add_masses(draft)
     lines.count_constants()
     return draft

@@ -70,6 +70,7 @@ class RecruitmentPlan:
     taper_sd: Array  # species
     corrects_bias: np.ndarray  # species
     bias_ramp: Array  # year, species: the share of that correction
+    added_spawners: Array | None  # species
     lag: int  # years from spawning to recruitment
     early: np.ndarray  # nodes: species, age. Residuals of the first year's older cohorts
     early_ramp: Array  # species, age: 0 where there is no such residual
@@ -174,6 +175,9 @@ def plan_recruitment(settings: Settings, graph: ParameterGraph) -> RecruitmentPl
         taper_sd=np.array([(c.residuals and c.residuals.taper_sd) or 1.0 for c in curves]),
         corrects_bias=np.array([not c.residuals or c.residuals.bias_correction for c in curves]),
         bias_ramp=ramp[older:],
+        added_spawners=added
+        if (added := np.array([c.added_spawners for c in curves])).any()
+        else None,
         lag=model.first_age,
         early=np.pad(residual[older - 1 :: -1].T, ((0, 0), (1, 0)), constant_values=ZERO),
         sums_to_zero=(active > 0) & (np.c_[years] >= spans[:, 0]) & (np.c_[years] <= spans[:, 1]),

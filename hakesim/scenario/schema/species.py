@@ -58,6 +58,7 @@ class Recruitment(Section):
     shape: NonNegative | None = None
     sd: Positive | None = None
     residuals: Residuals | None = None
+    added_spawners: NonNegativeNumber = 0.0  # in the history's curve alone, as Stock Synthesis has
 
     @model_validator(mode="after")
     def _suits_the_form(self) -> Self:

@@ -50,7 +50,7 @@ def test_diagnostics_can_be_stored_rerun_and_drawn(tmp_path, diagnosed):
     again = hs.diagnose(hs.open(tmp_path / "fit.nc"), jitters=1, peels=0, profiles=[], self_tests=0)
     assert again.sizes["jitter"] == 1 and again.sizes["peel"] == 2
     hs.write_report(tmp_path / "report.html", again)
-    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 8
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 9
 
 
 def test_composition_residuals_are_checked_and_drawn(tmp_path):

@@ -58,7 +58,7 @@ def test_cpue_and_samples_follow_the_fish_on_open_grounds(spatial, is_by_tac):
     )
     numbers = hs.project(spatial, [hs.no_fishing()], years=4, keep_numbers=True, **EXACT).numbers
     assessment, found = toy.evaluate(hs.load_scenario(spatial))
-    selected, mass, _ = assessment.model.fishing(found.rates, -1)
+    selected, mass, *_ = assessment.model.fishing(found.rates, -1)
     mid_year = numbers.squeeze() * np.exp(-spatial.natural_mortality[0] / 2)
     biomass = (mid_year * xr.DataArray(mass[0, 0], dims=["sex", "age"])).sum(["sex", "age"])
     share = (biomass * is_open).sum("region") / biomass.sum("region")

@@ -11,11 +11,10 @@ from scipy.special import expit
 
 from hakesim.importers.ss3.files import Parameter as Line
 from hakesim.importers.ss3.files.masses import FECUNDITY, MID_SEASON, START_OF_SEASON
-from hakesim.importers.ss3.scenario.draft import PER_THOUSAND, SPECIES, Draft
+from hakesim.importers.ss3.scenario.draft import EGGS, PER_THOUSAND, SPECIES, Draft
 from hakesim.importers.ss3.scenario.parameters import Parameters
 from hakesim.scenario.schema.parameter import Parameter, Positive
 
-EGGS = "SS3 egg units"
 _SPREADS = {
     0: ("cv", "length"),
     1: ("cv", "age"),

@@ -13,6 +13,7 @@ from hakesim.io.tables.totals import SUMMARY
 
 STOCK = "stock"
 SPECIES = f"species.{STOCK}"
+EGGS = "SS3 egg units"
 PER_THOUSAND = 1e-3  # SS3's tonnes to kt, and its thousands of fish to millions
 # SS3's codes for the components that a lambda weights.
 LAMBDAS = {"indices": 1, "discards": 2, "mean_sizes": 3, "lengths": 4, "ages": 5}
@@ -61,11 +62,21 @@ class Draft:
     def add_table(self, kind: str, rows: pd.DataFrame) -> None:
         """Without any column that is blank throughout."""
         if len(rows):
+            rows = rows if kind in ("indices", "original_estimates") else rows.assign(species=STOCK)
             self.tables[kind] = rows.loc[:, ~(rows.isna() | (rows == "")).all()]
             self.put(f"data.{kind}", f"{kind}.csv")
 
     def refuse(self, what: str, where: Setting | Place) -> None:
         self.unsupported.append(Unsupported(what, getattr(where, "place", where)))  # type: ignore[arg-type]
+
+    @property
+    def counts_eggs(self) -> bool:
+        return bool(self.document["model"].get("spawning_unit") == EGGS)
+
+    @property
+    def spawning_scale(self) -> float:
+        """From SS3's spawning output to ours."""
+        return 1.0 if self.counts_eggs else PER_THOUSAND
 
     def is_older_than(self, patch: int) -> bool:
         return bool(self.files.version and self.files.version < (3, 30, patch))

@@ -15,7 +15,7 @@ _MID_YEAR = 6.0
 
 
 class Observations:
-    """Each kind's fitted rows. They keep their index, and gain the columns that our tables share."""
+    """Each kind's fitted rows. They keep their index, and gain the columns of our tables."""
 
     def __init__(self, draft: Draft) -> None:
         self.draft, data = draft, draft.data
@@ -34,7 +34,7 @@ class Observations:
         self.months = {int(fleet): month for (fleet, month), _ in reversed(months.most_common())}
 
     def _time(self, year: int, fleet: int, month: float) -> tuple[float, bool]:
-        """Our month, and whether it spans the year. SS3 gives a subseason the time of its first row."""
+        """Our month, and whether it spans the year. A subseason's first row sets them for all."""
         data, is_instant = self.draft.data, abs(month) >= _AT_ITS_MONTH
         spans = data.fleets[fleet].timing < 0 and not is_instant
         elapsed = _MID_YEAR if spans else max(abs(month) - _AT_ITS_MONTH * is_instant - 1, 0.0)

@@ -4,7 +4,6 @@ import math
 
 import pandas as pd
 
-from hakesim.importers.ss3.scenario.biology import EGGS
 from hakesim.importers.ss3.scenario.draft import PER_THOUSAND, Draft, as_name
 
 _GROUPS = {
@@ -37,9 +36,8 @@ def add_original(draft: Draft) -> None:
     nll = {group: round(x - draft.constants[group], 6) for group, x in nll.items()}
     nll = {group: value for group, value in nll.items() if value and math.isfinite(value)}
     draft.put("original", {"program": f"Stock Synthesis {version or ''}".strip(), "nll": nll})
-    unit = 1.0 if draft.document["model"].get("spawning_unit") == EGGS else PER_THOUSAND
     series = {
-        "spawning_biomass": output.spawning_output * unit,
+        "spawning_biomass": output.spawning_output * draft.spawning_scale,
         "recruitment": output.recruits * PER_THOUSAND,
     }
     columns = {

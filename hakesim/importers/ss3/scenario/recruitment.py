@@ -11,6 +11,7 @@ from hakesim.importers.ss3.scenario.parameters import Parameters
 from hakesim.scenario.schema.parameter import NonNegative
 
 _RICKER, _BEVERTON_HOLT, _CONSTANT = 2, 3, 4
+_ADDED_SPAWNERS = 0.1  # to the spawning output in every stock-recruit curve, whatever its unit
 _KEY = f"{SPECIES}.recruitment"
 
 
@@ -44,8 +45,23 @@ def add_recruitment(draft: Draft, lines: Parameters) -> None:
         )
     if sd > 0 and (residuals := _residuals(draft, sd)):
         table["residuals"] = residuals
+    table["added_spawners"] = _ADDED_SPAWNERS * draft.spawning_scale
     draft.put(_KEY, table)
+    _note_added_spawners(draft)
     _add_initial(draft, lines, sd)
+
+
+def _note_added_spawners(draft: Draft) -> None:
+    """It is nothing beside tonnes, but may be much beside trillions of eggs."""
+    output = draft.files.output
+    lowest = output.spawning_output.value.min() if output and not output.stale else None
+    if draft.counts_eggs if lowest is None else 1e-3 * lowest < _ADDED_SPAWNERS:
+        size = f", which is {_ADDED_SPAWNERS / lowest:.1%} of its lowest" if lowest else ""
+        draft.notes.append(
+            f"SS3 adds {_ADDED_SPAWNERS} to spawning output in its stock-recruit curve{size}. The "
+            "history here does the same; MSY and projections do not. Remove "
+            f"{_KEY}.added_spawners to fit without it."
+        )
 
 
 def _bias_shares(draft: Draft, years: list[int]) -> np.ndarray:

@@ -121,9 +121,7 @@ def _count_log_errors(draft: Draft, kind: str, weights: Any, sd: Any) -> None:
     draft.constants[kind] += (draft.control.sd_offset - 1) * float((weights * np.log(sd)).sum())
 
 
-def add_indices(
-    draft: Draft, lines: Parameters, observed: Observations, spawners_in_eggs: bool
-) -> None:
+def add_indices(draft: Draft, lines: Parameters, observed: Observations) -> None:
     parts = []
     for number, rows in (
         observed.fitted["indices"].groupby("fleet") if "indices" in observed.fitted else ()
@@ -154,7 +152,7 @@ def add_indices(
                 {"month": 0} | ({"ages": [0, 0]} if measure.units == _RECRUITS else {}),
                 rows[["year"]],
             )
-        unit = 1.0 if measure.units == _SPAWNERS and spawners_in_eggs else PER_THOUSAND
+        unit = draft.spawning_scale if measure.units == _SPAWNERS else PER_THOUSAND
         table |= {"measures": _MEASURES.get(int(measure.units), "biomass")}
         table |= _catchability(draft, lines, number, f"indices.{name}", unit)
         table |= {"weight": rows.weight.iloc[0]} if rows.weight.iloc[0] != 1 else {}
