@@ -44,7 +44,7 @@ def run(
     from hakesim.mse.cases import check_choices, check_size
     from hakesim.scenario.loading import load_inputs, views
 
-    loaded, choices = load_inputs(scenario, data=data), o.chosen(procedure, trial)
+    loaded, choices = load_inputs(o.scenario(scenario), data=data), o.chosen(procedure, trial)
     asked = procedure, trial, years, replicates, loaded.settings.procedures
     if projects := any(asked):
         check_choices(loaded, **choices)
@@ -99,10 +99,10 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     source: Annotated[str, typer.Option("--from", metavar="SCENARIO")] = o.DEFAULT_SCENARIO,
 ) -> None:
-    """Copy a scenario and its tables into a new folder, to edit."""
+    """Write a scenario, or an SS3 model as one, into a new folder with its tables, to edit."""
     from hakesim.scenario.copies import copy_scenario
 
-    display.say(f"Wrote {', '.join(copy_scenario(source, folder))} in {folder}.")
+    display.say(f"Wrote {', '.join(copy_scenario(o.scenario(source), folder))} in {folder}.")
     display.say(f"Edit them, then: hakesim run {folder / 'scenario.toml'}")
 
 
@@ -114,7 +114,7 @@ def check(scenario: o.ScenarioName, data: o.DataFolder = None) -> None:
     from hakesim.scenario.loading import load_inputs, views
     from hakesim.scenario.overview import data_notes, series_overview
 
-    loaded = load_inputs(scenario, data=data)
+    loaded = load_inputs(o.scenario(scenario), data=data)
     assessment, _ = build_assessment(loaded)
     views(loaded)
     combinations(loaded)
@@ -139,7 +139,7 @@ def fit(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Fit a scenario to its data: every model of it, if it has factors."""
-    loaded = hs.load_scenario(scenario, data=data)
+    loaded = hs.load_scenario(o.scenario(scenario), data=data)
     o.check_stores(overwrite, out)
     with o.cluster(scheduler, workers), display.progress_display() as progress:
         fitted = hs.fit(loaded, workers=workers, progress=progress)
@@ -250,7 +250,7 @@ def simulate(
     from hakesim.scenario.loading import load_inputs
 
     check_new_folder(out)
-    source: Any = load_inputs(scenario, data=data)
+    source: Any = load_inputs(o.scenario(scenario), data=data)
     if source.settings.factors:
         raise hs.InputError(f"{scenario}: has factors, and a simulation needs none. Remove them.")
     if not stated:

@@ -150,4 +150,4 @@ def _data(scenario: str, data: Path | None) -> Any:
     from hakesim.io.stores.results import is_result
 
     is_stored = data is None and is_result(Path(scenario))
-    return hs.open(scenario) if is_stored else hs.load_scenario(scenario, data=data)
+    return hs.open(scenario) if is_stored else hs.load_scenario(o.scenario(scenario), data=data)

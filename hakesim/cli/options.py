@@ -17,7 +17,11 @@ UNTRUSTWORTHY, BAD_INPUT = 1, 2  # exit codes
 DEFAULT_SCENARIO = "reference-2016"
 
 ScenarioName = Annotated[
-    str, Argument(metavar="SCENARIO", help="A shipped name, a TOML file, a folder or a result.")
+    str,
+    Argument(
+        metavar="SCENARIO",
+        help="A shipped name, a TOML file, a folder, an SS3 model's folder or a result.",
+    ),
 ]
 FitStore = Annotated[Path, Argument(metavar="STORE", help="A stored fit or reference set.")]
 OutStore = Annotated[
@@ -87,6 +91,16 @@ def numbers(text: str, separator: str, option: str, example: str) -> Any:
         if text.count(separator) == example.count(separator):
             return tuple(map(float, text.split(separator)))
     raise InputError(f"{option}: '{text}' is not understood. Write it as {example}.")
+
+
+def scenario(name: str) -> Any:
+    """What `load_scenario` takes: the name, or the scenario of the SS3 model that it names."""
+    from hakesim.importers.ss3.files import is_ss3_folder
+    from hakesim.importers.ss3.reader import read_ss3
+    from hakesim.scenario.files import SCENARIO_FILE
+
+    path = Path(name).expanduser()
+    return read_ss3(path) if is_ss3_folder(path) and not (path / SCENARIO_FILE).exists() else name
 
 
 def open_store(store: Path | str, *kinds: str) -> "xr.Dataset":

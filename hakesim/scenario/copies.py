@@ -13,13 +13,14 @@ from hakesim.io.text import read_text
 from hakesim.scenario import files
 from hakesim.scenario.inputs import scenario_texts, table_files
 from hakesim.scenario.loading import load_inputs
+from hakesim.scenario.scenario import Scenario
 
 
-def copy_scenario(source: str | PathLike[str], folder: Path) -> list[str]:
+def copy_scenario(source: str | PathLike[str] | Scenario, folder: Path) -> list[str]:
     """Copy a scenario, or the one in a stored result, into a new folder. Returns the names."""
     scenario = load_inputs(source)
     try:
-        path = files.find_scenario(source)
+        path = None if isinstance(source, Scenario) else files.find_scenario(source)
     except InputError:
         path = None
     sea = scenario.settings.geography

@@ -55,6 +55,9 @@ def find_scenario(name: str | PathLike[str], beside: Path = Path()) -> Path:
             )
         return shipped[name]
     path = beside / Path(str(name).replace("\\", "/")).expanduser()
+    starters = [each for each in (path, *path.glob("*")) if each.name.lower() == "starter.ss"]
+    if starters and not (path / SCENARIO_FILE).is_file():
+        raise InputError(f"{path}: is a Stock Synthesis model. Read it with `read_ss3` first.")
     path = path / SCENARIO_FILE if path.is_dir() else path
     if not path.is_file():
         raise InputError(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
-import tomlkit
 import xarray as xr
 
 from hakesim.io.geodata.reader import area_km2, parse_shapes
@@ -15,6 +14,7 @@ from hakesim.scenario import files
 from hakesim.scenario.schema.settings import Settings
 from hakesim.scenario.tables.catches import assumed_fleets, recorded_catches
 from hakesim.scenario.tables.reader import COLUMNS
+from hakesim.scenario.writing import toml_text
 
 SHAPES_FILE = "regions.geojson"
 
@@ -73,7 +73,7 @@ def scenario_texts(scenario: ScenarioInputs) -> dict[str, str]:
     if scenario.shapes:
         document["geography"]["shapes"] = SHAPES_FILE
         tables[SHAPES_FILE] = scenario.shapes
-    return {files.SCENARIO_FILE: tomlkit.dumps(document), **tables}
+    return {files.SCENARIO_FILE: toml_text(document), **tables}
 
 
 def assumed_surveys(scenario: ScenarioInputs) -> list[str]:
