@@ -15,6 +15,8 @@ from hakesim.population.processes.selectivity.retention import Part
 from hakesim.scenario.schema.settings import Lengths, Settings
 from hakesim.scenario.tables.biology import FUTURE
 
+SPAWNING_MEASURES = ("spawning_biomass", "depletion")
+
 
 class Sample(NamedTuple):
     """One look at one species, by a fleet, a survey or an index. Only surveys have a gear."""
@@ -192,13 +194,25 @@ def abundance(model: Model, history: Year, rates: Rates, samples: Samples) -> Ar
     def of_one_species(own: Samples) -> Array:
         present = _unfished(history, rates, own, model.cpue_depletion)
         xp, biology = namespace(present), rates.biology
-        if (spawns := own.measure == "spawning_biomass").any():
+        if (spawns := np.isin(own.measure, SPAWNING_MEASURES)).any():
             if biology.yearly_spawning_mass is None:
                 mass = biology.spawning_mass[..., own.species, :, :, :]
             else:
                 mass = biology.yearly_spawning_mass[..., own.rates_year, own.species, :, :, :]
             present = present * xp.where(spawns[:, None, None, None], mass, 1.0)
-        return xp.einsum("...gra,...ga->...", present, mass_met(model, rates, own))
+        found = xp.einsum("...gra,...ga->...", present, mass_met(model, rates, own))
+        if (is_relative := own.measure == "depletion").any():
+            unfished = rates.stock_recruit.unfished_spawning_biomass[..., own.species]
+            found = found / xp.where(is_relative, unfished, 1.0)
+        # A projection passes no F, since such an index does not go on.
+        if (
+            is_rate := own.measure == "fishing_mortality"
+        ).any() and history.fished_proportion is not None:
+            rate = history.fished_proportion[..., own.year, own.species, :]
+            found = xp.where(
+                is_rate, (rate * (own.fleet[:, None] == model.removals.fleet)).sum(-1), found
+            )
+        return found
 
     total = of_one_species(samples)
     for places, others in samples.pooled():

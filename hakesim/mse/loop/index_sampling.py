@@ -14,7 +14,7 @@ from hakesim.mse.operating_model.randomness import Draws, Stream
 from hakesim.mse.procedures.manager_data import ManagerData, Record
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
-from hakesim.population.observation import Samples, abundance, mass_met
+from hakesim.population.observation import SPAWNING_MEASURES, Samples, abundance, mass_met
 from hakesim.population.rows import rate_rows, replicates_last
 from hakesim.scenario.parameter_graph import ONE
 
@@ -43,7 +43,11 @@ class _AnyIndex(NamedTuple):
 
 def _index_of(model: Model, rates: Rates, samples: Samples) -> BiomassIndex | _AnyIndex:
     is_plain = not model.is_continuous and model.cpue_depletion == "by_age"
-    if not is_plain or samples.pooled_with.any() or "spawning_biomass" in samples.measure:
+    if (
+        not is_plain
+        or samples.pooled_with.any()
+        or np.isin(samples.measure, SPAWNING_MEASURES).any()
+    ):
         return _AnyIndex(model, rates, replace(samples, year=0 * samples.year))
     mass, species = rate_rows(mass_met(model, rates, samples), 3), samples.species.copy()
     return BiomassIndex(mass, np.arange(len(mass)), species, samples.regions, samples.elapsed)

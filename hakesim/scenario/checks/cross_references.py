@@ -141,6 +141,8 @@ def _index_problems(key: str, index: Index, settings: Settings) -> Iterator[str]
     yield from unknown(f"{key}.species", "selected species", index.species or (), index.selectivity)
     if len(index.selectivity) > 1 and not index.species:
         yield f"{key}.species: is missing. Name one, or list those that the index pools."
+    if index.measures in ("depletion", "fishing_mortality") and len(index.species or ()) > 1:
+        yield f"{key}.species: an index of {index.measures} is of one species. Name one."
     if index.ages and not model.first_age <= index.ages[0] <= index.ages[1] <= model.max_age:
         yield f"{key}.ages: must lie within the model's, {model.first_age}-{model.max_age}."
     if index.mid_year_mass is not None and index.measures != "biomass":

@@ -14,6 +14,9 @@ def management_problems(settings: Settings) -> Iterator[str]:
     if projection:
         yield from unknown("projection.surveys", "survey", projection.surveys, settings.surveys)
         yield from unknown("projection.indices", "index", projection.indices, settings.indices)
+        for name in settings.indices.keys() & projection.indices:
+            if settings.indices[name].measures == "fishing_mortality":
+                yield f"projection.indices: '{name}' measures F, which is not projected. Remove it."
         with_cpue = [name for name, fleet in settings.fleets.items() if fleet.cpue]
         yield from unknown("projection.cpue", "fleet with CPUE", projection.cpue or (), with_cpue)
         yield from outside("projection.past_tacs", projection.past_tacs, settings.model.years)

@@ -76,7 +76,9 @@ class Survey(Source):
 class Index(Source):
     """One series of abundance. It follows a `fleet`, or has a month and any selectivity."""
 
-    measures: Literal["biomass", "numbers", "spawning_biomass"] = "biomass"
+    measures: Literal[
+        "biomass", "numbers", "spawning_biomass", "depletion", "fishing_mortality"
+    ] = "biomass"
     species: Annotated[list[Name], Field(min_length=1)] | None = None
     fleet: Name | None = None
     month: Month | None = None
@@ -109,6 +111,10 @@ class Index(Source):
         if self.month is None and not self.fleet:
             raise ValueError(
                 "give its 'month' (0 is the start of the year), or a 'fleet' to follow."
+            )
+        if self.measures == "fishing_mortality" and (not self.fleet or self.month is not None):
+            raise ValueError(
+                "fishing mortality is that of a 'fleet' over the year, with no 'month'."
             )
         if self.q_bias_correction and (self.q or self.minimum_sd):
             raise ValueError("'q_bias_correction' needs known errors, and a q that is worked out.")

@@ -19,7 +19,12 @@ def add_management(draft: Draft) -> None:
     years = {
         name: np.sort(own.year) for name, own in (() if rows is None else rows.groupby("series"))
     }
-    years = {name: own for name, own in years.items() if own[-1] > last - _STILL_RUNNING}
+    years = {
+        name: own
+        for name, own in years.items()
+        if own[-1] > last - _STILL_RUNNING
+        and indices[name]["measures"] not in ("depletion", "fishing_mortality")
+    }
     for name, own in years.items():
         if len(own) > 1 and (gap := int(np.median(np.diff(own)[-3:]))) > 1:
             indices[name]["every"] = gap

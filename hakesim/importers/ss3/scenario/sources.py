@@ -15,8 +15,9 @@ from hakesim.scenario.schema.parameter import NonNegative
 
 Table = dict[str, Any]
 _HYBRID, _BY_FLEET, _STAYS_HYBRID = 3, 4, 99
-_MEASURES = {0: "numbers", 1: "biomass", 30: "spawning_biomass", 33: "numbers"}
-_SPAWNERS, _RECRUITS = 30, 33
+_EFFORT, _SPAWNERS, _RECRUITS, _DEPLETION = 2, 30, 33, 34
+_MEASURES = {0: "numbers", 1: "biomass", _EFFORT: "fishing_mortality"}
+_MEASURES |= {_SPAWNERS: "spawning_biomass", _RECRUITS: "numbers", _DEPLETION: "depletion"}
 _SAMPLES = ("mean_sizes", "lengths", "ages", "length_at_age")
 _LEAST_ERROR = 0.001
 
@@ -152,7 +153,12 @@ def add_indices(draft: Draft, lines: Parameters, observed: Observations) -> None
                 {"month": 0} | ({"ages": [0, 0]} if measure.units == _RECRUITS else {}),
                 rows[["year"]],
             )
-        unit = draft.spawning_scale if measure.units == _SPAWNERS else PER_THOUSAND
+        if measure.units == _EFFORT:
+            labels = rows[["year"]]
+            if "fleet" not in table:
+                draft.refuse("an index of F from a survey", measure.units)
+        units = {_SPAWNERS: draft.spawning_scale, _EFFORT: 1.0, _DEPLETION: 1.0}
+        unit = units.get(int(measure.units), PER_THOUSAND)
         table |= {"measures": _MEASURES.get(int(measure.units), "biomass")}
         table |= _catchability(draft, lines, number, f"indices.{name}", unit)
         table |= {"weight": rows.weight.iloc[0]} if rows.weight.iloc[0] != 1 else {}
