@@ -68,10 +68,11 @@ def composition_residuals(fit: xr.Dataset, size: str) -> Figure:
     figure, panels = _series_panels(fit, size)
     year = f"{size}_sample_year"
     for axes, own, _ in panels:
-        residual, over = own[f"residual_{size}"].groupby(year), [year, "sex_group"]
-        combined = residual.sum(over, min_count=1) / np.sqrt(residual.count(over))
         years = np.arange(int(own[year].min()), int(own[year].max()) + 1)
-        cells = combined.reindex({year: years}).transpose(..., year)
+        residual = own[f"residual_{size}"].transpose(..., "sex_group", year).values
+        in_year = own[year].values[:, None] == years
+        total, count = (x.sum(1) @ in_year for x in (np.nan_to_num(residual), ~np.isnan(residual)))
+        cells = total / np.sqrt(np.where(count, count, np.nan))
         edges = np.append(years, years[-1] + 1) - 0.5
         classes = own[f"{size}_class"].values
         bounds = np.append(classes, 2 * classes[-1] - classes[-2])
