@@ -139,7 +139,8 @@ def index_fits(fit: xr.Dataset) -> Figure:
         spread = np.exp(1.96 * sd)
         axes.vlines(year, observed / spread, observed * spread, color="#bbbbbb", lw=1)
         axes.plot(year, observed, "o", color=INK, ms=3, label="Observed, with 95% range")
-        axes.plot(year, predicted, color=colour, lw=1.8)
+        axes.plot(year, predicted, "-" if len(year) > 1 else "s", color=colour, lw=1.8)
+        axes.set_xlim((year[0] - 5, year[0] + 5) if len(year) == 1 else None)
         axes.set_ylabel(index_unit(fit, series))
         axes.set_ylim(0, 1.7 * float(max(observed.max(), predicted.max())))
     shared_legend(figure)
@@ -162,7 +163,7 @@ def selectivity_at_age(fit: xr.Dataset) -> Figure:
             ):
                 curves = own.squeeze("species").transpose("year", "sex", "age").values
                 is_new = not any(np.array_equal(curves, other) for *_, other in shown)
-                if is_new and (np.ptp(curves) or (kind == "fleet" and curves.any())):
+                if is_new and (np.ptp(curves) > 1e-9 or (kind == "fleet" and curves.any())):
                     shown.append((source, name, curves))
     figure, grid = panel_list(fit, len(shown), 3, 2.0)
     for axes, (source, name, curves) in zip(grid, shown, strict=True):

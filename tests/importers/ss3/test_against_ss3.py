@@ -93,3 +93,20 @@ def test_refitted_from_the_control_file(name):
     )
     assert_refit_agrees(name, fit)
     assert (fit.spawning_biomass.units == "kt") == (name != "petrale-2023")
+
+
+@pytest.mark.slow
+def test_what_the_added_spawners_do_to_petrale():
+    """SS3 adds 0.1 to spawning output in its curve. That is much beside trillions of eggs."""
+    scenario = hs.read_ss3(SHARED / "petrale-2023")
+    changes = {"remove": ["species.stock.recruitment.added_spawners"]}
+    fit = hs.fit(hs.load_scenario(scenario, changes=changes)).isel(species=0)
+    change = fit.spawning_biomass / fit.original_spawning_biomass - 1
+    print(f"\nfirst year {change[0]:+.1%}, last {change[-1]:+.1%}, most {abs(change).max():.1%}")
+    print(
+        "depletion",
+        fit.depletion.values[-1],
+        "-ln L",
+        fit.refitted_nll.sum().item() - fit.original_nll.sum().item(),
+    )
+    assert fit.converged and abs(change).max() > 0.001

@@ -147,7 +147,7 @@ def add_indices(draft: Draft, lines: Parameters, observed: Observations) -> None
                 *draft.document.get("fleets", {}),
                 *draft.document.get("samplers", {}),
             )
-            table, name = {"fleet": name}, name if is_own else unique(f"{name}_index", taken)
+            table, name = {"fleet": name}, name if is_own else unique(f"{name}_cpue", taken)
         if measure.units >= _SPAWNERS:
             table, labels = (
                 {"month": 0} | ({"ages": [0, 0]} if measure.units == _RECRUITS else {}),
