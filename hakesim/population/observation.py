@@ -12,7 +12,8 @@ from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
 from hakesim.population.processes.growth import BEGIN_YEAR, MID_YEAR
 from hakesim.population.processes.selectivity.retention import Part
-from hakesim.scenario.schema.settings import Lengths, Settings
+from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.schema.structure import Lengths
 from hakesim.scenario.tables.biology import FUTURE
 
 SPAWNING_MEASURES = ("spawning_biomass", "depletion")

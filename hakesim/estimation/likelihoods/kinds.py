@@ -2,9 +2,9 @@
 
 from hakesim.estimation.likelihoods.age_length_keys import AgeLengthKeys
 from hakesim.estimation.likelihoods.compositions import Compositions
-from hakesim.estimation.likelihoods.discards import Discards
 from hakesim.estimation.likelihoods.indices import Indices
-from hakesim.estimation.likelihoods.mean_sizes import LengthsAtAge, MeanSizes
+from hakesim.estimation.likelihoods.measurements.discards import Discards
+from hakesim.estimation.likelihoods.measurements.mean_sizes import LengthsAtAge, MeanSizes
 from hakesim.estimation.likelihoods.observations import Observations
 
 # Add at the end: the order is that of the random numbers in a simulation.

@@ -7,15 +7,18 @@ import numpy as np
 
 from hakesim.errors import InputError, choices
 from hakesim.importers.ss3.files import Ss3Files, read_folder
-from hakesim.importers.ss3.scenario.biology import add_biology, add_masses, add_structure
+from hakesim.importers.ss3.scenario.biology import add_biology, add_structure
 from hakesim.importers.ss3.scenario.compositions import add_compositions
 from hakesim.importers.ss3.scenario.draft import Draft
+from hakesim.importers.ss3.scenario.indices import add_indices
 from hakesim.importers.ss3.scenario.management import add_management
+from hakesim.importers.ss3.scenario.measurements import add_discards, add_mean_sizes
 from hakesim.importers.ss3.scenario.observations import Observations
 from hakesim.importers.ss3.scenario.original import add_original
 from hakesim.importers.ss3.scenario.parameters import Parameters
 from hakesim.importers.ss3.scenario.recruitment import add_recruitment
-from hakesim.importers.ss3.scenario.sources import add_indices, add_sources
+from hakesim.importers.ss3.scenario.sources import add_sources
+from hakesim.importers.ss3.scenario.spawning import add_masses, add_spawning
 from hakesim.scenario.loading import inputs_from
 from hakesim.scenario.scenario import Scenario
 
@@ -88,9 +91,12 @@ def _translate(files: Ss3Files, from_estimates: bool) -> Draft:
     lines, observed = Parameters(draft), Observations(draft)
     add_structure(draft)
     add_sources(draft, lines, observed)
+    add_discards(draft, observed)
+    add_mean_sizes(draft, observed)
     add_compositions(draft, lines, observed)
     has_lengths = any({"length", "min_length"} & {*rows} for rows in draft.tables.values())
     add_biology(draft, lines, has_lengths)
+    add_spawning(draft, lines)
     add_recruitment(draft, lines)
     add_indices(draft, lines, observed)
     add_masses(draft)

@@ -10,7 +10,8 @@ from hakesim.population.processes.parameters import Values, nodes_by_sex
 from hakesim.population.processes.two_point_growth import TwoPointPlan, plan_two_point
 from hakesim.scenario.parameter_graph import ONE, ZERO, ParameterGraph
 from hakesim.scenario.schema.biology import Growth
-from hakesim.scenario.schema.settings import Lengths, Settings
+from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.schema.structure import Lengths
 
 BEGIN_YEAR, MID_YEAR = 0, 1
 _KG_PER_GRAM = 1e-3

@@ -140,7 +140,7 @@ def index_fits(fit: xr.Dataset) -> Figure:
         axes.vlines(year, observed / spread, observed * spread, color="#bbbbbb", lw=1)
         axes.plot(year, observed, "o", color=INK, ms=3, label="Observed, with 95% range")
         axes.plot(year, predicted, "-" if len(year) > 1 else "s", color=colour, lw=1.8)
-        axes.set_xlim((year[0] - 5, year[0] + 5) if len(year) == 1 else None)
+        axes.set_xlim((int(year[0]) - 5, int(year[0]) + 5) if len(year) == 1 else None)
         axes.set_ylabel(index_unit(fit, series))
         axes.set_ylim(0, 1.7 * float(max(observed.max(), predicted.max())))
     shared_legend(figure)

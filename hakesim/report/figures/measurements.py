@@ -51,7 +51,7 @@ def measurement_fits(fit: xr.Dataset, kind: str) -> Figure:
             axes.plot(part[f"{row}_{along}"], part, ".-", color=colour, lw=1.5, ms=4)
         axes.set(title=f"{words(source)}\n{' '.join([label, *details])}", xlabel=along.capitalize())
         axes.set(ylabel=_axis_label(fit, kind, source, details), ylim=(0, None))
-        axes.set_xlim((at[0] - 5, at[0] + 5) if at[0] == at[-1] else None)
+        axes.set_xlim((int(at[0]) - 5, int(at[0]) + 5) if at[0] == at[-1] else None)
         whole_years(axes, 5)
     shared_legend(figure)
     return figure

@@ -1,7 +1,7 @@
 """A scenario as it is put together, with all that had to be refused or noted on the way."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from hakesim.io.tables.totals import SUMMARY
 
 STOCK = "stock"
 SPECIES = f"species.{STOCK}"
+LEAST_ERROR = 0.001  # what SS3 makes of one that is not above zero
 EGGS = "SS3 egg units"
 PER_THOUSAND = 1e-3  # SS3's tonnes to kt, and its thousands of fish to millions
 # SS3's codes for the components that a lambda weights.
@@ -40,7 +41,7 @@ class Draft:
         self.unsupported = list(files.unsupported)
         self.notes = list(files.notes)
         self.estimates: dict[str, float] = {}  # SS3's, by the name of our parameter
-        self.constants: Counter[str] = Counter()  # what SS3 adds to a component, and we do not
+        self.constants = defaultdict[str, float](float)  # what only SS3 adds to a component
         self.sexes = ["female", "male"] if files.data.sexes == 2 else ["both"]
         self.names: dict[int, str] = {}
         for number, fleet in files.data.fleets.items():
@@ -123,6 +124,10 @@ class Draft:
     def require_weight(self, component: str, *allowed: float) -> None:
         if (stated := self.weight_setting(component)) is not None and stated not in allowed:
             self.refuse(f"a lambda of {stated:g} on {component.replace('_', ' ')}", stated)
+
+    def count_log_errors(self, component: str, weights: Any, sd: Any) -> None:
+        """We always count ln σ, and SS3 only with `sd_offset`."""
+        self.constants[component] += (self.control.sd_offset - 1) * (weights * np.log(sd)).sum()
 
     def adjustment(self, kind: str, fleet: int, otherwise: float) -> float:
         rows = self.control.variance_adjustments

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hakesim.importers.ss3.files.data.frame import FISHERY
 from hakesim.importers.ss3.scenario.draft import Draft
-from hakesim.importers.ss3.scenario.selectivity import discarding
+from hakesim.importers.ss3.scenario.retention import discarding
 
 _AT_ITS_MONTH = 1000  # added to a month, for a sample that is not of the whole year's catch
 _PARTS = {0: "all", 1: "discarded", 2: "retained"}

@@ -18,7 +18,12 @@ from hakesim.scenario.schema.parameter import Parameter
 CODE = -999  # a value at or below this is an instruction
 _NORMAL = 6
 _BLOCK_EFFECTS = {0: "log_add", 1: "add", 2: "replace", 3: "add"}
-_DEVIATIONS = {1: {"effect": "log_add"}, 2: {}, 3: {"random_walk": True}, 4: {}}
+_DEVIATIONS: dict[int, dict[str, Any]] = {
+    1: {"effect": "log_add"},
+    2: {},
+    3: {"random_walk": True},
+    4: {},
+}
 Spec = dict[str, Any]
 
 

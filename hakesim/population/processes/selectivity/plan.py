@@ -19,7 +19,8 @@ from hakesim.population.processes.selectivity.table import NOT_SELECTED, Product
 from hakesim.scenario.parameter_graph import ONE, ParameterGraph
 from hakesim.scenario.schema.parameter import Positive
 from hakesim.scenario.schema.selectivity import ADJUSTMENTS, Period, Selectivity, parameter_of
-from hakesim.scenario.schema.settings import Settings, Structure
+from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.schema.structure import Structure
 
 Blend = dict[int, float]  # weight by curve
 Product = tuple[int, int, int, bool]  # as the arrays of `Products`

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hakesim.estimation.likelihoods.measurements import MeasurementFit, Measurements
+from hakesim.estimation.likelihoods.measurements.errors import MeasurementFit, Measurements
 from hakesim.estimation.likelihoods.observations import sample_of
 from hakesim.io.stores.results import variable
 from hakesim.population.arrays import Array, namespace

@@ -1,4 +1,4 @@
-"""Data that are each one number with a known error: what discards and mean sizes share."""
+"""What such data share: their error distributions, results, residuals and simulation."""
 
 from abc import abstractmethod
 from collections.abc import Collection

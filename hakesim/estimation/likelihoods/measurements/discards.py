@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from hakesim.estimation.likelihoods.measurements import Measurements
+from hakesim.estimation.likelihoods.measurements.errors import Measurements
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.discards import caught
 from hakesim.population.history import Year
