@@ -109,4 +109,4 @@ def test_what_the_added_spawners_do_to_petrale():
         "-ln L",
         fit.refitted_nll.sum().item() - fit.original_nll.sum().item(),
     )
-    assert fit.converged and abs(change).max() > 0.001
+    assert fit.converged and 0.001 < abs(change).max() < 0.02

@@ -37,6 +37,8 @@ def add_recruitment(draft: Draft, lines: Parameters) -> None:
         draft.refuse(f"{given.sigma.name} is not above zero", given.sigma.place)
     if not lines.equals(given.autocorrelation, 0):
         draft.refuse("autocorrelated recruitment", given.autocorrelation.place)
+    if given.deviation_option and given.last_main_year < given.first_main_year - 1:
+        draft.refuse("main recruitment deviations that end before they start", given.last_main_year)
     for line in given.cycle[:1]:
         draft.refuse("cycles in recruitment", line.place)
     if given.deviation_option > 2:

@@ -46,6 +46,8 @@ def _add_maturity(draft: Draft, lines: Parameters, share: float) -> None:
         draft.put(f"{SPECIES}.fecundity_kg", [0.0, *(x * share / PER_THOUSAND for x in given[1:])])
         draft.put("model.spawning_unit", EGGS)
         return
+    if first > draft.data.max_age and option != 3:
+        draft.refuse("a first mature age beyond the oldest", biology.first_mature_age)
     midpoint, slope = biology.maturity_midpoint, biology.maturity_slope
     if option in (1, 6):
         youngest = (
