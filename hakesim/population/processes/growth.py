@@ -80,7 +80,7 @@ class Spawning:
         xp, (intercept, coefficient, exponent) = namespace(values.current, mass), self.fecundity
         size = xp.where(self.of_length, length, mass + 1e-100)
         eggs = values[intercept] + values[coefficient] * size ** values[exponent]
-        return eggs * xp.where(self.per_kg, mass, 1.0)
+        return xp.maximum(eggs, 0.0) * xp.where(self.per_kg, mass, 1.0)
 
 
 @dataclass(frozen=True)

@@ -140,3 +140,15 @@ def test_weights_and_rows_that_are_not_fitted(tmp_path):
     assert (
         "1 rows of lengths that SS3 does not fit are left out." in scenario._inputs.settings.notes
     )
+
+
+def test_maturity_by_age_waits_for_the_first_mature_age_and_no_fish_lays_fewer_than_no_eggs(
+    tmp_path,
+):
+    eggs = {"fecundity_option": 4, "fecundity": [parameter(-99, 1, -40), parameter(0, 5, 1)]}
+    maturity = {"maturity_option": [[3], [1] * 13], "first_mature_age": 3}
+    rates = toy.evaluate(read(tmp_path, **eggs, **maturity))[1].rates
+    key, ages = rates.biology.length_key[0, 0, 0, 0], np.arange(13)
+    output = key @ np.maximum(LENGTHS - 40, 0) * (ages >= 3)
+    alive = np.exp(8.5 - 0.25 * ages) / 2 / np.where(ages == 12, 1 - np.exp(-0.25), 1)
+    assert_allclose(rates.stock_recruit.unfished_spawning_biomass.item(), alive @ output)

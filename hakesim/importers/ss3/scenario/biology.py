@@ -79,10 +79,9 @@ def _add_growth(draft: Draft, lines: Parameters) -> None:
         draft.refuse(f"growth model {biology.growth_option:g}", biology.growth_option)
     if not lines.equals(biology.cohort_growth, 1):
         draft.refuse("growth that differs by cohort", biology.cohort_growth.place)
-    if biology.age_young < 0 or biology.age_old <= biology.age_young:
-        draft.refuse(
-            "ages for the two lengths that are negative or out of order", biology.age_young
-        )
+    if not 0 <= biology.age_young < min(biology.age_old, draft.data.max_age):
+        what = "ages for the two lengths that are negative, out of order or beyond the oldest"
+        draft.refuse(what, biology.age_young)
     if steps % 2 or steps > 24:
         draft.refuse(f"{steps:g} subseasons", steps)
     if biology.cv_option == 4 and biology.sd_added:
@@ -159,6 +158,8 @@ def _add_mortality(draft: Draft, lines: Parameters) -> None:
         )
         return
     if option in (2, 6):
+        if not 0 <= ages[0] <= ages[-1] <= draft.data.max_age:
+            draft.refuse("Lorenzen's mortality at ages that the model lacks", option)
         draft.put(f"{table}.lorenzen_ages", [int(ages[0]), int(ages[-1])])
     suffixes = [f".{int(age)}" for age in ages] if option == 1 else [""]
     for sex, own in zip(draft.sexes, biology.sexes, strict=True):

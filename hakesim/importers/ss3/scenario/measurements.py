@@ -22,6 +22,9 @@ def add_discards(draft: Draft, observed: Observations) -> None:
             if not discarding(draft, number) or not measure:
                 draft.refuse("discards of a fleet with no retention, or no discard settings", first)
             continue
+        caught = draft.data.catches.query(f"fleet == {number} and catch > 0").year
+        for line in rows.line[~rows.year.isin(caught)][:1]:
+            draft.refuse("discards in a year with no catch", draft.data.place(line))
         amount = (
             "mass"
             if draft.data.fleets[number].catch_units == 1 and measure.units != 3

@@ -17,6 +17,7 @@ from hakesim.scenario.schema.parameter import Parameter
 
 CODE = -999  # a value at or below this is an instruction
 _NORMAL = 6
+_LARGEST_LOG = 300
 _BLOCK_EFFECTS = {0: "log_add", 1: "add", 2: "replace", 3: "add"}
 _DEVIATIONS: dict[int, dict[str, Any]] = {
     1: {"effect": "log_add"},
@@ -124,9 +125,11 @@ class Parameters:
         """What to write at `key` for a line that is the logarithm of its value over `factor`."""
 
         def natural(value: float) -> float:
-            return factor * math.exp(value)
+            return factor * math.exp(min(value, _LARGEST_LOG))
 
-        identity, is_modest = self._identity(line), max(abs(line.lo), abs(line.hi)) < 300
+        identity, is_modest = self._identity(line), max(abs(line.lo), abs(line.hi)) < _LARGEST_LOG
+        if abs(self.start(line)) >= _LARGEST_LOG:
+            self.draft.refuse(f"{line.name} is too large for a logarithm", line.place)
         if self.is_constant(line):
             return natural(self.start(line))
         is_soft = identity in self._soft and self.draft.files.starter.soft_bounds
@@ -174,6 +177,9 @@ class Parameters:
         if line.trend:
             draft.refuse(f"{line.name} has a trend", line.place)
         changes = self._blocks(key, line) | self._deviations(key, line)
+        persists = changes.get("deviations", {}).get("persist")
+        if persists and any(first > line.dev_years[-1] for first in changes.get("blocks", ())):
+            draft.refuse(f"{line.name} has a block after deviations that persist", line.place)
         if changes and not yearly:
             draft.refuse(f"{line.name} varies in time", line.place)
         if changes and draft.control.bound_method == 2:

@@ -73,8 +73,10 @@ def _bias_shares(draft: Draft, years: list[int]) -> np.ndarray:
         given.bias_ramp,
         np.array(years),
     )
-    if given.curve == _CONSTANT or most < 0:
-        return np.full(len(years), 1.0 * (given.curve != _CONSTANT and most in (-1, -2)))
+    if given.curve == _CONSTANT or not given.deviation_option:
+        return np.zeros(len(years))
+    if most < 0:
+        return np.full(len(years), 1.0 * (most in (-1, -2)))
     if most > 1:
         draft.refuse(f"a bias adjustment of {most:g}, which is above 1", most)
     rising, falling = (
@@ -88,14 +90,12 @@ def _bias_shares(draft: Draft, years: list[int]) -> np.ndarray:
 def _residuals(draft: Draft, sd: float) -> dict[str, Any] | None:
     given, forecast = draft.control.recruitment, draft.files.forecast
     late = range(given.late_years.start, min(given.late_years.stop, draft.data.years.stop))
+    frees_early = bool(given.deviation_option) and draft.is_free(given.early_phase)
+    forecasts = bool(forecast and forecast.is_on)
     eras = [
-        (given.early_years, draft.is_free(given.early_phase), given.early_phase >= 0),
+        (given.early_years, frees_early, given.early_phase >= 0),
         (given.main_years, draft.is_free(given.main_phase), given.main_phase >= 0),
-        (
-            late,
-            draft.frees_late_recruits,
-            given.late_phase >= 0 and bool(forecast and forecast.is_on),
-        ),
+        (late if forecasts else range(0), draft.frees_late_recruits, given.late_phase >= 0),
     ]
     years, free = (
         [y for era, is_free, _ in eras for y in era if is_free or every] for every in (True, False)
@@ -186,6 +186,7 @@ def _initial_regime(draft: Draft, lines: Parameters, sd: float) -> Any:
         )
         return None
     block, weight, biology = line.blocks[0], draft.weight("regime"), draft.control.biology
+    weight *= bool(draft.weight("recruitment") and (given.deviation_option or given.early_years))
     mortality = biology.sexes[0].natural_mortality
     if weight and (
         biology.mortality_option or not lines.is_constant(mortality[0]) or block.prior_type > 0

@@ -9,6 +9,7 @@ from hakesim.importers.ss3.scenario.parameters import CODE, Parameters
 from hakesim.scenario.schema.parameter import NonNegative
 
 Table = dict[str, Any]
+_STEP = 1e-9  # a width that gives what dividing by zero does
 
 
 def discarding(draft: Draft, number: int) -> dict[str, Selectivity]:
@@ -44,12 +45,11 @@ def retention(draft: Draft, lines: Parameters, number: int, source: str) -> Tabl
         return {}
 
     def ogive(name: str, midpoint: Line, width: Line, shift: Line) -> Table:
-        if not lines.start(width):
-            draft.refuse(f"{width.name} is zero", width.place)
-        parts = {"midpoint": midpoint, "width": width}
-        table = {
-            part: lines.at(f"{key}.{name}.{part}", x, yearly=True) for part, x in parts.items()
-        }
+        is_step = lines.equals(width, 0)
+        if not (is_step or lines.start(width)):
+            draft.refuse(f"{width.name} is zero, and not fixed", width.place)
+        table = {"midpoint": lines.at(f"{key}.{name}.midpoint", midpoint, yearly=True)}
+        table["width"] = _STEP if is_step else lines.at(f"{key}.{name}.width", width, yearly=True)
         if len(draft.sexes) == 2 and not lines.equals(shift, 0):
             table["sex_shift"] = {
                 "male": lines.at(f"{key}.{name}.sex_shift.male", shift, yearly=True)

@@ -190,6 +190,8 @@ class _Curve:
             )
         elif count < 3 or min(np.diff(knots)) <= 0:
             self.draft.refuse("a spline without three or more rising knots", given.special)
+        if self.is_by_age and given.first_age and code < 10:
+            self.draft.refuse("a spline over ages beside a youngest selected age", given.pattern)
         table: Table = {"form": "spline", "knots": knots, "log_at_knots": {}}
         for number, line in enumerate(given.parameters[3 + count :], 1):
             table["log_at_knots"] |= self._at(f"log_at_knots.{number}", line)

@@ -1,6 +1,5 @@
 """The stock's maturity and fecundity, and the masses of wtatage.ss."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -42,18 +41,22 @@ def _add_maturity(draft: Draft, lines: Parameters, share: float) -> None:
         draft.refuse("maturity option 5 without wtatage.ss", option)
         return
     if option == 4:
+        if max(given) <= 0:
+            draft.refuse("a fecundity that is zero at every age", option)
+            return
         _require_no_young_spawners(draft, given[0] / max(given), option)
         draft.put(f"{SPECIES}.fecundity_kg", [0.0, *(x * share / PER_THOUSAND for x in given[1:])])
         draft.put("model.spawning_unit", EGGS)
         return
-    if first > draft.data.max_age and option != 3:
+    if first > draft.data.max_age:
         draft.refuse("a first mature age beyond the oldest", biology.first_mature_age)
-    midpoint, slope = biology.maturity_midpoint, biology.maturity_slope
+    midpoint, slope, female = biology.maturity_midpoint, biology.maturity_slope, biology.sexes[0]
+    newborn = draft.midpoints[0] if biology.age_young > 0 else lines.start(female.length_young)
     if option in (1, 6):
         youngest = (
-            given[0]
+            np.interp(newborn, draft.midpoints, given)
             if given
-            else expit(lines.start(slope) * (lines.start(midpoint) - draft.midpoints[0]))
+            else expit(lines.start(slope) * (lines.start(midpoint) - newborn))
         )
         if option == 1 and lines.start(slope) >= 0:
             draft.refuse("maturity that does not rise with length", slope.place)
@@ -67,17 +70,30 @@ def _add_maturity(draft: Draft, lines: Parameters, share: float) -> None:
         draft.put("model.spawning_mass", "mature_lengths")
         youngest *= first == 0
     else:
-        by_age: Sequence[float] = given
-        if option == 2:
-            ages = np.arange(int(draft.data.max_age) + 1)
-            by_age = (ages >= first) * expit(
-                lines.constant(slope) * (lines.constant(midpoint) - ages)
-            )
+        ages = np.arange(int(draft.data.max_age) + 1)
+        by_age = (ages >= first) * (
+            expit(lines.constant(slope) * (lines.constant(midpoint) - ages))
+            if option == 2
+            else np.asarray(given)
+        )
         youngest = by_age[0]
         draft.put(key, [0.0, *by_age[1:]])
-    size = draft.midpoints[0] / lines.start(biology.sexes[0].length_old)
-    _require_no_young_spawners(draft, youngest * size**3, biology.first_mature_age)
+    young, old = _eggs(draft, lines, np.array([newborn, lines.start(female.length_old)]))
+    if old <= 0 or (biology.fecundity_option == 1 and _eggs(draft, lines, draft.edges).min() < 0):
+        draft.refuse("a fecundity that is not above zero", biology.fecundity_option)
+    else:
+        _require_no_young_spawners(draft, youngest * young / old, biology.first_mature_age)
     _add_fecundity(draft, lines, share)
+
+
+def _eggs(draft: Draft, lines: Parameters, lengths: np.ndarray) -> np.ndarray:
+    """Of mature fish, at the starting values."""
+    biology = draft.control.biology
+    female, (a, b) = biology.sexes[0], map(lines.start, biology.fecundity)
+    with np.errstate(all="ignore"):
+        mass = lines.start(female.mass_scale) * lengths ** lines.start(female.mass_exponent)
+        forms = [mass * (a + b * mass), a * lengths**b, a * mass**b, a + b * lengths, a + b * mass]
+    return np.asarray(forms[int(biology.fecundity_option) - 1])
 
 
 def _require_no_young_spawners(draft: Draft, relative_output: float, where: Any) -> None:
