@@ -17,6 +17,7 @@ from hakesim.estimation.likelihoods.penalties import (
     collect_priors,
     deviation_nll,
     movement_nll,
+    movement_prior_nll,
     random_walk_nll,
     recruitment_nll,
     zero_sum_nll,
@@ -93,6 +94,8 @@ class Assessment:
             single["parameter deviations"] = deviation_nll(model, rates.values)
         if model.recruitment.sums_to_zero.any():
             single["sum to zero"] = zero_sum_nll(model, rates.values)
+        if self.priors.has_counts:
+            single["movement prior"] = movement_prior_nll(model, rates)
         single["priors"] = self.priors.nll(rates.values)
         if len(self.priors.soft_bounds.nodes):
             single["soft bounds"] = self.priors.soft_bounds.nll(rates.values)
@@ -152,20 +155,18 @@ def build_assessment(scenario: ScenarioInputs) -> tuple[Assessment, ParameterGra
 
 def _random_effects(settings: Settings, graph: ParameterGraph) -> list[str]:
     """The names of the parameters that the scenario integrates out."""
-    names = [
-        f"species.{name}.recruitment.residuals.{year}"
-        for name, species in settings.species.items()
-        if species.recruitment.residuals and species.recruitment.residuals.integrate
-        for year in range(species.recruitment.residuals.first_year, settings.model.last_year + 1)
-    ]
+    names = []
     for name, species in settings.species.items():
+        if species.recruitment.residuals and species.recruitment.residuals.integrate:
+            key = f"species.{name}.recruitment.residuals."
+            names += [each for each in graph.stated if each.startswith(key)]
         if (
             species.movement
             and species.movement.deviations
             and species.movement.deviations.integrate
         ):
-            key, model = f"species.{name}.movement.deviations", settings.model
-            names += [f"{key}.{year}.{region}" for year in model.years for region in model.regions]
+            key = f"species.{name}.movement.deviations."
+            names += [each for each in graph.stated if each.startswith(key) and each != f"{key}sd"]
     for key, spec in graph.stated.items():
         if (own := spec.deviations) and own.integrate:
             names += [f"{key}.deviations.{y}" for y in range(own.years[0], own.years[1] + 1)]

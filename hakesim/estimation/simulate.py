@@ -109,13 +109,22 @@ def with_process_error(
     independent = [
         *np.broadcast(plan.residual, plan.yearly_sd(values)),
         *np.broadcast(model.movement.deviations, values[model.movement.deviation_sd]),
-        *np.broadcast(plan.early, values[plan.sd][:, None]),
+        *np.broadcast(plan.early, values[plan.early_sd]),
     ]
     for _ in range(_MOST_TRIES):
         drawn = point.copy()
         for node, sd in independent:
             if node in place:
                 drawn[place[node]] = rng.normal(0, sd)
+        if plan.regional.any():
+            noise = plan.correlated(
+                *map(rng.standard_normal, (plan.residual.shape, plan.regional.shape))
+            )
+            for node, value in np.broadcast(
+                plan.regional, noise * plan.yearly_sd(values)[..., None]
+            ):
+                if node in place:
+                    drawn[place[node]] = value
         levels = np.log(np.maximum(values.current, 1e-300))
         for before, after, sd in zip(walks.before, walks.after, values[walks.sd], strict=True):
             if after in place:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hakesim import limits
-from hakesim.population.history import run_history
+from hakesim.population.history import regional_recruits, run_history
 from hakesim.population.model import Model, Rates, build_model
 from hakesim.population.per_recruit import numbers_per_recruit
 from hakesim.population.processes.growth import MID_YEAR
@@ -180,7 +180,13 @@ def _unfished_level(model: Model, rates: Rates) -> np.ndarray:
     sd = np.ravel(rates.values[plan.sd])
     cohorts, levels = np.ones((_UNFISHED_REPLICATES, *by_age.shape)), []
     levels += [(cohorts * by_age).sum(-1)] * plan.lag
-    for multiplier in plan.multiplier(sd * np.concatenate([noise, -noise], 1), sd):
+    noise = np.concatenate([noise, -noise], 1)
+    multipliers = plan.multiplier(sd * noise * ~plan.is_regional, sd)
+    if plan.regional.any():
+        own = np.random.default_rng(1).standard_normal((*noise.shape, plan.regional.shape[-1]))
+        residuals = plan.correlated(noise, own) * (sd * plan.is_regional)[:, None]
+        multipliers = multipliers * regional_recruits(rates, residuals)[0]
+    for multiplier in multipliers:
         parents = levels[-plan.lag] if plan.lag else (cohorts * by_age).sum(-1)
         recruits = curve.recruitment(parents * curve.unfished_spawning_biomass)
         cohorts[..., 0] = recruits * multiplier / curve.unfished_recruitment

@@ -26,6 +26,7 @@ class Inputs(NamedTuple):
     fishing: Fishing
     deviations: Array | None  # of movement
     biology: tuple[Array | None, Array | None]
+    settling: Array | None  # ..., species, region: the recruits' shares, if they change
 
 
 class Year(NamedTuple):
@@ -40,11 +41,9 @@ class Year(NamedTuple):
     recorded_catch: Array = None  # the same axes: what should have been, in kt
 
 
-def _with_recruits(survivors: Array, rates: Rates, recruits: Array) -> Array:
+def _with_recruits(survivors: Array, shares: Array, recruits: Array) -> Array:
     sexes, _, ages = survivors.shape[-3:]
-    settled = (
-        recruits[..., None, None] * rates.dynamics.movement.recruit_shares[..., None, :] / sexes
-    )
+    settled = recruits[..., None, None] * shares[..., None, :] / sexes
     if namespace(survivors, settled) is not np:
         return survivors + settled[..., None] * (np.arange(ages) == 0)
     numbers = survivors.copy(order="K")
@@ -63,7 +62,8 @@ def _pass_year(
     if (stated := given.stated_recruits) is not None:
         recruits = namespace(recruits).where(stated > 0, stated, recruits)
     recruits = namespace(recruits, spawners).broadcast_to(recruits, spawners.shape)
-    numbers = _with_recruits(survivors, rates, recruits)
+    shares = rates.dynamics.movement.recruit_shares if given.settling is None else given.settling
+    numbers = _with_recruits(survivors, shares, recruits)
     if parents:  # the recruits are old enough to spawn
         spawners = spawning_biomass(numbers, rates.biology.spawning_mass)
         parents = (*parents[1:], spawners)
@@ -76,12 +76,26 @@ def _pass_year(
     return (outcome.survivors, parents), Year(numbers, spawners, recruits, *outcome[1:], converted)
 
 
+def regional_recruits(rates: Rates, residuals: Array) -> tuple[Array, Array]:
+    """What residuals (..., year, species, region) multiply all recruits by, and their shares."""
+    movement = rates.dynamics.movement
+    factors = namespace(residuals).exp(residuals)
+    if movement.recruit_origins is None:
+        found = movement.recruit_shares[..., None, :, :] * factors
+    else:
+        found = (movement.recruit_origins[..., None, :, :, :] * factors[..., None]).sum(-2)
+    return found.sum(-1), found / found.sum(-1, keepdims=True)
+
+
 def run_history(model: Model, rates: Rates) -> tuple[Year, Array]:
     """Every year of the history, and the survivors that start the year after it.
 
     JAX rates use the JAX step. NumPy rates use the Numba step, and give a replicate axis.
     """
-    multiplier = model.recruitment.yearly_multiplier(rates.values)
+    multiplier, settling = model.recruitment.yearly_multiplier(rates.values), None
+    if model.recruitment.regional.any():
+        total, settling = regional_recruits(rates, rates.values[model.recruitment.regional])
+        multiplier = multiplier * total
     numbers, spawners = model.initial_state(rates)
     years, ages = np.arange(len(model.removals.catch)), numbers.shape[-1]
     survivors, stated = numbers * (np.arange(ages) > 0), None
@@ -97,6 +111,7 @@ def run_history(model: Model, rates: Rates) -> tuple[Year, Array]:
             model.fishing(rates, year),
             rates.values[nodes[year]] if nodes.any() else None,
             rates.biology.in_year(year),
+            None if settling is None else settling[..., year, :, :],
         )
 
     state: State = survivors, (spawners,) * model.recruitment.lag

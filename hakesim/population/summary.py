@@ -9,7 +9,7 @@ import xarray as xr
 from hakesim.errors import InputError, ResultWarning
 from hakesim.io.stores.results import coordinates, require_result, variable
 from hakesim.population.discards import caught
-from hakesim.population.history import Year
+from hakesim.population.history import Year, regional_recruits
 from hakesim.population.model import Model, Rates
 from hakesim.population.processes.growth import BEGIN_YEAR, MID_YEAR
 from hakesim.population.processes.selectivity.retention import Part
@@ -60,6 +60,19 @@ def length_keys(settings: Settings, rates: Rates) -> np.ndarray:
     grows = np.array([bool(species.growth) for species in settings.species.values()])
     key: Any = rates.biology.length_key
     return np.where(grows[:, None, None, None], key[..., BEGIN_YEAR, :, :, :, :], np.nan)
+
+
+def _residuals(model: Model, rates: Rates) -> dict[str, xr.Variable]:
+    plan, about = model.recruitment, "log departure from the stock-recruit curve"
+    whole, found = rates.values[plan.residual], {}
+    if plan.regional.any():
+        own = rates.values[plan.regional]
+        whole = whole + np.log(regional_recruits(rates, own)[0])
+        found["regional_recruitment_residual"] = _described(
+            "year species region", np.where(plan.regional, own, np.nan), "1", about
+        )
+    whole = np.where(plan.has_residual, whole, np.nan)
+    return {"recruitment_residual": _described("year species", whole, "1", about)} | found
 
 
 def _biology(model: Model, settings: Settings, rates: Rates) -> dict[str, xr.Variable]:
@@ -179,16 +192,7 @@ def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> 
     }
     summary = xr.Dataset(
         {name: _described(*given, *DESCRIPTIONS[name]) for name, given in shared.items()}
-        | {
-            "recruitment_residual": _described(
-                "year species",
-                np.where(
-                    model.recruitment.has_residual, rates.values[model.recruitment.residual], np.nan
-                ),
-                "1",
-                "log departure from the stock-recruit curve",
-            ),
-        }
+        | _residuals(model, rates)
         | _biology(model, settings, rates)
         | _selectivity(model, settings, rates)
         | _discarding(model, settings, rates, history),
@@ -260,9 +264,11 @@ def spatial_summary(
     An age group here is a span of ages over which no species changes its matrix.
     """
     movement, regions = rates.dynamics.movement, scenario.settings.model.regions
-    first = np.flatnonzero(np.diff(movement.age_group, prepend=-1).any(0))
-    last = np.append(first[1:] - 1, -1)
     ages = scenario.settings.model.ages
+    stated = [each.movement for each in scenario.settings.species.values() if each.movement]
+    groups = np.maximum([[each.group_at(age) for age in ages] for each in stated], 0)
+    first = np.flatnonzero(np.diff(groups, prepend=-1).any(0))
+    last, movement = np.append(first[1:] - 1, -1), movement._replace(age_group=groups)
     labels = [
         f"{ages[a]}+" if b < 0 else f"{ages[a]}-{ages[b]}" if b > a else f"{ages[a]}"
         for a, b in zip(first, last, strict=True)
@@ -281,7 +287,8 @@ def spatial_summary(
             "species age_group region to_region",
             one(movement.by_age(), 4)[:, first],
             "1",
-            "share of a region's fish that end the year in each region, before any deviation",
+            "share of a region's fish that a year's move takes to each region, before any "
+            "deviation",
         ),
         "recruit_share": variable(
             "species region", one(movement.recruit_shares, 2), "1", "share of recruits"

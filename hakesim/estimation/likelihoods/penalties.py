@@ -8,7 +8,7 @@ from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
 from hakesim.population.processes.parameters import Values
-from hakesim.scenario.parameter_graph import ParameterGraph
+from hakesim.scenario.parameter_graph import ZERO, ParameterGraph
 from hakesim.scenario.priors import PowerPenalty, shaped_prior, soft_bounds
 from hakesim.scenario.schema.settings import Settings
 
@@ -41,6 +41,7 @@ class Priors:
     soft_bounds: "PowerPenalties"
     log_depletion: Array  # year, species
     depletion_precision: Array  # year, species: 1 / sd², or 0 where there is no prior
+    has_counts: bool  # whether any shares of movement have a Dirichlet prior
 
     def nll(self, values: Values) -> Array:
         value = values[self.nodes]
@@ -83,22 +84,37 @@ def collect_priors(settings: Settings, graph: ParameterGraph) -> Priors:
         ),
         log_depletion=log_depletion,
         depletion_precision=precision,
+        has_counts=any(
+            shares.prior_count
+            for species in settings.species.values()
+            if species.movement
+            for shares in (species.movement.recruits, *species.movement.groups.values())
+        ),
     )
 
 
 def recruitment_nll(model: Model, values: Values) -> Array:
-    """Σ ς² / 2σR² for each species, and Σ ln σR where σR is estimated."""
+    """w Σ ς² / 2σR² for each species, and w Σ ln σR where σR is estimated."""
     plan = model.recruitment
     residual, sd = values[plan.residual], plan.yearly_sd(values)
-    normalising = namespace(sd).log(sd) * values.varies[plan.sd] * values.varies[plan.residual]
-    nll = ((residual / sd) ** 2 / 2 + normalising).sum(-2)
+    xp, is_estimated = namespace(sd), values.varies[plan.sd_by_year]
+    nll = ((residual / sd) ** 2 / 2 + xp.log(sd) * is_estimated * values.varies[plan.residual]).sum(
+        -2
+    )
+    if plan.regional.any():
+        # Normals with one correlation between every pair.
+        standard, correlation = values[plan.regional] / sd[..., None], plan.region_correlation
+        shared = correlation / (1 + ((plan.regional != ZERO).sum(-1).clip(1) - 1) * correlation)
+        squares = ((standard**2).sum(-1) - shared * standard.sum(-1) ** 2) / (1 - correlation)
+        normalising = xp.log(sd) * is_estimated * values.varies[plan.regional].sum(-1)
+        nll = nll + (squares / 2 + normalising).sum(-2)
     if plan.early.any():
-        sd = values[plan.sd][..., None]
+        sd = values[plan.early_sd]
         normalising = namespace(sd).log(sd) * (
-            values.varies[plan.sd, None] & values.varies[plan.early]
+            values.varies[plan.early_sd] & values.varies[plan.early]
         )
         nll = nll + ((values[plan.early] / sd) ** 2 / 2 + normalising).sum(-1)
-    return nll
+    return nll * plan.weight
 
 
 def zero_sum_nll(model: Model, values: Values) -> Array:
@@ -134,6 +150,16 @@ def movement_nll(model: Model, values: Values) -> Array:
         namespace(sd).log(sd) * values.varies[plan.deviation_sd] * values.varies[plan.deviations]
     )
     return ((values[plan.deviations] / sd) ** 2 / 2 + normalising).sum((-3, -2, -1))
+
+
+def movement_prior_nll(model: Model, rates: Rates) -> Array:
+    """-c Σ ln p over the open cells: a Dirichlet prior with α = c + 1."""
+    plan, (of_recruits, of_groups) = model.movement, model.movement.prior_counts
+    xp = namespace(rates.values.current, of_recruits)
+    shares = xp.where(plan.recruit_allowed, plan.settling(rates.values), 1.0)
+    moves = xp.where(plan.matrix_allowed, rates.dynamics.movement.matrices, 1.0)
+    total = (of_recruits * xp.log(shares)).sum((-2, -1))
+    return -total - (of_groups * xp.log(moves)).sum((-4, -3, -2, -1))
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,8 @@ class Marginal:
         self._third_order = compiled(_curvature_gradient, assessment)
         model = assessment.model
         variances = np.r_[
-            model.recruitment.sd,
+            model.recruitment.sd_by_year.ravel(),
+            model.recruitment.early_sd.ravel(),
             model.selectivity.walks.sd,
             model.deviations.sd,
             model.movement.deviation_sd.ravel(),

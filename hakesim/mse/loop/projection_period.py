@@ -6,6 +6,7 @@ import numpy as np
 
 from hakesim.mse.operating_model.model import OperatingModel
 from hakesim.mse.operating_model.randomness import Draws, Stream
+from hakesim.population.history import regional_recruits
 from hakesim.population.model import Rates
 from hakesim.population.rows import replicates_last
 from hakesim.scenario.schema.management import Trial
@@ -31,22 +32,40 @@ class ProjectionPeriod(NamedTuple):
         return np.where(self.active, getattr(self.trial, name), otherwise)
 
 
+def _autocorrelated(noise: np.ndarray, kept: np.ndarray, previous: np.ndarray) -> np.ndarray:
+    """Standard normals over years, each of which keeps a share of the one before."""
+    found = noise.copy()
+    for year in np.flatnonzero(kept.reshape(len(kept), -1).any(1)):
+        last = found[year - 1] if year else previous
+        found[year] = kept[year] * last + np.sqrt(1 - kept[year] ** 2) * noise[year]
+    return found
+
+
 class FutureVariation:
     def __init__(
         self, om: OperatingModel, rates: Rates, period: ProjectionPeriod, draws: Draws
     ) -> None:
         plan, self._curve = om.model.recruitment, rates.stock_recruit
-        noise = draws.normals(Stream.RECRUITMENT, period.active.shape)
-        sd = replicates_last(rates.values[plan.sd], 1, len(draws)).T
-        kept = period.value("recruitment_autocorrelation", 0)[..., None]
+        sd = replicates_last(rates.values[plan.sd], 1, len(draws))
+        kept = period.value("recruitment_autocorrelation", 0)
         # A history whose residuals end early has years of decay to catch up on.
         gap, species = plan.has_residual[::-1].argmax(0) + 1, np.arange(len(plan.sd))
-        previous = replicates_last(rates.values[plan.residual[-gap, species]], 1, len(draws)) / sd.T
-        kept[0] = kept[0] ** gap[:, None] * plan.has_residual.any(0)[:, None]
-        for year in np.flatnonzero(kept.any((1, 2))):
-            last = noise[year - 1] if year else previous
-            noise[year] = kept[year] * last + np.sqrt(1 - kept[year] ** 2) * noise[year]
-        self._multiplier = plan.multiplier(sd * noise.swapaxes(1, 2), sd)
+        kept[0] = kept[0] ** gap * plan.has_residual.any(0)
+        previous = replicates_last(rates.values[plan.residual[-gap, species]], 1, len(draws)) / sd
+        shared = draws.normals(Stream.RECRUITMENT, period.active.shape)
+        noise = _autocorrelated(shared, kept[..., None], previous).swapaxes(1, 2)
+        self._multiplier = plan.multiplier(sd.T * noise * ~plan.is_regional, sd.T)
+        shares = replicates_last(rates.dynamics.movement.recruit_shares, 2, len(draws))
+        self.settling = np.broadcast_to(shares, (len(kept), *shares.shape))
+        if plan.regional.any():
+            own = draws.normals(Stream.REGIONAL_RECRUITMENT, self.settling.shape[:-1])
+            noise = plan.correlated(shared.swapaxes(1, 2), np.moveaxis(own, -1, 1))
+            last = rates.values[plan.regional[-gap, species]] / sd.T[..., None]
+            noise = _autocorrelated(noise, kept[:, None, :, None], last)
+            residuals = (sd.T * plan.is_regional)[..., None] * noise
+            total, shares = regional_recruits(rates, residuals.swapaxes(0, 1))
+            self._multiplier *= total.swapaxes(0, 1)
+            self.settling = np.moveaxis(shares, 0, -1)  # year, species, region, replicate
         self._multiplier *= period.value("recruitment_factor", 1)[:, None]
         self._capacity = period.value("carrying_capacity_factor", 1)
         self.overrun = 1 + period.value("catch_overrun", 0)[..., None, None]

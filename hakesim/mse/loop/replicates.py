@@ -45,8 +45,6 @@ class Replicates:
         self.indices = IndexSimulator(om, rates, start, period, draws)
         self._survivors = replicates_last(start.survivors, 4, count)
         self._parents = list(replicates_last(start.parents, 2, count))
-        shares = replicates_last(rates.dynamics.movement.recruit_shares, 2, count)
-        self._settling = shares[:, None] / len(om.settings.model.sexes)
         self._spawners = self._by_region(rates.biology.spawning_mass)
         self._msy = maximum_yield(self.allocation.equilibrium(), tolerance=1e-5)
 
@@ -122,7 +120,8 @@ class Replicates:
         shape, is_lagged = (len(numbers), -1, len(self.draws)), bool(parents)
         by_region = self._spawners(numbers).reshape(shape)
         recruits = self.future.recruits(year, parents.pop(0) if is_lagged else by_region.sum(1))
-        numbers[:, :, :, 0] = self._settling * recruits[:, None, None]
+        settling = self.future.settling[year][:, None] / numbers.shape[1]
+        numbers[:, :, :, 0] = settling * recruits[:, None, None]
         if is_lagged:  # the recruits are old enough to spawn
             by_region = self._spawners(numbers).reshape(shape)
             parents.append(by_region.sum(1))

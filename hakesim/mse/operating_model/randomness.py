@@ -24,6 +24,7 @@ class Stream(IntEnum):
     MISSED_SURVEYS = 5
     LENGTHS = 6
     AGES = 7
+    REGIONAL_RECRUITMENT = 8
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,15 @@ _AVOIDED = -50.0
 
 
 class Movement(NamedTuple):
-    recruit_shares: Array  # ..., species, region
+    """As the annual step has it: the survivors of each age move at the end of the year.
+
+    A move before mortality is the same move, made with the matrix of the next age.
+    """
+
+    recruit_shares: Array  # ..., species, region: after any move of their own
     matrices: Array  # ..., species, group, from, to
     age_group: np.ndarray  # species, age
+    recruit_origins: Array | None = None  # ..., species, from, to: their shares, if they move
 
     def by_age(self) -> Array:
         """The matrices as ..., species, age, from, to."""
@@ -83,6 +89,8 @@ class MovementPlan:
     matrix_logits: np.ndarray  # species, group, from, to
     matrix_allowed: np.ndarray
     age_group: np.ndarray  # species, age
+    recruit_group: np.ndarray  # species: that with which recruits move, or -1
+    prior_counts: list[Array]  # species, 1 for recruits; species, group, 1, 1
     diffusion: Diffusion | None
     deviations: np.ndarray  # nodes: year, species, region
     deviation_sd: np.ndarray  # nodes: species, 1
@@ -98,11 +106,17 @@ class MovementPlan:
         if self.diffusion:
             diffused = self.diffusion.matrices(values, self.matrix_allowed)
             weights = xp.where(self.diffusion.applies, diffused, weights)
-        return Movement(
-            _normalised(xp.exp(values[self.recruit_logits]) * self.recruit_allowed),
-            _normalised(weights * self.matrix_allowed),
-            self.age_group,
-        )
+        shares, matrices = self.settling(values), _normalised(weights * self.matrix_allowed)
+        if not (moves := self.recruit_group >= 0).any():
+            return Movement(shares, matrices, self.age_group)
+        own = matrices[..., np.arange(len(moves)), self.recruit_group, :, :]
+        origins = shares[..., None] * xp.where(moves[:, None, None], own, np.eye(own.shape[-1]))
+        return Movement(origins.sum(-2), matrices, self.age_group, origins)
+
+    def settling(self, values: Values) -> Array:
+        """The recruits' shares (..., species, region) before any move."""
+        weights = namespace(values.current).exp(values[self.recruit_logits])
+        return _normalised(weights * self.recruit_allowed)
 
 
 def plan_movement(scenario: ScenarioInputs, graph: ParameterGraph) -> MovementPlan:
@@ -117,6 +131,8 @@ def plan_movement(scenario: ScenarioInputs, graph: ParameterGraph) -> MovementPl
         matrix_logits=np.full(size, ZERO),
         matrix_allowed=np.ones(size, dtype=bool),
         age_group=np.zeros((len(movements), len(model.ages)), dtype=int),
+        recruit_group=np.full(len(movements), -1),
+        prior_counts=[np.zeros((len(movements), 1)), np.zeros((*size[:2], 1, 1))],
         diffusion=_plan_diffusion(scenario, graph, groups),
         deviations=np.full((len(model.years), len(movements), len(regions)), ZERO),
         deviation_sd=np.full((len(movements), 1), ONE),
@@ -141,8 +157,11 @@ def plan_movement(scenario: ScenarioInputs, graph: ParameterGraph) -> MovementPl
         key, recruits = f"species.{name}.movement", movement.recruits
         plan.recruit_logits[s] = log_ratios(f"{key}.recruits", recruits.shares, recruits)
         plan.recruit_allowed[s] = np.array(recruits.shares) > 0
+        plan.prior_counts[0][s] = recruits.prior_count or 0.0
+        plan.age_group[s] = [movement.group_at(age + movement.comes_first) for age in model.ages]
+        plan.recruit_group[s] = movement.group_at(model.first_age) if movement.comes_first else -1
         for m, (label, group) in enumerate(movement.ordered()):
-            plan.age_group[s, model.ages >= group.first_age] = m
+            plan.prior_counts[1][s, m] = group.prior_count or 0.0
             plan.matrix_allowed[s, m] = allowed_moves(movement, group, settings)
             for r, row in enumerate(group.matrix or ()):
                 plan.matrix_logits[s, m, r] = log_ratios(
@@ -151,9 +170,10 @@ def plan_movement(scenario: ScenarioInputs, graph: ParameterGraph) -> MovementPl
         if yearly := movement.deviations:
             plan.deviation_sd[s] = graph.node(f"{key}.deviations.sd")
             spec = Parameter(value=0.0, estimate=yearly.estimate)
-            for year in range(yearly.first_year, model.last_year + 1):
-                names = [f"{key}.deviations.{year}.{region}" for region in regions]
-                plan.deviations[year - model.first_year, s] = [graph.add(n, spec) for n in names]
+            for y, year in enumerate(np.add(model.years, movement.comes_first)):
+                if year >= yearly.first_year:
+                    names = [f"{key}.deviations.{year}.{region}" for region in regions]
+                    plan.deviations[y, s] = [graph.add(name, spec) for name in names]
     return plan
 
 

@@ -60,11 +60,16 @@ class StockRecruit(NamedTuple):
 class RecruitmentPlan:
     is_ricker: np.ndarray  # species
     is_recruitment: np.ndarray  # species: whether its unfished level is R0, and not K
-    unfished_level: np.ndarray  # nodes, as are the next four
+    unfished_level: np.ndarray  # nodes, as are the next seven
     steepness: np.ndarray
     shape: np.ndarray
-    sd: np.ndarray
+    sd: np.ndarray  # species: that of the future
+    sd_by_year: np.ndarray  # year, species
+    early_sd: np.ndarray  # species, age
     residual: np.ndarray  # year, species
+    regional: np.ndarray  # year, species, region: in its place, where each region has its own
+    region_correlation: Array  # species
+    weight: Array  # species: of the residuals' term in the objective
     has_residual: Array  # year, species: 1 or 0
     taper: Array  # year, species: how far the sd has moved towards `taper_sd`
     taper_sd: Array  # species
@@ -94,8 +99,18 @@ class RecruitmentPlan:
         """The nodes (year, species) of the early residuals, and then those of the model's years."""
         return np.vstack([self.early.T[:0:-1], self.residual])
 
+    @property
+    def is_regional(self) -> np.ndarray:
+        """Which species have residuals by region."""
+        return np.asarray(self.regional.any((0, 2)))
+
+    def correlated(self, shared: Array, own: Array) -> Array:
+        """Standard normals by region, from others (..., species) and (..., species, region)."""
+        correlation = self.region_correlation[:, None]
+        return np.sqrt(correlation) * shared[..., None] + np.sqrt(1 - correlation) * own
+
     def yearly_sd(self, values: Values) -> Array:
-        sd = values[self.sd][..., None, :]
+        sd = values[self.sd_by_year]
         return sd + (self.taper_sd - sd) * self.taper
 
     def multiplier(self, residual: Array, sd: Array, ramp: Array = 1.0) -> Array:
@@ -108,9 +123,7 @@ class RecruitmentPlan:
 
     def early_multiplier(self, values: Values) -> Array:
         """For the first year's numbers: ..., species, age."""
-        found = self.multiplier(
-            values[self.early.T], values[self.sd][..., None, :], self.early_ramp.T
-        )
+        found = self.multiplier(values[self.early.T], values[self.early_sd.T], self.early_ramp.T)
         return namespace(found).swapaxes(found, -1, -2)
 
 
@@ -141,19 +154,35 @@ def plan_recruitment(settings: Settings, graph: ParameterGraph) -> RecruitmentPl
     curves = [species.recruitment for species in settings.species.values()]
     active, taper, ramp = residual_schedule(settings, years[-1], years)
     residual = np.full(active.shape, ZERO)
+    regional = np.full((*active.shape, len(model.regions)), ZERO)
     for s, (name, curve) in enumerate(zip(settings.species, curves, strict=True)):
         if curve.residuals and not graph.is_estimated(curve.residuals.estimate):
             # A year with neither an estimate nor a value is on the curve, with no bias correction.
             active[:, s] *= np.isin(years, list(curve.residuals.values))
         for y in np.flatnonzero(active[:, s]):
-            assert curve.residuals
-            spec = Parameter(
-                value=curve.residuals.values.get(years[y], 0.0),
-                estimate=curve.residuals.estimate,
-                phase=curve.residuals.phase,
-                bounds=None if curve.residuals.integrate else curve.residuals.bounds,
-            )
-            residual[y, s] = graph.add(f"species.{name}.recruitment.residuals.{years[y]}", spec)
+            given = curve.residuals
+            assert given
+            key = f"species.{name}.recruitment.residuals.{years[y]}"
+            specs = [
+                Parameter(
+                    value=float(value),
+                    estimate=given.estimate,
+                    phase=given.phase,
+                    bounds=None if given.integrate else given.bounds,
+                )
+                for value in np.broadcast_to(given.values.get(years[y], 0.0), len(model.regions))
+            ]
+            if not given.by_region or y < older:
+                residual[y, s] = graph.add(key, specs[0])
+                continue
+            movement = settings.species[name].movement
+            assert movement
+            for r in np.flatnonzero(movement.recruits.shares):
+                regional[y, s, r] = graph.add(f"{key}.{model.regions[r]}", specs[r])
+
+    def sd_in(year: int) -> list[int]:
+        names = [f"species.{name}.recruitment.sd" for name in settings.species]
+        return [graph.in_year(name, year) if name in graph.stated else ONE for name in names]
 
     def nodes(key: str) -> np.ndarray:
         names = [f"species.{name}.recruitment.{key}" for name in settings.species]
@@ -168,8 +197,15 @@ def plan_recruitment(settings: Settings, graph: ParameterGraph) -> RecruitmentPl
         ),
         steepness=nodes("steepness"),
         shape=nodes("shape"),
-        sd=nodes("sd"),
+        sd=np.array(sd_in(model.last_year + 1)),
+        sd_by_year=np.array([sd_in(year) for year in model.years]),
+        early_sd=np.transpose([sd_in(year) for year in years[older::-1]]),
         residual=residual[older:],
+        regional=regional[older:],
+        region_correlation=np.array(
+            [getattr(c.residuals, "region_correlation", 0.0) for c in curves]
+        ),
+        weight=np.array([getattr(c.residuals, "weight", 1.0) for c in curves]),
         has_residual=active[older:],
         taper=taper[older:],
         taper_sd=np.array([(c.residuals and c.residuals.taper_sd) or 1.0 for c in curves]),

@@ -12,6 +12,7 @@ from hakesim.scenario.schema.settings import Settings
 _MAY_CHANGE = re.compile(
     r"parameters\.\w+|indices\.\w+\.q|species\.\w+\.mortality(?!\.young|\.old).*"
     r"|(?!species)\w+\.\w+\.(selectivity|age_selectivity|retention)\..*"
+    r"|tags\.reporting\.\w+"
 )
 
 
@@ -71,10 +72,13 @@ def _yearly_change_problems(settings: Settings, graph: ParameterGraph) -> Iterat
     years = settings.model.years
     for key, spec in settings.all_parameters().items():
         is_part = key.endswith(".sd") or ".blocks." in key
-        if graph.changes_by_year(key) and (is_part or not _MAY_CHANGE.fullmatch(key)):
+        may_change = not is_part and _MAY_CHANGE.fullmatch(key)
+        may_have_blocks = key.endswith(".recruitment.sd") and spec.blocks and not spec.deviations
+        if graph.changes_by_year(key) and not (may_change or may_have_blocks):
             yield (
                 f"{key}: cannot change by year. Blocks and deviations are for selectivity, "
-                "retention, an index's q and the level of natural mortality."
+                "retention, an index's q, the level of natural mortality and the reporting of "
+                "tags. The sd of recruitment may have blocks."
             )
         ends = [(first, spec.blocks[first].last_year) for first in sorted(spec.blocks)]
         yield from outside(f"{key}.blocks", [y for span in ends for y in span if y], years)

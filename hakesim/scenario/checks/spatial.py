@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hakesim.errors import unknown
+from hakesim.scenario.checks.geography import geography_problems
 from hakesim.scenario.schema.movement import DIFFUSION_DOUBLINGS, AgeGroup, Movement
 from hakesim.scenario.schema.settings import Settings
 from hakesim.scenario.schema.species import Species
@@ -39,18 +40,23 @@ def occupied_regions(species: Species, settings: Settings) -> np.ndarray:
     movement, count = species.movement, len(settings.model.regions)
     if movement is None:
         return np.ones(count, dtype=bool)
-    moves = {g.first_age: allowed_moves(movement, g, settings) for _, g in movement.ordered()}
-    ever = present = np.array(movement.recruits.shares) > 0
+    model, moves = (
+        settings.model,
+        [allowed_moves(movement, g, settings) for _, g in movement.ordered()],
+    )
+    present = np.array(movement.recruits.shares) > 0
+    ever = present & (not movement.comes_first or movement.group_at(model.first_age) < 0)
     # Fish in the plus group keep moving, and reach any region in as many years as there are.
-    for age in range(settings.model.first_age, settings.model.max_age + count):
-        present = present @ moves[max(first for first in moves if first <= age)]
-        ever = ever | present
+    for age in range(model.first_age, model.max_age + count):
+        if (group := movement.group_at(age)) >= 0:
+            present = present @ moves[group]
+            ever = ever | present
     return ever
 
 
 def spatial_problems(settings: Settings) -> list[str]:
     model = settings.model
-    problems = list(_geography_problems(settings))
+    problems = list(geography_problems(settings))
     for name, species in settings.species.items() if not problems else ():
         if species.movement:
             problems += _movement_problems(f"species.{name}.movement", species.movement, settings)
@@ -66,33 +72,21 @@ def spatial_problems(settings: Settings) -> list[str]:
     ]
 
 
-def _geography_problems(settings: Settings) -> Iterator[str]:
-    model, geography = settings.model, settings.geography
-    for name, members in model.region_sets.items():
-        yield from unknown(f"model.region_sets.{name}", "region", members, model.regions)
-        if name in model.regions:
-            yield f"model.region_sets.{name}: is also a region's name. Rename one."
-    if geography is None:
-        return
-    yield from unknown("geography.regions", "region", geography.regions, model.regions)
-    for region in model.regions:
-        if region not in geography.regions:
-            yield f"geography.regions.{region}: is missing. Give every region its depths."
-        elif region == "land":
-            yield "model.regions: 'land' is the name of the coastline's shape. Rename the region."
-    used = [stratum.outline for stratum in geography.regions.values() if stratum.outline]
-    yield from unknown("geography.regions", "outline", used, geography.outlines)
-    for name, pairs in geography.links.items():
-        ends = [region for pair in pairs for region in pair]
-        yield from unknown(f"geography.links.{name}", "region", ends, model.regions)
-
-
 def _movement_problems(key: str, movement: Movement, settings: Settings) -> Iterator[str]:
     model, links = settings.model, adjacency(settings)
     regions = model.regions
     yield from _share_problems(f"{key}.recruits.shares", movement.recruits.shares, regions)
-    if movement.ordered()[0][1].first_age > model.first_age:
-        yield f"{key}.groups: need one whose 'first_age' is {model.first_age}, the model's first."
+    if movement.group_at(model.first_age + movement.comes_first) < 0:
+        later = ", or the next if recruits do not move" * movement.comes_first
+        yield (
+            f"{key}.groups: need one whose 'first_age' is {model.first_age}, the model's "
+            f"first{later}."
+        )
+    if movement.comes_first and movement.deviations and movement.group_at(model.first_age) >= 0:
+        yield (
+            f"{key}.deviations: cannot apply to recruits that move before mortality. Start the "
+            f"first group at age {model.first_age + 1}."
+        )
     yield from unknown(f"{key}.preference", "region or set", movement.preference, model.places)
     if movement.deviations and movement.deviations.first_year not in model.years:
         yield f"{key}.deviations.first_year: is outside the model's years. Correct it."

@@ -106,6 +106,16 @@ def _residual_problems(key: str, species: Species, settings: Settings) -> Iterat
     if species.initial and species.initial.numbers and first <= model.first_year:
         yield f"{key}.first_year: must be after {model.first_year}, whose numbers are stated."
     yield from outside(key, [first, last], range(earliest, model.last_year + 1))
+    if residuals.by_region and (len(model.regions) == 1 or settings.penalties.mean_residual_sd):
+        yield f"{key}.by_region: needs several regions, and no penalties.mean_residual_sd."
+    for year, value in residuals.values.items():
+        if isinstance(value, list) and (
+            year < model.first_year or len(value) != len(model.regions)
+        ):
+            yield (
+                f"{key}.values.{year}: needs one number, or from {model.first_year} on a list with "
+                f"one for each of the {len(model.regions)} regions."
+            )
     if first > last:
         yield f"{key}: 'first_year' is after the last year. Correct it."
     else:

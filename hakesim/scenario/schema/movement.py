@@ -24,6 +24,7 @@ class Distribution(Section):
 
     estimate: Estimate = False
     prior_sd: PositiveNumber | None = None
+    prior_count: PositiveNumber | None = None  # of fish seen in each open cell: a Dirichlet prior
     assumed: StrictBool = False
 
 
@@ -51,12 +52,21 @@ class Deviations(Section):
 
 class Movement(Section):
     form: Literal["matrices", "diffusion"] = "matrices"
+    timing: Literal["after_mortality", "before_mortality"] = "after_mortality"
     recruits: RecruitShares
     groups: dict[Name, AgeGroup] = Field(min_length=1)
     diffusion: dict[Name, Positive] = {}
     depth_spread: Positive | None = None
     preference: dict[Name, Parameter] = {}
     deviations: Deviations | None = None
+
+    @property
+    def comes_first(self) -> bool:
+        return self.timing == "before_mortality"
+
+    def group_at(self, age: int) -> int:
+        """The place in `ordered` of the group that moves at an age, or -1 if there is none."""
+        return sum(group.first_age <= age for group in self.groups.values()) - 1
 
     def ordered(self) -> list[tuple[str, AgeGroup]]:
         return sorted(self.groups.items(), key=lambda item: item[1].first_age)

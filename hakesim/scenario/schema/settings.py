@@ -213,8 +213,10 @@ class Settings(Section):
         found = {}
         for name, species in self.species.items():
             residuals = species.recruitment.residuals
-            if species.recruitment.sd:
-                found[f"species.{name}.recruitment.sd"] = bool(residuals and residuals.integrate)
+            if sd := species.recruitment.sd:
+                for part in ("", *(f".blocks.{year}" for year in sd.blocks)):
+                    key = f"species.{name}.recruitment.sd{part}"
+                    found[key] = bool(residuals and residuals.integrate)
             if species.movement and (yearly := species.movement.deviations):
                 found[f"species.{name}.movement.deviations.sd"] = yearly.integrate
         for key, period in self.periods().items():

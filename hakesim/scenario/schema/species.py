@@ -3,6 +3,7 @@
 import math
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from hakesim.scenario.schema.biology import AnyGrowth, AnyMaturity, AnyMortality, AtAge, Fecundity
@@ -19,6 +20,7 @@ from hakesim.scenario.schema.parameter import (
     PositiveNumber,
     Section,
     Span,
+    either,
 )
 from hakesim.scenario.schema.rules import Fraction
 
@@ -29,7 +31,10 @@ class Residuals(Section):
     first_year: StrictInt
     last_year: StrictInt | None = None
     estimate: Estimate = True
-    values: dict[int, Number] = {}
+    values: dict[int, either({list: list[Number]}, Number)] = {}  # type: ignore[valid-type]
+    by_region: StrictBool = False
+    region_correlation: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    weight: PositiveNumber = 1.0
     bounds: tuple[float, float] = (-math.inf, math.inf)
     taper_years: NonNegativeInteger = 0
     taper_sd: PositiveNumber | None = None
@@ -45,7 +50,14 @@ class Residuals(Section):
             raise ValueError("'taper_years' needs 'taper_sd', the sd in the last year.")
         if self.bias_ramp and not self.bias_correction:
             raise ValueError("'bias_ramp' has no effect with bias_correction = false. Remove one.")
-        if not all(self.bounds[0] < value < self.bounds[1] for value in [0, *self.values.values()]):
+        is_listed = any(isinstance(value, list) for value in self.values.values())
+        if (self.region_correlation or is_listed) and not self.by_region:
+            raise ValueError("'region_correlation' and lists of 'values' need by_region = true.")
+        if self.by_region and self.sum_to_zero:
+            raise ValueError("'sum_to_zero' is not for residuals by region. Remove it.")
+        if not all(
+            self.bounds[0] < x < self.bounds[1] for x in np.hstack([0, *self.values.values()])
+        ):
             raise ValueError("'bounds' must enclose zero and all 'values'.")
         return self
 
