@@ -12,8 +12,9 @@ from hakesim.scenario.tables.catches import assumed_fleets
 from hakesim.scenario.tables.measurements import MEASUREMENTS
 from hakesim.scenario.tables.samples import amount
 from hakesim.scenario.tables.series import MEASURES, owner_column
+from hakesim.scenario.tables.tags import TAG_TABLES, completed
 
-_TOPICS = ("growth", "selectivity", "mortality", "movement", "residuals", "combined_cpue")
+_TOPICS = ("growth", "selectivity", "mortality", "movement", "residuals", "combined_cpue", "tags")
 
 
 def series_overview(scenario: ScenarioInputs) -> pd.DataFrame:
@@ -23,6 +24,8 @@ def series_overview(scenario: ScenarioInputs) -> pd.DataFrame:
             continue
         owner = "source" if kind not in MEASURES and "source" in table.rows else owner_column(kind)
         labelled = table.rows.assign(species=table.rows.get("species", ""))
+        if kind in TAG_TABLES:
+            owner, labelled = "region", completed(labelled, scenario.settings)
         if kind == "indices":
             names = {
                 n: ", ".join(scenario.settings.selectivity(n)) for n in scenario.settings.indices

@@ -139,12 +139,9 @@ class ParameterGraph:
             return [name]
         return [leaf for other in _NAME.findall(spec.formula) for leaf in self.behind(other)]
 
-    def reach(self, name: str) -> tuple[float, float]:
+    def reach(self, name: str, year: int | None = None) -> tuple[float, float]:
         """Limits that a parameter stays within in a fit. A formula's may be wider than it needs."""
-        bounds = {
-            self.named[n]: self.stated[n].limits
-            for n in set(self.behind(name)) & set(self.estimated())
-        }
+        bounds = {self.named[n]: self.stated[n].limits for n in self.estimated()}
 
         def limits(number: int) -> tuple[float, float]:
             node = self.nodes[number]
@@ -155,7 +152,7 @@ class ParameterGraph:
                 corners = _ARITHMETIC[node.operator](left[:, None], right)
             return float(np.nanmin(corners)), float(np.nanmax(corners))
 
-        return limits(self.named[name])
+        return limits(self.named[name] if year is None else self.in_year(name, year))
 
     def optional(self, name: str, default: int) -> int:
         return self.node(name) if name in self.stated else default

@@ -18,6 +18,7 @@ from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ONE, ParameterGraph
 from hakesim.scenario.schema.simulation import Sampling
 from hakesim.scenario.tables.ageing import ageing_matrix, readers_of
+from hakesim.scenario.tables.length_distribution import stated_keys
 from hakesim.scenario.tables.occasions import sample_keys, sampled_sources
 from hakesim.scenario.tables.samples import JUVENILE, ONLY, amount, is_conditional, length_ranges
 
@@ -107,12 +108,17 @@ def table_arrays(kind: str, scenario: ScenarioInputs, graph: ParameterGraph) -> 
     ).with_tails(counted, option("tail_share", -1.0), option("tail_classes", 0))
     sizes = found["size"].to_numpy(float) * option("sample_size_factor", 1.0)
     grid, chosen = settings.model.lengths, found.iloc[[number for number, *_ in looks]]
+    samples, keys = locate([look for *_, look in looks], settings), None
+    if kind == "lengths" and (table := scenario.tables.get("length_distribution")):
+        stated, which = stated_keys(table, settings)
+        keys = stated[which[samples.year, samples.species]]
     return dict(  # noqa: C408
         kind=kind,
         components=tuple(series),
         member=member,
         year=found.year.to_numpy(int) - settings.model.first_year,
-        samples=locate([look for *_, look in looks], settings),
+        samples=samples,
+        stated_keys=keys,
         parts=parts,
         classes=classes.members,
         ageing_error=np.array([matrices[each] for each in read]) if any(found.reader) else None,

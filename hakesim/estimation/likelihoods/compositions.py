@@ -52,6 +52,7 @@ class Compositions(Observations):
     classes: np.ndarray  # which class each of the model's lengths or ages is in
     ageing_error: Array | None  # for each of `samples`: true age, class read
     lengths: np.ndarray | None  # and the lengths that its fish were chosen from
+    stated_keys: Array | None  # for each of `samples`, if there is no growth: sex, age, length
     labels: Array  # class
     layout: CellLayout
     added: Array  # sample, sex, class: the constant added to both sets of proportions
@@ -88,7 +89,10 @@ class Compositions(Observations):
 
     def evaluate(self, model: Model, history: Year, rates: Rates) -> CompositionFit:
         xp = namespace(history.numbers)
-        if self.kind == "lengths":
+        if self.stated_keys is not None:
+            by_age = caught_at_age(model, history, rates, self.samples)
+            by_part = (by_age[..., None] * self.stated_keys).sum(-2)
+        elif self.kind == "lengths":
             by_part = caught_at_length(model, history, rates, self.samples)
         else:
             by_part = caught_at_age(model, history, rates, self.samples, self.lengths)

@@ -6,6 +6,7 @@ from hakesim.estimation.likelihoods.indices import Indices
 from hakesim.estimation.likelihoods.measurements.discards import Discards
 from hakesim.estimation.likelihoods.measurements.mean_sizes import LengthsAtAge, MeanSizes
 from hakesim.estimation.likelihoods.observations import Observations
+from hakesim.estimation.likelihoods.tags.recaptures import Recaptures
 
 # Add at the end: the order is that of the random numbers in a simulation.
 KINDS: tuple[type[Observations], ...] = (
@@ -15,4 +16,5 @@ KINDS: tuple[type[Observations], ...] = (
     Discards,
     MeanSizes,
     LengthsAtAge,
+    Recaptures,
 )

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
-from typing import get_args
 
 import numpy as np
 
@@ -11,9 +10,9 @@ from hakesim.io.tables.columns import as_label
 from hakesim.scenario.checks.management import management_problems
 from hakesim.scenario.checks.spatial import spatial_problems
 from hakesim.scenario.checks.species import one_for_each_age, species_problems
+from hakesim.scenario.checks.tags import tag_problems
 from hakesim.scenario.classes import classes_for, is_even, is_multiple
 from hakesim.scenario.schema.fleets_and_surveys import Fleet, Index, Sampler, Survey
-from hakesim.scenario.schema.parameter import OptionalTable
 from hakesim.scenario.schema.selectivity import Selectivity
 from hakesim.scenario.schema.settings import Settings
 
@@ -61,6 +60,7 @@ def reference_problems(settings: Settings) -> Iterator[str]:
         yield from outside(f"model.{key}", getattr(settings.model, key) or (), settings.model.years)
     yield from spatial_problems(settings)
     yield from _likelihood_problems(settings)
+    yield from tag_problems(settings)
     yield from _design_problems(settings)
     yield from management_problems(settings)
     yield from _shift_problems(settings)
@@ -206,7 +206,7 @@ def _likelihood_problems(settings: Settings) -> Iterator[str]:
         s.reader for s in (lengths, *lengths.sources.values())
     ):
         yield "lengths: takes no 'reader', which is for ages. Remove it."
-    for kind in get_args(OptionalTable):
+    for kind in ("lengths", "ages", "age_length_keys", "combined_cpue"):
         section = getattr(settings, kind)
         if getattr(settings.data, kind) and not section:
             yield f"data.{kind}: cannot be used without a [{kind}] table. Add one."

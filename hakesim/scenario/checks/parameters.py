@@ -14,6 +14,10 @@ _MAY_CHANGE = re.compile(
     r"|(?!species)\w+\.\w+\.(selectivity|age_selectivity|retention)\..*"
     r"|tags\.reporting\.\w+"
 )
+_SHARES = re.compile(
+    r".*\.retention\.\w+\.(asymptote|discard_mortality)(\.blocks\.\d+)?"
+    r"|tags\.(initial_loss|reporting\.\w+)"
+)
 
 
 def _unit_problems(key: str, growth: Growth | TwoPointGrowth, longest: float) -> Iterator[str]:
@@ -56,12 +60,9 @@ def formula_problems(settings: Settings, graph: ParameterGraph) -> Iterator[str]
                         + "."
                     )
     yield from _yearly_change_problems(settings, graph)
-    for key in (
-        name
-        for name in graph.stated
-        if re.search(r"\.retention\.\w+\.(asymptote|discard_mortality)(\.blocks\.\d+)?$", name)
-    ):
-        if graph.reach(key)[1] > 1:
+    for key in (name for name in graph.stated if _SHARES.fullmatch(name)):
+        years = settings.model.years if key.startswith("tags") else ()
+        if max(graph.reach(key, year)[1] for year in (None, *years)) > 1:
             yield f"{key}, and its bounds if it is estimated, must lie between 0 and 1."
     for key, is_integrated in settings.process_sds().items():
         if not is_integrated and set(graph.behind(key)) & set(graph.estimated()):

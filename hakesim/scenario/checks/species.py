@@ -58,6 +58,8 @@ def species_problems(key: str, species: Species, settings: Settings) -> Iterator
     yield from _biology_problems(key, species, settings)
     if species.growth and not model.lengths:
         yield f"model.lengths: is missing, and {key}.growth needs it. Add it."
+    elif species.growth and model.lengths and not model.lengths.distribution:
+        yield "model.lengths.distribution: is missing. Choose from: lognormal, normal."
     if isinstance(species.maturity, Maturity) and not species.growth:
         yield f"{key}.maturity: is by length, but there is no growth. Give it as a list by age."
     for sex in model.sexes if species.growth and model.lengths else ():

@@ -26,7 +26,7 @@ NonNegativeNumber = Annotated[Number, Field(ge=0)]
 Count = Annotated[StrictInt, Field(ge=1)]
 NonNegativeInteger = Annotated[StrictInt, Field(ge=0)]
 Effect = Literal["add", "log_add"]  # the second multiplies by the exponential
-OptionalTable = Literal["lengths", "ages", "age_length_keys", "combined_cpue"]
+OptionalTable = Literal["lengths", "ages", "age_length_keys", "combined_cpue", "tag_recaptures"]
 # True, false, or the name of a table: estimated when that table is present.
 Estimate = StrictBool | OptionalTable
 

@@ -29,11 +29,15 @@ FORM_PARAMETERS = {
     "random_walk": ("terms",),
     "spline": ("terms",),
     "free_logit": ("terms",),
+    "gamma": ("peak", "width"),
+    "power": ("exponent",),
 }
 # The parameters that a form may also have, and the key that gives each form's terms.
 OPTIONAL_PARAMETERS = {
     "plateau": ("start_logit", "end_logit", "apex"),
     "spline": ("first_slope", "last_slope"),
+    "gamma": ("origin",),
+    "power": ("origin",),
 }
 TERMS = {"random_walk": "log_steps", "spline": "log_at_knots", "free_logit": "logit_at_age"}
 _SETTINGS = {"limbs": "plateau", "end_follows_apex": "plateau", "knots": "spline"}
@@ -87,6 +91,8 @@ class Curve(Section):
     log_at_knots: dict[int, Parameter] | None = None  # numbered from 1
     first_slope: Parameter | None = None
     last_slope: Parameter | None = None
+    exponent: Positive | None = None
+    origin: Parameter | None = None  # the size from which a gamma or a power is counted
 
     def stated(self) -> list[str]:
         """The curve parameters and adjustments that this table gives."""
@@ -207,6 +213,8 @@ class Selectivity(Curve):
         "random_walk",
         "spline",
         "free_logit",
+        "gamma",
+        "power",
     ]
     by: Literal["length", "age"] | None = None
     normalise: StrictBool = False

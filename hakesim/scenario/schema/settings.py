@@ -33,6 +33,7 @@ from hakesim.scenario.schema.selectivity import Period, Selectivity
 from hakesim.scenario.schema.simulation import SimulationSettings
 from hakesim.scenario.schema.species import Species
 from hakesim.scenario.schema.structure import Structure
+from hakesim.scenario.schema.tags import Tags
 from hakesim.scenario.schema.validation import parse_section
 
 SCENARIO_FORMAT = 1
@@ -66,9 +67,12 @@ class DataFiles(Section):
     discards: str | None = None
     mean_sizes: str | None = None
     length_at_age: str | None = None
+    length_distribution: str | None = None
+    tag_releases: str | None = None
+    tag_recaptures: str | None = None
     original_series: str | None = None
     original_estimates: str | None = None
-    optional: list[OptionalTable | Literal["ageing_error"]] = []
+    optional: list[OptionalTable | Literal["ageing_error", "tag_releases"]] = []
     reference_gear: Name | None = None
 
     @model_validator(mode="after")
@@ -114,6 +118,7 @@ class Settings(Section):
     lengths: CompositionSettings | None = None
     ages: CompositionSettings | None = None
     age_length_keys: KeySettings | None = None
+    tags: Tags | None = None
     original: Original | None = None
     penalties: PenaltySettings = PenaltySettings()
     simulation: SimulationSettings = SimulationSettings()

@@ -1,9 +1,18 @@
 """The `[simulation]` table: which samples `simulate` draws."""
 
-from pydantic import StrictBool
+from typing import Self
+
+from pydantic import StrictBool, model_validator
 
 from hakesim.scenario.schema.likelihoods import Reader
-from hakesim.scenario.schema.parameter import Count, Name, PositiveNumber, Section, Span
+from hakesim.scenario.schema.parameter import (
+    Count,
+    Name,
+    NonNegativeInteger,
+    PositiveNumber,
+    Section,
+    Span,
+)
 
 
 class Sampling(Section):
@@ -29,10 +38,28 @@ class Ageing(Section):
     reader: Name | None = None
 
 
+class Tagging(Section):
+    """`count` fish of each species, region and year, and of each age or length given."""
+
+    years: list[Span]
+    count: Count
+    species: list[Name] | None = None
+    regions: list[Name] | None = None
+    ages: list[NonNegativeInteger] = []
+    lengths: list[PositiveNumber] = []
+
+    @model_validator(mode="after")
+    def _has_one_size(self) -> Self:
+        if self.ages and self.lengths:
+            raise ValueError("give 'ages' or 'lengths', not both.")
+        return self
+
+
 class SimulationSettings(Section):
     lengths: list[Sampling] = []
     ages: list[Sampling] = []
     age_length_keys: list[Ageing] = []
+    tag_releases: list[Tagging] = []
     readers: dict[Name, Reader] = {}
     combined_cpue: dict[Name, list[Span]] = {}
     catch_by_sex: list[Name] = []

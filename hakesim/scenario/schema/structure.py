@@ -27,7 +27,7 @@ class Lengths(Section):
     last: PositiveNumber | None = None
     step: PositiveNumber = 1.0
     edges: Annotated[list[NonNegativeNumber], Field(min_length=3)] | None = None
-    distribution: Literal["lognormal", "normal"]
+    distribution: Literal["lognormal", "normal"] | None = None  # which growth needs
     sd_ages: Span | None = None
     tails: Literal["accumulate", "truncate"] = "accumulate"
     growth_steps: Annotated[StrictInt, Field(ge=2, le=24, multiple_of=2)] | None = None

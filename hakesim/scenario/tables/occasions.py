@@ -50,7 +50,12 @@ def occasion_problems(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
             yield f"{first_row(own)}: '{source}' has no retention, so it discards nothing."
 
 
-def growth_problems(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
+def growth_problems(
+    rows: pd.DataFrame, settings: Settings, may_be_stated: bool = False
+) -> Iterator[str]:
+    """With `may_be_stated`, a table of length at age will do."""
+    if may_be_stated and settings.data.length_distribution:
+        return
     for (source, species), own in rows.groupby(["source", "species"]):
         for name in [species] if species else settings.selectivity(source):
             if not settings.species[name].growth:

@@ -13,6 +13,7 @@ from hakesim.scenario.schema.settings import POOLED, Settings
 from hakesim.scenario.tables.ageing import check_ageing_error
 from hakesim.scenario.tables.biology import BIOLOGY, check_biology
 from hakesim.scenario.tables.catches import CATCH_TABLES
+from hakesim.scenario.tables.length_distribution import check_length_distribution
 from hakesim.scenario.tables.measurements import MEASUREMENTS, check_measurements
 from hakesim.scenario.tables.rows import repeated, unknown_labels
 from hakesim.scenario.tables.samples import check_samples, sex_labels
@@ -23,6 +24,7 @@ from hakesim.scenario.tables.series import (
     owners,
     with_standard_errors,
 )
+from hakesim.scenario.tables.tags import TAG_TABLES, check_tags
 
 
 def _optional_label(name: str) -> Column:
@@ -59,6 +61,12 @@ _ERRORS = (
     Column("se", "positive", required=False, may_be_blank=True, any_unit=True),
     Column("cv", "positive", required=False, may_be_blank=True, units=PERCENT),
 )
+_TAGGED = (
+    _YEAR,
+    _REGION,
+    Column("age", "non_negative", required=False, may_be_blank=True, takes_plus=True),
+    replace(_LENGTH, required=False, may_be_blank=True),
+)
 _AT_AGE = (
     replace(_YEAR, required=False),
     _SPECIES,
@@ -75,6 +83,16 @@ COLUMNS = {
     "maturity": (*_AT_AGE, Column("maturity", "non_negative", units=PERCENT)),
     "fecundity": (*_AT_AGE, Column("fecundity", "non_negative", units=_FISH_MASS)),
     "mortality": (*_AT_AGE, Column("mortality", "positive")),
+    "length_distribution": (
+        _SPECIES,
+        Column(
+            "first_year", "integer", required=False, aliases=("first_year", "from_year", "year")
+        ),
+        _optional_label("sex"),
+        replace(_AGE, takes_plus=True),
+        _LENGTH,
+        Column("probability", "non_negative"),
+    ),
     "catch": (
         _YEAR,
         _SPECIES,
@@ -157,6 +175,20 @@ COLUMNS = {
         replace(_LENGTH, kind="positive"),
         Column("sample_size", "positive"),
     ),
+    "tag_releases": (
+        *(replace(each, aliases=(each.name, f"release_{each.name}")) for each in _TAGGED),
+        _SPECIES,
+        _optional_label("sex"),
+        Column("count", "non_negative"),
+    ),
+    "tag_recaptures": (
+        *(replace(each, name=f"release_{each.name}") for each in _TAGGED),
+        *(replace(each, aliases=(each.name, f"recapture_{each.name}")) for each in _TAGGED[:3]),
+        _SPECIES,
+        _optional_label("fleet"),
+        _optional_label("sex"),
+        Column("count", "non_negative"),
+    ),
     "original_series": (
         _YEAR,
         _SPECIES,
@@ -180,6 +212,7 @@ _WIDE = {
     "lengths": Wide("length"),
     "ages": Wide("age"),
     "age_length_keys": Wide("age", ("count",), "length"),
+    "length_distribution": Wide("length", ("probability",)),
     "ageing_error": Wide("read_age", ("probability",)),
 }
 
@@ -234,6 +267,8 @@ def read_scenario_table(
         return replace(table, doubts=())
     if kind == "ageing_error":
         return check_ageing_error(table, settings)
+    if kind == "length_distribution":
+        return check_length_distribution(table, settings)
     last_year, rows = settings.model.last_year, table.rows
     if settings.data.ignore_later_years and kind not in BIOLOGY:
         table = _set_aside(table, rows.year > last_year, f"{kind}: {{}} rows after {last_year}")
@@ -243,6 +278,8 @@ def read_scenario_table(
         table = _set_aside(table, others, f"{kind}: {{}} rows of {names}")
     if kind in BIOLOGY:
         return check_biology(kind, table, settings)
+    if kind in TAG_TABLES:
+        return check_tags(kind, table, settings, earlier)
     if kind in MEASUREMENTS:
         return check_measurements(kind, table, settings, earlier)
     return (check_series if kind in MEASURES else check_samples)(kind, table, settings, earlier)

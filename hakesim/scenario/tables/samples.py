@@ -152,7 +152,7 @@ def _class_problems(kind: str, rows: pd.DataFrame, settings: Settings) -> Iterat
     if kind == "ages":
         yield from _length_range_problems(rows, settings)
         return
-    yield from growth_problems(rows, settings)
+    yield from growth_problems(rows, settings, may_be_stated=kind == "lengths")
     labels, _, grid, edges = classes_for(kind, settings)
     for length, same in rows[rows.length > 2 * grid[-1]].groupby("length"):
         yield (

@@ -57,6 +57,9 @@ def as_arrays(
             if selectivity.form in ("double_normal", "logistic"):
                 for p, parameter in enumerate(FORM_PARAMETERS[selectivity.form]):
                     found.shape[p, s, c, g] = nodes[parameter]
+            elif selectivity.form in ("gamma", "power"):
+                names = "origin", *FORM_PARAMETERS[selectivity.form]
+                found.shape[: len(names), s, c, g, 0] = [nodes.get(name, ZERO) for name in names]
             if "knots" not in nodes:
                 continue
             at, node = np.array(list(nodes["knots"].items())).T

@@ -23,6 +23,19 @@ def logistic(size: Array, midpoint: Array, width: Array) -> Array:
     return special(score).expit(score)
 
 
+def gamma(size: Array, origin: Array, peak: Array, width: Array) -> Array:
+    """A dome that is 1 at its peak, with the shape of a gamma density whose sd is `width`."""
+    xp = namespace(size, origin, peak, width)
+    x, mode = xp.maximum(size - origin, 1e-30), xp.maximum(peak - origin, 1e-6)
+    scale = 2 * width**2 / (xp.sqrt(mode**2 + 4 * width**2) + mode)
+    return xp.exp((mode * xp.log(x / mode) + mode - x) / scale) * (size > origin)
+
+
+def power(size: Array, origin: Array, exponent: Array) -> Array:
+    xp = namespace(size, origin, exponent)
+    return xp.where(size > origin, size - origin, 1.0) ** -exponent * (size > origin)
+
+
 def piecewise_linear(low: Array, high: Array, position: Array) -> Array:
     """Selectivity at `position` along the segment from one knot (0) to the next (1).
 
@@ -102,10 +115,14 @@ class Curves:
 
     def evaluate(self, values: Values) -> Array:
         xp = namespace(values.current, self.sizes)
-        shape = [values[nodes] for nodes in self.shape]
+        is_other = np.isin(self.form, ("gamma", "power"))
+        shape = [values[np.where(is_other, ONE, nodes)] for nodes in self.shape]
 
         def knot(end: int, form: str) -> Array:
             return values[np.where(self.form == form, self.knots[end], ONE)]
+
+        def own_shape(form: str) -> list[Array]:
+            return [values[np.where(self.form == form, nodes, ONE)] for nodes in self.shape]
 
         def below_highest() -> Array:
             assert self.terms
@@ -118,6 +135,8 @@ class Curves:
             "piecewise_linear": lambda: piecewise_linear(
                 knot(0, "piecewise_linear"), knot(1, "piecewise_linear"), self.position
             ),
+            "gamma": lambda: gamma(self.sizes, *own_shape("gamma")),
+            "power": lambda: power(self.sizes, *own_shape("power")[:2]),
             "free": lambda: knot(0, "free"),
             "plateau": lambda: self.plateaus.evaluate(values, self.sizes),  # type: ignore[union-attr]
             "random_walk": lambda: xp.exp(below_highest()),

@@ -1,0 +1,1 @@
+"""Recaptures of tagged fish."""
