@@ -13,6 +13,7 @@ from hakesim.estimation.likelihoods.observations import Observations
 from hakesim.estimation.likelihoods.penalties import (
     Penalties,
     Priors,
+    catch_error_nll,
     collect_penalties,
     collect_priors,
     deviation_nll,
@@ -90,6 +91,8 @@ class Assessment:
             single["random walk"] = random_walk_nll(model, rates.values)
         if model.movement.deviates.any():
             single["movement deviations"] = movement_nll(model, rates.values)
+        if model.removals.errors.any():
+            single["catch errors"] = catch_error_nll(model, rates.values)
         if len(model.deviations.sd):
             single["parameter deviations"] = deviation_nll(model, rates.values)
         if model.recruitment.sums_to_zero.any():

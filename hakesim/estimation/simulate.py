@@ -110,6 +110,7 @@ def with_process_error(
         *np.broadcast(plan.residual, plan.yearly_sd(values)),
         *np.broadcast(model.movement.deviations, values[model.movement.deviation_sd]),
         *np.broadcast(plan.early, values[plan.early_sd]),
+        *np.broadcast(model.removals.errors, model.removals.error_sd),
     ]
     for _ in range(_MOST_TRIES):
         drawn = point.copy()

@@ -102,12 +102,14 @@ def run_history(model: Model, rates: Rates) -> tuple[Year, Array]:
     if model.initial and model.initial.has_numbers.any():
         stated = rates.values[model.initial.numbers[:, 0]][..., None, :] * (years == 0)[:, None]
 
+    catch = model.removals.true_catch(rates.values)
+
     def inputs(year: Any) -> Inputs:
         nodes = model.movement.deviations
         return Inputs(
             multiplier[..., year, :],
             None if stated is None else stated[..., year, :],
-            model.removals.catch[year],
+            catch[..., year, :, :],
             model.fishing(rates, year),
             rates.values[nodes[year]] if nodes.any() else None,
             rates.biology.in_year(year),
@@ -139,5 +141,5 @@ def run_history(model: Model, rates: Rates) -> tuple[Year, Array]:
             *(np.stack(x, axis=1) for x in zip(*passed, strict=True) if x[0] is not None)
         )
     if model.removals.are_masses:
-        history = history._replace(recorded_catch=model.removals.catch)
+        history = history._replace(recorded_catch=catch)
     return history, state[0]

@@ -219,13 +219,14 @@ def build_model(scenario: ScenarioInputs) -> tuple[Model, ParameterGraph]:
     recruitment = plan_recruitment(settings, graph)
     movement = plan_movement(scenario, graph)
     initial = plan_first_year(settings, graph)
+    removals = collect_removals(settings, scenario.catches, graph)
     model = Model(
         map_parameters(graph),
         biology,
         selectivity,
         recruitment,
         movement,
-        collect_removals(settings, scenario.catches),
+        removals,
         np.array(settings.model.max_fished_proportion),
         settings.model.fishing == "continuous",
         settings.model.cpue_depletion,

@@ -142,6 +142,13 @@ def random_walk_nll(model: Model, values: Values) -> Array:
     return ((steps / sd) ** 2 / 2 + xp.log(sd) * values.varies[walks.sd]).sum(-1)
 
 
+def catch_error_nll(model: Model, values: Values) -> Array:
+    """Σ ε² / 2σ². A catch that pools species has one error for them all."""
+    removals = model.removals
+    sharing = np.where(removals.pooled, (removals.errors != ZERO).sum(1, keepdims=True).clip(1), 1)
+    return ((values[removals.errors] / removals.error_sd) ** 2 / sharing).sum((-3, -2, -1)) / 2
+
+
 def movement_nll(model: Model, values: Values) -> Array:
     """Σ ε² / 2σ² of the yearly deviations in movement, and Σ ln σ where it is estimated."""
     plan = model.movement

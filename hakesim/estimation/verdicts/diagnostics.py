@@ -7,6 +7,7 @@ import xarray as xr
 
 from hakesim.estimation.optimisation.multistart import SAME_OPTIMUM
 from hakesim.estimation.verdicts.status import FAIL, PASS, WARN, Verdict, listed
+from hakesim.estimation.verdicts.tags import tag_residuals
 
 # Hurtado-Ferro and others' (2015) rule of thumb for longer-lived species.
 _RHO_RANGE = (-0.15, 0.2)
@@ -23,6 +24,7 @@ def diagnostic_verdicts(fit: xr.Dataset) -> Iterator[tuple[str, Verdict]]:
         "profiles": ("profile_nll", _profiles),
         "runs": ("residual_runs_index", _runs),
         "composition residuals": ("residual_runs_composition", _composition_residuals),
+        "tag residuals": ("residual_tags", tag_residuals),
         "self-test": ("self_test_error", _self_test),
         "mcmc": ("mcmc_r_hat", _mcmc),
     }

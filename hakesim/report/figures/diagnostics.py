@@ -26,6 +26,7 @@ from hakesim.report.style import (
 _RECENT_YEARS = 20
 _PROFILE_HEIGHT = 12.0
 _DATA = (
+    "tags",
     "cpue",
     "survey",
     "index",

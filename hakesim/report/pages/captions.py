@@ -12,6 +12,7 @@ from hakesim.report.figures import fits as fit_figures
 from hakesim.report.figures import measurements as measurement_figures
 from hakesim.report.figures import samples as sample_figures
 from hakesim.report.figures.movement import plot_shares, prior_and_fitted_shares
+from hakesim.report.figures.tags import tag_fits, tag_residuals
 
 _SIZES = ("length", "age")
 # By the variable that each figure needs: what draws it, and its caption.
@@ -43,6 +44,10 @@ DATA = {
             "length_at_age": "Mean length at the age read, with a line for each year",
         }.items()
     },
+    "tags_observed": (
+        tag_fits,
+        "Tags recaptured after the mixing period, summed in several ways.",
+    ),
     "fleet_selectivity": (
         measurement_figures.selectivity_at_length,
         "Selectivity at length in the last year, and in grey in earlier ones.",
@@ -81,6 +86,11 @@ DIAGNOSTICS = {
     "residual_index": (
         diagnostic_figures.index_residuals,
         "Standardised residuals. A runs p below 0.05 means that they keep their sign for too long.",
+    ),
+    "residual_tags": (
+        tag_residuals,
+        "Left: the residuals of the cells that expect a recapture or more, which follow the line "
+        "if the model holds. Right: purple is more recaptures than predicted.",
     ),
     "self_test_error": (
         diagnostic_figures.self_test,

@@ -44,6 +44,7 @@ class Source(Rows):
 class Fleet(Source):
     idle_years: list[StrictInt] = []
     selectivity: dict[Name, Selectivity] = Field(min_length=1)
+    catch_sd: PositiveNumber | None = None  # of each recorded catch, on the log scale
     cpue: Cpue | None = None
     retention: dict[Name, Retention] = {}
     discards: DiscardSeries | None = None
