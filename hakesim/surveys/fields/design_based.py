@@ -8,7 +8,8 @@ import xarray as xr
 
 from hakesim.io.hauls.strata import Strata, read_strata, stratum_of
 from hakesim.io.stores.results import variable
-from hakesim.surveys.geopop.result import stations, stored_hauls
+from hakesim.surveys.geopop.depth.index import DepthIndex
+from hakesim.surveys.geopop.result import is_depth_model, stations, stored_hauls
 from hakesim.surveys.grid import soundings
 from hakesim.surveys.neighbours import WELL_COVERED, covered, known_depths
 from hakesim.surveys.strata import stratified_total
@@ -33,13 +34,14 @@ def design_based(
     by_cell: np.ndarray,
     by_length: np.ndarray,
     expected: np.ndarray,
+    log_se: np.ndarray,
     strata: pd.DataFrame,
     units: str,
 ) -> dict[str, xr.Variable]:
     """For weights (region, cell), beside the model's `expected` (region, year) for the whole.
 
     The sampled area is the strata that have hauls that year. In a year that covered only part of
-    the grid, it is also only the cells that the hauls reached.
+    the grid, it is also only the cells and the depths that the hauls reached.
     """
     hauls, cell = stored_hauls(field), field.haul_cell.values
     density = hauls["count"].transpose("haul", "length").values @ by_length / hauls.effort.values
@@ -55,28 +57,42 @@ def design_based(
     )
     modelled = by_length @ field.abundance.transpose("year", "length", "cell").values
     years, station = np.floor(field.haul_time.values), stations(field)
-    found = np.full((4, *expected.shape), np.nan)
+    by_depth = DepthIndex(field, by_length) if is_depth_model(field) else None
+    found = np.full((5, *expected.shape), np.nan)
     for place, year in enumerate(field.year.values):
-        reached = covered(hauls.isel(haul=years == year), field)
-        reached |= np.average(reached, weights=field.area) >= WELL_COVERED
+        reached = _reached(hauls.isel(haul=years == year), field, depths)
         for region, shares in enumerate(by_cell):
             own = (years == year) & (cell >= 0) & (shares[cell] > 0) & (of_hauls >= 0)
-            sampled = np.isin(of_cells, of_hauls[own]) * reached[:, None] / depths.shape[1]
-            area, held = shares * field.area.values, shares * modelled[place]
-            parts = (area[:, None] * sampled).ravel()
+            sampled = shares[:, None] * (np.isin(of_cells, of_hauls[own]) & reached)
+            parts = (field.area.values[:, None] * sampled).ravel() / depths.shape[1]
             areas = np.bincount(of_cells.ravel() + 1, parts, strata.stratum.nunique() + 1)[1:]
-            found[2, region, place] = areas.sum() / max(area.sum(), 1e-300)
-            if areas.any():
-                total = stratified_total(density[own], of_hauls[own], areas, station[own])
-                share = held @ sampled.sum(1) / max(held.sum(), 1e-300)
-                found[[0, 1, 3], region, place] = *total, share * expected[region, place]
+            found[2, region, place] = areas.sum() / max(shares @ field.area.values, 1e-300)
+            if not areas.any():
+                continue
+            total = stratified_total(density[own], of_hauls[own], areas, station[own])
+            if by_depth and (sampled != shares[:, None]).any():
+                there = by_depth.total(place, sampled), by_depth.log_se(place, sampled)
+            else:
+                share = modelled[place] @ sampled.mean(1) / max(modelled[place] @ shares, 1e-300)
+                there = share * expected[region, place], log_se[region, place]
+            found[[0, 1, 3, 4], region, place] = *total, *there
     about = {
         "design": (units, "design-based estimate, over the sampled area"),
         "design_se": (units, "its standard error"),
         "design_coverage": ("1", "share of the area that was sampled"),
         "expected_where_sampled": (units, "the model's expected index over that area"),
+        "log_se_where_sampled": ("1", "standard error of its logarithm"),
     }
     return {
         name: variable("region year", values, *text)
         for (name, text), values in zip(about.items(), found, strict=True)
     }
+
+
+def _reached(hauls: xr.Dataset, field: xr.Dataset, depths: np.ndarray) -> np.ndarray:
+    """Whether a year's hauls stand for each of the `depths` (cell, sounding)."""
+    is_near = covered(hauls, field)
+    if np.average(is_near, weights=field.area) >= WELL_COVERED:
+        return np.ones(depths.shape, dtype=bool)
+    is_beyond = (depths < float(hauls.depth.min())) | (depths > float(hauls.depth.max()))
+    return np.asarray(is_near[:, None] & ~is_beyond)

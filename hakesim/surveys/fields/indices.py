@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import shapely
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from hakesim.errors import InputError, number_pair
 from hakesim.io.fields.reader import FIELD_KINDS
@@ -17,13 +16,11 @@ from hakesim.io.hauls.strata import Strata
 from hakesim.io.stores.results import coordinates, require_result, variable
 from hakesim.surveys.fields.design_based import design_based, field_strata
 from hakesim.surveys.fields.products import in_lengths, midpoints
-from hakesim.surveys.geopop.depth import result as depth_result
-from hakesim.surveys.geopop.depth.prediction import Prediction
-from hakesim.surveys.geopop.depth.uncertainty import log_variance
+from hakesim.surveys.geopop.depth.index import DepthIndex
 from hakesim.surveys.geopop.fit import suitable_threads
 from hakesim.surveys.geopop.laplace.marginal import posterior_draws
 from hakesim.surveys.geopop.laplace.mode import State
-from hakesim.surveys.geopop.result import is_depth_model, log_density, restore, stations
+from hakesim.surveys.geopop.result import is_depth_model, log_density, restore
 
 _KT_PER_GRAM = 1e-9
 _DRAWS = 16
@@ -62,7 +59,8 @@ def abundance_index(
         with `log_se` and the 95% interval from `expected_lower` to `expected_upper`; and the
         `median` of the index, from `lower` to `upper`. `design` and `design_se` are the
         design-based estimate over the area that was sampled that year. That is the share
-        `design_coverage` of the whole, and the model gives `expected_where_sampled` for it.
+        `design_coverage` of the whole, and the model gives `expected_where_sampled` for it, with
+        `log_se_where_sampled`.
 
     Notes
     -----
@@ -96,7 +94,7 @@ def abundance_index(
                 limit = centre * np.exp(sign * 1.96 * log_se)
                 found[prefix + name] = variable("region year", limit, units, f"{name} 95% limit")
         table = field_strata(field, strata)
-        found |= design_based(field, weights, by_length.values, expected, table, units)
+        found |= design_based(field, weights, by_length.values, expected, log_se, table, units)
     elif strata is not None:
         raise InputError("strata: only a GeoPop fit has hauls for a design-based estimate.")
     labels = coordinates(region=list(areas), year=field.year.values)
@@ -118,7 +116,8 @@ def weighted_index(
     if field.attrs["hakesim_result"] != "geopop":
         return index, index, None
     if is_depth_model(field):
-        log_se = _depth_log_se(field, by_cell, by_length, weighted.sum(1))
+        parts, years = DepthIndex(field, by_length), range(field.sizes["year"])
+        log_se = np.array([[parts.log_se(y, each[:, None]) for y in years] for each in by_cell])
         return index, index * np.exp(-(np.nan_to_num(log_se) ** 2) / 2), log_se
     state, variance = restore(field), np.full(index.shape, np.nan)
     prior, design = state.prior, state.prior.design
@@ -136,23 +135,6 @@ def weighted_index(
             variance[region, year] += moved @ covariance @ moved
         ratio = _median_over_mode(state, by_cell * field.area.values, by_length)
     return index, np.where(index > 0, index * ratio, 0), np.sqrt(variance)
-
-
-def _depth_log_se(
-    field: xr.Dataset, by_cell: np.ndarray, by_length: np.ndarray, held: np.ndarray
-) -> np.ndarray:
-    """`held` is the weighted abundance (year, cell)."""
-    variance, station = np.full((len(by_cell), len(held)), np.nan), stations(field)
-    of_vessels = depth_result.vessel_covariance(field)
-    with threadpool_limits(1):
-        prediction = Prediction(depth_result.restore(field))
-        places = depth_result.grid_places(prediction.design, field)
-        for year, region in np.argwhere(held @ by_cell.T > 0):
-            parts = np.array([field.area.values, held[year]]) * by_cell[region] / places.shape[1]
-            areas, roughly = np.repeat(parts, places.shape[1], 1)
-            at = int(field.year[year]), places.reshape(-1, 3), areas, roughly
-            variance[region, year] = log_variance(prediction, *at, by_length, station, of_vessels)
-    return np.sqrt(variance)
 
 
 def _median_over_mode(state: State, by_cell: np.ndarray, by_length: np.ndarray) -> np.ndarray:

@@ -108,17 +108,24 @@ class Prediction:
             own *= ((km**2 + (design.typical_km / 2) ** 2) ** -2).sum(1)
         return zip(surveys.tolist(), weights / weights.sum(0), strict=True)
 
+    def in_year(self, year: int, places: np.ndarray) -> np.ndarray:
+        """Catch per effort (class, cell), as the mean over places (cell, sounding, 3)."""
+        cells, soundings, _ = places.shape
+        found = np.zeros((len(self.design.sizes), cells))
+        for survey, weights in self.surveys_of(year, places[:, 0]):
+            for some in batches(cells, max(self._at_once // soundings, 1)):
+                bases = self.model.bases_at(survey, places[some].reshape(-1, 3))
+                each = self.rates(survey, self.normal(survey, bases))
+                each = each.reshape(-1, soundings, each.shape[1]).mean(1)
+                found[:, some] += each.T * weights[some]
+        return found
+
     def over_grid(self, places: np.ndarray, progress: Progress = no_progress) -> np.ndarray:
-        """Catch per effort (year, class, cell), as the mean over places (cell, sounding, 3)."""
-        years, (cells, soundings, _) = self.design.years, places.shape
-        found = np.zeros((len(years), len(self.design.sizes), cells))
+        """The same for every year."""
+        years = self.design.years
+        found = np.empty((len(years), len(self.design.sizes), len(places)))
         for number, year in enumerate(years):
             progress("Mapping", number, len(years))
-            for survey, weights in self.surveys_of(year, places[:, 0]):
-                for some in batches(cells, max(self._at_once // soundings, 1)):
-                    bases = self.model.bases_at(survey, places[some].reshape(-1, 3))
-                    each = self.rates(survey, self.normal(survey, bases))
-                    each = each.reshape(-1, soundings, each.shape[1]).mean(1)
-                    found[number, :, some] += each.T * weights[some]
+            found[number] = self.in_year(year, places)
         progress("Mapping", len(years), len(years))
         return found
