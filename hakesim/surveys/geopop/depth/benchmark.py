@@ -20,9 +20,13 @@ class Benchmark(NamedTuple):
     far_ratio: float
     far_variance: np.ndarray
 
-    def at(self, variance: np.ndarray) -> np.ndarray:
+    def remoteness(self, variance: np.ndarray) -> np.ndarray:
+        """From 0 at the hauls to 1 far from them."""
         way = (variance - self.variance) / np.maximum(self.far_variance - self.variance, 1e-6)
-        return np.asarray(self.factor * self.far_ratio ** way.clip(0, 1))
+        return np.asarray(way.clip(0, 1))
+
+    def at(self, variance: np.ndarray) -> np.ndarray:
+        return np.asarray(self.factor * self.far_ratio ** self.remoteness(variance))
 
 
 def benchmark(

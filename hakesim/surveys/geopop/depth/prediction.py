@@ -80,6 +80,12 @@ class Prediction:
     def at_hauls(self, survey: int) -> Normal:
         return self._at_hauls[survey][0]
 
+    def near_and_far(self, survey: int) -> tuple[Normal, Normal]:
+        return self._at_hauls[survey]
+
+    def remoteness(self, survey: int, normal: Normal) -> np.ndarray:
+        return self._benchmarks[survey].remoteness(normal.variance)
+
     @cached_property
     def _benchmarks(self) -> list[Benchmark]:
         design, found = self.design, []

@@ -1,11 +1,23 @@
 """The standard error of an index from the depth model."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from hakesim.surveys.geopop.depth.model import FIELDS
+from hakesim.surveys.geopop.depth.laplace.curvature import batches
+from hakesim.surveys.geopop.depth.model import FIELDS, Model
 from hakesim.surveys.geopop.depth.prediction import Prediction
 
 _MOST_PLACES, _MOST_PAIRED = 3000, 500
+_DRAWS = 64
+
+
+class _Sum(NamedTuple):
+    """A sum over places, and its `slopes` (place, class) by the predictor."""
+
+    places: np.ndarray
+    bases: list[np.ndarray]
+    slopes: np.ndarray
 
 
 def log_variance(
@@ -21,8 +33,12 @@ def log_variance(
     """The variance of ln(index), for `areas` at `places`, which hold `roughly` these shares of it.
 
     For each survey the index is the hauls' total catch, times the model's ratio of the area's
-    abundance to the hauls' expected catch. The variance of the total is that of the hauls'
-    residuals, summed by station. That of the ratio is by the delta method over the random effects,
+    abundance to the hauls' expected catch. As far as the area is out of the hauls' reach, the
+    benchmark takes that catch without the survey's own field.
+
+    The variance of the total is the mean of two estimates. The residuals give one, which is least
+    just when the hauls missed the great catches. The model gives the other, which misses tails
+    heavier than its own. The variance of the ratio is by the delta method over the random effects,
     plus that of the fields between their knots. The vessels' log catching powers, which have
     the covariance `of_vessels`, change the hauls' expected catch.
     """
@@ -31,41 +47,69 @@ def log_variance(
     places, areas = places[chosen], areas[chosen] * repeats
     gradient, index, variance = np.zeros(state.effects.count), 0.0, 0.0
     by_vessel, hauls = np.zeros(len(of_vessels)), np.bincount(design.vessel) / len(design.vessel)
-    missed = dict.fromkeys(FIELDS, 0.0)
     for survey, weights in prediction.surveys_of(year, places):
         bases = model.bases_at(survey, places)
         normal, rows = prediction.normal(survey, bases), design.rows[survey]
         parts = (weights * areas)[:, None] * by_length * prediction.rates(survey, normal)
-        slopes = parts * prediction.elasticity(normal)
-        state.effects.add_back(gradient, bases, slopes, survey)
+        if not parts.any():
+            continue
+        area = _Sum(places, bases, parts * prediction.elasticity(normal))
+        state.effects.add_back(gradient, bases, area.slopes, survey)
         index += parts.sum()
 
-        at_hauls = prediction.at_hauls(survey)
-        expected = prediction.rates(survey, at_hauls) * np.exp(model.log_effort[rows, None])
-        worth = by_length * parts.sum() / max(expected.sum(0) @ by_length, 1e-300)
-        hauled = worth * expected * prediction.elasticity(at_hauls)
-        state.effects.add_back(gradient, model.places[survey], -hauled, survey)
-        variance += (
-            np.bincount(stations[rows], (design.catch[rows] - expected) @ worth) ** 2
-        ).sum()
+        normals, effort = prediction.near_and_far(survey), np.exp(model.log_effort[rows, None])
+        near, far = (effort * prediction.rates(survey, each) for each in normals)
+        worth = by_length * parts.sum() / (near.sum(0) @ by_length)
+        far *= parts.sum() / (far.sum(0) @ worth)
+        away = np.average(prediction.remoteness(survey, normal), weights=parts)
+        away -= np.average(prediction.remoteness(survey, normals[0]), weights=worth * near)
+        away, own = max(away, 0), model.places[survey]
+        hauled = _Sum(design.places[rows], own, worth * near * prediction.elasticity(normals[0]))
+        state.effects.add_back(gradient, own, (away - 1) * hauled.slopes, survey)
+        slopes = worth * far * prediction.elasticity(normals[1])
+        state.effects.add_back(gradient, [*own[:-1], 0 * own[-1]], -away * slopes, survey)
 
+        residuals = (design.catch[rows] - (1 - away) * near - away * far) @ worth
+        seen = (np.bincount(stations[rows], residuals) ** 2).sum()
+        variance += (seen + _scatter(prediction, survey, near, worth)) / 2
+        variance += sum(_between_knots(model, term, area, hauled) for term in FIELDS)
         if design.vessels:
-            by_vessel += parts.sum() * hauls - np.bincount(
-                design.vessel[rows], expected @ worth, len(hauls)
-            )
-
-        few, repeats = _sample(slopes.sum(1), _MOST_PAIRED)
-        for term in FIELDS:
-            place = model.terms.index(term)
-            loadings = repeats[:, None] * slopes[few] @ model.sizes[place]
-            between = model.missed_correlation(term, places[few], bases[place][few])
-            between[np.diag_indices(len(few))] /= (
-                repeats  # a place is not like all that it stands for
-            )
-            missed[term] += max(float(np.vdot(loadings, between @ loadings)), 0)
-    variance += gradient @ state.factors.solve(gradient) + sum(missed.values())
-    variance += by_vessel @ of_vessels @ by_vessel
+            by_vessel += parts.sum() * hauls
+            by_vessel -= np.bincount(design.vessel[rows], near @ worth, len(hauls))
+    variance += gradient @ state.factors.solve(gradient) + by_vessel @ of_vessels @ by_vessel
     return float(variance / index**2) if index else np.nan
+
+
+def _scatter(prediction: Prediction, survey: int, expected: np.ndarray, worth: np.ndarray) -> float:
+    """The model's variance of the weighted catch of new hauls at the survey's places."""
+    model, normal, random = prediction.model, prediction.at_hauls(survey), np.random.default_rng(0)
+    sizes, catches, found = model.haul_sizes, model.catches, 0.0
+    rest = np.sqrt(np.maximum(normal.variance - (sizes**2).sum(1), 0))
+    for some in batches(len(expected)):
+        draws = random.standard_normal((_DRAWS, len(rest[some]), 1 + sizes.shape[1]))
+        predictor = normal.mean[some] + rest[some] * draws[..., :1] + draws[..., 1:] @ sizes.T
+        means = np.exp(model.link.log_multiple(predictor))
+        means *= expected[some] / means.mean(0)
+        found += (means @ worth).var(0, ddof=1).sum()
+        found += catches.dispersion * (means**catches.power).mean(0).sum(0) @ worth**2
+    return float(found)
+
+
+def _between_knots(model: Model, term: str, area: _Sum, hauled: _Sum) -> float:
+    """The variance of the area's sum less the hauls', from the part of a field that knots miss.
+
+    Hauls among the area's places share that part with them, so much of it cancels.
+    """
+    place, each = model.terms.index(term), []
+    for sign, (places, bases, slopes) in ((1, area), (-1, hauled)):
+        few, repeats = _sample(slopes.sum(1), _MOST_PAIRED)
+        loadings = sign * repeats[:, None] * slopes[few] @ model.sizes[place]
+        # A place is not like all that it stands for, and a haul's own part is in its scatter.
+        each.append((places[few], bases[place][few], loadings, (sign > 0) / repeats))
+    places, knots, loadings, alone = map(np.concatenate, zip(*each, strict=True))
+    between = model.missed_correlation(term, places, knots)
+    between[np.diag_indices(len(alone))] *= alone
+    return max(float(np.vdot(loadings, between @ loadings)), 0)
 
 
 def _sample(sizes: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
