@@ -59,6 +59,7 @@ def lingcod_grid():
 
 
 def errors_from_design(index):
-    """Each year's distance from the design-based estimate, in standard errors of the difference."""
-    se = np.hypot(index.log_se, index.design_se / index.design)
-    return (np.log(index.expected_where_sampled / index.design) / se).values.ravel()
+    """Each year's distance from the design-based estimate: in its se, and in the model's there."""
+    there = index.expected_where_sampled
+    errors = (there - index.design) / index.design_se
+    return errors.values[0], (np.log(there / index.design) / index.log_se_where_sampled).values[0]

@@ -108,6 +108,9 @@ def geopop(
     knots: Annotated[
         int | None, typer.Option(metavar="N", help="More give the depth model finer fields.")
     ] = None,
+    no_depth_terms: Annotated[
+        bool, typer.Option("--no-depth-terms", help="Fit the depth model by position alone.")
+    ] = False,
     bathymetry: Annotated[Path | None, typer.Option(metavar="FILE", help="A netCDF grid.")] = None,
     calibration: Annotated[
         list[Path] | None,
@@ -193,6 +196,7 @@ def geopop(
             grid=cells,
             strata=_strata(strata),
             knots=knots,
+            depth_terms=not no_depth_terms,
             fixed=fixed,
             checkpoint=checkpoint,
             progress=progress,

@@ -63,11 +63,12 @@ def index_table(index: xr.Dataset) -> TextTable:
     rows, units = [], "" if index.expected.units == "1" else f" ({index.expected.units})"
     for year, own in index.isel(region=0).to_dataframe().iterrows():
         limits = f"{number(own.expected_lower, '.3g')} to {number(own.expected_upper, '.3g')}"
+        there = own.expected_where_sampled
         cells = [
             Cell(str(year)),
             Cell(number(own.expected, ".3g"), limits),
             Cell(f"{own.design_coverage:.0%}"),
-            Cell(number(own.expected_where_sampled, ".3g")),
+            Cell(number(there, ".3g"), f"se {number(there * own.log_se_where_sampled, '.2g')}"),
             Cell(number(own.design, ".3g"), f"se {number(own.design_se, '.2g')}"),
         ]
         rows.append(cells)
@@ -77,13 +78,12 @@ def index_table(index: xr.Dataset) -> TextTable:
 
 def index_cautions(index: xr.Dataset) -> list[str]:
     own = index.isel(region=0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        se = np.hypot(own.log_se, own.design_se / own.design)
-        is_apart = abs(np.log(own.expected_where_sampled / own.design)) > 2 * se
+    is_apart = abs(own.expected_where_sampled - own.design) > 2 * own.design_se
     years = ", ".join(map(str, own.year.values[is_apart.values]))
     return [
         f"The model's index is over two standard errors from the design-based estimate in {years}. "
-        "Find out why before you use either."
+        "That estimate and its error assume hauls at random within each stratum, so first check "
+        "that the strata are the survey's own. Find the cause before you use either."
     ] * bool(years)
 
 

@@ -57,6 +57,7 @@ def fit_geopop(
     grid: TableSource | None = None,
     strata: Strata | None = None,
     knots: int | None = None,
+    depth_terms: bool = True,
     fixed: Mapping[str, float] | None = None,
     start: Mapping[str, float] | None = None,
     recruitment_sd: float = 1.0,
@@ -84,6 +85,8 @@ def fit_geopop(
     knots
         For the depth model: how many the lasting field has. A survey's has four fifths as many. The
         default is 60, or 250 with no lengths.
+    depth_terms
+        For the depth model: False leaves depth out, so that its fields vary with position alone.
     fixed, start
         Values of parameters by name, to hold or to start from.
     recruitment_sd
@@ -110,14 +113,14 @@ def fit_geopop(
     """
     require_hauls(hauls)
     refuse("fit_geopop", list(unknown("model", "model", [model], CELL_KM)))
-    _check_settings(hauls, model, classes, knots, recruitment_sd)
+    _check_settings(hauls, model, classes, knots, depth_terms, recruitment_sd)
     stated = {} if strata is None else {"strata": _strata_text(strata, hauls)}
     allowed = limits.memory_gb() if memory_gb is None else positive_number("memory_gb", memory_gb)
     path, show = None if checkpoint is None else Path(checkpoint), progress or no_progress
     grid = sea_grid(hauls, cell_km=CELL_KM[model]) if grid is None else grid
     search = fixed or {}, start or {}, path, allowed, show
     if model == "depth":
-        result, own = _fit_by_depth(hauls, grid, classes, knots, search)
+        result, own = _fit_by_depth(hauls, grid, classes, knots, depth_terms, search)
     else:
         result, own = _fit_paper(
             hauls,
@@ -139,7 +142,12 @@ def fit_geopop(
 
 
 def _check_settings(
-    hauls: xr.Dataset, model: str, classes: object, knots: int | None, recruitment_sd: float
+    hauls: xr.Dataset,
+    model: str,
+    classes: object,
+    knots: int | None,
+    depth_terms: bool,
+    recruitment_sd: float,
 ) -> None:
     if model == "paper":
         require_lengths(hauls, """The paper's model, unlike model="depth",""")
@@ -151,6 +159,10 @@ def _check_settings(
         )
     if knots is not None and model == "paper":
         raise InputError('knots: only model="depth" has them.')
+    if not isinstance(depth_terms, bool):
+        raise InputError(f"depth_terms: must be True or False, not {depth_terms!r}.")
+    if not depth_terms and model == "paper":
+        raise InputError('depth_terms: only model="depth" has them.')
     if recruitment_sd != 1 and model == "depth":
         raise InputError("recruitment_sd: only the paper's model has it.")
 
@@ -175,15 +187,16 @@ def _fit_by_depth(
     grid: TableSource,
     classes: Sequence[float] | None,
     knots: int | None,
+    depth_terms: bool,
     search: tuple,
 ) -> tuple[xr.Dataset, list[str]]:
     given = grid if isinstance(grid, xr.Dataset) and "cell_km" in grid.attrs else read_grid(grid)
-    design = arrange_by_place(hauls, classes)
+    design = arrange_by_place(hauls, classes, depth_terms)
     _require_catches(design.catch, len(np.unique(design.places[:, :2], axis=0)))
     design = design.with_knots(None if knots is None else whole_number("knots", knots, 3))
     with threadpool_limits(1):  # its blocks are too small to gain from more
         result = fit_depth_model(hauls, with_depths(given, hauls), design, *search)
-    return result, list(notes.depth_notes(hauls, given, result))
+    return result, [*notes.depth_notes(hauls, given, result), *notes.edge_notes(result)]
 
 
 def _fit_paper(

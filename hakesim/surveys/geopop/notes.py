@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 
 from hakesim.io.hauls.dataset import some_of
-from hakesim.surveys.geopop.result import stored_hauls
+from hakesim.surveys.geopop.result import stations, stored_hauls
 from hakesim.surveys.grid import NO_BATHYMETRY, soundings
 from hakesim.surveys.neighbours import WELL_COVERED, covered
 
 _NOTABLE = 0.05
 _MISMATCH = 1.5
+_EDGE_STATIONS, _EDGE_SHARE = 5, 0.2
 GROWTH = (
     "Hauls determine the ratio of mortality to growth, and seldom either alone, whatever their "
     "standard errors say. Hold growth_rate at a known value with `fixed` before you use g, z "
@@ -69,6 +70,24 @@ def depth_notes(hauls: xr.Dataset, grid: xr.Dataset, result: xr.Dataset) -> Iter
         )
     if (off := (result.haul_cell < 0).mean()) > _NOTABLE:
         yield f"{float(off):.0%} of the hauls lie outside the grid. They inform the fit too."
+
+
+def edge_notes(result: xr.Dataset) -> Iterator[str]:
+    """The depth curve is least sure at its ends, which matters if many of the fish are there."""
+    depths = np.sort(result.haul_depth.to_series().groupby(stations(result)).mean().dropna())
+    if len(depths) < _EDGE_STATIONS:
+        return
+    held, cells = result.abundance.sum("length").transpose("year", "cell").values, soundings(result)
+    low, high = depths[_EDGE_STATIONS - 1], depths[-_EDGE_STATIONS]
+    for side, limit, is_beyond in (("shallower", low, cells < low), ("deeper", high, cells > high)):
+        shares = held @ is_beyond.mean(1) / np.maximum(held.sum(1), 1e-300)
+        if shares.max() > _EDGE_SHARE:
+            yield (
+                f"In {some_of(result.year.values[shares > _EDGE_SHARE])}, up to {shares.max():.0%} "
+                f"of the index is {side} than {limit:.0f} m, where all the years have under "
+                f"{_EDGE_STATIONS} stations. It rests on those few, so also take an index without "
+                "those depths."
+            )
 
 
 def nugget_notes(nugget_variance: float, caught: float, by_median_hauls: float) -> Iterator[str]:

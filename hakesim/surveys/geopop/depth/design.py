@@ -27,7 +27,7 @@ TYPICAL_DEPTH_RANGE = 2.0  # in ln(depth)
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A *place* is km east and north of `origin`, and ln(depth), which is 0 if none is known."""
+    """A *place* is km east and north of `origin`, and ln(depth), which is 0 if none is used."""
 
     catch: np.ndarray  # haul, class
     log_effort: np.ndarray
@@ -119,7 +119,7 @@ class Design:
         return replace(self, knots=tuple(each * ranges for each in knots))
 
 
-def arrange(hauls: xr.Dataset, classes: Sequence[float] | None) -> Design:
+def arrange(hauls: xr.Dataset, classes: Sequence[float] | None, depth_terms: bool = True) -> Design:
     """The design, as yet without knots. Hauls with no lengths make one class."""
     if has_lengths(hauls):
         edges = class_edges(() if classes is None else classes)
@@ -128,7 +128,7 @@ def arrange(hauls: xr.Dataset, classes: Sequence[float] | None) -> Design:
         edges, catch = np.array([0, np.inf]), hauls["count"].transpose("haul", "length").values
     origin = float(unbroken(hauls.longitude).mean()), float(hauls.latitude.mean())
     km = projection(*origin)(hauls.longitude.values, hauls.latitude.values)
-    places = np.c_[(*km, np.nan_to_num(np.log(known_depths(hauls, hauls))))]
+    places = np.c_[(*km, depth_terms * np.nan_to_num(np.log(known_depths(hauls, hauls))))]
     survey, times = group_surveys(hauls.date.values, _LONGEST_SURVEY_DAYS)
     names = hauls.vessel.values if "vessel" in hauls.variables else np.zeros(len(catch))
     vessel, named = pd.factorize(names.astype(str), sort=True)

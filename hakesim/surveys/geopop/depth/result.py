@@ -68,8 +68,8 @@ def restore(result: xr.Dataset) -> State:
     if "length" not in result.dims or result.sizes["length"] != result.attrs["classes"]:
         raise whole
     edges = [*result.length.values, result.length_end.values[-1]]
-    design = arrange(stored_hauls(result), edges)
     places, owner = result.knot_place.transpose("knot", "axis").values, result.knot_survey.values
+    design = arrange(stored_hauls(result), edges, depth_terms=bool(places[:, 2].any()))
     knots = tuple(places[owner == each] for each in range(-1, len(design.rows)))
     effects = Effects(Model(result.point.values, replace(design, knots=knots)))
     values, own = np.split(result.source_mode.values, [effects.count])

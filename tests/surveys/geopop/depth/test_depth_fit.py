@@ -9,7 +9,9 @@ from typer.testing import CliRunner
 
 import hakesim as hs
 from hakesim.cli.main import app
+from hakesim.report.pages.hauls import index_cautions
 from hakesim.surveys.geopop.depth.laplace.marginal import Marginal
+from hakesim.surveys.geopop.notes import edge_notes
 
 pytestmark = pytest.mark.filterwarnings("ignore::hakesim.ResultWarning")
 CLASSES, MASS = [10, 20, 35, 55, 90], (0.006, 3.05)
@@ -74,6 +76,28 @@ def test_the_design_based_estimate_is_that_of_stratify(by_length):
     np.testing.assert_allclose(index.design_se[0], totals.abundance_se)
 
 
+def test_the_model_is_compared_over_just_the_depths_that_were_sampled(whole):
+    """Against the same model on a grid with a cell for each depth of each cell."""
+    hauls, _, fit = whole
+    cells = fit.sounding_depth.to_dataframe("depth_m")[["latitude", "longitude", "depth_m", "area"]]
+    cells = cells.rename(columns={"area": "area_km2"}).reset_index(drop=True)
+    cells = cells.assign(area_km2=cells.area_km2 / 5, latitude=cells.latitude + 1e-7 * cells.index)
+    held = fit.estimate.to_series().dropna().to_dict()
+    split = hs.fit_geopop(hauls, **QUICK, grid=cells, fixed=held)
+    deep = hs.abundance_index(split, {"all": split.depth > 250})
+    index = hs.abundance_index(fit, strata={"deep": (250, 2000)})
+    np.testing.assert_allclose(index.expected_where_sampled, deep.expected, rtol=1e-3)
+    np.testing.assert_allclose(index.log_se_where_sampled, deep.log_se, rtol=0.02)
+
+
+def test_a_gap_from_the_design_based_estimate_is_named_however_vague_the_model(whole):
+    index = hs.abundance_index(whole[2])
+    assert not index_cautions(index)
+    index["expected_where_sampled"] = index.design + index.design_se * [1.9, 2.1, -2.1]
+    index["log_se"] = index["log_se_where_sampled"] = 10 * index.log_se
+    assert "estimate in 2010, 2011." in index_cautions(index)[0]
+
+
 def test_units_of_catch_and_area_only_scale_the_index(whole, grid):
     hauls, _, fit = whole
     heavier = hauls.assign(count=hauls["count"].copy(data=1000 * hauls["count"].values))
@@ -112,6 +136,16 @@ def test_a_year_with_no_catch_or_part_of_the_area_is_named(whole, grid, tmp_path
     assert "Nothing was caught" in (tmp_path / "report.html").read_text()
 
 
+def test_an_index_that_rests_on_the_few_shallowest_stations_is_named(whole):
+    fit = whole[2].copy(deep=True)
+    assert not list(edge_notes(fit))
+    fit.haul_depth.values[:] = np.r_[20, 30, 40, 50, np.linspace(300, 2000, 356)]
+    is_shallow = (fit.sounding_depth < 300).all("sounding")
+    fit["abundance"] = fit.abundance * is_shallow * (fit.year == 2010)
+    (note,) = edge_notes(fit)
+    assert note.startswith("In 2010, up to 100% of the index is shallower than 300 m")
+
+
 def test_a_grid_without_bathymetry_or_depths_is_warned_of(whole):
     hauls = whole[0].assign_coords(longitude=whole[0].longitude - 50)
     with pytest.warns(hs.ResultWarning, match=r"no bathymetry.* km², which can be several times"):
@@ -125,6 +159,8 @@ def test_a_grid_without_bathymetry_or_depths_is_warned_of(whole):
     assert fit.parameter_status.sel(parameter="depth_sd") == "not used" and fit.converged
     index = hs.abundance_index(fit)
     assert (abs(index.expected - index.design) < 2 * index.design_se).all()
+    stated = hs.abundance_index(hs.fit_geopop(hauls, **QUICK, grid=table, depth_terms=False))
+    xr.testing.assert_allclose(*(each[["expected", "log_se"]] for each in (stated, index)))
 
 
 @pytest.mark.parametrize("name", ["fit.nc", "fit.zarr"])
@@ -184,6 +220,7 @@ def test_larger_fish_are_found_deeper_and_the_field_feeds_a_scenario(by_length, 
         (lambda hauls, fit: hs.fit_geopop(hauls, **QUICK, classes=CLASSES), "have no lengths"),
         (lambda hauls, fit: hs.fit_geopop(hauls, **QUICK, fixed={"power": 2}), "from 1.05"),
         (lambda hauls, fit: hs.fit_geopop(hauls, **QUICK, memory_gb=1e-6), "fewer `knots`"),
+        (lambda hauls, fit: hs.fit_geopop(hauls, **QUICK, depth_terms="no"), "True or False"),
         (lambda hauls, fit: hs.abundance_index(fit, mass=MASS), "`mass` needs lengths"),
         (lambda hauls, fit: hs.abundance_index(fit, lengths=(1, 9)), "`lengths` needs lengths"),
         (lambda hauls, fit: hs.plot_spectrum(fit), "size_spectrum needs lengths"),
