@@ -85,6 +85,24 @@ def test_baltic_cod_has_the_design_based_estimate_once_strata_follow_the_effort(
 
 
 @real.needs_data
+@pytest.mark.parametrize(
+    ("file", "codes", "classes", "strata"),
+    [
+        ("Exchange1", [164712, 126436], range(5, 126, 5), [40, 70, 100, 150]),
+        ("Exchange1", [161722, 126417], range(6, 36, 2), [40, 70, 100, 150]),
+        ("BITS_2009", [161722, 126417], range(6, 36, 2), [20, 40, 60, 80]),
+    ],
+    ids=["North Sea cod", "North Sea herring", "Baltic herring"],
+)
+def test_stocks_that_had_no_part_in_shaping_the_model(file, codes, classes, strata):
+    hauls = hs.read_datras(real.DATA / "datras" / f"{file}.zip", species=codes, effort="duration")
+    fit = hs.fit_geopop(hauls, model="depth", classes=classes)
+    assert beside_design(fit, strata=strata)[0] < 2
+    scores = scored(fit, strata)
+    assert (scores[[0, 1, 3]] < 1).all() and 0.85 < scores[-1] < 1.15
+
+
+@real.needs_data
 def test_sdmtmbs_series_is_that_of_one_mesh_and_no_depth():
     folder = real.DATA / "surveys" / "pacific-cod"
     hauls, cells = (pd.read_csv(folder / name) for name in ("pcod.csv", "qcs_grid.csv"))

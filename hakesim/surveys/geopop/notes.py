@@ -66,7 +66,7 @@ def depth_notes(hauls: xr.Dataset, grid: xr.Dataset, result: xr.Dataset) -> Iter
     if beyond > _NOTABLE:
         yield (
             f"{beyond:.0%} of the grid is outside the depths trawled, {low:.0f} to {high:.0f} m, "
-            "and is taken to be like the nearest of them. Leave out cells that were never surveyed."
+            "so its fish are extrapolated. Leave out cells that were never surveyed."
         )
     if (off := (result.haul_cell < 0).mean()) > _NOTABLE:
         yield f"{float(off):.0%} of the hauls lie outside the grid. They inform the fit too."
