@@ -67,7 +67,12 @@ def _from_table(source: TableSource) -> pd.DataFrame:
     reversed_limits = [
         f"row {n}: a minimum is not below its maximum." for n in rows.index[is_empty]
     ]
-    refuse(table.source, [*table.problems, *reversed_limits, *_overlaps(rows)])
+    is_off = (rows.min_latitude < -90) | (rows.max_latitude > _ANYWHERE["max_latitude"])
+    off_the_globe = [
+        f"row {n}: a latitude is beyond 90°. Correct it, or delete a row of totals."
+        for n in rows.index[is_off]
+    ]
+    refuse(table.source, [*table.problems, *reversed_limits, *off_the_globe, *_overlaps(rows)])
     for doubt in table.doubts:
         warnings.warn(f"{table.source}: {doubt}", UserWarning, stacklevel=4)
     return rows if "stratum" in rows else rows.assign(stratum=[f"row {n}" for n in rows.index])
