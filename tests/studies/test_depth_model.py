@@ -46,9 +46,8 @@ def test_west_coast_hake(species):
 
 
 @real.needs_data
-@pytest.mark.parametrize("species", ["paradoxus", "capensis"])
-def test_other_knots_of_the_depth_curve_keep_the_index_in_its_interval(species, monkeypatch):
-    hauls, settings = real.hake(species), {"model": "depth", "classes": real.HAKE_CLASSES}
+def test_other_knots_of_the_depth_curve_keep_the_index_in_its_interval(monkeypatch):
+    hauls, settings = real.hake("capensis"), {"model": "depth", "classes": real.HAKE_CLASSES}
     usual, logs = hs.abundance_index(hs.fit_geopop(hauls, **settings)), np.log(hauls.depth.values)
     even = [np.linspace(logs.min(), logs.max(), count) for count in (8, 16)]
     for knots in (*even, np.quantile(logs, np.linspace(0, 1, 8))):

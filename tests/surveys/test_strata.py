@@ -111,7 +111,7 @@ def test_stated_areas_give_each_years_total():
     np.testing.assert_allclose(totals.biomass_se, [np.sqrt(1 + 9 * 4 / 3), 1])
     with pytest.raises(hs.InputError, match="must not overlap"):
         hs.stratify(hauls, strata.assign(max_lat=49))
-    with pytest.raises(hs.InputError, match="beyond 90°.* row of totals"):
+    with pytest.raises(hs.InputError, match=r"beyond 90°.* row of totals"):
         hs.stratify(hauls, pd.concat([strata, strata.sum().to_frame().T], ignore_index=True))
     with pytest.raises(hs.InputError, match="has none for 'deep'"):
         hs.stratify(hauls, {"shelf": (0, 100), "deep": (100, 200)}, areas={"shelf": 5})

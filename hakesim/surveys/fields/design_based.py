@@ -8,7 +8,7 @@ import xarray as xr
 
 from hakesim.io.hauls.strata import Strata, read_strata, stratum_of
 from hakesim.io.stores.results import variable
-from hakesim.surveys.geopop.depth.index import DepthIndex
+from hakesim.surveys.geopop.depth.uncertainty import DepthIndex
 from hakesim.surveys.geopop.result import is_depth_model, stations, stored_hauls
 from hakesim.surveys.grid import soundings
 from hakesim.surveys.neighbours import WELL_COVERED, covered, known_depths

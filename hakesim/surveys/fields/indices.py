@@ -16,7 +16,7 @@ from hakesim.io.hauls.strata import Strata
 from hakesim.io.stores.results import coordinates, require_result, variable
 from hakesim.surveys.fields.design_based import design_based, field_strata
 from hakesim.surveys.fields.products import in_lengths, midpoints
-from hakesim.surveys.geopop.depth.index import DepthIndex
+from hakesim.surveys.geopop.depth.uncertainty import DepthIndex
 from hakesim.surveys.geopop.fit import suitable_threads
 from hakesim.surveys.geopop.laplace.marginal import posterior_draws
 from hakesim.surveys.geopop.laplace.mode import State

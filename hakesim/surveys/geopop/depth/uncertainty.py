@@ -1,15 +1,63 @@
-"""The standard error of an index from the depth model."""
+"""The depth model's index over any part of a fit's grid, and its standard error."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from hakesim.surveys.geopop.depth.laplace.curvature import batches
 from hakesim.surveys.geopop.depth.model import FIELDS, Model
 from hakesim.surveys.geopop.depth.prediction import Prediction
+from hakesim.surveys.geopop.depth.result import grid_places, restore, vessel_covariance
+from hakesim.surveys.geopop.result import stations
 
 _MOST_PLACES, _MOST_PAIRED = 3000, 500
 _DRAWS = 64
+
+
+class DepthIndex:
+    """A part is given as shares (cell, sounding). `year` is a place among the fit's years."""
+
+    def __init__(self, field: xr.Dataset, by_length: np.ndarray) -> None:
+        self._field, self._by_length = field, by_length
+        self._held = by_length @ field.abundance.transpose("year", "length", "cell").values
+
+    @cached_property
+    def _prediction(self) -> Prediction:
+        return Prediction(restore(self._field))
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        return grid_places(self._prediction.design, self._field)
+
+    def total(self, year: int, shares: np.ndarray) -> float:
+        """A cell that is only partly taken is shared out as the model has its fish by depth."""
+        by_cell = shares.mean(1)
+        if (split := np.ptp(shares, axis=1) > 0).any():
+            with threadpool_limits(1):
+                places = self._places[split].reshape(-1, 1, 3)
+                rates = self._prediction.in_year(int(self._field.year[year]), places)
+            rates = (self._by_length @ rates).reshape(split.sum(), -1) + 1e-300
+            by_cell[split] = np.average(shares[split], 1, rates)
+        return float(self._held[year] @ by_cell)
+
+    def log_se(self, year: int, shares: np.ndarray) -> float:
+        if not self._held[year] @ shares.sum(1) > 0:
+            return np.nan
+        field = self._field
+        with threadpool_limits(1):
+            shares = np.broadcast_to(shares, self._places.shape[:2]) / self._places.shape[1]
+            parts = (
+                (each[:, None] * shares).ravel() for each in (field.area.values, self._held[year])
+            )
+            areas, roughly = parts
+            at = int(field.year[year]), self._places.reshape(-1, 3), areas, roughly
+            variance = _log_variance(
+                self._prediction, *at, self._by_length, stations(field), vessel_covariance(field)
+            )
+        return float(np.sqrt(variance))
 
 
 class _Sum(NamedTuple):
@@ -20,14 +68,14 @@ class _Sum(NamedTuple):
     slopes: np.ndarray
 
 
-def log_variance(
+def _log_variance(
     prediction: Prediction,
     year: int,
     places: np.ndarray,
     areas: np.ndarray,
     roughly: np.ndarray,
     by_length: np.ndarray,
-    stations: np.ndarray,
+    station: np.ndarray,
     of_vessels: np.ndarray,
 ) -> float:
     """The variance of ln(index), for `areas` at `places`, which hold `roughly` these shares of it.
@@ -70,7 +118,7 @@ def log_variance(
         state.effects.add_back(gradient, [*own[:-1], 0 * own[-1]], -away * slopes, survey)
 
         residuals = (design.catch[rows] - (1 - away) * near - away * far) @ worth
-        seen = (np.bincount(stations[rows], residuals) ** 2).sum()
+        seen = (np.bincount(station[rows], residuals) ** 2).sum()
         variance += (seen + _scatter(prediction, survey, near, worth)) / 2
         variance += sum(_between_knots(model, term, area, hauled) for term in FIELDS)
         if design.vessels:
