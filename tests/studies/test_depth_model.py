@@ -122,16 +122,17 @@ def test_sdmtmbs_series_is_that_of_one_mesh_and_no_depth():
 
 
 @real.needs_data
-@pytest.mark.parametrize("depth_terms", [True, False])
-def test_pacific_cod(depth_terms):
+def test_pacific_cod():
     hauls, grid = real.pacific_cod()
-    fit = hs.fit_geopop(hauls, model="depth", grid=grid, depth_terms=depth_terms)
-    index = hs.abundance_index(fit).isel(region=0)
-    ratios = index.expected / real.SDMTMB, index.design / real.SDMTMB
-    print(f"\nours, design-based and our se, over sdmTMB's:\n{np.round(ratios, 2)}")
-    print((index.log_se / real.SDMTMB_LOG_SE).values.round(2))
-    assert beside_design(fit)[0] < 2
-    assert (scored(fit, [100, 150, 200, 300])[[0, 1, 3]] < 1).all()
+    fits = [hs.fit_geopop(hauls, model="depth", grid=grid, depth_terms=on) for on in (True, False)]
+    for fit in fits:
+        index = hs.abundance_index(fit).isel(region=0)
+        ratios = np.array([index.expected, index.design]) / real.SDMTMB
+        print(f"\nours, design-based and our se, over sdmTMB's:\n{ratios.round(2)}")
+        print((index.log_se / real.SDMTMB_LOG_SE).values.round(2))
+        assert (abs(np.log(ratios[0])) < 1.96 * real.SDMTMB_LOG_SE).all()
+    assert beside_design(fits[0])[0] < min(2, beside_design(fits[1])[0])
+    assert (scored(fits[0], [100, 150, 200, 300])[[0, 1, 3]] < 1).all()
 
 
 @real.needs_data

@@ -46,7 +46,7 @@ def test_pacific_cod_lies_in_sdmtmbs_intervals_and_has_ones_of_like_width(pacifi
     assert (abs(pacific_cod.expected - pacific_cod.design) < 2 * pacific_cod.design_se).all()
 
 
-@pytest.mark.xfail(strict=True, reason="2011 and 2013 are lower, as are their design-based ones")
+@pytest.mark.xfail(strict=True, reason="that series has no depth, and moves further with its mesh")
 def test_pacific_cod_is_within_a_tenth_of_sdmtmb_in_every_year(pacific_cod):
     np.testing.assert_allclose(pacific_cod.expected, real.SDMTMB, rtol=0.1)
 
