@@ -141,10 +141,14 @@ def test_lingcod():
     assert beside_design(fit)[0] < 2
 
 
-@pytest.mark.parametrize("classes", [None, [10, 20, 30, 45, 60, 90]], ids=["whole", "lengths"])
-def test_intervals_cover_a_simulated_truth(classes):
+@pytest.mark.parametrize(
+    ("classes", "seeds"),
+    [(None, range(1, 31)), ([10, 20, 30, 45, 60, 90], range(101, 141))],
+    ids=["whole", "lengths"],
+)
+def test_intervals_cover_a_simulated_truth(classes, seeds):
     logs, errors = [], []
-    for seed in range(1, 31):
+    for seed in seeds:
         stations = hs.benguela_stations(450, range(2009, 2012), latitudes=(-35, -29), seed=seed)
         shared = {"model": "depth", "classes": classes, "grid": hs.sea_grid(stations, cell_km=40)}
         hauls, truth = hs.simulate_hauls(stations, **shared, presence=0.7, seed=seed)
