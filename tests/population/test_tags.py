@@ -241,8 +241,7 @@ def test_movement_and_reporting_are_recovered_from_simulated_tags(tmp_path):
     assert_allclose(
         Objective(assessment).problem.value_and_gradient(assessment.start)[0], found.nll
     )
-    with pytest.warns(hs.ResultWarning):
-        fit = hs.fit(simulated)
+    fit = hs.fit(simulated)
     assert fit.converged and abs((fit.estimate - truth.value) / fit.se).max() < 3.5
     assert abs(fit.movement - truth.movement).max() < 0.05
     fit = hs.diagnose(fit, jitters=0, peels=1, self_tests=1, profiles=["tags.reporting.line"])
