@@ -12,7 +12,6 @@ from threadpoolctl import threadpool_limits
 from hakesim.errors import InputError, ResultWarning, refuse
 from hakesim.estimation.assessment import Assessment, build_assessment
 from hakesim.estimation.optimisation.best_fit import solve_and_reweight
-from hakesim.estimation.optimisation.newton import Problem
 from hakesim.estimation.optimisation.objective import Objective
 from hakesim.estimation.reference_set import Member, reweighted, set_result
 from hakesim.estimation.result import fit_result
@@ -112,7 +111,7 @@ def _fit_one(scenario: ScenarioInputs, show: Progress) -> xr.Dataset:
     rates = assessment.model.rates(assessment.start[None])
     refuse(scenario.name, list(empty_start_problems(scenario, assessment.model, rates)))
     show("Compiling", 0, 1)
-    _check_start(scenario.name, assessment, Objective(assessment).problem)
+    _check_start(scenario.name, assessment, Objective(assessment))
     show("Compiling", 1, 1)
     # The optimiser's matrices are small enough for BLAS threads to cost more than they save.
     with threadpool_limits(1):
@@ -120,10 +119,11 @@ def _fit_one(scenario: ScenarioInputs, show: Progress) -> xr.Dataset:
     return fit_result(scenario, solution)
 
 
-def _check_start(source: str, assessment: Assessment, problem: Problem) -> None:
+def _check_start(source: str, assessment: Assessment, objective: Objective) -> None:
     with ThreadPoolExecutor(1) as pool:  # the two compile side by side
-        hessian = pool.submit(problem.hessian, assessment.start)
-        value, gradient = problem.value_and_gradient(assessment.start)
+        compiling = pool.submit(objective.hessian, assessment.start, slice(1))
+        value, gradient = objective.problem.value_and_gradient(assessment.start)
+    compiling.result()
     if not np.isfinite(value):
         components = assessment.evaluate(assessment.start[None]).components
         broken = [name for name, nll in components.items() if not np.isfinite(nll).all()]
@@ -131,6 +131,7 @@ def _check_start(source: str, assessment: Assessment, problem: Problem) -> None:
             f"{source}: the objective is not finite at the starting values "
             f"({', '.join(broken)}). Check the parameters that enter there."
         )
-    idle = (gradient == 0) & (hessian.result() == 0).all(0)
+    flat = np.flatnonzero(gradient == 0)
+    idle = flat[(objective.hessian(assessment.start, flat) == 0).all(1)] if len(flat) else flat
     advice = "is estimated, but no data or prior inform it. Fix it, or give it a prior."
     refuse(source, [f"{n}: {advice}" for n in np.array(assessment.model.parameters.names)[idle]])

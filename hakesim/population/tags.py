@@ -191,7 +191,8 @@ def _through(
     if namespace(tagged) is not np and len(years):
         import jax
 
-        return [jax.lax.scan(step, tagged, given(years))[1]]
+        # Working each step out again for its derivatives is quicker than keeping its parts.
+        return [jax.lax.scan(jax.checkpoint(step, prevent_cse=False), tagged, given(years))[1]]
     found = []
     for at in years:
         tagged, each = step(tagged, given(at))

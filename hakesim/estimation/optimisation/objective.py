@@ -1,6 +1,7 @@
 """The joint objective with its exact derivatives, compiled by JAX."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from hakesim.population.arrays import Array
 
 # Directions differentiated at once. More would be no faster, and would take more memory.
 BATCH = 16
+_FEW_BATCHES, _THREADS = 12, 2  # more batches are shared by threads, each with its own memory
 
 
 def along(function: Callable[[np.ndarray], Any], directions: np.ndarray) -> list[Any]:
@@ -22,9 +24,11 @@ def along(function: Callable[[np.ndarray], Any], directions: np.ndarray) -> list
     padded = np.pad(
         directions, ((0, -len(directions) % BATCH or BATCH * (not len(directions))), (0, 0))
     )
-    return [
-        function(batch) for batch in padded.reshape(len(padded) // BATCH, BATCH, padded.shape[1])
-    ]
+    batches = padded.reshape(len(padded) // BATCH, BATCH, padded.shape[1])
+    if len(batches) <= _FEW_BATCHES:
+        return [function(batch) for batch in batches]
+    with ThreadPoolExecutor(_THREADS) as pool:
+        return list(pool.map(function, batches))
 
 
 def _nll_and_reported(assessment: Assessment, working: Array) -> tuple[Array, dict[str, Array]]:

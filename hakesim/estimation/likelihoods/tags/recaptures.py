@@ -1,5 +1,6 @@
 """Recaptures of tagged fish: likelihood, results, residuals and simulation."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -12,7 +13,7 @@ from scipy import stats
 from hakesim.estimation.likelihoods.observations import FLOOR, Observations, Rows
 from hakesim.estimation.likelihoods.tags.cells import TagCells, planned_releases, tagged_species
 from hakesim.io.stores.results import coordinates, variable
-from hakesim.population.arrays import Array, namespace, special
+from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
 from hakesim.population.tags import Tagging
@@ -21,6 +22,7 @@ from hakesim.scenario.parameter_graph import ZERO, ParameterGraph
 from hakesim.scenario.schema.settings import Settings
 
 _DIMS = "species release_year release_region liberty region tag_group"
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 _POSSIBLE = 1e-8  # expected recaptures, below which a cell has no residual
 
 
@@ -217,9 +219,17 @@ class SpeciesRecaptures:
 
 def count_nll(count: Array, mean: Array, theta: Array | None) -> Array:
     """The Poisson's, or that of a negative binomial with variance μ + μ² / θ. Any count will do."""
-    xp, log_gamma = namespace(mean, count), special(mean, count).gammaln
-    found = log_gamma(count + 1) - count * xp.log(mean)
+    xp = namespace(mean, count)
+    found = _log_gamma(count + 1) - count * xp.log(mean)
     if theta is None:
         return found + mean
     found = found + (theta + count) * xp.log1p(mean / theta)
-    return found + count * xp.log(theta) + log_gamma(theta) - log_gamma(count + theta)
+    return found + count * xp.log(theta) + _log_gamma(theta) - _log_gamma(count + theta)
+
+
+def _log_gamma(x: Array) -> Array:
+    """By Stirling's series at x + 8, to 1e-12. Its derivatives cost far less than JAX's own."""
+    xp, z = namespace(x), x + 8
+    series = sum(term / z ** (2 * n + 1) for n, term in enumerate(_STIRLING))
+    rising = math.prod(x + n for n in range(8))
+    return (z - 0.5) * xp.log(z) - z + math.log(2 * math.pi) / 2 + series - xp.log(rising)
