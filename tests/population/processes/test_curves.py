@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import toy
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 from hakesim.population.model import build_model
 from hakesim.scenario.loading import load_inputs
@@ -144,3 +144,17 @@ def test_a_dogleg_tilts_one_sex_and_logits_are_held():
     )
     assert male.max() == pytest.approx(1)
     assert_allclose(by_age[0], stats.logistic.cdf(np.where(AGES < 3, -1, 9)))
+
+
+def test_a_gamma_is_that_density_over_its_highest_and_a_power_is_one_a_step_from_its_origin():
+    dome = {"form": "gamma", "peak": 40, "width": 12, "origin": 10}
+    falling = {"form": "power", "by": "age", "exponent": 0.5, "origin": 2}
+    changes = {"remove": ["fleets.trawl.selectivity", "fleets.line.selectivity"]}
+    model, rates = built(
+        changes | {"fleets.trawl.selectivity.cod": dome, "fleets.line.selectivity.cod": falling}
+    )
+    trawl, line = model.selectivity.rows[0, 0, 0, 0, :2]
+    scale = optimize.brentq(lambda s: stats.gamma(30 / s + 1, scale=s).std() - 12, 0.1, 20)
+    law = stats.gamma(30 / scale + 1, loc=10, scale=scale)
+    assert_allclose(rates.selectivity.at_length[0, trawl, 0], law.pdf(LENGTHS) / law.pdf(40))
+    assert_allclose(rates.selectivity.at_age[0, 0, line, 0, [1, 2, 3, 6]], [0, 0, 1, 0.5])
