@@ -120,7 +120,7 @@ class Tagging:
                 tagged[..., None, :, :, :] * caught[..., None, :, :, :, :]
             ) @ self.age_groups.astype(float)
             alive, moves = tagged * survival[..., None, :, :, :], matrices if own is None else own
-            moved = sum(
+            moved: Array = sum(
                 alive[..., r : r + 1, :] * moves[..., None, None, r, :, :]
                 for r in range(alive.shape[-2])
             )

@@ -24,7 +24,8 @@ def stated_keys(table: Table, settings: Settings) -> tuple[np.ndarray, np.ndarra
     """P[a, l] over key × sex × age × length, and which key holds in each year × species."""
     model = settings.model
     assert model.lengths
-    keys, which = [], np.zeros((len(model.years), len(settings.species)), dtype=int)
+    keys: list[np.ndarray] = []
+    which = np.zeros((len(model.years), len(settings.species)), dtype=int)
     for (species, year), rows in table.rows.groupby(["species", "first_year"]):
         key = np.zeros((len(model.sexes), len(model.ages), len(model.lengths.midpoints)))
         for g, sex in enumerate(model.sexes):

@@ -162,7 +162,7 @@ def _unmatched(rows: pd.DataFrame, releases: pd.DataFrame, settings: Settings) -
     sexes = [
         each.sex.map(dict(zip(model.sexes, range(9), strict=False))) for each in (releases, rows)
     ]
-    yield from _excess(rows, releases, " of that sex", *sexes, sexes[1])
+    yield from _excess(rows, releases, " of that sex", sexes[0], sexes[1], sexes[1])
     lengths = [each.release_length for each in (releases, rows)]
     if model.lengths:
         lengths = [
@@ -175,7 +175,7 @@ def _unmatched(rows: pd.DataFrame, releases: pd.DataFrame, settings: Settings) -
             )
             for x in lengths
         ]
-        yield from _excess(rows, releases, " of that length", *lengths, lengths[1])
+        yield from _excess(rows, releases, " of that length", lengths[0], lengths[1], lengths[1])
     starts = np.array(tags.age_groups or model.ages, dtype=float)
     ends = np.r_[0, starts[1:], np.inf]
     group = group_of(rows.age, [*starts])
