@@ -30,6 +30,10 @@ _COMPARED = [
         "converged",
     ),
 ]
+_COMPARED_BY_REGION = [
+    *(f"regional_{name}{se}" for name in ("spawning_biomass", "depletion") for se in ("", "_se")),
+    *(f"regional_{name}" for name in ("unfished_spawning_biomass", "msy", "spawning_biomass_msy")),
+]
 
 
 class Member(NamedTuple):
@@ -141,16 +145,21 @@ def compare(fits: Fits) -> xr.Dataset:
     """The main results of several fits, over the dimension `om`.
 
     Years, parameters and components that a fit lacks are NaN. Likelihoods can be compared only
-    between fits to the same data with the same weights.
+    between fits to the same data with the same weights. Status by region is there if all have it.
     """
     named = models(fits)
     _check_units(list(named.values()))
+    regional = [name for name in _COMPARED_BY_REGION if all(name in fit for fit in named.values())]
     parts = [
-        fit[_COMPARED].assign(
+        fit[_COMPARED + regional].assign(
             data_origin=variable((), fit.attrs["data_origin"], "1", "origin of the data")
         )
         for fit in named.values()
     ]
     joined = xr.concat(parts, "om", join="outer").assign_coords(coordinates(om=list(named)))
-    species = dict.fromkeys(name for part in parts for name in part.species.values)
-    return joined.sel(species=list(species)).drop_attrs(deep=False)
+    order = {
+        dim: list(dict.fromkeys(name for part in parts for name in part[dim].values))
+        for dim in ("species", "region")
+        if dim in joined.dims
+    }
+    return joined.sel(order).drop_attrs(deep=False)

@@ -13,7 +13,8 @@ from hakesim.estimation.original import beside_original
 from hakesim.estimation.uncertainty.covariance import delta_sd, invert_hessian
 from hakesim.io.stores.results import coordinates, result_attributes, variable
 from hakesim.population.model import build_model
-from hakesim.population.summary import in_spawning_unit, spatial_summary, summarise
+from hakesim.population.spatial_summary import by_age_group, spatial_summary
+from hakesim.population.summary import in_spawning_unit, summarise
 from hakesim.scenario.inputs import ScenarioInputs, stored_inputs
 
 
@@ -41,6 +42,7 @@ def fit_result(scenario: ScenarioInputs, solution: Solution) -> xr.Dataset:
         before = assessment.model.rates(parameters.working(at_prior)[None])
         by_region = spatial_summary(scenario, evaluation.rates, evaluation.history, before)
         result = result.merge(by_region)
+        result = result.assign(_spatial_errors(scenario, result, sd))
     by_parameter: dict[str, tuple[Any, str]] = {
         "estimate": (parameters.natural(optimum.point), "estimate, in the scenario's units"),
         "se": (se, "standard error; none on a bound"),
@@ -81,6 +83,20 @@ def fit_result(scenario: ScenarioInputs, solution: Solution) -> xr.Dataset:
     result = result.merge(beside_original(scenario, assessment, evaluation))
     result = in_spawning_unit(result, scenario.settings)
     return result.assign_attrs(result_attributes("fit") | inputs.attrs)
+
+
+def _spatial_errors(
+    scenario: ScenarioInputs, result: xr.Dataset, sd: dict[str, np.ndarray]
+) -> dict[str, xr.Variable]:
+    moves, about = by_age_group(scenario.settings, sd["movement"]), "standard error of each share"
+    found = {"movement_se": variable(result.movement.dims, moves, "1", f"{about} in `movement`")}
+    for name in ("regional_spawning_biomass", "regional_depletion"):
+        own = result[name]
+        errors = np.where(own.isnull(), np.nan, np.moveaxis(sd[name], 0, -1))
+        found[f"{name}_se"] = variable(
+            "species region year", errors, own.units, f"standard error of {own.long_name}"
+        )
+    return found
 
 
 def _optima(assessment: Assessment, optimum: Optimum, rivals: list[NearOptimum]) -> xr.Dataset:

@@ -12,7 +12,8 @@ from hakesim.estimation.assessment import Assessment, Evaluation, build_assessme
 from hakesim.estimation.likelihoods.kinds import KINDS
 from hakesim.io.stores.results import coordinates, require_result, result_attributes, variable
 from hakesim.population.adequacy import empty_start_problems
-from hakesim.population.summary import spatial_summary, summarise
+from hakesim.population.spatial_summary import spatial_summary
+from hakesim.population.summary import summarise
 from hakesim.scenario.inputs import ScenarioInputs, stored_inputs, table_files
 from hakesim.scenario.loading import load_inputs
 from hakesim.scenario.scenario import Scenario

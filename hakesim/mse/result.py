@@ -16,12 +16,13 @@ from hakesim.mse.cases import Case
 from hakesim.mse.loop.plan import FLAGS, FailureSummary, Plan
 from hakesim.mse.procedures.decision import describe
 from hakesim.mse.procedures.manager_data import RECORDS
+from hakesim.population.regional_status import REGIONAL_DESCRIPTIONS
 from hakesim.population.summary import DESCRIPTIONS, in_spawning_unit
 
 _DESCRIPTIONS = (
     {name: (units, long_name) for name, (_, units, long_name) in RECORDS.items()}
     | DESCRIPTIONS
-    | {f"regional_{name}": DESCRIPTIONS[name] for name in ("spawning_biomass", "catch")}
+    | REGIONAL_DESCRIPTIONS
     | {
         "country_catch": DESCRIPTIONS["catch"],
         "bound": ("1", "whether this piece set the TAC in place of the rule"),

@@ -14,7 +14,7 @@ from hakesim.population.model import Model, Rates
 from hakesim.population.processes.growth import BEGIN_YEAR, MID_YEAR
 from hakesim.population.processes.selectivity.retention import Part
 from hakesim.population.reference_points.msy import maximum_yield, recent_fishery
-from hakesim.scenario.inputs import ScenarioInputs
+from hakesim.population.regional_status import regional_status
 from hakesim.scenario.schema.settings import Settings
 
 # Each variable that fits and projections share: its units and long name.
@@ -173,7 +173,8 @@ def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> 
     """`rates` and `history` must have a single replicate."""
     fleets = len(settings.fleets)
     recent = history.fished_proportion[:, -settings.model.msy_years :]
-    msy = maximum_yield(recent_fishery(model, rates, recent))
+    fishery = recent_fishery(model, rates, recent)
+    msy, has_regions = maximum_yield(fishery), len(settings.model.regions) > 1
 
     def by_fleet(by_removal: np.ndarray) -> np.ndarray:
         return model.removals.by_fleet(by_removal, fleets)
@@ -195,7 +196,8 @@ def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> 
         | _residuals(model, rates)
         | _biology(model, settings, rates)
         | _selectivity(model, settings, rates)
-        | _discarding(model, settings, rates, history),
+        | _discarding(model, settings, rates, history)
+        | (regional_status(model, rates, history, fishery, msy) if has_regions else {}),
         model_coordinates(model, settings),
     )
     depletion = (summary.spawning_biomass / summary.unfished_spawning_biomass).values
@@ -254,59 +256,3 @@ def _without_lengths(result: xr.Dataset) -> list[str]:
     lacking = has_fish & ~has_key
     lacking = lacking.any("om") if "om" in lacking.dims else lacking
     return [str(name) for name in np.ravel(result.species)[np.ravel(lacking)]]
-
-
-def spatial_summary(
-    scenario: ScenarioInputs, rates: Rates, history: Year, prior: Rates | None = None
-) -> xr.Dataset:
-    """Rates and history have a single replicate. `prior` is the rates at the priors' centres.
-
-    An age group here is a span of ages over which no species changes its matrix.
-    """
-    movement, regions = rates.dynamics.movement, scenario.settings.model.regions
-    ages = scenario.settings.model.ages
-    stated = [each.movement for each in scenario.settings.species.values() if each.movement]
-    groups = np.maximum([[each.group_at(age) for age in ages] for each in stated], 0)
-    first = np.flatnonzero(np.diff(groups, prepend=-1).any(0))
-    last, movement = np.append(first[1:] - 1, -1), movement._replace(age_group=groups)
-    labels = [
-        f"{ages[a]}+" if b < 0 else f"{ages[a]}-{ages[b]}" if b > a else f"{ages[a]}"
-        for a, b in zip(first, last, strict=True)
-    ]
-
-    def one(array: np.ndarray, ndim: int) -> np.ndarray:
-        return array.reshape(array.shape[-ndim:])
-
-    def shares(numbers: np.ndarray) -> np.ndarray:
-        grouped = np.add.reduceat(numbers.sum(-3), first, axis=-1)
-        return np.asarray(grouped / np.maximum(grouped.sum(-2, keepdims=True), 1e-300))
-
-    spread = "species region age_group"
-    summary = {
-        "movement": variable(
-            "species age_group region to_region",
-            one(movement.by_age(), 4)[:, first],
-            "1",
-            "share of a region's fish that a year's move takes to each region, before any "
-            "deviation",
-        ),
-        "recruit_share": variable(
-            "species region", one(movement.recruit_shares, 2), "1", "share of recruits"
-        ),
-        "region_share": variable(
-            f"year {spread}", shares(history.numbers[0]), "1", "share of an age group's fish"
-        ),
-        "unfished_share": variable(
-            spread, shares(one(rates.unfished_numbers, 4)), "1", "the same, unfished"
-        ),
-    }
-    if prior:
-        found = shares(one(prior.unfished_numbers, 4))
-        summary["unfished_share_prior"] = variable(
-            spread, found, "1", "the same, at the priors' centres"
-        )
-    if scenario.areas:
-        summary["region_area"] = variable("region", list(scenario.areas.values()), "km2", "area")
-    return xr.Dataset(summary, coordinates(age_group=labels, to_region=regions)).transpose(
-        "species", ..., "year"
-    )

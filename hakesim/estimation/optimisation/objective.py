@@ -12,6 +12,7 @@ from hakesim.estimation.assessment import Assessment
 from hakesim.estimation.optimisation.compilation import compiled
 from hakesim.estimation.optimisation.newton import Problem
 from hakesim.population.arrays import Array
+from hakesim.population.reference_points.regional import regional_depletion, regional_spawners
 
 # Directions differentiated at once. More would be no faster, and would take more memory.
 BATCH = 16
@@ -31,12 +32,20 @@ def _nll_and_reported(assessment: Assessment, working: Array) -> tuple[Array, di
     evaluation = assessment.evaluate(working)
     log_biomass = jnp.log(evaluation.history.spawning_biomass)
     unfished = evaluation.rates.stock_recruit.unfished_spawning_biomass
-    return evaluation.nll, {
+    reported = {
         "spawning_biomass": log_biomass,
         "depletion": log_biomass - jnp.log(unfished),
         "recruitment": jnp.log(evaluation.history.recruitment),
         "estimate": assessment.model.parameters.natural(working),
     }
+    rates, history = evaluation.rates, evaluation.history
+    if history.numbers.shape[-2] > 1:  # these may be zero, so they are not taken as logarithms
+        reported |= {
+            "regional_spawning_biomass": regional_spawners(rates, history),
+            "regional_depletion": regional_depletion(rates, history),
+            "movement": rates.dynamics.movement.matrices,
+        }
+    return evaluation.nll, reported
 
 
 def value_and_gradient(assessment: Assessment, working: Array) -> tuple[Array, Array]:
@@ -63,7 +72,7 @@ class Objective:
         return np.asarray(self._derivatives(point, np.eye(len(point))[rows])[0])
 
     def sensitivities(self, point: np.ndarray) -> dict[str, np.ndarray]:
-        """Jacobians of the estimates, and of the logarithms of the reported series."""
+        """Jacobians of the estimates, of the stock's log series, and of any regional values."""
         reported = self._derivatives(point, np.eye(len(point)))[1]
         return {name: np.moveaxis(jacobian, 0, -1) for name, jacobian in reported.items()}
 

@@ -130,6 +130,8 @@ def _lacks_replicates(
     sizes = dict(zip(block, present[name].shape, strict=True))
     if not is_one_model and any(sizes[dim] > 1 for dim in sizes.keys() - {*_RUN, "year"}):
         return False
+    if name.startswith("regional") and name.endswith("msy"):  # undefined where MSY is
+        return is_streamed and is_one_model
     if name.startswith(_OF_SOME_MODELS) and not is_one_model:
         return have_all_run and sizes.get("om") == 1 and not name.startswith("survey")
     if is_streamed or name in _NEVER_EMPTY or name.startswith(("regional", "country")):

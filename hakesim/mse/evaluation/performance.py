@@ -8,6 +8,7 @@ import xarray as xr
 
 from hakesim.errors import InputError, ResultWarning, refuse, unknown
 from hakesim.io.stores.results import coordinates, require_result, variable
+from hakesim.mse.evaluation.regional_statistics import REGIONAL_STATISTICS, require_regions
 from hakesim.mse.evaluation.statistics import STATISTICS, PerReplicate, Statistic
 
 QUANTILES = (0.05, 0.5, 0.95)
@@ -20,6 +21,7 @@ def performance(
     statistics: Mapping[str, PerReplicate] | None = None,
     pooled: bool = False,
     relative_to: str | None = None,
+    by_region: bool = False,
 ) -> xr.Dataset:
     """How each procedure did: probabilities, and quantiles over replicates of the rest.
 
@@ -39,8 +41,11 @@ def performance(
         Mix the models by their weights. The dimension `om` gives way to `trial`.
     relative_to
         A procedure whose value in the same replicate is first subtracted from the others'.
+    by_region
+        Add the statistics of each region, whose names start with ``regional_``. A region is
+        measured against its own part of K and of B_MSY.
     """
-    each, used = per_replicate(runs, statistics)
+    each, used = per_replicate(runs, statistics, by_region=by_region)
     for count, what in (
         (each.failed, "failed replicate(s)"),
         (~each.projected, "unusable model(s)"),
@@ -60,13 +65,19 @@ def performance(
 
 
 def per_replicate(
-    runs: xr.Dataset, added: Mapping[str, PerReplicate] | None = None, only: str | None = None
+    runs: xr.Dataset,
+    added: Mapping[str, PerReplicate] | None = None,
+    only: str | None = None,
+    by_region: bool = False,
 ) -> tuple[xr.Dataset, dict[str, Statistic]]:
     """Every statistic's values, read in one pass, and the statistics."""
     require_result(runs, "mse")
     if "replicate" not in runs.dims or "year" not in runs.dims:
         raise InputError("runs: needs its dimensions `replicate` and `year`. Select with lists.")
-    used = {n: s for n, s in STATISTICS.items() if n == only or (not only and s.needs in runs)}
+    if by_region:
+        require_regions(runs)
+    known = STATISTICS | (REGIONAL_STATISTICS if by_region else {})
+    used = {n: s for n, s in known.items() if n == only or (not only and s.needs in runs)}
     for name in (name for name in used if "spawning_biomass" in name):
         used[name] = used[name]._replace(units=runs.spawning_biomass.attrs.get("units", "kt"))
     values = {name: statistic.per_replicate(runs) for name, statistic in used.items()}

@@ -34,12 +34,13 @@ def biomass_limit(runs: xr.Dataset) -> xr.DataArray:
     return runs[runs.attrs["limit_of"]] * runs.attrs["limit_fraction"]
 
 
-def _below(value: xr.DataArray, level: xr.DataArray) -> xr.DataArray:
+def below(value: xr.DataArray, level: xr.DataArray) -> xr.DataArray:
     return (value < level).where(level.notnull())
 
 
-def _tac_variation(runs: xr.Dataset) -> xr.DataArray:
-    change, level = abs(runs.tac.diff("year")).mean("year"), runs.tac.mean("year")
+def variation(series: xr.DataArray) -> xr.DataArray:
+    """The mean change between years, over the mean. Zero if it never changes."""
+    change, level = abs(series.diff("year")).mean("year"), series.mean("year")
     return (change / level.where(level > 0)).where(change > 0, 0.0)
 
 
@@ -62,7 +63,7 @@ STATISTICS = {
     "risk": Statistic(
         "probability of being below the limit in any year",
         "1",
-        lambda runs: _below(_lowest(runs), biomass_limit(runs)),
+        lambda runs: below(_lowest(runs), biomass_limit(runs)),
         "mean",
     ),
     "mean_catch": Statistic(
@@ -76,7 +77,9 @@ STATISTICS = {
         lambda runs: _total(runs.discards.mean("year", skipna=False)),
         needs="discards",
     ),
-    "tac_variation": Statistic("mean yearly change of the TAC over its mean", "1", _tac_variation),
+    "tac_variation": Statistic(
+        "mean yearly change of the TAC over its mean", "1", lambda runs: variation(runs.tac)
+    ),
     "shortfall_probability": Statistic(
         "probability that the stock cannot yield the TAC in some year",
         "1",
@@ -100,7 +103,7 @@ STATISTICS = {
     "country_catch_risk": Statistic(
         "probability that a country's catch falls below half its recent level in any year",
         "1",
-        lambda runs: _below(runs.country_catch.min("year"), _LOW_CATCH * runs.recent_country_catch),
+        lambda runs: below(runs.country_catch.min("year"), _LOW_CATCH * runs.recent_country_catch),
         "mean",
         needs="country_catch",
     ),

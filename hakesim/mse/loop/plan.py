@@ -20,6 +20,9 @@ BY_REPLICATE = {
     "msy": "species",
     "spawning_biomass_msy": "species",
     "fished_proportion_msy": "species",
+    "regional_unfished_spawning_biomass": "species region",
+    "regional_msy": "species region",
+    "regional_spawning_biomass_msy": "species region",
     "length_key": "species sex age length",
 }
 BY_PROCEDURE = {

@@ -18,6 +18,7 @@ from hakesim.mse.procedures.decision import PIECES, Decision, Procedure, decide_
 from hakesim.mse.procedures.manager_data import InForce, ManagerData
 from hakesim.mse.procedures.model_rules import TRUE_CATCH, PerfectFmsy
 from hakesim.population.reference_points.msy import maximum_yield
+from hakesim.population.reference_points.regional import regional_unfished
 from hakesim.population.rows import rate_rows, replicates_last
 from hakesim.population.step.annual_step import Outcome
 from hakesim.population.step.harvest import Cells
@@ -46,16 +47,23 @@ class Replicates:
         self._survivors = replicates_last(start.survivors, 4, count)
         self._parents = list(replicates_last(start.parents, 2, count))
         self._spawners = self._by_region(rates.biology.spawning_mass)
-        self._msy = maximum_yield(self.allocation.equilibrium(), tolerance=1e-5)
+        self._fishery = self.allocation.equilibrium()
+        self._msy = maximum_yield(self._fishery, tolerance=1e-5)
 
     def reference_points(self, kept: Collection[str]) -> dict[str, np.ndarray]:
         """Over replicate and the rest."""
         msy, unfished = self._msy, self.rates.stock_recruit.unfished_spawning_biomass
+        at_msy = np.moveaxis(msy.regional_spawning_biomass, -1, 0)
         found = {
             "unfished_spawning_biomass": np.broadcast_to(unfished, msy.catch.T.shape),
             "msy": msy.catch.T,
             "spawning_biomass_msy": msy.spawning_biomass.T,
             "fished_proportion_msy": msy.fished_proportion.T,
+            "regional_unfished_spawning_biomass": np.broadcast_to(
+                regional_unfished(self.rates), at_msy.shape
+            ),
+            "regional_msy": np.moveaxis(self._fishery.regional_catch(msy), -1, 0),
+            "regional_spawning_biomass_msy": at_msy,
         }
         if self.om.model.biology.growth and "length_key" in kept:
             key = length_keys(self.om.settings, self.rates)

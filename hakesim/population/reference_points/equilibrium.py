@@ -39,6 +39,8 @@ class Yield(NamedTuple):
     part_proportion: np.ndarray  # species, part, replicate: each part's F
     part_biomass: np.ndarray  # its exploitable biomass: its catch over its F
     part_unfished: np.ndarray  # and that at mid-year, without the year's fishing
+    regional_fished_proportion: np.ndarray  # species, region, replicate
+    regional_spawning_biomass: np.ndarray
 
 
 class Equilibrium(NamedTuple):
@@ -87,16 +89,27 @@ class Equilibrium(NamedTuple):
 
     def __call__(self, proportion: np.ndarray) -> Yield:
         """At each part's fished proportion (species, part, replicate)."""
-        exploitable, unfished, spawners, peak = _per_recruit(
+        exploitable, unfished, by_region, peaks = _per_recruit(
             proportion, self.region, self.age_group, self.is_continuous, *self.rows
         )
+        spawners = sum(by_region.swapaxes(0, 1))
         recruits = self.curve.equilibrium_recruitment(spawners)
         catch = recruits * (proportion * exploitable).sum(1)
         # A trace of a stock that is gone keeps the balance between its parts defined.
         present = np.maximum(recruits, 1e-6 * self.curve.unfished_recruitment)
         biomass = present[:, None] * exploitable
         unfished = present[:, None] * unfished if self.is_continuous else biomass
-        return Yield(peak, catch, recruits * spawners, proportion, biomass, unfished)
+        whole = peaks.max(1), catch, recruits * spawners
+        return Yield(*whole, proportion, biomass, unfished, peaks, recruits[:, None] * by_region)
+
+    def regional_catch(self, found: Yield) -> np.ndarray:
+        """The catch of each region: species, region, replicate."""
+        catch = np.zeros_like(found.regional_spawning_biomass)
+        for s, k in np.argwhere(self.region >= 0):
+            catch[s, self.region[s, k]] += found.part_proportion[s, k] * found.part_biomass[s, k]
+        # The parts' biomasses keep a trace of a stock that is gone, and its catch does not.
+        scale = found.catch / np.maximum(sum(catch.swapaxes(0, 1)), 1e-300)
+        return np.asarray(catch * scale[:, None])
 
     def balance(self, points: list[Yield], middle: Yield) -> np.ndarray:
         """Each part's share of its species' F, if the groups are to keep their shares of catch.
@@ -134,17 +147,17 @@ def _per_recruit(
     recruit_shares: Array,
     matrices: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    """Each part's two biomasses of `Yield`, the spawning biomass and the highest Σ S F."""
+    """Each part's two biomasses of `Yield`, and each region's spawners and highest Σ S F."""
     (species, parts, replicates), (sexes, areas, ages) = proportion.shape, spawning_mass.shape[1:4]
     unfished = np.zeros_like(proportion)
     exploitable = np.zeros_like(proportion) if is_continuous else unfished
-    spawners, peak = np.zeros((2, species, replicates))
+    spawners, peak = np.zeros((2, species, areas, replicates))
     numbers, living, mean = np.empty((3, areas, replicates))
     for s, g in np.ndindex(species, sexes):
         numbers[:] = recruit_shares[s] / sexes
         for a in range(ages):
             for r in range(areas):
-                natural, alive, most = survival[s, g, a], living[r], peak[s]
+                natural, alive, most = survival[s, g, a], living[r], peak[s, r]
                 clear(alive)
                 for k in range(parts):
                     if region[s, k] == r:
@@ -168,7 +181,7 @@ def _per_recruit(
                         )
             for r in range(areas):
                 present, alive = numbers[r], living[r]
-                add_product(spawners[s], spawning_mass[s, g, r, a], present)
+                add_product(spawners[s, r], spawning_mass[s, g, r, a], present)
                 for n in range(replicates):
                     alive[n], present[n] = alive[n] * present[n], 0.0
             for to in range(areas):

@@ -70,11 +70,16 @@ def maximum_yield(equilibrium: Equilibrium, tolerance: float = 1e-8) -> Yield:
             equilibrium, state = equilibrium.subset(kept), (total, patterns, damping, last_move)
             total, patterns, damping, last_move = (each.take(kept, -1) for each in state)
             places, is_moving = places[kept], is_moving[kept]
-    result.spawning_biomass[result.catch == 0] = result.fished_proportion[result.catch == 0] = (
-        np.nan
-    )
+    is_barren = result.catch == 0
+    for whole in (result.spawning_biomass, result.fished_proportion):
+        whole[is_barren] = np.nan
+    for regional in (result.regional_spawning_biomass, result.regional_fished_proportion):
+        np.copyto(regional, np.nan, where=is_barren[:, None])
     if equilibrium.is_continuous:
-        return result._replace(fished_proportion=-np.expm1(-result.fished_proportion))
+        return result._replace(
+            fished_proportion=-np.expm1(-result.fished_proportion),
+            regional_fished_proportion=-np.expm1(-result.regional_fished_proportion),
+        )
     return result
 
 
