@@ -33,6 +33,7 @@ from .mse.procedures.building import with_compositions as with_compositions
 from .mse.procedures.building import with_emergency as with_emergency
 from .mse.procedures.building import with_interval as with_interval
 from .mse.procedures.building import with_limits as with_limits
+from .mse.procedures.building import with_shares as with_shares
 from .mse.project import project as project
 from .population.summary import state as state
 from .report.figures.fields import map_abundance as map_abundance
@@ -46,6 +47,7 @@ from .report.figures.maps import map_movement as map_movement
 from .report.figures.movement import plot_shares as plot_shares
 from .report.figures.scores import plot_intervals as plot_intervals
 from .report.figures.scores import plot_trade_off as plot_trade_off
+from .report.figures.status_maps import map_status as map_status
 from .report.figures.trajectories import plot_envelopes as plot_envelopes
 from .report.figures.trajectories import plot_kobe as plot_kobe
 from .report.figures.trajectories import plot_worms as plot_worms

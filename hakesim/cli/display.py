@@ -134,8 +134,11 @@ def show_fit(fit: "xr.Dataset", brief: bool = False) -> None:
     """The stock's status and the verdicts. `brief` only names the warnings, bar that on data."""
     from hakesim.estimation.verdicts.checks import verdicts
     from hakesim.estimation.verdicts.original import original_verdicts
+    from hakesim.mse.evaluation.regional_statistics import has_regional_status
     from hakesim.report.pages.document import cautions
+    from hakesim.report.style import species_styles
     from hakesim.report.tables.fits import status_table
+    from hakesim.report.tables.regions import regional_status_table
 
     if "om" in fit.dims:
         _show_set(fit)
@@ -143,6 +146,11 @@ def show_fit(fit: "xr.Dataset", brief: bool = False) -> None:
     outcome = "converged" if fit.converged else "DID NOT CONVERGE"
     say(f"\n{fit.attrs['scenario']}: {outcome}, -ln L = {float(fit.nll.sum()):.2f}", "bold")
     show_table(status_table(fit))
+    for name, (label, _) in (
+        species_styles(fit).items() if has_regional_status(fit) and not brief else ()
+    ):
+        say(f"{label}, by region", "bold")
+        show_table(regional_status_table(fit, name))
     for caution in (noted := cautions([fit])):
         say(f"NOTE {caution}", "yellow")
     checks = verdicts(fit)
@@ -182,11 +190,14 @@ def show_runs(runs: "xr.Dataset") -> None:
     from hakesim.mse.result import projection_notes
     from hakesim.report.pages.projections import ProjectionScores
     from hakesim.report.tables.projections import fishery_performance
+    from hakesim.report.tables.regions import hidden_risks
 
     found = ProjectionScores(runs)
     for title, scores in found.parts().items():
         say(f"\n{title}: {runs.sizes['replicate']} futures to {int(runs.year[-1])}", "bold")
         show_table(fishery_performance(scores))
+        for sentence in hidden_risks(scores):
+            say(f"NOTE {sentence}", "yellow")
     say(f"Medians and 90% ranges. Risk is of falling below {found.limit} in any year.")
     for title, table in found.trial_tables().items():
         say(f"\n{title}", "bold")

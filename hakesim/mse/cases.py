@@ -1,10 +1,11 @@
 """From a user's fits, trials and procedures to the cases and plan of a projection."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from hakesim import limits
 from hakesim.errors import InputError, ResultWarning, refuse, unknown, whole_number
@@ -18,12 +19,14 @@ from hakesim.mse.loop.plan import BY_PROCEDURE, BY_REPLICATE, Plan
 from hakesim.mse.operating_model.model import OperatingModel
 from hakesim.mse.procedures.building import Procedures, chosen_procedures
 from hakesim.mse.procedures.decision import PIECES, Procedure
+from hakesim.mse.procedures.shares import procedure_share_problems, shares_of
 from hakesim.scenario.checks.management import trial_problems
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.schema.management import BASE_TRIAL, Trial
 from hakesim.scenario.schema.validation import parse_section
 
 _LARGEST_CHUNK = 10_000
+_SAME_SCALE = 1.001  # the largest ratio between catchabilities that count as one
 Trials = bool | Sequence[str] | Mapping[str, Mapping[str, Any]]
 
 
@@ -79,6 +82,9 @@ def make_plan(
     for request in (request for each in chosen.values() for request in requests_of(each)):
         for om in oms:
             check_sources(request, om)
+    for name, procedure in chosen.items():
+        for om in oms if shares_of(procedure) else ():
+            refuse(om.scenario.name, procedure_share_problems(name, procedure, om.history.layout))
     years = whole_number("years", stated.years if years is None else years, 1)
     seed = whole_number("seed", stated.seed if seed is None else seed, 0)
     count = whole_number("replicates", stated.replicates if replicates is None else replicates, 1)
@@ -122,10 +128,24 @@ def make_plan(
 def _notes(cases: Sequence[Case], procedures: Mapping[str, Procedure]) -> tuple[str, ...]:
     """What a reader must know of the projection, with the first model of which each holds."""
     found: dict[str, str] = {}
-    for name, om in {case.member.name: case.om for case in cases if case.om}.items():
-        for note in (*continuity_notes(om, procedures), *om.notes):
+    usable = {c.member.name: (c.om, c.member.fit) for c in cases if c.om and c.member.fit}
+    for name, (om, fit) in usable.items():
+        for note in (*continuity_notes(om, procedures), *_scale_notes(fit, procedures), *om.notes):
             found.setdefault(note, f"{name}: {note}")
     return tuple(found.values())
+
+
+def _scale_notes(fit: xr.Dataset, procedures: Mapping[str, Procedure]) -> Iterator[str]:
+    """Shares by indices are in proportion to the fish only if the indices have one catchability."""
+    for name, procedure in procedures.items():
+        for indices in (shares.indices for shares in shares_of(procedure) if shares.indices):
+            q = fit.catchability.values[np.isin(fit.series_source, indices)]
+            if q.max() > _SAME_SCALE * q.min():
+                yield (
+                    f"Procedure '{name}' shares its TAC by the values of {', '.join(indices)} as "
+                    "they stand, but their catchabilities differ, so its shares are not those of "
+                    "the fish. Give them one q if they are on one scale."
+                )
 
 
 def check_size(years: int | None, replicates: int | None) -> None:

@@ -30,6 +30,7 @@ from hakesim.scenario.schema.settings import Settings, parse_settings
 from hakesim.scenario.shapes import region_shapes
 from hakesim.scenario.tables.completeness import completeness_problems
 from hakesim.scenario.tables.reader import COLUMNS, read_scenario_table
+from hakesim.scenario.tables.sharing import sharing_problems
 
 AnyScenario: TypeAlias = str | PathLike[str] | Scenario | xr.Dataset
 Source: TypeAlias = Path | InMemory | Table | str
@@ -134,9 +135,8 @@ def _assemble(
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
     refuse(origin, [*completeness_problems(settings, tables), *formula_problems(settings, graph)])
-    shapes = None
-    if settings.geography:
-        shapes = known.shapes or region_shapes(settings.geography, known.folders)
+    refuse(origin, list(sharing_problems(settings, tables)))
+    shapes = region_shapes(settings, known.folders, known.shapes)
     return ScenarioInputs(name, document, settings, tables, shapes, known.folders)
 
 

@@ -71,7 +71,8 @@ def parse_shapes(
         features = document.get("features", [document])
         shapes: dict[str, list[shapely.Geometry]] = {}
         for number, feature in enumerate(features):
-            name = (feature.get("properties") or {}).get("name")
+            properties = feature.get("properties") or {}
+            name = next((properties[k] for k in ("name", "Name", "NAME") if k in properties), None)
             name = str(number if name is None else name)
             shapes.setdefault(name, []).append(
                 shapely.geometry.shape(feature.get("geometry", feature))

@@ -16,7 +16,6 @@ from hakesim.mse.operating_model.historical_data import HistoricalData
 from hakesim.mse.procedures.building import chosen_procedures
 from hakesim.mse.procedures.decision import (
     CLOSURE_DIMS,
-    TAC_DIMS,
     Procedure,
     decide_for,
     describe,
@@ -71,7 +70,7 @@ def advise(
         )
         warnings.warn(message, ResultWarning, stacklevel=2)
     seen = known.dataset()
-    tac = labelled(decision.tac, TAC_DIMS, seen).isel(replicate=0, drop=True)
+    tac = decision.labelled_tac(seen).isel(replicate=0, drop=True)
     advice = xr.Dataset(
         {
             "tac": tac.assign_attrs(units="kt", long_name=f"TAC for {known.year}"),

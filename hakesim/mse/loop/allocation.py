@@ -96,7 +96,10 @@ class Allocation:
             closed = np.broadcast_to(decision.closed, shape)
             weight *= ~closed[:, self._places["fleet"], self._places["region"]].T
         weight = share_out(self._shares, weight, self._group)[0]
-        cell = np.ravel_multi_index(tuple(self._places.values()), decision.tac.shape[1:], "clip")
+        places = self._places
+        if decision.areas:
+            places = places | {"region": np.take(decision.areas, places["region"])}
+        cell = np.ravel_multi_index(tuple(places.values()), decision.tac.shape[1:], "clip")
         amounts = np.array(decision.tac.reshape(len(decision.tac), -1).T, order="C")
         wanted, untaken = share_out(amounts, weight, cell)
         return wanted.reshape(self._shape), untaken

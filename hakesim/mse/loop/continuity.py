@@ -9,8 +9,7 @@ from hakesim.mse.operating_model.model import OperatingModel
 from hakesim.mse.procedures.decision import BuiltIn, Procedure, parts_of
 from hakesim.mse.procedures.index_rules import indices_of
 from hakesim.mse.procedures.wrappers import WithCompositions
-
-_MISSED_YEARS = 2  # in a row, after which a series has ended
+from hakesim.scenario.tables.sharing import MISSED_YEARS
 
 
 def continuing(om: OperatingModel) -> np.ndarray:
@@ -32,13 +31,13 @@ def continuing(om: OperatingModel) -> np.ndarray:
         else:
             same_source = [other[:2] == series[:2] for other in om.history.series]
             reported = np.flatnonzero((om.history.index[same_source] > 0).any(0))
-            missed = int((reported > end).sum()) if series.source in listed else _MISSED_YEARS
+            missed = int((reported > end).sum()) if series.source in listed else MISSED_YEARS
         is_replaced = any(
             last > end and bool(other.region) != bool(series.region)
             for other, last in ends.items()
             if other[:3] == series[:3]
         )
-        found.append(missed < _MISSED_YEARS and not is_replaced)
+        found.append(missed < MISSED_YEARS and not is_replaced)
     return np.array(found, dtype=bool)
 
 

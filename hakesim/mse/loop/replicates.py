@@ -166,7 +166,8 @@ class Replicates:
         reported = happened | {"catch": happened.get("reported_catch", happened["catch"])}
         for name, record in known.records.items():
             record.later[year - len(self.period.years)] = reported[name]
-        return replace(known, year=known.year + 1, in_force=InForce(decision.tac, decision.closed))
+        in_force = InForce(decision.tac, decision.closed, decision.areas)
+        return replace(known, year=known.year + 1, in_force=in_force)
 
     def _catch_at_fmsy(self, numbers: np.ndarray) -> np.ndarray:
         """Each part's F_MSY times its biomass, or less if that TAC's split would exceed F_MSY."""

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from hakesim.errors import InputError
-from hakesim.mse.procedures.manager_data import ManagerData, Record
+from hakesim.mse.procedures.manager_data import LAYOUT, ManagerData, Record
 from hakesim.population.model import Model
 from hakesim.population.observation import Series
 from hakesim.scenario.inputs import ScenarioInputs, assumed_surveys
 from hakesim.scenario.schema.management import Projection
+from hakesim.scenario.tables.catches import allocation_ends
+from hakesim.scenario.tables.sharing import RegionalLayout, regional_layout
 
 
 class HistoricalData:
@@ -30,7 +32,7 @@ class HistoricalData:
                 f"{scenario.name}: has no [projection] table. Add one, as in reference-2016."
             )
         self.projection: Projection = settings.projection
-        self.model = model
+        self.model, self._tables = model, scenario.tables
         self.assumed = tuple(
             Series("survey", survey, species, "")
             for survey in assumed_surveys(scenario)
@@ -53,17 +55,17 @@ class HistoricalData:
 
         # A TAC is split as the catches were in these years (year, species), before any pause.
         removals, window = self.model.removals, self.projection.allocation_years
-        is_caught = removals.catch.any(-1)
-        last = len(is_caught) - 1 - is_caught[::-1].argmax(0)
-        latest = last[is_caught.any(0)].max(initial=0)
-        end = len(is_caught) - 1 if latest >= len(is_caught) - window else latest
-        self.is_protected = last <= end - window
-        years = np.where(self.is_protected, last, end) + np.arange(1 - window, 1)[:, None]
+        ends, self.is_protected = allocation_ends(removals.catch.any(-1), window)
+        years = ends + np.arange(1 - window, 1)[:, None]
         self.allocation_years, self.is_allocation_year = np.maximum(years, 0), years >= 0
         self.recent_catch = self.in_allocation_years(removals.catch).sum(0)
         self.grounds = np.zeros([len(self.labels[d]) for d in ("species", "fleet", "region")], bool)
         s, removal, region = np.nonzero((self.recent_catch > 0)[..., None] & removals.regions[-1])
         self.grounds[s, removals.fleet[removal], region] = True
+
+    @cached_property
+    def layout(self) -> RegionalLayout:
+        return regional_layout(self.settings, self._tables)
 
     @cached_property
     def _cells(self) -> dict[tuple[str, int, int, bool], list[int]]:
@@ -99,6 +101,9 @@ class HistoricalData:
         found = {"cpue": cpue, "survey_biomass": biomass, "survey_cv": spread}
         if self.settings.indices:
             found["indices"] = index[[each.kind == "index" for each in self.series]]
+        is_regional = [each.kind == "survey" and bool(each.region) for each in self.series]
+        if any(is_regional):
+            found["regional_survey"] = np.where(is_regional, index.T, np.nan).T
         return found | ({"index": index} if any(each.region for each in self.series) else {})
 
     def in_allocation_years(self, values: np.ndarray) -> np.ndarray:
@@ -135,11 +140,12 @@ class HistoricalData:
             )
             for name, past in self.records.items()
         }
-        attrs = {
+        attrs: dict[str, Any] = {
             "first_managed_year": model.last_year + 1,
             "region_sets": model.region_sets,
             "countries": {name: dict(each) for name, each in self.settings.countries.items()},
         }
+        attrs |= {LAYOUT: self.layout} if len(model.regions) > 1 else {}
         labels = {"replicate": np.array(replicates)} | self.labels
         owns = np.eye(len(self.settings.countries) or 1, dtype=bool)[self.country_of_fleet]
         by_fleet = self.model.removals.by_fleet(self.recent_catch, len(owns))[..., None]

@@ -7,6 +7,7 @@ from hakesim.errors import InputError, refuse, unknown, whole_number
 from hakesim.mse.procedures import index_rules, model_rules
 from hakesim.mse.procedures import wrappers as wrappers
 from hakesim.mse.procedures.decision import Procedure
+from hakesim.mse.procedures.shares import WithShares
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.schema import rules
 from hakesim.scenario.schema.validation import parse_section
@@ -27,6 +28,8 @@ _RULES: dict[type, Any] = {
 
 def from_rule(rule: rules.AnyRule) -> Procedure:
     procedure: Procedure = _RULES[type(rule)](rule)
+    if rule.shares:
+        procedure = WithShares(procedure, rule.shares)
     if rule.interval:
         procedure = wrappers.WithInterval(procedure, rule.interval)
     limits = {key: getattr(rule, key) for key in rules.TacLimits.model_fields}
@@ -216,6 +219,45 @@ def with_closure(
     """
     closure = parse_section(rules.Closure, {"regions": regions, "fleets": fleets}, "with_closure")
     return wrappers.WithClosure(_checked(procedure), closure)
+
+
+def with_shares(
+    procedure: Procedure,
+    *,
+    fixed: Mapping[str, float] | None = None,
+    survey: str | None = None,
+    indices: Sequence[str] | None = None,
+    species: str | Sequence[str] | None = None,
+    mean_years: int | None = None,
+    decay: float | None = None,
+) -> Procedure:
+    """`procedure`, with its TAC shared among regions in one of three ways.
+
+    The share of a closed region goes to the others. Where several regions have one share, the
+    catch within them follows exploitable biomass.
+
+    Parameters
+    ----------
+    fixed
+        Shares by region or set, which sum to 1.
+    survey
+        In proportion to this survey's biomass, whose table has rows by region.
+    indices
+        In proportion to these indices, each of its own regions and all on one scale.
+    species
+        Those of the survey whose biomass is added up. By default all are, but a TAC by species
+        follows each species' own.
+    mean_years, decay
+        Smooth the survey or indices over so many years, each weighing `decay` times the next.
+        With neither, the latest values count. With `decay` alone, all years do.
+
+    Notes
+    -----
+    A region's level is Σ decayᵏ I[y - k] / Σ decayᵏ, where y is the last year published. A year
+    with no value has the latest before it.
+    """
+    given = {k: v for k, v in {**locals()}.items() if k != "procedure" and v is not None}
+    return WithShares(_checked(procedure), parse_section(rules.Shares, given, "with_shares"))
 
 
 def with_compositions(

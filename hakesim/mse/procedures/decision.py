@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from hakesim.errors import InputError
+from hakesim.mse.procedures.areas import Areas, by_area, by_region, pooled
 from hakesim.mse.procedures.manager_data import ManagerData
 
 Procedure = Callable[[xr.Dataset], Any]
@@ -30,6 +31,8 @@ class Decision:
     closed: np.ndarray | None = None  # over CLOSURE_DIMS, likewise
     bound: Mapping[str, np.ndarray] = field(default_factory=dict)  # by piece: replicate
     working: Mapping[str, Any] = field(default_factory=dict)  # by step: replicate
+    areas: Areas | None = None  # if some regions have one TAC together
+    shares: np.ndarray | None = None  # like `tac`: how any total is to be shared among regions
 
     @classmethod
     def whole(cls, tac: Any, known: ManagerData, **log: Any) -> "Decision":
@@ -44,8 +47,19 @@ class Decision:
     def is_valid(self) -> np.ndarray:
         return np.asarray(((self.tac >= 0) & (self.tac < np.inf)).reshape(len(self.tac), -1).all(1))
 
+    def over_all_regions(self) -> "Decision":
+        return replace(self, tac=_summed_over_regions(self.tac), areas=None, shares=None)
+
+    def labelled_tac(self, seen: xr.Dataset) -> xr.DataArray:
+        tac = labelled(self.tac, TAC_DIMS, seen)
+        return by_area(tac, self.areas, seen.attrs.get("region_sets", {})) if self.areas else tac
+
     def usual_shares(self, known: ManagerData, of_closed_too: bool = False) -> np.ndarray:
         """The TAC's open parts as they last were: by the countries' TACs, and by the catches."""
+        if self.shares is not None:
+            return np.asarray(
+                self.over_all_regions().usual_shares(known, of_closed_too) * self.shares
+            )
         weights, (_, species, fleets, _, countries) = np.ones(self.tac.shape), self.tac.shape
         if countries > 1:
             last = known.series("country_tac", known.year - 1, known.year - 1)[0]
@@ -65,7 +79,7 @@ class Decision:
         for closed in () if of_closed_too else (self.closed, known.closed):
             grounds = grounds if closed is None else grounds * ~closed[:, None, :, :, None]
         whole = tuple(axis for axis in range(1, len(TAC_DIMS)) if self.tac.shape[axis] == 1)
-        return np.asarray(grounds.sum(whole, keepdims=True))
+        return pooled(grounds.sum(whole, keepdims=True), self.areas, 3)
 
     def _is_closed(self, known: ManagerData) -> np.ndarray:
         return np.asarray(
@@ -83,6 +97,11 @@ class Decision:
         """Last year's TAC in the parts that this decision leaves open."""
         if self.closed is None and known.closed is None:
             return known.last_tac
+        if self.shares is not None:  # a closed region's TAC does not lapse, but goes to the others
+            held = known.in_force and known.in_force._replace(
+                tac=_summed_over_regions(known.in_force.tac)
+            )
+            return self.over_all_regions().last_open_tac(replace(known, in_force=held))
         last, is_closed = known.in_force and known.in_force.tac, self._is_closed(known)
         if last is None or last.shape != self.tac.shape:
             last = known.last_tac.reshape(-1, 1, 1, 1, 1) * self.usual_shares(
@@ -110,6 +129,10 @@ class Decision:
         )
 
 
+def _summed_over_regions(tac: np.ndarray) -> np.ndarray:
+    return np.asarray(sum(np.moveaxis(tac, 3, 0)))[:, :, :, None]
+
+
 class BuiltIn(ABC):
     """A procedure that works on arrays in the loop, and can be called with `seen` like any."""
 
@@ -123,7 +146,7 @@ class BuiltIn(ABC):
 
     def __call__(self, seen: xr.Dataset) -> Any:
         decision = self.decide(ManagerData.of(seen))
-        tac = labelled(decision.tac, TAC_DIMS, seen)
+        tac = decision.labelled_tac(seen)
         if decision.closed is None:
             return tac
         return {"tac": tac, "closed": labelled(decision.closed, CLOSURE_DIMS, seen)}
@@ -154,12 +177,15 @@ def decide(procedure: Procedure, known: ManagerData) -> Decision:
         raise BadAnswerError(
             f"returned {list(parts)}, and not 'tac' with any 'closed' or 'working'"
         )
-    tac = _as_array(parts["tac"], "TAC", TAC_DIMS, "fiu", known).astype(float)
+    regions, sets = list(known.labels.get("region", ())), known.attrs.get("region_sets", {})
+    tac, areas = by_region(parts["tac"], regions, sets)
+    tac = _as_array(tac, "TAC", TAC_DIMS, "fiu", known).astype(float)
     closed = parts.get("closed")
     return Decision(
         np.broadcast_to(tac, (len(known), *tac.shape[1:])),
         None if closed is None else _as_array(closed, "closure", CLOSURE_DIMS, "b", known),
         working=dict(parts.get("working", {})),
+        areas=areas,
     )
 
 
@@ -216,8 +242,9 @@ def _joined(
     tac = np.zeros((len(known), *(answers[0][1].tac.shape[1:] if answers else (1, 1, 1, 1))))
     closed = np.zeros([len(known.labels[dim]) for dim in CLOSURE_DIMS], dtype=bool)
     bound = {piece: np.zeros(len(known), dtype=bool) for _, each in answers for piece in each.bound}
+    areas = answers[0][1].areas if answers else None
     for places, each in answers:
-        if each.tac.shape[1:] != tac.shape[1:]:
+        if each.tac.shape[1:] != tac.shape[1:] or each.areas != areas:
             failures |= dict.fromkeys(
                 places.tolist(), "split its TAC otherwise in other replicates"
             )
@@ -225,7 +252,7 @@ def _joined(
         tac[places], closed[places] = each.tac, False if each.closed is None else each.closed
         for piece, binds in each.bound.items():
             bound[piece][places] = binds
-    return Decision(tac, closed if closed.any() else None, bound)
+    return Decision(tac, closed if closed.any() else None, bound, areas=areas)
 
 
 def labelled(values: np.ndarray, dims: tuple[str, ...], seen: xr.Dataset) -> xr.DataArray:

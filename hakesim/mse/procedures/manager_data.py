@@ -11,6 +11,7 @@ from xarray.core import indexing
 
 from hakesim.errors import InputError, choices
 from hakesim.io.stores.results import coordinates
+from hakesim.mse.procedures.areas import Areas
 
 # Each record: its dimensions after replicate and year, its units and its long name.
 RECORDS = {
@@ -22,7 +23,9 @@ RECORDS = {
     "survey_cv": (("species", "survey"), "1", "sampling CV of the survey"),
     "indices": (("index_name",), "those of the index's table", "index, at its first q"),
     "index": (("series",), "those of each table", "every index, when some are by region"),
+    "regional_survey": (("series",), "kt", "survey biomass by region, as by the reference gear"),
 }
+LAYOUT = "regional_layout"  # the attribute that has a `RegionalLayout`, if there are regions
 _LABELLED = ("replicate", "species", "fleet", "survey", "region", "series", "country", "index_name")
 
 
@@ -61,16 +64,18 @@ class InForce(NamedTuple):
 
     tac: np.ndarray  # replicate, species, fleet, region, country
     closed: np.ndarray | None  # replicate, fleet, region
+    areas: Areas | None = None
 
     def subset(self, places: np.ndarray) -> "InForce":
         closed = self.closed
         is_shared = closed is None or len(closed) == 1
-        return InForce(self.tac[places], closed if is_shared else closed[places])  # type: ignore[index]
+        return InForce(self.tac[places], closed if is_shared else closed[places], self.areas)  # type: ignore[index]
 
     def within(self, country: int, fleets: np.ndarray) -> "InForce":
         closed = self.closed
         is_shared = closed is None or closed.shape[1] == 1
-        return InForce(self.tac[..., [country]], closed if is_shared else closed[:, fleets])  # type: ignore[index]
+        own = closed if is_shared else closed[:, fleets]  # type: ignore[index]
+        return InForce(self.tac[..., [country]], own, self.areas)
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,9 @@ class WithInterval(Wrapper):
         if not years_held:
             return super().decide(known).where_open(known)
         if known.in_force:
-            return Decision(*known.in_force, bound={"multi_year": np.ones(len(known), dtype=bool)})
+            tac, closed, areas = known.in_force
+            bound = {"multi_year": np.ones(len(known), dtype=bool)}
+            return Decision(tac, closed, bound, areas=areas)
         # Nothing records the decision, so it is made again from the data of its year.
         decided = known.year - years_held
         decision = replace(super().decide(known.as_in(decided)), bound={}).where_open(known)
@@ -168,17 +170,20 @@ class ByCountry(BuiltIn):
             raise InputError(f"by_country needs a procedure for each of the countries {countries}")
         closed = np.zeros([len(known.labels[d]) for d in ("replicate", "fleet", "region")], bool)
         tacs, bound, working = [], dict[str, np.ndarray](), dict[str, np.ndarray]()
+        areas = set()
         for name in countries:
             own = decide(self.procedures[name], known.within(name))
             tacs.append(own.tac)
+            areas.add(own.areas)
             if own.closed is not None:
                 fleets = known.attrs["countries"][name]["fleets"]
                 closed[:, np.isin(known.labels["fleet"], fleets)] = own.closed
             bound |= {piece: binds | bound.get(piece, False) for piece, binds in own.bound.items()}
             working |= {f"{name}: {step}": value for step, value in own.working.items()}
-        if len({tac.shape for tac in tacs}) > 1 or tacs[0].shape[2] > 1:
+        if len({tac.shape for tac in tacs}) > 1 or len(areas) > 1 or tacs[0].shape[2] > 1:
             raise BadAnswerError("split the countries' TACs by fleet, or each in its own way")
-        return Decision(np.concatenate(tacs, -1), closed if closed.any() else None, bound, working)
+        tac = np.concatenate(tacs, -1)
+        return Decision(tac, closed if closed.any() else None, bound, working, areas.pop())
 
     def __str__(self) -> str:
         return ". ".join(f"{name}: {describe(each)}" for name, each in self.procedures.items())

@@ -1,7 +1,7 @@
 """Maps of a spatial fit. They use the shapes stored with it, and download nothing."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import cartopy.crs as ccrs
 import numpy as np
@@ -26,34 +26,56 @@ _LEAST_FLOW = 0.01
 _DENSITY_RANGE = 300
 
 
-def _shapes(fit: xr.Dataset) -> dict[str, shapely.Geometry]:
-    require_result(fit, "fit", "truth")
-    text = load_inputs(fit).shapes
-    if text is None or "movement" not in fit:
+class Chart(NamedTuple):
+    """The shapes of a model's regions, in its order, and the land around them."""
+
+    regions: dict[str, shapely.Geometry]
+    land: shapely.Geometry
+
+    @property
+    def sea(self) -> shapely.Geometry:
+        return shapely.union_all(list(self.regions.values()))
+
+    @property
+    def has_room_for_names(self) -> bool:
+        """Whether every region is broad, unlike a band of depths."""
+        west, south, east, north = self.sea.bounds
+        breadths = [2 * shape.area / shape.length for shape in self.regions.values()]
+        return bool(min(breadths) > np.hypot(east - west, north - south) / 50)
+
+    def on_map(self) -> list[shapely.Geometry]:
+        """The regions, in the degrees of the axes."""
+        meridian = central_meridian(self.sea)
+        return [shapely.affinity.translate(each, -meridian) for each in self.regions.values()]
+
+    def anchors(self) -> np.ndarray:
+        return _anchors(self.on_map())
+
+    def columns_for(self, panels: int) -> int:
+        """Wide maps go fewer to a row."""
+        west, south, east, north = self.sea.bounds
+        is_wide = (east - west) * np.cos(np.radians((south + north) / 2)) > 1.4 * (north - south)
+        return min(panels, 2 if is_wide or panels == 4 else 3)
+
+    def axes(
+        self, result: xr.Dataset, rows: int, columns: int, figure: Figure | None
+    ) -> tuple[Figure, np.ndarray]:
+        return map_axes(result, rows, columns, self.sea, self.land, figure=figure)
+
+
+def chart_of(result: xr.Dataset) -> Chart:
+    """That of a fit, or of one model's projections."""
+    scenario = load_inputs(result)
+    if scenario.shapes is None or len(regions := scenario.settings.model.regions) == 1:
         raise InputError("A map needs a scenario with several regions and a [geography] table.")
-    return parse_shapes(text, "the stored shapes")
-
-
-def _map_grid(
-    fit: xr.Dataset, rows: int, columns: int, *, figure: Figure | None = None
-) -> tuple[Figure, np.ndarray]:
-    shapes = _shapes(fit)
-    sea = shapely.union_all([shapes[region] for region in fit.region.values])
-    return map_axes(fit, rows, columns, sea, shapes[LAND], figure=figure)
+    shapes = parse_shapes(scenario.shapes, "the stored shapes")
+    return Chart({region: shapes[region] for region in regions}, shapes[LAND])
 
 
 def central_meridian(sea: shapely.Geometry) -> float:
     """0, unless the map would cross 180°. The axes count their degrees from it."""
     west, _, east, _ = sea.buffer(_MARGIN_DEGREES).bounds
     return 0.0 if max(-west, east) <= 180 else float(round((west + east) / 2))
-
-
-def _on_map(fit: xr.Dataset) -> list[shapely.Geometry]:
-    """The regions, in the degrees of the axes."""
-    shapes = _shapes(fit)
-    regions = [shapes[region] for region in fit.region.values]
-    meridian = central_meridian(shapely.union_all(regions))
-    return [shapely.affinity.translate(region, -meridian) for region in regions]
 
 
 def map_axes(
@@ -130,7 +152,9 @@ def map_biomass(
     ages
         The ages in each column, by its title. The default is the groups that move alike.
     """
-    regions, styles = _on_map(fit), species_styles(fit)
+    require_result(fit, "fit", "truth")
+    chart, styles = chart_of(fit), species_styles(fit)
+    regions = chart.on_map()
     years = list(fit.year.values[[0, -1]] if years is None else years)
     ages = ages or dict(
         zip(
@@ -161,7 +185,7 @@ def map_biomass(
     density = (1000 * biomass / own.region_area).transpose("year", "column", "region").values
     colours = ScalarMappable(LogNorm(density.max() / _DENSITY_RANGE, density.max()), "viridis_r")
     with house_style():
-        figure, grid = _map_grid(fit, len(years), len(ages), figure=figure)
+        figure, grid = chart.axes(fit, len(years), len(ages), figure)
         for (row, column), axes in np.ndenumerate(grid):
             total = biomass.isel(year=row, column=column).sum()
             axes.set_title(f"{years[row]}, ages {list(ages)[column]}: {mass(total)} kt")
@@ -205,10 +229,12 @@ def map_movement(fit: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     An arrow's width is the net flow as a share of its age group's fish. Flows under 1% are not
     drawn. A dot's area is the region's share of those fish.
     """
-    regions, styles = _on_map(fit), species_styles(fit)
+    require_result(fit, "fit", "truth")
+    chart, styles = chart_of(fit), species_styles(fit)
+    regions = chart.on_map()
     anchors = _anchors(regions)
     with house_style():
-        figure, grid = _map_grid(fit, len(styles), fit.sizes["age_group"], figure=figure)
+        figure, grid = chart.axes(fit, len(styles), fit.sizes["age_group"], figure)
         for (row, column), axes in np.ndenumerate(grid):
             own = fit.isel(species=row, age_group=column, year=-1)
             (label, colour) = list(styles.values())[row]

@@ -26,9 +26,11 @@ from hakesim.report.figures.original import beside_original
 from hakesim.report.pages import captions
 from hakesim.report.pages.hauls import haul_content
 from hakesim.report.pages.projections import MOST_MODELS_IN_FULL, mse_content
+from hakesim.report.pages.regions import fit_by_region
 from hakesim.report.style import embedded, house_style
 from hakesim.report.tables import fits as tables
 from hakesim.report.tables.projections import member_table
+from hakesim.report.tables.regions import local_depletion
 from hakesim.scenario.loading import load_inputs
 from hakesim.scenario.overview import assumption_notes, data_notes
 from hakesim.surveys.fields.products import Line
@@ -101,7 +103,7 @@ def cautions(fits: Sequence[xr.Dataset]) -> list[str]:
         check = verdicts(fit).sel(check="reference points")
         if check.status != PASS:
             found.append(f"{fit.attrs['scenario']}: {check.message.item()}")
-        found += structure_cautions(fit)
+        found += structure_cautions(fit) + local_depletion(fit)
         found += [
             f"{fit.attrs['scenario']}: {x}" for _, (s, x) in original_verdicts(fit) if s != PASS
         ]
@@ -157,6 +159,7 @@ def _set_cautions(fits: list[xr.Dataset]) -> list[str]:
             verdicts(fit).status.sel(check="reference points") != PASS for fit in fits
         ],
     }
+    counts["have a region below the limit while their stock is not"] = map(local_depletion, fits)
     structural = [structure_cautions(fit) for fit in fits]
     found += next(filter(None, structural), [])
     counts["cannot hold their fish, in that way or another; see their verdicts"] = structural
@@ -210,6 +213,7 @@ def _model(fit: xr.Dataset) -> dict[str, Any]:
         "name": fit.attrs["scenario"],
         "status": tables.status_table(fit),
         "status_figure": embedded(fit_figures.stock_status(fit)),
+        "regions": fit_by_region(fit),
         "data_figures": _embedded(captions.figures_of(fit, captions.DATA)),
         "diagnostics": _embedded(captions.figures_of(fit, captions.DIAGNOSTICS)),
         "verdicts": list(checks[["status", "message"]].to_dataframe().itertuples()),

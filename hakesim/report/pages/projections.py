@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 
 from hakesim.mse.evaluation.performance import per_replicate, summarise
+from hakesim.mse.evaluation.regional_statistics import has_regional_status
 from hakesim.report.style import embedded, species_styles, words
 from hakesim.report.tables import projections as mse_tables
 from hakesim.report.tables.fits import TextTable, mass
+from hakesim.report.tables.regions import limit_in_words
 
 MOST_MODELS_IN_FULL = 4
 _TRAJECTORIES = 5_000
-_REFERENCE_SYMBOLS = {"unfished_spawning_biomass": "K", "spawning_biomass_msy": "B_MSY"}
 
 
 class ProjectionScores:
@@ -21,11 +22,11 @@ class ProjectionScores:
 
     def __init__(self, runs: xr.Dataset) -> None:
         self.runs = runs
-        self._each, self._used = per_replicate(runs)
+        self._each, self._used = per_replicate(runs, by_region=has_regional_status(runs))
         self.base = runs.trial.values == runs.trial.values[0]
         self.pooled = summarise(self._each, self._used, pooled=True)
         self.by_model = summarise(self._each.isel(om=self.base), self._used)
-        self.limit = f"{runs.limit_fraction:g} {_REFERENCE_SYMBOLS[runs.limit_of]}"
+        self.limit = limit_in_words(runs.limit_fraction, runs.limit_of)
         # Views of one stock are shown apart. The models of a set are there to be mixed.
         is_set = any(str(name).startswith("factor_") for name in runs.coords)
         self.is_mixed = is_set or int(self.base.sum()) > MOST_MODELS_IN_FULL
@@ -89,6 +90,7 @@ def _for_drawing(runs: xr.Dataset) -> xr.Dataset:
 def mse_content(runs: xr.Dataset, fits: dict[str, xr.Dataset]) -> dict[str, Any]:
     from hakesim.report.figures import scores as score_figures
     from hakesim.report.figures import trajectories as figures
+    from hakesim.report.pages.regions import scores_by_region
 
     found, sections = ProjectionScores(runs), []
     for title, scores in found.parts().items():
@@ -132,7 +134,12 @@ def mse_content(runs: xr.Dataset, fits: dict[str, xr.Dataset]) -> dict[str, Any]
             caption = "Each model's median and 90% range."
             drawn.append((score_figures.plot_intervals(found.by_model, statistic), caption))
         sections.append(
-            {"title": title, "tables": tables, "figures": [(embedded(f), c) for f, c in drawn]}
+            {
+                "title": title,
+                "tables": tables,
+                "figures": [(embedded(f), c) for f, c in drawn],
+                "regions": scores_by_region(scores, own),
+            }
         )
     countries, trials = found.countries, found.trial_tables()
     return {

@@ -175,19 +175,23 @@ def comparison_table(fits: dict[str, xr.Dataset]) -> TextTable:
 
 
 def matrix_tables(fit: xr.Dataset) -> dict[str, TextTable]:
-    """Each age group's yearly movement, in percent."""
+    """Each age group's yearly movement in percent, with any standard errors."""
     regions = list(map(words, fit.region.values))
+    errors = fit.get("movement_se", 0 * fit.movement)
+
+    def cell(share: float, error: float) -> Cell:
+        return Cell(number(share, ".0%"), f"se {error:.1%}" if error > 0 else "")
+
     return {
         f"{label}, ages {group}": TextTable(
             ["From \\ to", *regions],
-            [
-                [Cell(r), *(Cell(number(x, ".0%")) for x in row)]
-                for r, row in zip(regions, matrix, strict=True)
-            ],
+            [[Cell(r), *map(cell, *rows)] for r, *rows in zip(regions, *matrices, strict=True)],
         )
         for name, (label, _) in species_styles(fit).items()
-        for group, matrix in zip(
-            fit.age_group.values, fit.movement.sel(species=name).values, strict=True
+        for group, *matrices in zip(
+            fit.age_group.values,
+            *(x.sel(species=name).values for x in (fit.movement, errors)),
+            strict=True,
         )
     }
 

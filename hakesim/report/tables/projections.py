@@ -9,7 +9,7 @@ from hakesim.report.style import species_styles, words
 from hakesim.report.tables.fits import MISSING, Cell, TextTable, mass, number, ranged
 
 
-def percent(probability: xr.DataArray, error: xr.DataArray | None = None) -> Cell:
+def percent(probability: xr.DataArray | float, error: xr.DataArray | None = None) -> Cell:
     """A percentage that never rounds a rare event to 0, or a likely one to 100."""
     share = float(probability)
     text = "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else number(share, ".0%")

@@ -15,8 +15,16 @@ def geography_problems(settings: Settings) -> Iterator[str]:
     if geography is None:
         return
     yield from unknown("geography.regions", "region", geography.regions, model.regions)
+    diffusing = [n for n, s in settings.species.items() if s.movement and s.movement.diffusion]
+    if not geography.regions and not geography.shapes:
+        yield "geography: give 'shapes', a GeoJSON file, or 'regions' with each one's depths."
+    elif not geography.regions and diffusing:
+        yield (
+            f"geography.regions: is missing, and the diffusion of {diffusing[0]} follows depth. "
+            "Give every region its depths."
+        )
     for region in model.regions:
-        if region not in geography.regions:
+        if geography.regions and region not in geography.regions:
             yield f"geography.regions.{region}: is missing. Give every region its depths."
         elif region == "land":
             yield "model.regions: 'land' is the name of the coastline's shape. Rename the region."

@@ -83,6 +83,9 @@ def _rule_problems(
             )
     if isinstance(rule, ByCountry):
         yield from unknown(f"{key}.countries", "country", rule.countries, settings.countries)
+        sharing = {f"{key}.countries.{name}": own for name, own in rule.countries.items()}
+        for where in (where for where, own in ({key: rule} | sharing).items() if own.shares):
+            yield f"{where}.shares: cannot share the TACs of countries. Use it on a joint rule."
         for name, country in settings.countries.items():
             where = f"{key}.countries.{name}"
             if name not in rule.countries:

@@ -29,5 +29,5 @@ class Geography(Section):
     land: str | None = None
     shapes: str | None = None
     outlines: dict[Name, Annotated[list[Position], Field(min_length=3)]] = {}
-    regions: dict[Name, Stratum]
+    regions: dict[Name, Stratum] = {}  # with `shapes`, only diffusion needs them
     links: dict[Name, list[tuple[Name, Name]]] = {}

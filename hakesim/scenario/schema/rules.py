@@ -1,6 +1,6 @@
 """The `[procedures.NAME]` tables of a scenario."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictInt, model_validator
 
@@ -15,6 +15,7 @@ from hakesim.scenario.schema.parameter import (
 )
 
 Fraction = Annotated[Number, Field(ge=0, le=1)]
+_ROUNDING = 1e-6
 
 
 class Closure(Section):
@@ -77,9 +78,48 @@ class Interval(Section):
     first_year: StrictInt | None = None
 
 
+class Shares(Section):
+    """How the TAC is shared among regions: by `fixed` shares, a `survey` or a list of `indices`."""
+
+    fixed: dict[Name, Fraction] = {}
+    survey: Name | None = None
+    indices: list[Name] = []
+    species: list[Name] = []
+    mean_years: Count | None = None
+    decay: Annotated[Number, Field(gt=0, le=1)] | None = None  # a year's weight over the next's
+
+    @property
+    def years(self) -> int | None:
+        """How many of the latest years count. None is all of them."""
+        return self.mean_years or (None if self.decay else 1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _list_names(cls, given: Any) -> Any:
+        for key in ("indices", "species") if isinstance(given, dict) else ():
+            given = given | {key: [given[key]]} if isinstance(given.get(key), str) else given
+        return given
+
+    @model_validator(mode="after")
+    def _is_one_way(self) -> Self:
+        if sum(map(bool, [self.fixed, self.survey, self.indices])) != 1:
+            raise ValueError("give exactly one of 'fixed', 'survey' and 'indices'.")
+        if self.fixed and abs((total := sum(self.fixed.values())) - 1) > _ROUNDING:
+            raise ValueError(f"'fixed' sums to {total:.7g}. Make it sum to 1.")
+        if self.fixed and (self.mean_years or self.decay):
+            raise ValueError("'mean_years' and 'decay' smooth a survey or indices. Remove them.")
+        if self.species and not self.survey:
+            raise ValueError("'species' chooses among the rows of a 'survey'. Remove it.")
+        for key in ("indices", "species"):
+            if len(set(names := getattr(self, key))) < len(names):
+                raise ValueError(f"'{key}' repeats a name. Give each once.")
+        return self
+
+
 class AnyRule(TacLimits):
     """The controls that may wrap any rule."""
 
+    shares: Shares | None = None
     interval: Interval | None = None
     emergency: Emergency | None = None
     closed: Closure | None = None

@@ -33,6 +33,16 @@ def assumed_fleets(settings: Settings, rows: pd.DataFrame) -> list[str]:
     return [n for n, fleet in settings.fleets.items() if fleet.assumed_catch and n not in recorded]
 
 
+def allocation_ends(is_caught: np.ndarray, window: int) -> tuple[np.ndarray, np.ndarray]:
+    """From whether each year and species has a catch: the place of each species' last allocation
+    year, which is before any pause, and whether it went uncaught when the others last were."""
+    last = len(is_caught) - 1 - is_caught[::-1].argmax(0)
+    latest = last[is_caught.any(0)].max(initial=0)
+    end = len(is_caught) - 1 if latest >= len(is_caught) - window else latest
+    is_protected = last <= end - window
+    return np.where(is_protected, last, end), is_protected
+
+
 def model_catches(settings: Settings, rows: pd.DataFrame) -> pd.DataFrame:
     """From the `recorded_catches`."""
     years, parts = np.array(settings.model.years), [rows]

@@ -1,0 +1,140 @@
+"""Tables of status by region, and sentences on regions that fare worse than their stock shows."""
+
+import xarray as xr
+
+from hakesim.mse.evaluation.regional_statistics import has_regional_status
+from hakesim.report.style import interval, species_styles, words
+from hakesim.report.tables.fits import Cell, TextTable, mass, number, ranged
+from hakesim.report.tables.projections import percent
+from hakesim.scenario.loading import load_inputs
+
+_SYMBOLS = {"unfished_spawning_biomass": "K", "spawning_biomass_msy": "B_MSY"}
+_NOTABLE_RISK = 0.05
+
+
+def limit_in_words(fraction: float, of: str) -> str:
+    return f"{fraction:g} {_SYMBOLS[of]}"
+
+
+def regional_limit(fit: xr.Dataset) -> xr.DataArray | None:
+    """The scenario's limit, if it has one, applied to each region that has spawners."""
+    if (projection := load_inputs(fit).settings.projection) is None:
+        return None
+    level = fit[f"regional_{projection.limit.of}"]
+    return projection.limit.fraction * level.where(level > 0)
+
+
+def regional_status_table(fit: xr.Dataset, species: str) -> TextTable:
+    """Each region in the last year, and then the whole stock."""
+    year, limit = int(fit.year[-1]), regional_limit(fit)
+    last = fit.sel(species=species, year=year)
+    fishing, symbol = "fished_proportion", "Fished"
+    if "fishing_mortality" in fit:
+        fishing, symbol = "fishing_mortality", "F"
+
+    def row(name: Cell, own: xr.Dataset, prefix: str) -> list[Cell]:
+        def estimated(quantity: str, pattern: str | None = None) -> Cell:
+            low, high = interval(own, prefix + quantity)
+            cell = ranged([low, own[prefix + quantity], high], pattern)
+            return cell if own[prefix + quantity] > 0 else Cell(cell.text)
+
+        unfished, at_msy = (own[prefix + each] for each in _SYMBOLS)
+        return [
+            name,
+            Cell(mass(unfished), percent(unfished / last.unfished_spawning_biomass).text),
+            estimated("spawning_biomass"),
+            estimated("depletion", ".2f"),
+            Cell(number(own[f"{prefix}spawning_biomass"] / at_msy.where(at_msy > 0), ".2f")),
+            Cell(mass(own[f"{prefix}catch"].sum()), mass(own[f"{prefix}msy"])),
+            Cell(*(number(own[prefix + fishing + when], ".3f") for when in ("", "_msy"))),
+        ]
+
+    rows = []
+    for region in fit.region.values:
+        own = last.sel(region=region)
+        is_low = limit is not None and bool(
+            own.regional_spawning_biomass < limit.sel(species=species, region=region)
+        )
+        rows.append(row(Cell(words(region), "below the limit" * is_low), own, "regional_"))
+    unit = fit.spawning_biomass.units
+    headers = ["Region", f"K, {unit} (share)", f"B{year} ({unit})", "B/K", "B/B_MSY"]
+    headers += ["Catch, kt (at MSY)", f"{symbol} (at MSY)"]
+    return TextTable(headers, [*rows, row(Cell("All regions"), last, "")])
+
+
+def local_depletion(fit: xr.Dataset) -> list[str]:
+    """A sentence for each species that is above its limit in the last year, but not everywhere."""
+    projection = load_inputs(fit).settings.projection
+    if not projection or not has_regional_status(fit):
+        return []
+    last, limit, sentences = fit.isel(year=-1), projection.limit, []
+    is_low = last.regional_spawning_biomass < regional_limit(fit)
+    for name, (label, _) in species_styles(fit).items():
+        own = last.sel(species=name)
+        low = [own.sel(region=r) for r in own.region.values[is_low.sel(species=name).values]]
+        if low and own.spawning_biomass >= limit.fraction * own[limit.of]:
+            symbol, where = _SYMBOLS[limit.of], []
+            for each in low:
+                level = each.regional_spawning_biomass / each[f"regional_{limit.of}"]
+                share = each.regional_unfished_spawning_biomass / own.unfished_spawning_biomass
+                where.append(
+                    f"{words(each.region.item())} ({number(level, '.2f')} of its own {symbol}; "
+                    f"{percent(share).text} of the unfished stock)"
+                )
+            sentences.append(
+                f"{fit.attrs['scenario']}: in {int(last.year)}, {label} is below the limit of "
+                f"{limit_in_words(limit.fraction, limit.of)} in {' and '.join(where)}, while the "
+                f"stock as a whole is not ({number(own.spawning_biomass / own[limit.of], '.2f')} "
+                f"{symbol})."
+            )
+    return sentences
+
+
+def regions_present(scores: xr.Dataset) -> list[str]:
+    """The regions of the models behind these scores, if they have statistics for several."""
+    if "regional_mean_catch" not in scores:
+        return []
+    is_there = scores.regional_mean_catch.notnull().any(["procedure", "quantile"])
+    return list(scores.region.values[is_there.values]) if is_there.sum() > 1 else []
+
+
+def regional_performance(scores: xr.Dataset, species: str) -> TextTable:
+    rows, whose = [], ", all species" * (scores.sizes["species"] > 1)
+    for procedure in scores.procedure.values:
+        for place, region in enumerate(regions_present(scores)):
+            own = scores.sel(species=species, procedure=procedure, region=region)
+            rows.append(
+                [
+                    Cell(words(procedure) * (not place)),
+                    Cell(words(region)),
+                    ranged(own.regional_final_depletion.values, ".2f"),
+                    ranged(own.regional_lowest_depletion.values, ".2f"),
+                    percent(own.regional_risk, own.regional_risk_mc_error),
+                    percent(own.regional_hidden_risk),
+                    ranged(own.regional_mean_catch.values),
+                    ranged(own.regional_catch_variation.values, ".0%"),
+                ]
+            )
+    headers = ["Procedure", "Region", "Final B/K", "Lowest B/K", "Risk", "Hidden risk"]
+    return TextTable([*headers, f"Mean catch{whose} (kt)", "Catch variation"], rows)
+
+
+def hidden_risks(scores: xr.Dataset) -> list[str]:
+    """A sentence for each procedure and species under which a region is often low unseen."""
+    sentences = []
+    for name, (label, _) in species_styles(scores).items() if regions_present(scores) else ():
+        for procedure in scores.procedure.values:
+            own = scores.sel(species=name, procedure=procedure)
+            risks = own.regional_hidden_risk.to_series().sort_values(ascending=False, kind="stable")
+            where = [
+                f"{words(region)} in {percent(risk).text}"
+                for region, risk in risks[risks >= _NOTABLE_RISK].items()
+            ]
+            if where:
+                sentences.append(
+                    f"Under {words(procedure)}, {label} falls below the limit in a region while "
+                    f"the stock as a whole is above it: in {where[0]} of futures"
+                    f"{''.join(f', in {each}' for each in where[1:])}. The stock's own risk is "
+                    f"{percent(own.risk).text}."
+                )
+    return sentences
