@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import tomlkit
-from toy import remembered
+from toy import inputs, remembered
 
 import hakesim as hs
 
@@ -16,10 +16,10 @@ INDICES = [f"line_{region}" for region in REGIONS]
 FISH = "species.fish"
 MAPS = Path(__file__).parents[1] / "examples" / "sablefish"
 RECRUITS = np.array([0.2, 0.1, 0.15, 0.35, 0.2])
-MASS = 0.3 * AGES**1.2 * np.linspace(1.1, 0.9, len(YEARS))[:, None]
+MASS = 0.3 * AGES**1.2 * np.linspace(1.02, 0.98, len(YEARS))[:, None]
 MATURITY = np.array([0.1, 0.4, 0.8, 1, 1, 1, 1])
 # Each fleet's yearly catch in each region, in kt. The second region is fished far too hard.
-CATCHES = {"fixed": [0.3, 0.95, 0.4, 1.0, 0.6], "trawl": [0.3, 0.15, 0.1, 0.2, 0.05]}
+CATCHES = {"fixed": [0.3, 1.2, 0.4, 1.0, 0.6], "trawl": [0.3, 0.15, 0.1, 0.2, 0.05]}
 
 
 def matrix(leaving):
@@ -117,3 +117,13 @@ ESTIMATED = {
 def fitted():
     """A fit to indices simulated from the stated values."""
     return hs.fit(hs.simulate(scenario(ESTIMATED), seed=1).scenario)
+
+
+def stated_fit():
+    """A fit that estimates nothing. It is made with a pulse, which compiles sooner."""
+    return restated(hs.fit(scenario({"model.fishing": "pulse"})), {"model.fishing": "continuous"})
+
+
+def restated(fit, changes=None, **data):
+    """Such a fit, to be projected under other settings."""
+    return fit.assign(inputs=inputs(hs.load_scenario(fit, changes=changes, data=data or None)))

@@ -48,7 +48,7 @@ class Decision:
         return np.asarray(((self.tac >= 0) & (self.tac < np.inf)).reshape(len(self.tac), -1).all(1))
 
     def over_all_regions(self) -> "Decision":
-        return replace(self, tac=_summed_over_regions(self.tac), areas=None, shares=None)
+        return replace(self, tac=summed_over_regions(self.tac), areas=None, shares=None)
 
     def labelled_tac(self, seen: xr.Dataset) -> xr.DataArray:
         tac = labelled(self.tac, TAC_DIMS, seen)
@@ -99,7 +99,7 @@ class Decision:
             return known.last_tac
         if self.shares is not None:  # a closed region's TAC does not lapse, but goes to the others
             held = known.in_force and known.in_force._replace(
-                tac=_summed_over_regions(known.in_force.tac)
+                tac=summed_over_regions(known.in_force.tac)
             )
             return self.over_all_regions().last_open_tac(replace(known, in_force=held))
         last, is_closed = known.in_force and known.in_force.tac, self._is_closed(known)
@@ -129,7 +129,7 @@ class Decision:
         )
 
 
-def _summed_over_regions(tac: np.ndarray) -> np.ndarray:
+def summed_over_regions(tac: np.ndarray) -> np.ndarray:
     return np.asarray(sum(np.moveaxis(tac, 3, 0)))[:, :, :, None]
 
 

@@ -7,7 +7,13 @@ import numpy as np
 
 from hakesim.errors import InputError, refuse
 from hakesim.mse.procedures.areas import areas_of, pooled
-from hakesim.mse.procedures.decision import Decision, Procedure, describe, parts_of
+from hakesim.mse.procedures.decision import (
+    Decision,
+    Procedure,
+    describe,
+    parts_of,
+    summed_over_regions,
+)
 from hakesim.mse.procedures.manager_data import LAYOUT, ManagerData
 from hakesim.mse.procedures.wrappers import WithClosure, Wrapper
 from hakesim.population.observation import Series
@@ -151,7 +157,7 @@ def _among_open(
         )
     kept = weights * in_area(grounds & is_allowed)
     kept = np.where(kept.any(3, keepdims=True), kept, weights)
-    return np.asarray(kept / sum(np.moveaxis(kept, 3, 0))[:, :, :, None])
+    return np.asarray(kept / summed_over_regions(kept))
 
 
 def _smoothed(

@@ -8,16 +8,19 @@ import numpy as np
 import shapely
 import shapely.affinity
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from hakesim.errors import InputError, refuse, unknown
 from hakesim.io.geodata.longitudes import near
 from hakesim.io.geodata.reader import LAND, parse_shapes
 from hakesim.io.stores.results import require_result
-from hakesim.report.style import INK, house_style, panels, species_styles
+from hakesim.report.style import GREY, INK, house_style, panels, species_styles, words
 from hakesim.report.tables.fits import mass
 from hakesim.scenario.loading import load_inputs
 
@@ -94,6 +97,7 @@ def map_axes(
     projection = ccrs.PlateCarree(central_longitude=meridian)
     stretch = 1 / np.cos(np.radians((south + north) / 2))
     height = 9.2 / columns * stretch * (north - south) / (east - west) + 0.35
+    height += 0.2 / rows  # for a legend, which would crowd a single row of flat maps
     figure, grid = panels(
         result,
         rows,
@@ -105,9 +109,7 @@ def map_axes(
     land = shapely.affinity.translate(land, -meridian)
     for (row, column), axes in np.ndenumerate(grid):
         axes.set_extent([west, east, south, north], projection)
-        axes.add_geometries(
-            [land], projection, facecolor="#e8e4da", edgecolor="#999999", lw=0.4, zorder=2
-        )
+        fill_shape(axes, land, facecolor="#e8e4da", edgecolor="#999999", lw=0.4, zorder=2)
         for shown, axis, (low, high), origin, sides in (
             (row == rows - 1, axes.xaxis, (west, east), meridian, "EW"),
             (column == 0, axes.yaxis, (south, north), 0, "NS"),
@@ -120,6 +122,13 @@ def map_axes(
         axes.set_aspect(stretch)
         axes.grid(False)
     return figure, grid
+
+
+def fill_shape(axes: Axes, shape: shapely.Geometry, **look: Any) -> None:
+    """Draws the polygons of a shape that is already in the degrees of the axes."""
+    parts = shapely.get_parts(shapely.get_parts(shapely.normalize(shape)))
+    if rings := [Path(ring.coords, closed=True) for ring in shapely.get_rings(parts)]:
+        axes.add_artist(PathPatch(Path.make_compound_path(*rings), snap=False, **look))
 
 
 def degrees_label(degrees: float, sides: str) -> str:
@@ -191,9 +200,7 @@ def map_biomass(
             axes.set_title(f"{years[row]}, ages {list(ages)[column]}: {mass(total)} kt")
             for region, value in zip(regions, density[row, column], strict=True):
                 fill: Any = colours.to_rgba(value) if value > 0 else "white"
-                axes.add_geometries(
-                    [region], axes.projection, facecolor=fill, edgecolor="#666666", lw=0.2
-                )
+                fill_shape(axes, region, facecolor=fill, edgecolor="#666666", lw=0.2)
         label = f"{styles[species][0]}\n(t per km²)"
         figure.colorbar(
             colours, ax=grid, shrink=0.8, extend="min", format="%g", label=label, pad=0.01
@@ -232,16 +239,19 @@ def map_movement(fit: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     require_result(fit, "fit", "truth")
     chart, styles = chart_of(fit), species_styles(fit)
     regions = chart.on_map()
-    anchors = _anchors(regions)
+    anchors, has_room = chart.anchors(), chart.has_room_for_names
+    names = [words(name) * has_room for name in chart.regions]
     with house_style():
         figure, grid = chart.axes(fit, len(styles), fit.sizes["age_group"], figure)
         for (row, column), axes in np.ndenumerate(grid):
             own = fit.isel(species=row, age_group=column, year=-1)
             (label, colour) = list(styles.values())[row]
             axes.set_title(f"{label}, ages {own.age_group.item()}")
-            axes.add_geometries(
-                regions, axes.projection, facecolor="#f3f7fa", edgecolor="#bbbbbb", lw=0.3
-            )
+            for name, region, anchor in zip(names, regions, anchors, strict=True):
+                fill_shape(axes, region, facecolor="#f3f7fa", edgecolor="#999999", lw=0.3)
+                axes.annotate(
+                    name, anchor, (0, -12), textcoords="offset points", ha="center", size=7, c=GREY
+                )
             axes.scatter(
                 *anchors.T, 250 * own.region_share.values, colour, alpha=0.45, lw=0, zorder=3
             )
@@ -260,5 +270,6 @@ def map_movement(fit: xr.Dataset, *, figure: Figure | None = None) -> Figure:
             axes.plot(
                 [], [], color=INK, lw=0.4 + 12 * share, label=f"net flow of {share:.0%} a year"
             )
-        figure.legend(loc="outside lower center", ncols=3)
+        axes.plot([], [], " ", label=f"under {_LEAST_FLOW:.0%}: not drawn")
+        figure.legend(loc="outside lower center", ncols=4)
     return figure

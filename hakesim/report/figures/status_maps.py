@@ -14,7 +14,7 @@ from hakesim.errors import InputError, refuse, unknown
 from hakesim.io.stores.results import require_result
 from hakesim.mse.evaluation.performance import per_replicate, summarise
 from hakesim.mse.evaluation.regional_statistics import has_regional_status, require_regions
-from hakesim.report.figures.maps import Chart, chart_of
+from hakesim.report.figures.maps import Chart, chart_of, fill_shape
 from hakesim.report.figures.trajectories import one_trial
 from hakesim.report.style import INK, house_style, species_styles, words
 from hakesim.report.tables.fits import MISSING, mass, number
@@ -166,6 +166,7 @@ def _draw(
     is_capped = scale.colours == "RdYlBu" and top > scale.least_top
     colours = ScalarMappable(Normalize(0, scale.least_top if is_capped else top), scale.colours)
     columns, shapes, anchors = chart.columns_for(len(maps)), chart.on_map(), chart.anchors()
+    has_room = chart.has_room_for_names
     backing = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.8}
     with house_style():
         figure, grid = chart.axes(result, -(-len(maps) // columns), columns, figure)
@@ -173,12 +174,10 @@ def _draw(
             axes.set_title(title)
             for name, shape, at, value in zip(chart.regions, shapes, anchors, row, strict=True):
                 fill: Any = _NO_VALUE if np.isnan(value) else colours.to_rgba(value)
-                axes.add_geometries(
-                    [shape], axes.projection, facecolor=fill, edgecolor="#555555", lw=0.3
-                )
+                fill_shape(axes, shape, facecolor=fill, edgecolor="#555555", lw=0.3)
                 text = MISSING if np.isnan(value) else scale.text(value)
-                text = f"{words(name)}\n{text}" if chart.has_room_for_names else text
-                size = 10 if columns == 1 and chart.has_room_for_names else 7.5
+                text = f"{words(name)}\n{text}" if has_room else text
+                size = 10 if columns == 1 and has_room else 7.5
                 axes.text(
                     *at, text, ha="center", va="center", size=size, c=INK, bbox=backing, zorder=5
                 )
