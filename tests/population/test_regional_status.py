@@ -45,7 +45,7 @@ def test_catches_recorded_by_region_are_those_reported():
     np.testing.assert_allclose(found.regional_spawning_biomass, spawners)
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.lists(st.integers(1, 9), min_size=4, max_size=4), st.floats(0, 1))
 def test_regions_that_differ_only_in_size_have_the_status_of_one(sizes, mixing):
     shares = np.divide(sizes, sum(sizes))

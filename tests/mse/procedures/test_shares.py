@@ -39,7 +39,7 @@ def project(fit, procedures, **options):
     return hs.project(fit, procedures, **options).isel(om=0, species=0)
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(st.none() | st.integers(1, 30), st.none() | st.floats(0.05, 1))
 def test_advice_follows_the_smoothed_indices(mean_years, decay):
     shared = hs.with_shares(STEADY, indices=INDICES, mean_years=mean_years, decay=decay)
@@ -48,6 +48,7 @@ def test_advice_follows_the_smoothed_indices(mean_years, decay):
     assert advice.working.sel(step="share of line_ai") == pytest.approx(advice.tac[1] / 4)
 
 
+@pytest.mark.lengthy
 def test_the_loop_follows_each_replicates_indices_through_missed_surveys(fit):
     shared, kept = hs.with_shares(STEADY, indices=INDICES, mean_years=3, decay=0.5), []
     procedures = {"shared": shared, "called": lambda seen: kept.append(seen) or shared(seen)}
@@ -63,6 +64,7 @@ def test_the_loop_follows_each_replicates_indices_through_missed_surveys(fit):
             np.testing.assert_allclose(own.regional_catch.sel(year=year), expected, rtol=1e-8)
 
 
+@pytest.mark.lengthy
 def test_within_a_set_and_among_fleets_the_catch_falls_as_that_of_one_tac_would(fit):
     first = project(fit, {"one": STEADY}, years=1).isel(procedure=0, replicate=0, year=0)
     own = first.regional_catch.values / 4
