@@ -1,23 +1,26 @@
 """Maps of a spatial fit. They use the shapes stored with it, and download nothing."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import cartopy.crs as ccrs
 import numpy as np
 import shapely
 import shapely.affinity
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from hakesim.errors import InputError, refuse, unknown
 from hakesim.io.geodata.longitudes import near
 from hakesim.io.geodata.reader import LAND, parse_shapes
 from hakesim.io.stores.results import require_result
-from hakesim.report.style import INK, house_style, panels, species_styles
+from hakesim.report.style import GREY, INK, house_style, panels, species_styles, words
 from hakesim.report.tables.fits import mass
 from hakesim.scenario.loading import load_inputs
 
@@ -26,34 +29,56 @@ _LEAST_FLOW = 0.01
 _DENSITY_RANGE = 300
 
 
-def _shapes(fit: xr.Dataset) -> dict[str, shapely.Geometry]:
-    require_result(fit, "fit", "truth")
-    text = load_inputs(fit).shapes
-    if text is None or "movement" not in fit:
+class Chart(NamedTuple):
+    """The shapes of a model's regions, in its order, and the land around them."""
+
+    regions: dict[str, shapely.Geometry]
+    land: shapely.Geometry
+
+    @property
+    def sea(self) -> shapely.Geometry:
+        return shapely.union_all(list(self.regions.values()))
+
+    @property
+    def has_room_for_names(self) -> bool:
+        """Whether every region is broad, unlike a band of depths."""
+        west, south, east, north = self.sea.bounds
+        breadths = [2 * shape.area / shape.length for shape in self.regions.values()]
+        return bool(min(breadths) > np.hypot(east - west, north - south) / 50)
+
+    def on_map(self) -> list[shapely.Geometry]:
+        """The regions, in the degrees of the axes."""
+        meridian = central_meridian(self.sea)
+        return [shapely.affinity.translate(each, -meridian) for each in self.regions.values()]
+
+    def anchors(self) -> np.ndarray:
+        return _anchors(self.on_map())
+
+    def columns_for(self, panels: int) -> int:
+        """Wide maps go fewer to a row."""
+        west, south, east, north = self.sea.bounds
+        is_wide = (east - west) * np.cos(np.radians((south + north) / 2)) > 1.4 * (north - south)
+        return min(panels, 2 if is_wide or panels == 4 else 3)
+
+    def axes(
+        self, result: xr.Dataset, rows: int, columns: int, figure: Figure | None
+    ) -> tuple[Figure, np.ndarray]:
+        return map_axes(result, rows, columns, self.sea, self.land, figure=figure)
+
+
+def chart_of(result: xr.Dataset) -> Chart:
+    """That of a fit, or of one model's projections."""
+    scenario = load_inputs(result)
+    if scenario.shapes is None or len(regions := scenario.settings.model.regions) == 1:
         raise InputError("A map needs a scenario with several regions and a [geography] table.")
-    return parse_shapes(text, "the stored shapes")
-
-
-def _map_grid(
-    fit: xr.Dataset, rows: int, columns: int, *, figure: Figure | None = None
-) -> tuple[Figure, np.ndarray]:
-    shapes = _shapes(fit)
-    sea = shapely.union_all([shapes[region] for region in fit.region.values])
-    return map_axes(fit, rows, columns, sea, shapes[LAND], figure=figure)
+    shapes = parse_shapes(scenario.shapes, "the stored shapes")
+    return Chart({region: shapes[region] for region in regions}, shapes[LAND])
 
 
 def central_meridian(sea: shapely.Geometry) -> float:
     """0, unless the map would cross 180°. The axes count their degrees from it."""
     west, _, east, _ = sea.buffer(_MARGIN_DEGREES).bounds
     return 0.0 if max(-west, east) <= 180 else float(round((west + east) / 2))
-
-
-def _on_map(fit: xr.Dataset) -> list[shapely.Geometry]:
-    """The regions, in the degrees of the axes."""
-    shapes = _shapes(fit)
-    regions = [shapes[region] for region in fit.region.values]
-    meridian = central_meridian(shapely.union_all(regions))
-    return [shapely.affinity.translate(region, -meridian) for region in regions]
 
 
 def map_axes(
@@ -72,6 +97,7 @@ def map_axes(
     projection = ccrs.PlateCarree(central_longitude=meridian)
     stretch = 1 / np.cos(np.radians((south + north) / 2))
     height = 9.2 / columns * stretch * (north - south) / (east - west) + 0.35
+    height += 0.2 / rows  # for a legend, which would crowd a single row of flat maps
     figure, grid = panels(
         result,
         rows,
@@ -83,9 +109,7 @@ def map_axes(
     land = shapely.affinity.translate(land, -meridian)
     for (row, column), axes in np.ndenumerate(grid):
         axes.set_extent([west, east, south, north], projection)
-        axes.add_geometries(
-            [land], projection, facecolor="#e8e4da", edgecolor="#999999", lw=0.4, zorder=2
-        )
+        fill_shape(axes, land, facecolor="#e8e4da", edgecolor="#999999", lw=0.4, zorder=2)
         for shown, axis, (low, high), origin, sides in (
             (row == rows - 1, axes.xaxis, (west, east), meridian, "EW"),
             (column == 0, axes.yaxis, (south, north), 0, "NS"),
@@ -98,6 +122,13 @@ def map_axes(
         axes.set_aspect(stretch)
         axes.grid(False)
     return figure, grid
+
+
+def fill_shape(axes: Axes, shape: shapely.Geometry, **look: Any) -> None:
+    """Draws the polygons of a shape that is already in the degrees of the axes."""
+    parts = shapely.get_parts(shapely.get_parts(shapely.normalize(shape)))
+    if rings := [Path(ring.coords, closed=True) for ring in shapely.get_rings(parts)]:
+        axes.add_artist(PathPatch(Path.make_compound_path(*rings), snap=False, **look))
 
 
 def degrees_label(degrees: float, sides: str) -> str:
@@ -130,7 +161,9 @@ def map_biomass(
     ages
         The ages in each column, by its title. The default is the groups that move alike.
     """
-    regions, styles = _on_map(fit), species_styles(fit)
+    require_result(fit, "fit", "truth")
+    chart, styles = chart_of(fit), species_styles(fit)
+    regions = chart.on_map()
     years = list(fit.year.values[[0, -1]] if years is None else years)
     ages = ages or dict(
         zip(
@@ -161,15 +194,13 @@ def map_biomass(
     density = (1000 * biomass / own.region_area).transpose("year", "column", "region").values
     colours = ScalarMappable(LogNorm(density.max() / _DENSITY_RANGE, density.max()), "viridis_r")
     with house_style():
-        figure, grid = _map_grid(fit, len(years), len(ages), figure=figure)
+        figure, grid = chart.axes(fit, len(years), len(ages), figure)
         for (row, column), axes in np.ndenumerate(grid):
             total = biomass.isel(year=row, column=column).sum()
             axes.set_title(f"{years[row]}, ages {list(ages)[column]}: {mass(total)} kt")
             for region, value in zip(regions, density[row, column], strict=True):
                 fill: Any = colours.to_rgba(value) if value > 0 else "white"
-                axes.add_geometries(
-                    [region], axes.projection, facecolor=fill, edgecolor="#666666", lw=0.2
-                )
+                fill_shape(axes, region, facecolor=fill, edgecolor="#666666", lw=0.2)
         label = f"{styles[species][0]}\n(t per km²)"
         figure.colorbar(
             colours, ax=grid, shrink=0.8, extend="min", format="%g", label=label, pad=0.01
@@ -205,17 +236,22 @@ def map_movement(fit: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     An arrow's width is the net flow as a share of its age group's fish. Flows under 1% are not
     drawn. A dot's area is the region's share of those fish.
     """
-    regions, styles = _on_map(fit), species_styles(fit)
-    anchors = _anchors(regions)
+    require_result(fit, "fit", "truth")
+    chart, styles = chart_of(fit), species_styles(fit)
+    regions = chart.on_map()
+    anchors, has_room = chart.anchors(), chart.has_room_for_names
+    names = [words(name) * has_room for name in chart.regions]
     with house_style():
-        figure, grid = _map_grid(fit, len(styles), fit.sizes["age_group"], figure=figure)
+        figure, grid = chart.axes(fit, len(styles), fit.sizes["age_group"], figure)
         for (row, column), axes in np.ndenumerate(grid):
             own = fit.isel(species=row, age_group=column, year=-1)
             (label, colour) = list(styles.values())[row]
             axes.set_title(f"{label}, ages {own.age_group.item()}")
-            axes.add_geometries(
-                regions, axes.projection, facecolor="#f3f7fa", edgecolor="#bbbbbb", lw=0.3
-            )
+            for name, region, anchor in zip(names, regions, anchors, strict=True):
+                fill_shape(axes, region, facecolor="#f3f7fa", edgecolor="#999999", lw=0.3)
+                axes.annotate(
+                    name, anchor, (0, -12), textcoords="offset points", ha="center", size=7, c=GREY
+                )
             axes.scatter(
                 *anchors.T, 250 * own.region_share.values, colour, alpha=0.45, lw=0, zorder=3
             )
@@ -234,5 +270,6 @@ def map_movement(fit: xr.Dataset, *, figure: Figure | None = None) -> Figure:
             axes.plot(
                 [], [], color=INK, lw=0.4 + 12 * share, label=f"net flow of {share:.0%} a year"
             )
-        figure.legend(loc="outside lower center", ncols=3)
+        axes.plot([], [], " ", label=f"under {_LEAST_FLOW:.0%}: not drawn")
+        figure.legend(loc="outside lower center", ncols=4)
     return figure
