@@ -8,7 +8,6 @@ import xarray as xr
 from hakesim.estimation.assessment import DEPLETION_PRIOR, Assessment, merged
 from hakesim.estimation.optimisation.best_fit import Solution
 from hakesim.estimation.optimisation.newton import NearOptimum, Optimum
-from hakesim.estimation.optimisation.objective import Objective
 from hakesim.estimation.original import beside_original
 from hakesim.estimation.uncertainty.covariance import delta_sd, invert_hessian
 from hakesim.io.stores.results import coordinates, result_attributes, variable
@@ -19,8 +18,8 @@ from hakesim.scenario.inputs import ScenarioInputs, stored_inputs
 
 
 def fit_result(scenario: ScenarioInputs, solution: Solution) -> xr.Dataset:
-    assessment, optimum, rivals, weights_settled = solution
-    sensitivities = Objective(assessment).sensitivities(optimum.point)
+    assessment, optimum, rivals, objective, weights_settled = solution
+    sensitivities = objective.sensitivities(optimum.point)
     evaluation = assessment.evaluate(optimum.point[None])
     result = summarise(assessment.model, scenario.settings, evaluation.rates, evaluation.history)
     covariance, undetermined = invert_hessian(optimum)

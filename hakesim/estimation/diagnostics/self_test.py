@@ -8,16 +8,15 @@ import xarray as xr
 from hakesim.estimation.assessment import Assessment, Fitted
 from hakesim.estimation.diagnostics.refits import Study
 from hakesim.estimation.optimisation.best_fit import solve
-from hakesim.estimation.optimisation.objective import Objective
 from hakesim.estimation.uncertainty.covariance import delta_sd, invert_hessian
 from hakesim.io.stores.results import coordinates, variable
 
 
 def _recover(simulated: Assessment, start: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
     """Spawning biomass, the sd of its logarithm, and whether the fit converged."""
-    optimum = solve(simulated, start, standard_errors=True).optimum
+    _, optimum, _, objective, _ = solve(simulated, start, standard_errors=True)
     covariance, undetermined = invert_hessian(optimum)
-    sd = delta_sd(Objective(simulated).sensitivities(optimum.point)["spawning_biomass"], covariance)
+    sd = delta_sd(objective.sensitivities(optimum.point)["spawning_biomass"], covariance)
     biomass = simulated.evaluate(optimum.point[None]).history.spawning_biomass[0]
     return biomass, sd, optimum.is_stationary and not undetermined.any()
 

@@ -22,6 +22,7 @@ class Solution(NamedTuple):
     assessment: Assessment  # with its final weights
     optimum: Optimum
     rivals: list[NearOptimum]
+    objective: Objective
     weights_settled: bool = True
 
 
@@ -55,7 +56,7 @@ def solve(
         progress("Integrating", 1, 1)
         if standard_errors:
             optimum = marginal.with_exact_hessian(optimum, progress)
-    return Solution(assessment, optimum, rivals)
+    return Solution(assessment, optimum, rivals, objective)
 
 
 def solve_and_reweight(

@@ -65,6 +65,7 @@ class Objective:
     def __init__(self, assessment: Assessment) -> None:
         assessment = replace(assessment, model=assessment.model.precomputed())
         self._second_order = compiled(_second_order, assessment)
+        self._latest: tuple[bytes, Any] | None = None
         self.problem = Problem(
             compiled(value_and_gradient, assessment),
             self.hessian,
@@ -72,13 +73,21 @@ class Objective:
             assessment.upper,
         )
 
-    def hessian(self, point: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+    def hessian(self, point: np.ndarray, rows: np.ndarray | slice | None = None) -> np.ndarray:
+        if rows is None:
+            return np.array(self._all_derivatives(point)[0])
         return np.asarray(self._derivatives(point, np.eye(len(point))[rows])[0])
 
     def sensitivities(self, point: np.ndarray) -> dict[str, np.ndarray]:
         """Jacobians of the estimates, of the stock's log series, and of any regional values."""
-        reported = self._derivatives(point, np.eye(len(point)))[1]
+        reported = self._all_derivatives(point)[1]
         return {name: np.moveaxis(jacobian, 0, -1) for name, jacobian in reported.items()}
+
+    def _all_derivatives(self, point: np.ndarray) -> Any:
+        """The latest are kept, since a search ends where the standard errors are wanted."""
+        if not (latest := self._latest) or latest[0] != point.tobytes():
+            latest = self._latest = point.tobytes(), self._derivatives(point, np.eye(len(point)))
+        return latest[1]
 
     def _derivatives(self, point: np.ndarray, directions: np.ndarray) -> Any:
         batches = along(lambda batch: self._second_order(point, batch), directions)
