@@ -277,6 +277,8 @@ def _errors(
 def _stated_q(series: Series, graph: ParameterGraph) -> int:
     if series.kind == "index":
         return graph.optional(f"indices.{series.source}.q", ZERO)
+    if series.kind == "survey":
+        return graph.optional(f"surveys.{series.source}.q.{series.species}", ZERO)
     return ONE if series.kind == "combined_cpue" else ZERO
 
 

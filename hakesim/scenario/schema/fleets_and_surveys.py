@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
+from hakesim.errors import choices
 from hakesim.scenario.schema.discarding import DiscardSeries, ErrorModel, Retention
 from hakesim.scenario.schema.parameter import (
     Count,
@@ -71,6 +72,18 @@ class Survey(Source):
     assumed: AssumedSurvey | None = None
     mid_year_lengths: StrictBool | None = None  # by default, after month 6
     selectivity: dict[Name, SurveySelectivity] = Field(min_length=1)
+    q: dict[Name, Positive] = {}  # by species, for the reference gear; by default in closed form
+
+    @model_validator(mode="after")
+    def _can_have_its_q(self) -> Self:
+        if self.q and self.assumed:
+            raise ValueError("an 'assumed' survey has a q of 1. Remove 'q'.")
+        if unseen := [species for species in self.q if species not in self.selectivity]:
+            raise ValueError(
+                f"q.{unseen[0]}: the survey has no selectivity for this species. "
+                + choices(unseen[0], self.selectivity)
+            )
+        return self
 
 
 class Index(Source):
