@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 import xarray as xr
 
+from hakesim.estimation.verdicts.regions import region_notes
 from hakesim.estimation.verdicts.status import WARN, Verdict
 from hakesim.population.adequacy import empty_start_problems, truncation_notes, unfished_level_notes
 from hakesim.population.model import build_model
@@ -50,4 +51,5 @@ def _findings(
     if scenario.settings.projection:
         notes["unfished level"] = list(unfished_level_notes(species, model, rates))
     found = {check: (np.inf, " ".join(each)) for check, each in notes.items() if each}
-    return truncation_notes(scenario, point) | found
+    advice = {check: (0.0, note) for check, note in region_notes(scenario, point).items()}
+    return truncation_notes(scenario, point) | found | advice
