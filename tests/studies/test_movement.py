@@ -1,4 +1,4 @@
-"""The nine-region model on real hauls and on simulated data: the tables of docs/spatial.md."""
+"""The nine-region model on real and on simulated data: the tables of docs/nine-regions.md."""
 
 from pathlib import Path
 
@@ -19,7 +19,96 @@ DOCUMENT = read_document(shipped_scenarios()["spatial-2013"])[0]
 SPECIES, GROUPS = list(DOCUMENT["species"]), {"young": 0, "middle": 2, "old": 5}
 STRATA = {name: region["depths"] for name, region in DOCUMENT["geography"]["regions"].items()}
 SETS = 5
-NO_STATUS_PRIOR = {"remove": ["species.capensis.depletion_prior"]}
+Q_RATIOS = [f"parameters.{name}" for name in DOCUMENT["parameters"] if name.startswith("q_ratio")]
+STEEPNESSES = [f"species.{species}.recruitment.steepness" for species in SPECIES]
+BANK = "species.capensis.movement.preference.south_101_200"
+NO_ASSUMPTIONS = {
+    "remove": [
+        *Q_RATIOS,
+        *(f"surveys.{survey}.q" for survey in DOCUMENT["surveys"]),
+        *(f"{name}.prior" for name in STEEPNESSES),
+        BANK,
+        "model.msy_years",
+    ]
+}
+# Priors are made flat, or a parameter held at 0 by its prior, so that one compiled model serves.
+UNIFORM = {"form": "beta", "mean": (0.21 + 0.98) / 2, "sd": 0.9999 * (0.98 - 0.21) / 12**0.5}
+WITHOUT = {
+    "alike q": {f"{name}.prior.sd": 100 for name in Q_RATIOS},
+    "q near 1": {f"surveys.west_summer.q.{species}.prior.sd": 100 for species in SPECIES},
+    "steepness prior": {f"{name}.prior": UNIFORM for name in STEEPNESSES},
+    "bank": {BANK: {"value": 0, "prior": {"mean": 0, "sd": 0.01}}},
+    "long MSY period": {"model.msy_years": 5},
+    "all five": NO_ASSUMPTIONS,
+}
+
+
+def figures(label, fit):
+    """Print a fit's rows of the table of assumptions, and return them."""
+    old = fit.region_share.sel(age_group="5+", year=2013)
+    q = fit.catchability.sel(series=fit.series_kind == "survey").values.reshape(len(SPECIES), -1)
+    columns = {
+        "south": old.sel(region=old.region.str.startswith("south")).sum("region"),
+        "south_201_plus": old.sel(region="south_201_plus"),
+        "west q": q[:, 0],
+        "south q": q[:, -1],
+        "h": fit.estimate.sel(parameter=STEEPNESSES),
+        "K": fit.unfished_spawning_biomass,
+        "B/K": fit.depletion.sel(year=2013),
+        "se": fit.depletion_se.sel(year=2013),
+        "MSY": fit.msy,
+        "B_MSY": fit.spawning_biomass_msy,
+        "u_MSY": fit.fished_proportion_msy,
+        "highest u": fit.fished_proportion.max("year"),
+    }
+    table = pd.DataFrame({name: np.asarray(each) for name, each in columns.items()}, SPECIES)
+    indices = float(fit.nll.sel(component=fit.series.values).sum())
+    print(f"\n{label}: indices {indices:.1f}, objective", fit.optimum_nll.values.round(2))
+    print(table.round(3).to_string(), flush=True)
+    return table
+
+
+@pytest.fixture(scope="module")
+def shipped_fit():
+    return hs.fit("spatial-2013")
+
+
+def test_each_assumption_keeps_a_fault_out_of_the_fit(shipped_fit):
+    shipped, status = figures("shipped", shipped_fit), hs.verdicts(shipped_fit).to_dataframe()
+    old = shipped_fit.region_share.sel(age_group="5+", year=2013, drop=True)
+    print(old.to_pandas().round(2).to_string(), status.to_csv(), sep="\n", flush=True)
+    assert (status.status[["gradient", "bounds", "catches", "reference points"]] == "pass").all()
+    assert (status.status != "fail").all()
+    without = {}
+    for name, changes in WITHOUT.items():
+        fit = hs.fit(hs.load_scenario("spatial-2013", changes=changes))
+        without[name] = figures(f"without {name}", fit)
+        assert fit.converged
+    assert (shipped["west q"] < 1.5 * shipped["south q"]).all()
+    assert (without["alike q"]["west q"] > 2 * without["alike q"]["south q"]).paradoxus
+    assert without["q near 1"]["B/K"].capensis < 0.1 < shipped["B/K"].capensis
+    assert without["steepness prior"].h.capensis == pytest.approx(0.98)
+    assert without["bank"].south_201_plus.capensis > 0.6 > shipped.south_201_plus.max()
+    assert without["long MSY period"].u_MSY.capensis == pytest.approx(0.95)
+
+
+def test_the_coasts_have_about_the_shares_that_the_surveys_found(shipped_fit):
+    for species in SPECIES:
+        both = shipped_fit.sel(
+            series=[f"survey {name} {species}" for name in ("west_summer", "south_autumn")]
+        )
+        found, fitted = (
+            each.dropna("year").sum("year").values
+            for each in (both.index_observed, both.index_predicted / both.catchability)
+        )
+        print(species, "south:", fitted[1] / fitted.sum(), found[1] / found.sum())
+        assert fitted[1] / fitted.sum() == pytest.approx(found[1] / found.sum(), abs=0.1)
+
+
+def test_jittered_starts_reach_the_shipped_fit(shipped_fit):
+    found = hs.diagnose(shipped_fit, jitters=4, peels=0, profiles=[], self_tests=0, workers=1)
+    print(found.jitter_nll.values, found.jitter_spawning_biomass.isel(year=-1).values)
+    np.testing.assert_allclose(found.jitter_nll, float(shipped_fit.nll.sum()), atol=0.01)
 
 
 def vague_priors():
@@ -67,7 +156,7 @@ def mean_depths(fit):
 
 @pytest.mark.skipif(not HAULS.is_dir(), reason="the paired hauls are not distributed with hakesim")
 def test_real_hauls_put_paradoxus_deeper_with_age_and_below_capensis():
-    base = hs.load_scenario("spatial-2013", changes=NO_STATUS_PRIOR)
+    base = hs.load_scenario("spatial-2013", changes=NO_ASSUMPTIONS)
     survey, lengths = haul_tables(base)
     # The hauls have a selectivity of their own, and say nothing of the others' or of growth.
     waiting = [
@@ -106,7 +195,7 @@ def test_real_hauls_put_paradoxus_deeper_with_age_and_below_capensis():
 @pytest.fixture(scope="module")
 def spatial_fit():
     """The truth. Its handline fishes to 100 m only, and no prior tells the fits its status."""
-    changes = NO_STATUS_PRIOR | {"fleets.south_handline.regions": ["south_0_50", "south_51_100"]}
+    changes = NO_ASSUMPTIONS | {"fleets.south_handline.regions": ["south_0_50", "south_51_100"]}
     return hs.fit(hs.load_scenario("spatial-2013", changes=changes))
 
 
