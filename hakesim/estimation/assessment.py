@@ -68,6 +68,7 @@ class Assessment:
     penalties: Penalties
     integrated: np.ndarray  # which estimated parameters are random effects
     phases: np.ndarray  # of each: the stage of the search at which it is first freed
+    restarts: bool  # whether that search looks for other optima
     start: Array  # on the working scale, as are the bounds
     lower: Array
     upper: Array
@@ -149,6 +150,7 @@ def build_assessment(scenario: ScenarioInputs) -> tuple[Assessment, ParameterGra
         penalties=collect_penalties(settings),
         integrated=np.isin(np.array(parameters.names, dtype=str), _random_effects(settings, graph)),
         phases=np.array([graph.stated[name].phase for name in parameters.names], dtype=int),
+        restarts=settings.fitting.restarts,
         start=parameters.working(np.array(parameters.stated[parameters.nodes])),
         lower=lower,
         upper=upper,

@@ -122,6 +122,10 @@ class PenaltySettings(Section):
     smoothing_weight: Annotated[Number, Field(ge=0)] = 0.0
 
 
+class Fitting(Section):
+    restarts: StrictBool = True  # whether the search also starts beside any collapse that is near
+
+
 class Original(Section):
     """The assessment that a scenario was imported from. Its figures never enter a fit."""
 

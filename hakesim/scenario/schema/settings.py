@@ -14,6 +14,7 @@ from hakesim.scenario.schema.geography import Geography
 from hakesim.scenario.schema.likelihoods import (
     CombinedCpueSettings,
     CompositionSettings,
+    Fitting,
     KeySettings,
     Original,
     PenaltySettings,
@@ -121,6 +122,7 @@ class Settings(Section):
     tags: Tags | None = None
     original: Original | None = None
     penalties: PenaltySettings = PenaltySettings()
+    fitting: Fitting = Fitting()
     simulation: SimulationSettings = SimulationSettings()
     species_shift: SpeciesShift | None = None
     views: dict[Label, dict[str, Any]] = {}
