@@ -175,6 +175,7 @@ def test_only_recaptures_between_mixing_and_the_longest_time_are_scored():
         ({}, {}, {"age": 3}, "no release of cod that would be of that age"),
         ({}, {}, {"sex": "male"}, "no release of cod of that sex"),
         ({}, {"length": 30}, {"release_length": 60}, "no release of cod of that length"),
+        ({}, {}, {"age": 5, "release_age": 4}, "plus the years at liberty"),
         ({}, {}, {"year": 1999}, "before their release"),
         ({}, {}, {"year": 2000}, "no cod can go from 'north' to 'south' in 0"),
         ({}, {"region": "east"}, {}, "'east' is not one region"),

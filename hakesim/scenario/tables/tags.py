@@ -67,8 +67,9 @@ def check_tags(kind: str, table: Table, settings: Settings, earlier: Mapping[str
     ]
     for column in ("region", "release_region")[: 1 + (kind == "tag_recaptures")]:
         for label, same in rows[~rows[column].isin(model.regions)].groupby(column):
+            fault = f"'{label}' is not one region" if label else "the region is missing"
             problems.append(
-                f"{first_row(same)}, column '{column}': '{label}' is not one region. Choose from: "
+                f"{first_row(same)}, column '{column}': {fault}. Choose from: "
                 f"{', '.join(model.regions)}."
             )
     refuse(table.source, problems)
@@ -133,6 +134,9 @@ def _lacking_labels(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
     assert tags
     if len(early := rows[rows.liberty < 0]):
         yield f"{first_row(early)}: the fish were recaptured before their release. Correct a year."
+    implied = (rows.release_age + rows.liberty).clip(upper=settings.model.max_age)
+    if len(odd := rows[abs(rows.age - implied) > 0]):
+        yield f"{first_row(odd)}: 'age' is not 'release_age' plus the years at liberty. Keep one."
     fitted = rows[is_fitted(rows, tags)]
     needs = {
         "'age' or 'release_age'": (tags.age_groups, fitted.age.isna(), "remove tags.age_groups"),
