@@ -20,6 +20,7 @@ _FRESH_STARTS = 4  # of the quasi-Newton method, each from the exact curvature
 _FIRST_STEPS = (1.0, 0.1, 0.01)
 _LINE_SEARCH_FAILED = 2
 _ARRIVED = 0.1  # a gradient from which Newton steps will finish
+_MANY_PARAMETERS, _CHEAP_STEPS = 200, 50
 _JUMP = 0.01
 _NEAR_BOUND = 0.1
 _UNREACHABLE = 1e30
@@ -213,15 +214,20 @@ def minimise_sparingly(
                 break
         else:
             break
-        moved, turned = trial.point - best.point, trial.gradient - best.gradient
-        expected = best.hessian @ moved
-        if moved @ turned > 0:
-            gained = np.outer(turned, turned) / (moved @ turned)
-            trial = trial._replace(
-                hessian=best.hessian + gained - np.outer(expected, expected) / (moved @ expected)
-            )
-        best = trial
+        best = _with_updated_hessian(trial, best)
     return best
+
+
+def _with_updated_hessian(after: Optimum, before: Optimum) -> Optimum:
+    """By BFGS, from the step between the two."""
+    moved, turned = after.point - before.point, after.gradient - before.gradient
+    expected = before.hessian @ moved
+    if moved @ turned <= 0 or moved @ expected <= 0:
+        return after
+    gained = np.outer(turned, turned) / (moved @ turned)
+    return after._replace(
+        hessian=before.hessian + gained - np.outer(expected, expected) / (moved @ expected)
+    )
 
 
 def _assess(problem: Problem, point: np.ndarray, hessian: np.ndarray) -> Optimum:
@@ -243,10 +249,27 @@ def _polish(problem: Problem, point: np.ndarray) -> Optimum:
         point = _newton_step(best, lower, upper)
         if np.abs(point - best.point).max(initial=0.0) < 1e-7 and best.is_stationary:
             break
+        if len(point) > _MANY_PARAMETERS:
+            if best.is_stationary or (trial := _without_new_hessians(problem, best)) is best:
+                break
+        else:
+            trial = _assess(problem, point, best.hessian)
+            if not (trial.value < best.value + 1e-9 and trial.max_gradient < best.max_gradient):
+                break
+        best = trial._replace(hessian=problem.hessian(trial.point))
+    return best
+
+
+def _without_new_hessians(problem: Problem, best: Optimum) -> Optimum:
+    """Further steps, for as long as they gain. Hundreds of gradients cost less than one Hessian."""
+    for _ in range(_CHEAP_STEPS):
+        point = _newton_step(best, problem.lower, problem.upper)
         trial = _assess(problem, point, best.hessian)
-        if not (trial.value < best.value + 1e-9 and trial.max_gradient < best.max_gradient):
+        if not trial.value < best.value + 1e-9 * (
+            1 if trial.max_gradient < best.max_gradient else -1
+        ):
             break
-        best = trial._replace(hessian=problem.hessian(point))
+        best = _with_updated_hessian(trial, best)
     return best
 
 
