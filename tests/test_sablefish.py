@@ -112,6 +112,10 @@ def test_one_region_is_within_two_percent_of_the_reference(folder):
     "name, changes",
     [
         ("As shipped", {}),
+        (
+            "No residual for the first plus group",
+            {f"{FISH}.recruitment.residuals.first_year": 1932},
+        ),
         ("Exact catches", {"remove": ["fleets.fixed_gear.catch_sd", "fleets.trawl.catch_sd"]}),
         (
             "Each sex's own selectivity in the early CPUE",
@@ -130,15 +134,7 @@ def test_what_moves_the_one_region_fit(folder, name, changes):
     assert fit.converged and (gap.max() > 0.1) == (name == "Exact catches")
 
 
-@pytest.mark.slow
-def test_five_regions_are_near_the_reference_and_their_tac_is_shared(folder):
-    started = time.perf_counter()
-    fit = hs.fit(folder)
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    print(
-        f"\n{fit.sizes['parameter']} parameters, {time.perf_counter() - started:.0f} s, "
-        f"{memory:.1f} GB"
-    )
+def beside_the_reference(fit):
     ours = fit.regional_spawning_biomass.squeeze("species").sel(year=slice(1980, None))
     theirs = reference("ssb_recruitment", "ssb_kt")
     total = ours.sum("region") / theirs.sum("region") - 1
@@ -155,6 +151,18 @@ def test_five_regions_are_near_the_reference_and_their_tac_is_shared(folder):
     print(f"Staying: mean {staying.mean():.3f}, most {staying.max():.3f}")
     assert fit.converged and abs(total).max() < 0.1 and shares < 0.05 and staying.mean() < 0.07
 
+
+@pytest.mark.slow
+def test_five_regions_are_near_the_reference_and_their_tac_is_shared(folder):
+    started = time.perf_counter()
+    fit = hs.fit(folder)
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(
+        f"\n{fit.sizes['parameter']} parameters, {time.perf_counter() - started:.0f} s, "
+        f"{memory:.1f} GB"
+    )
+    beside_the_reference(fit)
+
     runs = hs.project(fit).sel(year=slice(2032, None))
     found = hs.performance(runs, by_region=True).squeeze()
     for name in ("mean_catch", "final_depletion", "risk", "catch_variation"):
@@ -165,3 +173,14 @@ def test_five_regions_are_near_the_reference_and_their_tac_is_shared(folder):
             sep="\n",
         )
     assert not runs.failed.any()
+
+
+@pytest.mark.slow
+def test_the_years_with_hardly_any_recaptures_do_not_decide_the_fit(folder):
+    """They get a reporting rate of their own."""
+    key = "tags.reporting.fixed_gear.blocks"
+    blocks = {f"{key}.2010": {"value": 0.05, "estimate": True, "bounds": [0, 1]}}
+    fit = hs.fit(hs.load_scenario(folder, changes=blocks | {f"{key}.2013.formula": f"{key}.1995"}))
+    print("\n", fit.estimate.to_series().filter(like="tags"), sep="")
+    assert fit.converged and fit.estimate.sel(parameter=f"{key}.2010") < 0.05
+    beside_the_reference(fit)

@@ -41,10 +41,9 @@ def tag_fits(fit: xr.Dataset) -> Figure:
     for label, colour, rows in _cells(fit, _SUMMED):
         ways = ["liberty", "year", *["tag_group"] * (fit.sizes["tag_group"] > 1)]
         shown += [(label, colour, rows, along) for along in ways]
-        for region, own in (
-            rows.groupby("release_region", sort=False) if fit.sizes["region"] > 1 else ()
-        ):
-            shown.append((f"{label} released in {words(region)}", colour, own, "region"))
+        for region in fit.region.values if fit.sizes["region"] > 1 else ():
+            if len(own := rows[rows.release_region == region]):
+                shown.append((f"{label} released in {words(region)}", colour, own, "region"))
     figure, panels = panel_list(fit, len(shown), 3, 2.4)
     for axes, (title, colour, rows, along) in zip(panels, shown, strict=True):
         is_named = along in ("region", "tag_group")
