@@ -163,16 +163,22 @@ def test_five_regions_are_near_the_reference_and_their_tac_is_shared(folder):
     )
     beside_the_reference(fit)
 
-    runs = hs.project(fit).sel(year=slice(2032, None))
-    found = hs.performance(runs, by_region=True).squeeze()
-    for name in ("mean_catch", "final_depletion", "risk", "catch_variation"):
-        print(
-            name,
-            found[name].to_pandas().round(3),
-            found[f"regional_{name}"].to_pandas().round(3),
-            sep="\n",
-        )
-    assert not runs.failed.any()
+    runs = hs.project(fit)
+    found = hs.performance(runs, [0.5], by_region=True).squeeze()
+    print(found[["mean_catch", "final_depletion", "risk"]].to_dataframe().round(3))
+    for name in ("final_depletion", "risk", "mean_catch", "catch_variation"):
+        print(name, found[f"regional_{name}"].to_pandas().round(3), sep="\n")
+    residuals = fit.regional_recruitment_residual[0].sel(year=slice(1980, 2018)).values
+    print(
+        "Regions' residuals correlate by "
+        f"{np.corrcoef(residuals)[np.triu_indices(5, 1)].mean():.2f}"
+    )
+    hs.map_status(runs).savefig(ROOT / "docs" / "figures" / "sablefish.png", dpi=90)
+    risk, variation = found.regional_risk.sel(region="egoa"), found.regional_catch_variation
+    assert not runs.failed.any() and risk.idxmax().item() == "fixed_shares"
+    assert (
+        variation.sel(procedure="smoothed_survey") < variation.sel(procedure="latest_survey")
+    ).all()
 
 
 @pytest.mark.slow

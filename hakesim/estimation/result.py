@@ -33,8 +33,7 @@ def fit_result(scenario: ScenarioInputs, solution: Solution) -> xr.Dataset:
 
     parameters = assessment.model.parameters
     se = np.where(optimum.at_bound, np.nan, sd["estimate"])
-    stated = build_model(scenario)[1].stated
-    priors = [stated[name].prior for name in parameters.names]
+    priors = list(map(build_model(scenario)[1].prior, parameters.names))
     centres = np.array([p.centre if p else np.nan for p in priors])
     if len(scenario.settings.model.regions) > 1:
         at_prior = np.where(np.isnan(centres), parameters.natural(optimum.point), centres)

@@ -14,7 +14,7 @@ from operator import add, mul, sub, truediv
 import numpy as np
 
 from hakesim.errors import InputError, choices
-from hakesim.scenario.schema.parameter import Estimate, Parameter
+from hakesim.scenario.schema.parameter import Estimate, Parameter, Prior
 from hakesim.scenario.schema.settings import Settings
 
 ZERO, ONE = 0, 1
@@ -39,6 +39,7 @@ class ParameterGraph:
         self.nodes = [Node(0.0), Node(1.0)]
         self.stated = settings.all_parameters()
         self.named: dict[str, int] = {}
+        self.implied_priors: dict[str, Prior] = {}  # like those that other terms amount to
         self.tables = tables
         self._open: list[str] = []
         for name in self.stated:
@@ -111,6 +112,10 @@ class ParameterGraph:
     def q_ratio(self, index: str, year: int) -> int:
         """The node of an index's q in a year, over its q before any change."""
         return [ONE, *(node for start, node in self._q_ratios[index].items() if start <= year)][-1]
+
+    def prior(self, name: str) -> Prior | None:
+        """To show beside an estimate."""
+        return self.stated[name].prior or self.implied_priors.get(name)
 
     def is_estimated(self, estimate: Estimate) -> bool:
         return estimate is True or estimate in self.tables

@@ -10,6 +10,7 @@ from toy import COD, MIXING
 import hakesim as hs
 from hakesim.mse.loop.projection_period import FutureVariation, ProjectionPeriod
 from hakesim.mse.operating_model.randomness import Draws
+from hakesim.population.model import build_model
 from hakesim.scenario.schema.management import Trial
 
 BEFORE = {f"{COD}.movement.timing": "before_mortality"}
@@ -100,6 +101,11 @@ def test_a_prior_count_is_a_dirichlet_prior():
 
     gap = moved.components["movement prior"] - found.components["movement prior"]
     assert_allclose(gap, density(found) - density(moved))
+
+    graph = build_model(toy.scenario([toy.SPATIAL, group])._inputs)[1]
+    shown = graph.prior(assessment.model.parameters.names[0])
+    curvature = 2 * 3 * (np.eye(2) / 3 - 1 / 9)  # of -2 Σ ln p in the log-ratios, at equal shares
+    assert_allclose([shown.mean, shown.sd**2], [0, np.linalg.inv(curvature)[0, 0]])
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from hakesim.scenario.overview import data_notes
 _HIGH_CORRELATION = 0.95
 _RIVAL_WITHIN = 3.0
 _VAGUE_SD = 3.0
+_LEAST_MSY_DEPLETION = 0.1
 _NO_FISH = 1e-25  # kt or millions
 
 
@@ -174,6 +175,12 @@ def _catches(fit: xr.Dataset) -> Verdict:
 def _reference_points(fit: xr.Dataset) -> Verdict:
     limit = load_inputs(fit).settings.model.max_fished_proportion
     undefined = fit.species.values[~(fit.fished_proportion_msy < limit * 0.999) | ~(fit.msy > 0)]
+    level = fit.spawning_biomass_msy / fit.unfished_spawning_biomass
+    if not len(undefined) and len(low := fit.species.values[level < _LEAST_MSY_DEPLETION]):
+        return WARN, (
+            f"B_MSY of {listed(low)} is below {_LEAST_MSY_DEPLETION} K, since recruitment is taken "
+            "to hold up there. Judge the stock by B/K, and not by B/B_MSY."
+        )
     if not len(undefined):
         return PASS, "Each yield curve has a maximum below the fishing limit."
     return WARN, (

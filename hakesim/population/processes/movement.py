@@ -148,7 +148,9 @@ def plan_movement(scenario: ScenarioInputs, graph: ParameterGraph) -> MovementPl
                 ratio = Parameter(
                     value=value, estimate=spec.estimate, prior=prior, assumed=spec.assumed
                 )
-                nodes[r] = graph.add(f"{key}.{regions[r]}", ratio)
+                nodes[r] = graph.add(name := f"{key}.{regions[r]}", ratio)
+                if spec.prior_count:  # the normal with the Dirichlet's mode and curvature
+                    graph.implied_priors[name] = Prior(mean=0.0, sd=math.sqrt(2 / spec.prior_count))
         return nodes
 
     for s, (name, movement) in enumerate(zip(settings.species, movements, strict=True)):

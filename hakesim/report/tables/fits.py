@@ -199,15 +199,15 @@ def matrix_tables(fit: xr.Dataset) -> dict[str, TextTable]:
 def movement_table(fit: xr.Dataset) -> TextTable:
     """Each movement parameter before and after the data, and which of the two decides it."""
     found = fit[["estimate", "se", "at_bound", "prior_centre", "prior_sd"]].to_dataframe()
-    rows = []
-    for name, spec in build_model(load_inputs(fit))[1].stated.items():
+    graph, rows = build_model(load_inputs(fit))[1], []
+    for name, spec in graph.stated.items():
         if ".movement." not in name or spec.value is None or re.search(r"deviations\.\d", name):
             continue
         label = Cell(name.removeprefix("species.").replace(".movement.", ": "))
         if name not in found.index:
             rows.append([label, Cell(f"{spec.value:.3g}"), Cell(MISSING), Cell("fixed")])
             continue
-        row, prior = found.loc[name], spec.prior
+        row, prior = found.loc[name], graph.prior(name)
         basis = "the data"
         if prior:
             on_log = prior.median is not None
