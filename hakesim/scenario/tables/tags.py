@@ -163,9 +163,7 @@ def _unmatched(rows: pd.DataFrame, releases: pd.DataFrame, settings: Settings) -
     yield from (problems := list(_excess(rows, releases, "", *zeros)))
     if problems or rows.empty:
         return
-    sexes = [
-        each.sex.map(dict(zip(model.sexes, range(9), strict=False))) for each in (releases, rows)
-    ]
+    sexes = [x.sex.map({name: g for g, name in enumerate(model.sexes)}) for x in (releases, rows)]
     yield from _excess(rows, releases, " of that sex", sexes[0], sexes[1], sexes[1])
     lengths = [each.release_length for each in (releases, rows)]
     if model.lengths:
