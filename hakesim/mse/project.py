@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from importlib.metadata import version
 from os import PathLike
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,10 +19,11 @@ from hakesim.io.stores.results import open_result
 from hakesim.io.stores.zarr_stores import Checksums
 from hakesim.mse.cases import Case, Trials, make_plan, prepare_cases
 from hakesim.mse.fingerprint import fingerprint
+from hakesim.mse.fishing_limit import count_at_limit, with_limit_notes
 from hakesim.mse.loop.plan import FailureSummary, Plan, Task
 from hakesim.mse.operating_model.model import OperatingModel
 from hakesim.mse.procedures.building import Procedures
-from hakesim.mse.result import failure_notes, template
+from hakesim.mse.result import failure_notes, projection_notes, template
 from hakesim.parallel import Progress, run_tasks
 
 _STAGE = "Projecting"
@@ -82,9 +84,12 @@ def project(
     plan = make_plan(cases, procedures, years, replicates, seed, chunk_size, keep_numbers)
     if out is None:
         result = in_memory(plan, cases, workers, progress)
+        pairs = zip(cases, result.fished_proportion_msy.values, strict=True)
+        result = with_limit_notes(result, cases, [count_at_limit(c.om, u) for c, u in pairs])
     else:
         result = _to_store(plan, cases, writable_url(out), overwrite, workers, progress)
-    for message in procedure_failures(result):
+    unsaid = [note for note in projection_notes(result) if note not in plan.notes]
+    for message in [*unsaid, *procedure_failures(result)]:
         warnings.warn(message, ResultWarning, stacklevel=2)
     return result
 
@@ -145,7 +150,7 @@ def _to_store(
     workers: int | None,
     progress: Progress | None,
 ) -> xr.Dataset:
-    layout, tasks = template(plan, cases), plan.tasks(cases)
+    layout, tasks, species = template(plan, cases), plan.tasks(cases), len(plan.labels["species"])
     settings = {
         "models": [(c.name, c.lead, c.om and c.om.identity) for c in cases],
         "trials": [case.trial for case in cases],
@@ -165,8 +170,10 @@ def _to_store(
         run = partial(_run_and_write, plan, growth.store)
         found = run_tasks(run, waiting, _STAGE, workers, progress, oms)
         done |= dict(zip(map(_key, waiting), found, strict=True))
-        summaries, chunks = zip(*(done[_key(task)] for task in tasks), strict=True)
-        growth.layout = layout.assign(failure=failure_notes(cases, summaries))
+        outcomes, chunks = zip(*(done[_key(task)] for task in tasks), strict=True)
+        layout = layout.assign(failure=failure_notes(cases, [x["failures"] for x in outcomes]))
+        at_limit = np.reshape([x["at_limit"] for x in outcomes], (len(cases), -1, species))
+        growth.layout = with_limit_notes(layout, cases, at_limit.sum(1))
         growth.chunks = {key: own for each in chunks for key, own in each.items()}
     return open_result(out)
 
@@ -177,10 +184,17 @@ def _key(task: Task) -> str:
 
 def _run_and_write(
     plan: Plan, store: GrowingStore, om: OperatingModel | None, task: Task
-) -> tuple[list[FailureSummary], Checksums]:
+) -> tuple[dict[str, Any], Checksums]:
     store.check_plan()
     chunks: dict[str, list[int]] = {}
-    summaries = plan.run(lambda *chunk: chunks.update(store.write(*chunk)), om, task)
+    outcome: dict[str, Any] = {"at_limit": [0] * len(plan.labels["species"])}
+
+    def write(name: str, place: tuple[int, ...], chunk: int, values: np.ndarray) -> None:
+        chunks.update(store.write(name, place, chunk, values))
+        if name == "fished_proportion_msy":
+            outcome["at_limit"] = count_at_limit(om, values).tolist()
+
+    outcome["failures"] = plan.run(write, om, task)
     store.check_plan()
-    store.mark_done(_key(task), summaries, chunks)
-    return summaries, chunks
+    store.mark_done(_key(task), outcome, chunks)
+    return outcome, chunks

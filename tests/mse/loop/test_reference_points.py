@@ -148,3 +148,19 @@ def test_an_unfished_projection_that_will_not_average_k_says_why(fit):
     assert not runs.notes and runs.spawning_biomass[..., 40:, :].mean() == pytest.approx(
         200, rel=0.03
     )
+
+
+def test_a_projection_says_how_often_the_fishing_limit_sets_msy(toy_fit, tmp_path):
+    def run(source, **options):
+        return hs.project(source, [hs.no_fishing()], years=1, replicates=40, **options)
+
+    free = run(toy_fit)
+    assert not free.notes
+    limit = float(free.fished_proportion_msy.quantile(0.75))
+    limited = restated(toy_fit, {"model.max_fished_proportion": limit})
+    with pytest.warns(hs.ResultWarning, match="yield of cod still rises at the fishing limit"):
+        runs = run(limited)
+    share = float((runs.fished_proportion_msy > 0.999 * limit).mean())
+    assert 0.1 < share < 0.9 and f"In {share:.0%} of replicates" in runs.notes
+    with pytest.warns(hs.ResultWarning, match="fishing limit"):
+        assert run(limited, out=tmp_path / "runs.zarr", chunk_size=25).notes == runs.notes
