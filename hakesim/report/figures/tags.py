@@ -83,6 +83,9 @@ def tag_residuals(fit: xr.Dataset) -> Figure:
         left.axline((0, 0), slope=1, color=GREY, lw=0.8)
         left.plot(normal, found, ".", color=colour, ms=3, rasterized=True)
         left.set(title=label, xlabel="Standard normal quantile", ylabel="Residual")
+        if not len(found):
+            left.set(xlim=(-2, 2), ylim=(-2, 2))
+            left.text(-1.9, 1.6, "No cell expects a whole recapture.\nUse wider groups.", va="top")
         sums = rows.groupby(["liberty", "release_year"])[_SUMMED].sum()
         score = ((sums.tags_observed - sums.tags_predicted) / np.sqrt(sums.tags_variance)).unstack()
         score = score.reindex(columns=range(score.columns[0], score.columns[-1] + 1))
