@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomlkit
+from scipy.optimize import brentq
 
 import hakesim as hs
 from hakesim.parallel import run_tasks
+from hakesim.population.history import run_history
+from hakesim.population.model import build_model
 from hakesim.scenario.files import read_document, shipped_scenarios
 from hakesim.scenario.inputs import stored_inputs
 from hakesim.scenario.loading import load_inputs
@@ -21,6 +24,7 @@ STRATA = {name: region["depths"] for name, region in DOCUMENT["geography"]["regi
 SETS = 5
 Q_RATIOS = [f"parameters.{name}" for name in DOCUMENT["parameters"] if name.startswith("q_ratio")]
 STEEPNESSES = [f"species.{species}.recruitment.steepness" for species in SPECIES]
+CAPENSIS, K = "species.capensis", "recruitment.unfished_spawning_biomass"
 BANK = "species.capensis.movement.preference.south_101_200"
 NO_ASSUMPTIONS = {
     "remove": [
@@ -109,6 +113,73 @@ def test_jittered_starts_reach_the_shipped_fit(shipped_fit):
     found = hs.diagnose(shipped_fit, jitters=4, peels=0, profiles=[], self_tests=0, workers=1)
     print(found.jitter_nll.values, found.jitter_spawning_biomass.isel(year=-1).values)
     np.testing.assert_allclose(found.jitter_nll, float(shipped_fit.nll.sum()), atol=0.01)
+
+
+def published_domes():
+    """The 2016 paper's curves for capensis. The longline's is the west coast sexes' mean."""
+    curves = {
+        "west_offshore": (2.689, 63.297, 40.857),
+        "south_inshore": (2.689, 21.099, 35.857),
+        "west_longline": (8, 10.9, 67.3),
+        "south_handline": (5.41, 15.788, 52.325),
+    }
+    changes = {
+        f"fleets.{fleet}.selectivity.capensis": {"form": "double_normal"}
+        | dict(zip(("left_sd", "right_sd", "peak"), curve, strict=True))
+        for fleet, curve in curves.items()
+    }
+    periods = DOCUMENT["fleets"]["west_offshore"]["selectivity"]["capensis"]["periods"]
+    liners = {"first_year": 1977, "last_year": 1984, "peak_shift": "parameters.liner_shift"}
+    changes["fleets.west_offshore.selectivity.capensis"]["periods"] = periods | {"liners": liners}
+    return {"remove": list(changes)} | changes
+
+
+def projected_at_the_same_status(fit, changes, values):
+    """Capensis in a projection from the estimates, with the K that keeps its last B/K."""
+    inputs, size = load_inputs(fit, changes=changes), f"{CAPENSIS}.{K}"
+    model, point = build_model(inputs)[0], fit.estimate.to_series().copy()
+    point.update(pd.Series(values, dtype=float))
+
+    def excess(k):
+        point[size] = k
+        working = model.parameters.working(point[list(model.parameters.names)].to_numpy())
+        history = run_history(model, model.rates(working[None]))[0]
+        status = fit.depletion.sel(species="capensis", year=2013)
+        return history.spawning_biomass[0, -1, SPECIES.index("capensis")] / k - float(status)
+
+    point[size] = brentq(excess, 150, 4000, xtol=0.01)
+    moved = fit.assign(inputs=stored_inputs(inputs).inputs, estimate=fit.estimate.copy(data=point))
+    runs = hs.project(moved, [hs.no_fishing()], years=1, replicates=2, parameter_uncertainty=False)
+    return runs.isel(om=0, replicate=0).sel(species="capensis")
+
+
+@pytest.mark.filterwarnings("ignore:.*still rises at the fishing limit")
+def test_uneven_fishing_puts_the_msy_of_capensis_at_the_limit(shipped_fit):
+    fleets = DOCUMENT["fleets"]
+    suspects = {
+        "shipped": ({}, {}),
+        "domes": (published_domes(), {}),
+        "full growth": ({"model.lengths.last": 250, "model.max_age": 30}, {}),
+        "fast exchange": ({}, {f"{CAPENSIS}.movement.diffusion.along": 3}),
+        "slow exchange": ({}, {f"{CAPENSIS}.movement.diffusion.along": 0.03}),
+        "whole coast": ({f"fleets.{x}.regions": [x.split("_")[0]] for x in fleets}, {}),
+        "everywhere": ({f"fleets.{x}.regions": ["west", "south"] for x in fleets}, {}),
+        "low M": ({f"{CAPENSIS}.mortality": {"young": 0.6, "old": 0.25}}, {}),
+        "prior's steepness": ({}, {f"{CAPENSIS}.recruitment.steepness": 0.777}),
+    }
+    found = {k: projected_at_the_same_status(shipped_fit, *each) for k, each in suspects.items()}
+    names = ["fished_proportion_msy", "msy", "spawning_biomass_msy", "unfished_spawning_biomass"]
+    table = pd.DataFrame({name: {k: float(x[name]) for k, x in found.items()} for name in names})
+    by_region = found["shipped"][["regional_msy", "regional_spawning_biomass_msy"]]
+    print(
+        table.round(2).to_string(), by_region.reset_coords(drop=True).to_pandas().round(1), sep="\n"
+    )
+    u = table.fished_proportion_msy
+    assert (u[["shipped", "domes", "full growth", "fast exchange"]] > 0.9).all()
+    assert u["everywhere"] == u.min() < 0.5
+    runs = hs.project(shipped_fit, [hs.no_fishing()], years=1)
+    print(runs.notes, runs.spawning_biomass_msy.quantile([0.05, 0.95], "replicate").values)
+    assert "yield of capensis" in runs.notes and "yield of paradoxus" not in runs.notes
 
 
 def vague_priors():
