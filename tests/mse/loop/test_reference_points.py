@@ -164,3 +164,11 @@ def test_a_projection_says_how_often_the_fishing_limit_sets_msy(toy_fit, tmp_pat
     assert 0.1 < share < 0.9 and f"In {share:.0%} of replicates" in runs.notes
     with pytest.warns(hs.ResultWarning, match="fishing limit"):
         assert run(limited, out=tmp_path / "runs.zarr", chunk_size=25).notes == runs.notes
+
+
+def test_a_very_low_b_msy_is_warned_of(toy_fit):
+    def verdict(level):
+        low = toy_fit.assign(spawning_biomass_msy=level * toy_fit.unfished_spawning_biomass)
+        return hs.verdicts(low).status.sel(check="reference points")
+
+    assert (verdict(0.09), verdict(0.11)) == ("warn", "pass")
