@@ -246,11 +246,13 @@ def test_movement_and_reporting_are_recovered_from_simulated_tags(tmp_path):
     assert fit.converged and abs((fit.estimate - truth.value) / fit.se).max() < 3.5
     assert abs(fit.movement - truth.movement).max() < 0.05
     fit = hs.diagnose(fit, jitters=0, peels=1, self_tests=1, profiles=["tags.reporting.line"])
-    assert fit.profile_nll.sel(component="tags cod from deep").std() > 1
+    of_tags = fit.profile_nll.where(fit.component.str.startswith("tags")).sum("component")
+    rise = (of_tags - of_tags.min()).squeeze().values
+    assert rise.argmin() == 4 and (rise[[0, -1]] > 1.92).all()  # tags alone give a 95% interval
     assert hs.verdicts(fit).status.sel(check="tag residuals") == "pass"
     hs.save(fit, tmp_path / "fit.zarr")
     assert (
-        hs.open_result(tmp_path / "fit.zarr").tags_observed.sum()
+        hs.open(tmp_path / "fit.zarr").tags_observed.sum()
         == simulated.tables["tag_recaptures"]["count"].sum()
     )
     hs.write_report(tmp_path / "report.html", fit)
