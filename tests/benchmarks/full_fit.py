@@ -59,13 +59,14 @@ def population_data(assessment):
         "formulas": formulas,
         "growth": [growth.curve[name] for name in GROWTH.split()],
         **{n: getattr(growth, n) for n in ("reference_age", "old_sd_weight", "lengths", "edges")},
-        "maturity": growth.maturity,
-        **{name: getattr(biology, name) for name in ("mortality", "spawns")},
-        "old_weight": biology.old_mortality_weight,
+        "maturity": growth.spawning.maturity,
+        "spawns": biology.spawns,
+        "mortality": biology.mortality.ends,
+        "old_weight": biology.mortality.old_weight,
         "shape": curves.shape,
         "height": curves.scale,
         "blend": selectivity.blend * (curves.form[:, None, :, 0, 0] != ""),
-        "recruitment": [plan.unfished_spawning_biomass, plan.steepness, plan.shape],
+        "recruitment": [plan.unfished_level, plan.steepness, plan.shape],
         "residual": plan.residual,
         "residual_sd": plan.yearly_sd(values),
         "has_residual": plan.has_residual,
@@ -87,7 +88,9 @@ def composition_data(tables, firsts, lengths):
     width = max(table.observed[0].size for table in tables)
     for table, first in zip(tables, firsts, strict=True):
         sexes, classes = table.observed.shape[1:]
-        for n, (ends, unsexed) in enumerate(zip(table.ends, table.unsexed, strict=True)):
+        for n, (ends, unsexed) in enumerate(
+            zip(table.layout.ends, table.layout.unsexed, strict=True)
+        ):
             parts = [first + part if part >= 0 else -1 for part in [*table.parts[n], -1][:2]]
             found["composition"].append(
                 [len(found["series_weight"]) + table.member[n], *parts, table.kind == "ages"]
