@@ -9,8 +9,8 @@ from hakesim.population.arrays import Array, namespace, special
 from hakesim.population.processes.parameters import Values, nodes_by_sex
 from hakesim.population.processes.two_point_growth import TwoPointPlan, plan_two_point
 from hakesim.scenario.parameter_graph import ONE, ZERO, ParameterGraph
-from hakesim.scenario.schema.biology import Growth
 from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.schema.stock.biology import Growth
 from hakesim.scenario.schema.structure import Lengths
 
 BEGIN_YEAR, MID_YEAR = 0, 1

@@ -8,8 +8,8 @@ import numpy as np
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.processes.parameters import Values, nodes_by_sex
 from hakesim.scenario.parameter_graph import ONE, ParameterGraph
-from hakesim.scenario.schema.biology import Mortality
 from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.schema.stock.biology import Mortality
 
 _FACTORS = ("mortality.sex_factor.{sex}", "mortality", "mortality.all_ages", "mortality.factor")
 

@@ -11,8 +11,8 @@ from hakesim.population.processes.parameters import Values
 from hakesim.scenario.checks.spatial import adjacency, allowed_moves
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.parameter_graph import ONE, ZERO, ParameterGraph
-from hakesim.scenario.schema.movement import DIFFUSION_DOUBLINGS, Distribution
 from hakesim.scenario.schema.parameter import Parameter, Prior
+from hakesim.scenario.schema.stock.movement import DIFFUSION_DOUBLINGS, Distribution
 
 # The log preference for a region from which a group is absent.
 _AVOIDED = -50.0

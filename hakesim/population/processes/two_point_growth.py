@@ -8,8 +8,8 @@ import numpy as np
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.processes.parameters import Values, nodes_by_sex
 from hakesim.scenario.parameter_graph import ONE, ParameterGraph
-from hakesim.scenario.schema.biology import TwoPointGrowth
 from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.schema.stock.biology import TwoPointGrowth
 from hakesim.scenario.schema.structure import Lengths
 
 _PARAMETERS = ("young_length", "old_length", "rate", "richards", "young_spread", "old_spread")

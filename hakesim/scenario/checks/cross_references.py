@@ -12,9 +12,9 @@ from hakesim.scenario.checks.spatial import spatial_problems
 from hakesim.scenario.checks.species import one_for_each_age, species_problems
 from hakesim.scenario.checks.tags import tag_problems
 from hakesim.scenario.classes import classes_for, is_even, is_multiple
-from hakesim.scenario.schema.fleets_and_surveys import Fleet, Index, Sampler, Survey
-from hakesim.scenario.schema.selectivity import Selectivity
 from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.schema.sources.fleets_and_surveys import Fleet, Index, Sampler, Survey
+from hakesim.scenario.schema.sources.selectivity import Selectivity
 
 
 def reference_problems(settings: Settings) -> Iterator[str]:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from hakesim.errors import outside
 from hakesim.scenario.parameter_graph import ParameterGraph
-from hakesim.scenario.schema.biology import Growth, TwoPointGrowth
 from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.schema.stock.biology import Growth, TwoPointGrowth
 
 _MAY_CHANGE = re.compile(
     r"parameters\.\w+|indices\.\w+\.q|species\.\w+\.mortality(?!\.young|\.old).*"

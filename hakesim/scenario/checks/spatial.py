@@ -6,9 +6,9 @@ import numpy as np
 
 from hakesim.errors import unknown
 from hakesim.scenario.checks.geography import geography_problems
-from hakesim.scenario.schema.movement import DIFFUSION_DOUBLINGS, AgeGroup, Movement
 from hakesim.scenario.schema.settings import Settings
-from hakesim.scenario.schema.species import Species
+from hakesim.scenario.schema.stock.movement import DIFFUSION_DOUBLINGS, AgeGroup, Movement
+from hakesim.scenario.schema.stock.species import Species
 
 _ROUNDING = 1e-6
 

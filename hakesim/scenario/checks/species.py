@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from hakesim.errors import outside, unknown
-from hakesim.scenario.schema.biology import Maturity, Mortality, TwoPointGrowth
 from hakesim.scenario.schema.settings import Settings
-from hakesim.scenario.schema.species import Species
+from hakesim.scenario.schema.stock.biology import Maturity, Mortality, TwoPointGrowth
+from hakesim.scenario.schema.stock.species import Species
 
 _LISTS = ("mass_kg", "mid_year_mass_kg", "maturity", "fecundity_kg", "mortality")
 

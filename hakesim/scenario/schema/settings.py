@@ -9,17 +9,7 @@ from pydantic import ConfigDict, Field, StrictBool, StrictInt, model_validator
 
 from hakesim import limits
 from hakesim.errors import choices, refuse
-from hakesim.scenario.schema.fleets_and_surveys import Fleet, Index, Sampler, Survey
 from hakesim.scenario.schema.geography import Geography
-from hakesim.scenario.schema.likelihoods import (
-    CombinedCpueSettings,
-    CompositionSettings,
-    Fitting,
-    KeySettings,
-    Original,
-    PenaltySettings,
-    Reader,
-)
 from hakesim.scenario.schema.management import Country, Projection, Trial
 from hakesim.scenario.schema.parameter import (
     Name,
@@ -30,11 +20,21 @@ from hakesim.scenario.schema.parameter import (
     Section,
 )
 from hakesim.scenario.schema.rules import Fraction, Rule
-from hakesim.scenario.schema.selectivity import Period, Selectivity
 from hakesim.scenario.schema.simulation import SimulationSettings
-from hakesim.scenario.schema.species import Species
+from hakesim.scenario.schema.sources.fleets_and_surveys import Fleet, Index, Sampler, Survey
+from hakesim.scenario.schema.sources.likelihoods import (
+    CombinedCpueSettings,
+    CompositionSettings,
+    Fitting,
+    KeySettings,
+    Original,
+    PenaltySettings,
+    Reader,
+)
+from hakesim.scenario.schema.sources.selectivity import Period, Selectivity
+from hakesim.scenario.schema.sources.tags import Tags
+from hakesim.scenario.schema.stock.species import Species
 from hakesim.scenario.schema.structure import Structure
-from hakesim.scenario.schema.tags import Tags
 from hakesim.scenario.schema.validation import parse_section
 
 SCENARIO_FORMAT = 1

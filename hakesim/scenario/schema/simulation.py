@@ -4,7 +4,6 @@ from typing import Self
 
 from pydantic import StrictBool, model_validator
 
-from hakesim.scenario.schema.likelihoods import Reader
 from hakesim.scenario.schema.parameter import (
     Count,
     Name,
@@ -13,6 +12,7 @@ from hakesim.scenario.schema.parameter import (
     Section,
     Span,
 )
+from hakesim.scenario.schema.sources.likelihoods import Reader
 
 
 class Sampling(Section):

@@ -9,8 +9,8 @@ from scipy.special import ndtr
 
 from hakesim.errors import refuse
 from hakesim.io.tables.reader import Table
-from hakesim.scenario.schema.likelihoods import Reader
 from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.schema.sources.likelihoods import Reader
 from hakesim.scenario.tables.rows import first_row, repeated, unknown_labels
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from hakesim.errors import refuse
 from hakesim.io.tables.reader import Table, few
 from hakesim.scenario.schema.settings import Settings
-from hakesim.scenario.schema.species import Species
+from hakesim.scenario.schema.stock.species import Species
 from hakesim.scenario.tables.rows import describe, first_row, repeated, spans, unknown_labels
 
 # Each table, and the key of a species that may give it as a list instead.

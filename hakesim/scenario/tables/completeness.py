@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hakesim.io.tables.reader import Table
-from hakesim.scenario.schema.biology import Maturity, Mortality
 from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.schema.stock.biology import Maturity, Mortality
 from hakesim.scenario.tables.biology import (
     BIOLOGY,
     listed,

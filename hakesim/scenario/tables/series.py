@@ -10,8 +10,8 @@ from hakesim.errors import choices, refuse
 from hakesim.io.tables.columns import as_label
 from hakesim.io.tables.reader import Table, few
 from hakesim.scenario.checks.spatial import occupied_regions
-from hakesim.scenario.schema.fleets_and_surveys import Rows
 from hakesim.scenario.schema.settings import POOLED, Settings
+from hakesim.scenario.schema.sources.fleets_and_surveys import Rows
 from hakesim.scenario.tables.catches import CATCH_TABLES, by_species, recorded_catches
 from hakesim.scenario.tables.occasions import timing_problems
 from hakesim.scenario.tables.rows import (

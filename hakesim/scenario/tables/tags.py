@@ -13,7 +13,7 @@ from hakesim.errors import refuse
 from hakesim.io.tables.reader import Table
 from hakesim.scenario.checks.spatial import allowed_moves, occupied_regions
 from hakesim.scenario.schema.settings import Settings
-from hakesim.scenario.schema.tags import Tags
+from hakesim.scenario.schema.sources.tags import Tags
 from hakesim.scenario.tables.catches import model_catches, recorded_catches
 from hakesim.scenario.tables.length_distribution import length_classes
 from hakesim.scenario.tables.occasions import growth_problems

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from hakesim.population.processes.selectivity.forms import Curves, LinearTerms, Plateaus
 from hakesim.scenario.parameter_graph import ONE, ZERO
-from hakesim.scenario.schema.selectivity import (
+from hakesim.scenario.schema.sources.selectivity import (
     FORM_PARAMETERS,
     OPTIONAL_PARAMETERS,
     TERMS,

@@ -18,8 +18,13 @@ from hakesim.population.processes.selectivity.retention import (
 from hakesim.population.processes.selectivity.table import NOT_SELECTED, Products, SelectivityPlan
 from hakesim.scenario.parameter_graph import ONE, ParameterGraph
 from hakesim.scenario.schema.parameter import Positive
-from hakesim.scenario.schema.selectivity import ADJUSTMENTS, Period, Selectivity, parameter_of
 from hakesim.scenario.schema.settings import Settings
+from hakesim.scenario.schema.sources.selectivity import (
+    ADJUSTMENTS,
+    Period,
+    Selectivity,
+    parameter_of,
+)
 from hakesim.scenario.schema.structure import Structure
 
 Blend = dict[int, float]  # weight by curve

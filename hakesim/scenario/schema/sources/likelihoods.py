@@ -4,7 +4,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from hakesim.scenario.schema.fleets_and_surveys import Cpue
 from hakesim.scenario.schema.parameter import (
     Count,
     Name,
@@ -15,6 +14,7 @@ from hakesim.scenario.schema.parameter import (
     PositiveNumber,
     Section,
 )
+from hakesim.scenario.schema.sources.fleets_and_surveys import Cpue
 
 Likelihood = Literal["sqrt", "punt_kennedy", "multinomial", "dirichlet_multinomial"]
 

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from hakesim.errors import choices
-from hakesim.scenario.schema.discarding import DiscardSeries, ErrorModel, Retention
 from hakesim.scenario.schema.parameter import (
     Count,
     Name,
@@ -17,7 +16,8 @@ from hakesim.scenario.schema.parameter import (
     Section,
     Span,
 )
-from hakesim.scenario.schema.selectivity import Selectivity, SurveySelectivity
+from hakesim.scenario.schema.sources.discarding import DiscardSeries, ErrorModel, Retention
+from hakesim.scenario.schema.sources.selectivity import Selectivity, SurveySelectivity
 
 Month = Annotated[Number, Field(ge=0, le=12)]
 

@@ -6,8 +6,6 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
-from hakesim.scenario.schema.biology import AnyGrowth, AnyMaturity, AnyMortality, AtAge, Fecundity
-from hakesim.scenario.schema.movement import Movement
 from hakesim.scenario.schema.parameter import (
     Count,
     Estimate,
@@ -23,6 +21,14 @@ from hakesim.scenario.schema.parameter import (
     either,
 )
 from hakesim.scenario.schema.rules import Fraction
+from hakesim.scenario.schema.stock.biology import (
+    AnyGrowth,
+    AnyMaturity,
+    AnyMortality,
+    AtAge,
+    Fecundity,
+)
+from hakesim.scenario.schema.stock.movement import Movement
 
 
 class Residuals(Section):

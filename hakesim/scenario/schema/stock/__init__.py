@@ -1,0 +1,1 @@
+"""The fish: each species, its biology and its movement."""
