@@ -72,6 +72,15 @@ def run_tasks(
     return list(results)
 
 
+def side_by_side(
+    task: Callable[[Any], Result], items: Sequence[Any], workers: int | None
+) -> list[Result]:
+    """`task` of each item on this machine's threads, for tasks that start tasks of their own."""
+    if len(items) == 1:
+        return [task(items[0])]
+    return run_tasks(task, items, "", workers or CPU_COUNT)
+
+
 def _on_cluster(
     client: Any,
     task: Callable[..., Result],

@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
+import hake
 import pytest
 from hypothesis import settings
 from xdist.scheduler import LoadFileScheduling
@@ -114,26 +115,13 @@ def compile_small_models_quickly():
 
     The hake are compiled as they are for users.
     """
-    import jax
+    from hakesim.estimation.compiled import functions
 
-    from hakesim.estimation.optimisation import compilation
-
-    usual = compilation._compiler
-    options = compilation._QUICK_COMPILATION | {
-        "xla_backend_optimization_level": 0,
-        "xla_cpu_parallel_codegen_split_count": 1,
-    }
-    plain = jax.jit(compilation._call, static_argnums=(0, 1, 2), compiler_options=options)
-    try:
-        jax.jit(abs, compiler_options=options)(1.0)
-    except (RuntimeError, ValueError):  # this JAX does not know the options
-        return
-
-    def call(function, constants, structure, *arrays):
-        species = getattr(structure._skeleton, "assessment", structure._skeleton).species
-        return (plain if len(species) == 1 else usual())(function, constants, structure, *arrays)
-
-    compilation._compiler = lambda: call
+    plain = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
+    functions._options = lambda structure: (
+        functions._OPTIONS
+        | (plain if len(getattr(structure._skeleton, "species", "")) == 1 else {})
+    )
 
 
 @pytest.fixture(scope="session")
@@ -153,7 +141,7 @@ def once(tmp_path_factory, worker_id):
 
 @pytest.fixture(scope="session")
 def reference():
-    return hs.load_scenario("reference-2016")
+    return hs.load_scenario("reference-2016", changes=hake.LIKELIHOOD_ALONE)
 
 
 @pytest.fixture(scope="session")

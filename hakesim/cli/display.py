@@ -137,7 +137,7 @@ def show_fit(fit: "xr.Dataset", brief: bool = False) -> None:
     from hakesim.mse.evaluation.regional_statistics import has_regional_status
     from hakesim.report.pages.document import cautions
     from hakesim.report.style import species_styles
-    from hakesim.report.tables.fits import status_table
+    from hakesim.report.tables.fits import interval_basis, status_table
     from hakesim.report.tables.regions import regional_status_table
 
     if "om" in fit.dims:
@@ -146,6 +146,7 @@ def show_fit(fit: "xr.Dataset", brief: bool = False) -> None:
     outcome = "converged" if fit.converged else "DID NOT CONVERGE"
     say(f"\n{fit.attrs['scenario']}: {outcome}, -ln L = {float(fit.nll.sum()):.2f}", "bold")
     show_table(status_table(fit))
+    say(interval_basis(fit))
     for name, (label, _) in (
         species_styles(fit).items() if has_regional_status(fit) and not brief else ()
     ):

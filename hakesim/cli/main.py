@@ -39,17 +39,22 @@ def run(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     overwrite: o.Overwrite = False,
+    uncertainty: o.Uncertainty = None,
 ) -> None:
     """Fit, project any procedures and report: DIR/fit.zarr, mse.zarr and report.html."""
     from hakesim.mse.cases import check_choices, check_size
-    from hakesim.scenario.loading import load_inputs, views
+    from hakesim.parallel import side_by_side
+    from hakesim.scenario.loading import LEADS, load_inputs, views, with_uncertainty
 
     loaded, choices = load_inputs(o.scenario(scenario), data=data), o.chosen(procedure, trial)
     asked = procedure, trial, years, replicates, loaded.settings.procedures
     if projects := any(asked):
         check_choices(loaded, **choices)
     check_size(years, replicates)
-    scenarios = {out / "fit.zarr": loaded} | {out / f"fit-{v.name}.zarr": v for v in views(loaded)}
+    others = {out / f"fit-{view.name}.zarr": view for view in views(loaded)}
+    leading = {path: v for path, v in others.items() if loaded.settings.views[v.name].get(LEADS)}
+    scenarios = leading | {out / "fit.zarr": loaded} | others
+    scenarios = {path: with_uncertainty(each, uncertainty) for path, each in scenarios.items()}
     mse_path, report_path = out / "mse.zarr", out / "report.html"
     # An interrupted run goes on from the fits that it stored.
     resumes = mse_path.with_name("mse.zarr.unfinished").exists()
@@ -57,14 +62,15 @@ def run(
     o.check_stores(overwrite, *(path for path in scenarios if stored.get(path) is None), mse_path)
     o.check_report(overwrite, report_path)
     with o.cluster(scheduler, workers), display.progress_display() as progress:
-        fits = []
-        for path, each in scenarios.items():
+
+        def fit_and_save(path: Path) -> "xr.Dataset":
             if (fitted := stored.get(path)) is None:
-                fitted = hs.fit(
-                    each, workers=workers, progress=display.prefixed(progress, each.name)
-                )
+                shown = display.prefixed(progress, scenarios[path].name)
+                fitted = hs.fit(scenarios[path], workers=workers, progress=shown)
                 hs.save(fitted, path, overwrite=overwrite)
-            fits.append(fitted)
+            return fitted
+
+        fits = side_by_side(fit_and_save, [*scenarios], workers)
         runs = None
         if projects and (converged := [fitted for fitted in fits if fitted.converged.any()]):
             runs = hs.project(
@@ -137,12 +143,13 @@ def fit(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     overwrite: o.Overwrite = False,
+    uncertainty: o.Uncertainty = None,
 ) -> None:
     """Fit a scenario to its data: every model of it, if it has factors."""
     loaded = hs.load_scenario(o.scenario(scenario), data=data)
     o.check_stores(overwrite, out)
     with o.cluster(scheduler, workers), display.progress_display() as progress:
-        fitted = hs.fit(loaded, workers=workers, progress=progress)
+        fitted = hs.fit(loaded, uncertainty=uncertainty, workers=workers, progress=progress)
     hs.save(fitted, out, overwrite=overwrite)
     display.show_fit(fitted)
     _finish([out], [fitted])

@@ -42,6 +42,9 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier hakesim 
 Replicates = Annotated[int | None, Option(min=1, help="Default: the scenario's.")]
 Years = Annotated[int | None, Option(min=1, help="Years to project. Default: the scenario's.")]
 Seed = Annotated[int | None, Option(min=0, help="Default: the scenario's.")]
+Uncertainty = Annotated[
+    str | None, Option(metavar="posterior | normal", help="Default: the scenario's.")
+]
 Workers = Annotated[int | None, Option(min=1, help="Threads on this machine. Default: all cores.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 

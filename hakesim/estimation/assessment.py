@@ -80,8 +80,11 @@ class Assessment:
 
     def evaluate(self, working: Array) -> Evaluation:
         """Run the history and score it. NumPy input has a leading replicate axis; JAX's has not."""
-        model, rates = self.model, self.model.rates(working)
-        history, survivors = run_history(model, rates)
+        rates = self.model.rates(working)
+        return self.scored(rates, *run_history(self.model, rates))
+
+    def scored(self, rates: Rates, history: Year, survivors: Array) -> Evaluation:
+        model = self.model
         fits = {name: data.evaluate(model, history, rates) for name, data in self.data.items()}
         terms = [(list(self.data[name].components), fit.nll) for name, fit in fits.items()]
         terms.append(
@@ -104,6 +107,11 @@ class Assessment:
         if len(self.priors.soft_bounds.nodes):
             single["soft bounds"] = self.priors.soft_bounds.nll(rates.values)
         single[DEPLETION_PRIOR] = self.priors.depletion_nll(history, rates)
+        if self.priors.published:
+            single["published priors"] = self.priors.published.nll(model, history, rates)
+        if self.priors.survey_q is not None:
+            shares = self.indices.survey_shares(self.species)
+            single["q prior"] = self.priors.survey_q_nll(fits["indices"].log_catchability, shares)
         log_survey_q = fits["indices"].log_catchability[
             ..., np.flatnonzero(self.indices.of_kind("survey"))
         ]

@@ -15,13 +15,14 @@ from hakesim.estimation.optimisation.best_fit import solve_and_reweight
 from hakesim.estimation.optimisation.objective import Objective
 from hakesim.estimation.reference_set import Member, reweighted, set_result
 from hakesim.estimation.result import fit_result
+from hakesim.estimation.uncertainty.mcmc import Effort, with_posterior
 from hakesim.estimation.verdicts.checks import failed_checks, warn_of_failures
 from hakesim.estimation.verdicts.structure import structure_cautions
 from hakesim.parallel import Progress, no_progress, run_tasks
 from hakesim.population.adequacy import empty_start_problems
 from hakesim.scenario.factors import combinations
 from hakesim.scenario.inputs import ScenarioInputs
-from hakesim.scenario.loading import AnyScenario, load_inputs
+from hakesim.scenario.loading import AnyScenario, load_inputs, with_uncertainty
 
 Source = AnyScenario | ScenarioInputs
 
@@ -29,37 +30,45 @@ Source = AnyScenario | ScenarioInputs
 def fit(
     scenario: Source | list[Source],
     *,
+    uncertainty: str | None = None,
     weights: Mapping[str, float] | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Estimate a scenario's parameters by penalised maximum likelihood.
+    """Estimate a scenario's parameters and their uncertainty.
 
     Parameters
     ----------
     scenario
         A scenario, or a name or path for `load_scenario`. One with ``[factors]``, or a list, is a
         reference set: its models are fitted in parallel, into one result over `om`.
+    uncertainty
+        Where intervals and replicates come from, in place of the scenario's
+        ``fitting.uncertainty``: the ``"posterior"``, by MCMC, or the quicker ``"normal"``
+        approximation at the best fit.
     weights
         For a set: each model's weight by name. By default the scenarios of a list count equally,
         and a model's weight is the product of those of its levels.
     workers
-        Threads for a set. The default is the active ``distributed.Client``, or else all cores.
+        Threads for a set, or for the chains. The default is the active ``distributed.Client``, or
+        else all cores.
     progress
         Called as ``progress(stage, done, total)`` as the work goes on.
 
     Returns
     -------
     xarray.Dataset
-        The history, reference points, estimates and standard errors. A fit that fails a check
-        of `verdicts` is still returned, with a `ResultWarning`. In a set, `failure` says why.
+        The best fit's history, reference points, estimates and standard errors, and 95% intervals
+        such as `depletion_lower` and `depletion_upper`. A posterior adds its draws, and medians
+        such as `depletion_median`. A fit that fails a check of `verdicts` is still returned, with
+        a `ResultWarning`. In a set, `failure` says why.
     """
     is_list = isinstance(scenario, list | tuple)
     given: Any = scenario if is_list else [scenario]
-    loaded = [load_inputs(each) for each in given]
+    loaded = [with_uncertainty(load_inputs(each), uncertainty) for each in given]
     if is_list or loaded[0].settings.factors:
         return _fit_set(loaded, weights, workers, progress)
-    result = _fit_one(loaded[0], progress or no_progress)
+    result = _fit_one(loaded[0], workers, progress or no_progress)
     warn_of_failures(result)
     for message in structure_cautions(result):
         warnings.warn(message, ResultWarning, stacklevel=2)
@@ -99,14 +108,14 @@ def _fit_set(
 
 def _attempt(scenario: ScenarioInputs) -> tuple[xr.Dataset | None, str]:
     try:
-        result = _fit_one(scenario, no_progress)
+        result = _fit_one(scenario, 1, no_progress)
     except (ValueError, ArithmeticError) as error:
         return None, f"Fitting stopped with {type(error).__name__}: {error}"
     prefix = f"{scenario.name}: "
     return result, " ".join(text.removeprefix(prefix) for text in failed_checks(result))
 
 
-def _fit_one(scenario: ScenarioInputs, show: Progress) -> xr.Dataset:
+def _fit_one(scenario: ScenarioInputs, workers: int | None, show: Progress) -> xr.Dataset:
     assessment, _ = build_assessment(scenario)
     rates = assessment.model.rates(assessment.start[None])
     refuse(scenario.name, list(empty_start_problems(scenario, assessment.model, rates)))
@@ -116,7 +125,11 @@ def _fit_one(scenario: ScenarioInputs, show: Progress) -> xr.Dataset:
     # The optimiser's matrices are small enough for BLAS threads to cost more than they save.
     with threadpool_limits(1):
         solution = solve_and_reweight(assessment, assessment.start, show)
-    return fit_result(scenario, solution)
+        result, given = fit_result(scenario, solution), scenario.settings.fitting
+    if given.uncertainty == "normal" or not len(assessment.start) or not result.converged:
+        return result
+    effort = Effort(given.draws, given.warmup, given.chains, given.seed)
+    return with_posterior(result, effort, workers, show)
 
 
 def _check_start(source: str, assessment: Assessment, objective: Objective) -> None:

@@ -145,13 +145,19 @@ def compare(fits: Fits) -> xr.Dataset:
     """The main results of several fits, over the dimension `om`.
 
     Years, parameters and components that a fit lacks are NaN. Likelihoods can be compared only
-    between fits to the same data with the same weights. Status by region is there if all have it.
+    between fits to the same data with the same weights. Status by region, intervals and posterior
+    medians are there if all have them.
     """
     named = models(fits)
     _check_units(list(named.values()))
-    regional = [name for name in _COMPARED_BY_REGION if all(name in fit for fit in named.values())]
+    ends = [
+        f"{name}_{end}"
+        for name in _COMPARED + _COMPARED_BY_REGION
+        for end in ("lower", "median", "upper")
+    ]
+    shared = [n for n in _COMPARED_BY_REGION + ends if all(n in fit for fit in named.values())]
     parts = [
-        fit[_COMPARED + regional].assign(
+        fit[_COMPARED + shared].assign(
             data_origin=variable((), fit.attrs["data_origin"], "1", "origin of the data")
         )
         for fit in named.values()

@@ -10,6 +10,9 @@ from hakesim.estimation.optimisation.best_fit import Solution
 from hakesim.estimation.optimisation.newton import NearOptimum, Optimum
 from hakesim.estimation.original import beside_original
 from hakesim.estimation.uncertainty.covariance import delta_sd, invert_hessian
+from hakesim.estimation.uncertainty.importance import importance_check
+from hakesim.estimation.uncertainty.intervals import normal_intervals
+from hakesim.estimation.uncertainty.normal import TruncatedNormal
 from hakesim.io.stores.results import coordinates, result_attributes, variable
 from hakesim.population.model import build_model
 from hakesim.population.spatial_summary import by_age_group, spatial_summary
@@ -41,6 +44,11 @@ def fit_result(scenario: ScenarioInputs, solution: Solution) -> xr.Dataset:
         by_region = spatial_summary(scenario, evaluation.rates, evaluation.history, before)
         result = result.merge(by_region)
         result = result.assign(_spatial_errors(scenario, result, sd))
+    if len(optimum.point) and not undetermined.any():
+        room = (bound - optimum.point for bound in (assessment.lower, assessment.upper))
+        normal = TruncatedNormal(covariance, *room)
+        result = result.assign(normal_intervals(result, sensitivities, normal))
+        result = result.assign(importance_check(assessment, optimum.point, normal))
     by_parameter: dict[str, tuple[Any, str]] = {
         "estimate": (parameters.natural(optimum.point), "estimate, in the scenario's units"),
         "se": (se, "standard error; none on a bound"),

@@ -9,10 +9,11 @@ import xarray as xr
 
 from hakesim.errors import InputError
 from hakesim.estimation.assessment import Assessment, Fitted, restore
+from hakesim.estimation.uncertainty.normal import TruncatedNormal
 from hakesim.estimation.verdicts.checks import vague_parameters
 from hakesim.mse.operating_model.historical_data import HistoricalData
 from hakesim.mse.operating_model.model import IndexModel, OperatingModel, StartingState
-from hakesim.mse.operating_model.randomness import Draws, TruncatedNormal, weighted_sum
+from hakesim.mse.operating_model.randomness import Draws, Stream, weighted_sum
 from hakesim.population.adequacy import unfished_level_notes
 from hakesim.population.history import run_history
 from hakesim.population.model import Model, Rates
@@ -204,6 +205,8 @@ def _linearised(
 def _normal_start(
     model: Model, estimate: np.ndarray, normal: TruncatedNormal, state: list[Any], draws: Draws
 ) -> tuple[Rates, StartingState]:
-    shift, own = normal.draw(draws.blocks), draws.within_blocks
+    standard = normal.standard(draws.blocks.normals(Stream.PARAMETERS, (normal.noise_size,)))
+    shift = np.clip(weighted_sum(standard.T, normal.factor), normal.lower, normal.upper)
+    own = draws.within_blocks
     parts = (centre * np.exp(weighted_sum(shift, slope)[own]) for centre, slope in state)
     return model.rates(estimate + shift[own]), StartingState(*parts)

@@ -87,10 +87,21 @@ def regional_recruits(rates: Rates, residuals: Array) -> tuple[Array, Array]:
     return found.sum(-1), found / found.sum(-1, keepdims=True)
 
 
-def run_history(model: Model, rates: Rates) -> tuple[Year, Array]:
+def recruits_on_curve(model: Model, rates: Rates, history: Year) -> Array:
+    """What the stock-recruit curve gives (..., year, species), for one replicate at most."""
+    spawners, plan = history.spawning_biomass, model.recruitment
+    if plan.lag:
+        before = model.initial_state(rates)[1] + 0 * spawners[..., : plan.lag, :]
+        spawners = namespace(spawners).concatenate([before, spawners[..., : -plan.lag, :]], -2)
+    added = plan.added_spawners
+    return rates.stock_recruit.recruitment(spawners if added is None else spawners + added)
+
+
+def run_history(model: Model, rates: Rates, anchors: Array | None = None) -> tuple[Year, Array]:
     """Every year of the history, and the survivors that start the year after it.
 
     JAX rates use the JAX step. NumPy rates use the Numba step, and give a replicate axis.
+    `anchors` (year, species) take the place of the stock-recruit curve where they are above zero.
     """
     multiplier, settling = model.recruitment.yearly_multiplier(rates.values), None
     if model.recruitment.regional.any():
@@ -101,6 +112,8 @@ def run_history(model: Model, rates: Rates) -> tuple[Year, Array]:
     survivors, stated = numbers * (np.arange(ages) > 0), None
     if model.initial and model.initial.has_numbers.any():
         stated = rates.values[model.initial.numbers[:, 0]][..., None, :] * (years == 0)[:, None]
+    if anchors is not None:
+        stated = anchors * multiplier + (0 if stated is None else stated)
 
     catch = model.removals.true_catch(rates.values)
 
@@ -128,7 +141,10 @@ def run_history(model: Model, rates: Rates) -> tuple[Year, Array]:
         movement = movement._replace(matrices=movement.by_age(), age_group=each_age)
         by_age = rates._replace(dynamics=rates.dynamics._replace(movement=movement))
         pass_year = partial(_pass_year, step_jax.advance, model, by_age)
-        state, history = jax.lax.scan(pass_year, state, inputs(years))
+        # Working a year out again for its derivatives costs less than storing all its steps.
+        state, history = jax.lax.scan(
+            jax.checkpoint(pass_year, prevent_cse=False), state, inputs(years)
+        )
     else:
         from hakesim.population.step import step_numba
 

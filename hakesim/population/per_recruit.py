@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hakesim.population.arrays import Array, namespace
+from hakesim.population.arrays import Array, namespace, solve_dominant
 from hakesim.population.processes.movement import Movement
 
 
@@ -25,7 +25,7 @@ def numbers_per_recruit(survival: Array, movement: Movement) -> Array:
     for age in range(ages - 1):
         by_age.append((by_age[-1] * survival[..., age]) @ matrices[..., age, :, :])
     staying = np.eye(regions) - xp.swapaxes(survival[..., -1:] * matrices[..., -1:, :, :], -1, -2)
-    by_age[-1] = xp.linalg.solve(staying, by_age[-1][..., None])[..., 0]
+    by_age[-1] = solve_dominant(staying, by_age[-1])
     return xp.stack(by_age, axis=-1)
 
 

@@ -119,7 +119,19 @@ def words(name: object) -> str:
     return str(name).replace("_", " ")
 
 
+def central(fit: xr.Dataset) -> xr.Dataset:
+    """With any posterior medians in place of the best fit's values."""
+    return fit.assign({name: fit[f"{name}_median"] for name in fit if f"{name}_median" in fit})
+
+
 def interval(fit: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """The 95% interval of the draws. A fit of format 1 has only standard errors."""
+    if f"{name}_lower" in fit:
+        return fit[f"{name}_lower"], fit[f"{name}_upper"]
+    return se_interval(fit, name)
+
+
+def se_interval(fit: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray]:
     """The 95% interval of a positive quantity, from its standard error on the log scale."""
     spread = np.exp(1.96 * fit[f"{name}_se"] / fit[name])
     return fit[name] / spread, fit[name] * spread

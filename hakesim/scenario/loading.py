@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import xarray as xr
 
-from hakesim.errors import InputError, choices, refuse
+from hakesim.errors import InputError, choices, refuse, unknown
 from hakesim.io.stores.results import NETCDF_ENDINGS, is_result, open_result
 from hakesim.io.tables.reader import Table
 from hakesim.io.tables.sources import (
@@ -34,6 +34,7 @@ from hakesim.scenario.tables.sharing import sharing_problems
 
 AnyScenario: TypeAlias = str | PathLike[str] | Scenario | xr.Dataset
 Source: TypeAlias = Path | InMemory | Table | str
+LEADS = "leads"  # in a view: whether it is shown before its scenario
 Data = str | PathLike[str] | Mapping[str, TableSource]
 
 
@@ -150,12 +151,24 @@ def _sea(document: files.Document) -> Any:
     )
 
 
+def with_uncertainty(scenario: ScenarioInputs, uncertainty: str | None) -> ScenarioInputs:
+    """With this `fitting.uncertainty`, if one is given."""
+    if uncertainty in (None, scenario.settings.fitting.uncertainty):
+        return scenario
+    refuse(
+        scenario.name,
+        list(unknown("uncertainty", "choice", [uncertainty], ["posterior", "normal"])),
+    )
+    return load_inputs(scenario, changes={"fitting.uncertainty": uncertainty})
+
+
 def views(scenario: ScenarioInputs) -> list[ScenarioInputs]:
     """The scenario's other views of the same data, which `hakesim run` shows beside it."""
     return [
         load_inputs(
             scenario,
-            changes=changes | {"remove": ["views", *changes.get("remove", [])]},
+            changes={key: change for key, change in changes.items() if key != LEADS}
+            | {"remove": ["views", *changes.get("remove", [])]},
             name=name,
         )
         for name, changes in scenario.settings.views.items()

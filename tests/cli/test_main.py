@@ -3,6 +3,7 @@ import sys
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
 
+import numpy as np
 import pandas as pd
 import pytest
 import tomlkit
@@ -27,15 +28,44 @@ def hakesim(tmp_path, monkeypatch, capsys):
     return run
 
 
-def test_run_fits_the_real_data_and_writes_three_files(hakesim, tmp_path, reference_fit):
+@pytest.mark.lengthy
+def test_the_default_run_leads_with_the_published_view_and_both_have_posteriors(hakesim, tmp_path):
     code, shown = hakesim("run --replicates 6 --years 3")
-    assert code == 0 and "converged" in shown and "index rule" in shown
+    assert code == 0 and "index rule" in shown and "does not reproduce them" in shown
+    assert shown.index("published-2016: converged") < shown.index("reference-2016: converged")
     out = tmp_path / "hakesim-results"
-    xr.testing.assert_allclose(xr.open_zarr(out / "fit.zarr").estimate, reference_fit.estimate)
-    assert xr.open_zarr(out / "mse.zarr").tac.shape == (2, 5, 6, 3)
+    published, reference = (hs.open(out / name) for name in ("fit-published-2016.zarr", "fit.zarr"))
+    assert reference.scenario == "reference-2016"
+    for fit in (published, reference):
+        assert fit.mcmc_r_hat.max() <= 1.01 and fit.mcmc_ess.min() >= 400
+    paper = {
+        "unfished_spawning_biomass": [553, 212],
+        "spawning_biomass": [106, 138],
+        "spawning_biomass_msy": [148, 38],
+        "msy": [120, 70],
+    }
+    for suffix in ("", "_median"):
+        ours = {name: published.sel(year=2016)[name + suffix] for name in paper}
+        np.testing.assert_allclose([*ours.values()], [*paper.values()], rtol=0.1)
+        assert list(ours["spawning_biomass"] > ours["spawning_biomass_msy"]) == [False, True]
+    runs = xr.open_zarr(out / "mse.zarr")
+    assert runs.tac.shape == (2, 5, 6, 3) and (runs.parameter_draws == "4000 MCMC draws").all()
     assert "Stock status" in (out / "report.html").read_text(encoding="utf-8")
-    code, shown = hakesim("run")
-    assert code == 2 and "--overwrite" in shown and "Compiling" not in shown
+
+
+def test_run_fits_views_side_by_side_and_will_not_replace_them(hakesim, tmp_path):
+    low = {f"{toy.COD}.mortality.old": 0.25}
+    views = {"views": {"low": low, "first": {"leads": True, f"{toy.COD}.mortality.old": 0.35}}}
+    toy.scenario(toy.ESTIMATED | views | {"fitting.uncertainty": "posterior"}).write(
+        tmp_path / "toy"
+    )
+    assert hakesim("run toy --uncertainty exact")[0] == 2
+    code, shown = hakesim("run toy --uncertainty normal")
+    runs = xr.open_zarr(tmp_path / "hakesim-results" / "mse.zarr")
+    assert code == 0 and list(runs.om.values) == ["first", "toy", "low"]
+    assert (runs.parameter_draws == "normal approximation").all()
+    code, shown = hakesim("run toy")
+    assert code == 2 and "--overwrite" in shown and "ompiling" not in shown
 
 
 def test_run_fits_and_reports_a_scenario_that_has_no_procedures(

@@ -5,7 +5,7 @@ import xarray as xr
 from scipy.stats import truncnorm
 
 import hakesim as hs
-from hakesim.mse.operating_model.randomness import Draws, TruncatedNormal
+from hakesim.estimation.uncertainty.normal import TruncatedNormal
 
 
 def steady(seen):
@@ -89,7 +89,8 @@ def test_simulated_errors_are_those_of_the_fit(toy_fit):
 def test_parameter_draws_follow_the_truncated_normal():
     covariance = np.array([[1.0, 0.8, 0], [0.8, 4.0, 0], [0, 0, 0]])
     normal = TruncatedNormal(covariance, np.array([-0.3, -np.inf, 0]), np.array([1.5, np.inf, 1]))
-    draws, exact = normal.draw(Draws(1, range(6000))), truncnorm(-0.3, 1.5)
+    noise = np.random.default_rng(1).standard_normal((normal.noise_size, 6000))
+    draws, exact = normal.standard(noise).T @ normal.factor, truncnorm(-0.3, 1.5)
     np.testing.assert_allclose(draws.mean(0), np.array([1, 0.8, 0]) * exact.mean(), atol=0.05)
     variances = [exact.var(), 4 - 0.64 + 0.64 * exact.var(), 0]
     np.testing.assert_allclose(draws.var(0), variances, rtol=0.06)

@@ -28,10 +28,11 @@ def peeled(assessment: Assessment, settings: Settings, years: int) -> Assessment
         assessment.model.recruitment, has_residual=active, taper=taper, bias_ramp=ramp
     )
     precision = assessment.priors.depletion_precision * kept[:, None]
+    published = assessment.priors.published and assessment.priors.published.before(end)
     return replace(
         assessment.with_data(lambda data: data.before(end)),
         model=replace(assessment.model, recruitment=recruitment),
-        priors=replace(assessment.priors, depletion_precision=precision),
+        priors=replace(assessment.priors, depletion_precision=precision, published=published),
         penalties=replace(assessment.penalties, catch_years=kept.astype(float)),
     )
 

@@ -1,6 +1,6 @@
 """Indices of abundance: prediction, likelihood, residuals and simulation."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple, Self
@@ -102,6 +102,20 @@ class Indices(Observations):
     def of_kind(self, kind: str) -> np.ndarray:
         """Which series are of this kind."""
         return np.array([series.kind == kind for series in self.series], dtype=bool)
+
+    def survey_shares(self, species: Sequence[str]) -> Array:
+        """Weights (series, species) for a mean over each species' surveys that have data in use."""
+        owners = [series[:3] for series in self.series]
+        is_first = [owners.index(owner) == place for place, owner in enumerate(owners)]
+        same = np.array([[a == b for a in owners] for b in owners]).reshape(
+            len(owners), len(owners)
+        )
+        is_used = (self.used[:, None] * same[self.member]).sum(0) > 0
+        of_species = np.array([each.species for each in self.series], str)[:, None] == list(species)
+        counted = (is_used & np.array(is_first, bool) & self.of_kind("survey"))[
+            :, None
+        ] & of_species
+        return counted / counted.sum(0).clip(1)
 
     def evaluate(self, model: Model, history: Year, rates: Rates) -> IndexFit:
         """w Σ ln σ + ε² / 2σ² for each series. A q or σ that is not stated is in closed form."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hakesim.estimation.likelihoods.published import PublishedPriors
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year
 from hakesim.population.model import Model, Rates
@@ -31,7 +32,7 @@ class PowerPenalties:
 
 @dataclass(frozen=True)
 class Priors:
-    """Those of the estimated parameters, and of log depletion. The first arrays are the normal."""
+    """Those of the estimated parameters, of depletion and of q. The first arrays are the normal."""
 
     nodes: np.ndarray
     on_log: np.ndarray
@@ -41,6 +42,8 @@ class Priors:
     soft_bounds: "PowerPenalties"
     log_depletion: Array  # year, species
     depletion_precision: Array  # year, species: 1 / sd², or 0 where there is no prior
+    survey_q: Array | None  # (log median, 1 / sd² or 0), species
+    published: PublishedPriors | None
     has_counts: bool  # whether any shares of movement have a Dirichlet prior
 
     def nll(self, values: Values) -> Array:
@@ -62,6 +65,12 @@ class Priors:
         error = namespace(depletion).log(depletion) - self.log_depletion
         return (self.depletion_precision * error**2).sum((-2, -1)) / 2
 
+    def survey_q_nll(self, log_catchability: Array, shares: Array) -> Array:
+        """`shares` (series, species) gives each species' mean. One with no survey adds nothing."""
+        centre, precision = self.survey_q  # type: ignore[misc]
+        error = (log_catchability[..., None] * shares).sum(-2) - centre
+        return (precision * (shares.sum(0) > 0) * error**2).sum(-1) / 2
+
 
 def collect_priors(settings: Settings, graph: ParameterGraph) -> Priors:
     specs = {graph.named[name]: graph.stated[name] for name in graph.estimated()}
@@ -71,6 +80,10 @@ def collect_priors(settings: Settings, graph: ParameterGraph) -> Priors:
         if status := species.depletion_prior:
             y = status.year - settings.model.first_year
             log_depletion[y, s], precision[y, s] = np.log(status.median), status.sd**-2
+    survey_q = np.zeros((2, len(settings.species)))
+    for s, species in enumerate(settings.species.values()):
+        if q := species.surveys and species.surveys.q_prior:
+            survey_q[:, s] = np.log(q.median), q.sd**-2
     return Priors(
         nodes=np.array([*priors], dtype=int),
         on_log=np.array([prior.median is not None for prior in priors.values()], dtype=bool),
@@ -84,6 +97,8 @@ def collect_priors(settings: Settings, graph: ParameterGraph) -> Priors:
         ),
         log_depletion=log_depletion,
         depletion_precision=precision,
+        survey_q=survey_q if survey_q.any() else None,
+        published=PublishedPriors.of(settings),
         has_counts=any(
             shares.prior_count
             for species in settings.species.values()

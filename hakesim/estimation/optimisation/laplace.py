@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg
 
 from hakesim.estimation.assessment import Assessment
-from hakesim.estimation.optimisation.compilation import compiled
+from hakesim.estimation.compiled.functions import compiled
 from hakesim.estimation.optimisation.newton import Optimum, Problem, minimise, minimise_sparingly
 from hakesim.estimation.optimisation.objective import Objective, along
 from hakesim.parallel import Progress, no_progress

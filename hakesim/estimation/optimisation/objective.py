@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from hakesim.estimation.assessment import Assessment
-from hakesim.estimation.optimisation.compilation import compiled
+from hakesim.estimation.compiled.functions import compiled
 from hakesim.estimation.optimisation.newton import Problem
 from hakesim.population.arrays import Array
 from hakesim.population.reference_points.regional import regional_depletion, regional_spawners

@@ -1,4 +1,4 @@
-"""The normal approximation at an optimum."""
+"""The covariance at an optimum."""
 
 from typing import NamedTuple
 

@@ -11,6 +11,7 @@ from hakesim.estimation.verdicts.diagnostics import diagnostic_verdicts
 from hakesim.estimation.verdicts.original import original_verdicts
 from hakesim.estimation.verdicts.status import FAIL, PASS, WARN, Verdict, listed
 from hakesim.estimation.verdicts.structure import structure_verdicts
+from hakesim.estimation.verdicts.uncertainty import has_posterior
 from hakesim.io.stores.results import coordinates, require_result, variable
 from hakesim.scenario.loading import load_inputs
 from hakesim.scenario.overview import data_notes
@@ -92,7 +93,7 @@ def vague_parameters(fit: xr.Dataset, sd: float = _VAGUE_SD) -> list[str]:
 
 
 def _hessian(fit: xr.Dataset) -> Verdict:
-    if vague := vague_parameters(fit):
+    if (vague := vague_parameters(fit)) and not has_posterior(fit):
         return WARN, (
             f"The data hardly determine {listed(vague)}: one standard error is a factor of over "
             f"{np.exp(_VAGUE_SD):.0f}. Replicates drawn from the normal approximation then have "
@@ -110,9 +111,11 @@ def _bounds(fit: xr.Dataset) -> Verdict:
     held = fit.estimate[fit.at_bound].to_series()
     if held.empty:
         return PASS, "No estimate is on a bound."
+    effect = "Intervals and projections treat these as known"
     return WARN, (
         f"On a bound: {listed(f'{name} = {value:.4g}' for name, value in held.items())}. "
-        "Intervals and projections treat these as known. Check that the bounds are meant."
+        f"{'The posterior is cut off there' if has_posterior(fit) else effect}. "
+        "Check that the bounds are meant."
     )
 
 
@@ -146,10 +149,24 @@ def _other_optima(fit: xr.Dataset) -> Verdict:
         f"({float(excess[o]):.1f} units worse)"
         for o, s in np.argwhere(differs.transpose("optimum", "species").values)
     )
-    return WARN, (
+    text = (
         f"Other optima fit nearly as well, with {int(fit.year[-1])} spawning biomass of "
-        f"{listed(rivals)}. The standard errors describe this optimum alone, so they understate "
-        "the uncertainty."
+        f"{listed(rivals)}."
+    )
+    if "spawning_biomass_median" in fit:
+        drawn = fit.posterior_spawning_biomass.isel(year=-1)
+        is_reached = (biomass > drawn.min(["chain", "draw"])) & (
+            biomass < drawn.max(["chain", "draw"])
+        )
+        if (is_reached | ~differs).all():
+            return PASS, f"{text} The posterior's draws span them."
+        return (
+            WARN,
+            f"{text} The chains did not reach them all, so they may miss part of the posterior.",
+        )
+    return WARN, (
+        f"{text} The standard errors describe this optimum alone, so they understate the "
+        "uncertainty."
     )
 
 

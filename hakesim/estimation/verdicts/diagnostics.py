@@ -8,12 +8,12 @@ import xarray as xr
 from hakesim.estimation.optimisation.multistart import SAME_OPTIMUM
 from hakesim.estimation.verdicts.status import FAIL, PASS, WARN, Verdict, listed
 from hakesim.estimation.verdicts.tags import tag_residuals
+from hakesim.estimation.verdicts.uncertainty import mcmc, normal_approximation
 
 # Hurtado-Ferro and others' (2015) rule of thumb for longer-lived species.
 _RHO_RANGE = (-0.15, 0.2)
 _RUNS_LEVEL = 0.05
 _SELF_TEST_BIAS, _SELF_TEST_COVERAGE = 0.1, 0.8
-_R_HAT_GOOD, _R_HAT_BAD, _LEAST_ESS = 1.01, 1.05, 400
 
 
 def diagnostic_verdicts(fit: xr.Dataset) -> Iterator[tuple[str, Verdict]]:
@@ -26,7 +26,8 @@ def diagnostic_verdicts(fit: xr.Dataset) -> Iterator[tuple[str, Verdict]]:
         "composition residuals": ("residual_runs_composition", _composition_residuals),
         "tag residuals": ("residual_tags", tag_residuals),
         "self-test": ("self_test_error", _self_test),
-        "mcmc": ("mcmc_r_hat", _mcmc),
+        "normal approximation": ("importance_pareto_k", normal_approximation),
+        "mcmc": ("mcmc_r_hat", mcmc),
     }
     for name, (needed, check) in checks.items():
         if needed in fit:
@@ -146,18 +147,3 @@ def _self_test(fit: xr.Dataset) -> Verdict:
             f"{text} Prefer profiles or MCMC to this fit's intervals.",
         )
     return WARN if failed else PASS, text
-
-
-def _mcmc(fit: xr.Dataset) -> Verdict:
-    r_hat, ess = fit.mcmc_r_hat.fillna(np.inf), float(fit.mcmc_ess.fillna(0).min())
-    diverged = int(fit.sample_stats_diverging.sum())
-    text = (
-        f"The largest R-hat is {float(r_hat.max()):.3f} ({r_hat.idxmax().item()}), the least "
-        f"effective sample size {ess:.0f}, and {diverged} of {fit.sample_stats_lp.size} draws "
-        "diverged."
-    )
-    if r_hat.max() > _R_HAT_BAD:
-        return FAIL, f"{text} The chains disagree. Run them longer, or raise max_tree_depth."
-    if r_hat.max() > _R_HAT_GOOD or ess < _LEAST_ESS or diverged:
-        return WARN, f"{text} The tails of the posterior may be missed; longer chains may help."
-    return PASS, text

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hakesim.population.arrays import Array, namespace, special
+from hakesim.population.arrays import Array, namespace, normal_below, special
 from hakesim.population.processes.parameters import Values, nodes_by_sex
 from hakesim.population.processes.two_point_growth import TwoPointPlan, plan_two_point
 from hakesim.scenario.parameter_graph import ONE, ZERO, ParameterGraph
@@ -48,7 +48,7 @@ def length_key(mean: Array, sd: Array, edges: Array, lognormal: bool, truncate: 
         score = (xp.log(xp.maximum(edges, _SHORTEST_CM / 2)) - xp.log(mean)) * (mean / sd)
     else:
         score = (edges - mean) / sd
-    below = special(score).ndtr(score)
+    below = normal_below(score)
     if truncate:
         inside = xp.diff(below, axis=-1) + 1e-100
         return inside / inside.sum(-1, keepdims=True)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hakesim.population.arrays import Array, namespace
+from hakesim.population.arrays import Array, namespace, solve_dominant
 from hakesim.population.processes.removals import Removals
 from hakesim.population.step.annual_step import LEAST_BIOMASS, Dynamics, Fishing
 
@@ -88,7 +88,7 @@ def _correction(cells: Cells, wanted: Array, log_share: Array, error: Array = No
         return -error / (1 + (weighted * cells.selectivity).sum(-1) * rate / biomass)
     response = weighted @ xp.swapaxes(cells.selectivity, -1, -2)
     jacobian = np.eye(rate.shape[-1]) + response * rate[..., None, :] / biomass[..., None]
-    return -xp.linalg.solve(jacobian, error[..., None])[..., 0]
+    return -solve_dominant(jacobian, error)
 
 
 def _first_guess(cells: Cells, wanted: Array) -> Array:

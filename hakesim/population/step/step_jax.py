@@ -1,5 +1,7 @@
 """The annual step in JAX, for derivatives. A property test holds it equal to `step_numba`."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 
@@ -8,6 +10,29 @@ from hakesim.population.step.annual_step import LEAST_BIOMASS, Dynamics, Fishing
 from hakesim.population.step.harvest import fish_continuously
 
 jax.config.update("jax_enable_x64", True)
+
+
+def _bent(demand: Array, limit: Array) -> tuple[Array, Array, Array, Array]:
+    """u within its ceiling and the share of the demand that this meets; and their slopes."""
+    is_beyond = demand > limit
+    excess = jnp.where(is_beyond, demand - limit, 0.0)
+    bend = 1 / jnp.sqrt(1 + (excess * (2 / (1 - limit))) ** 2)
+    fished = jnp.where(is_beyond, limit + excess * bend, demand)
+    inverse = 1 / (limit + excess)
+    share = jnp.where(is_beyond, fished * inverse, 1.0)
+    return fished, share, bend**3, (bend**3 - share) * inverse
+
+
+@jax.custom_jvp
+def _within_limit(demand: Array, limit: Array) -> tuple[Array, Array]:
+    return _bent(demand, limit)[:2]
+
+
+@_within_limit.defjvp
+def _(given: Any, changes: Any) -> Any:
+    """Written out, the derivatives take a third of the divisions. The limit is never estimated."""
+    fished, share, *slopes = _bent(*given)
+    return (fished, share), tuple(slope * changes[0] for slope in slopes)
 
 
 def _fish_in_a_pulse(
@@ -23,9 +48,7 @@ def _fish_in_a_pulse(
     proportion = wanted / biomass
     by_removal = fishing.selectivity[:, :, :, None, :] * regions
     demand = (by_removal * proportion[:, :, None, None, None]).sum(1)
-    excess = jnp.maximum(demand - limit, 0.0)
-    fished = jnp.minimum(demand, limit) + excess / jnp.sqrt(1 + (2 * excess / (1 - limit)) ** 2)
-    open_share = jnp.maximum(fished, limit) / jnp.maximum(demand, limit)
+    fished, open_share = _within_limit(demand, jax.lax.stop_gradient(limit))
     return fished, proportion, proportion * exploitable(mid_year * open_share)
 
 

@@ -14,9 +14,9 @@ from hakesim.report.style import (
     LINES,
     MARKERS,
     biomass_label,
-    interval,
     panel_list,
     panels,
+    se_interval,
     shared_legend,
     species_styles,
     whole_years,
@@ -75,7 +75,8 @@ def retrospective(fit: xr.Dataset) -> Figure:
     quantities = {"spawning_biomass": biomass_label(fit), "recruitment": "Recruits (millions)"}
     for (name, label), row in zip(quantities.items(), grid, strict=True):
         for axes, own, colour in _by_species(recent, row):
-            axes.fill_between(own.year, *interval(own, name), color=colour, alpha=0.15, lw=0)
+            if "posterior_value" not in fit:  # the peels are best fits
+                axes.fill_between(own.year, *se_interval(own, name), color=colour, alpha=0.15, lw=0)
             axes.plot(own.year, own[name], color=colour, lw=2)
             for peel in own[f"retrospective_{name}"].transpose("peel", "year"):
                 series = peel.dropna("year")

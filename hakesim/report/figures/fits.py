@@ -12,6 +12,7 @@ from hakesim.report.style import (
     INK,
     LINES,
     biomass_label,
+    central,
     interval,
     panel_list,
     panels,
@@ -24,16 +25,20 @@ from hakesim.scenario.loading import load_inputs
 
 
 def stock_status(fit: xr.Dataset) -> Figure:
-    """Spawning biomass, recruitment and catch by species."""
+    """Spawning biomass, depletion, recruitment and catch by species."""
     styles, settings = species_styles(fit), load_inputs(fit).settings
-    figure, grid = panels(fit, 3, len(styles), 2.3, sharex=True, height_ratios=[3, 2, 2])
-    for (name, (label, colour)), (biomass, recruits, catch) in zip(
-        styles.items(), grid.T, strict=True
-    ):
-        own = fit.sel(species=name)
-        for axes, quantity in ((biomass, "spawning_biomass"), (recruits, "recruitment")):
+    figure, grid = panels(fit, 4, len(styles), 2.0, sharex=True, height_ratios=[3, 2, 2, 2])
+    for (name, (label, colour)), column in zip(styles.items(), grid.T, strict=True):
+        own, (biomass, depletion, recruits, catch) = central(fit).sel(species=name), column
+        for axes, quantity in zip(
+            column, ("spawning_biomass", "depletion", "recruitment"), strict=False
+        ):
             axes.fill_between(own.year, *interval(own, quantity), color=colour, alpha=0.2, lw=0)
             axes.plot(own.year, own[quantity], color=colour)
+            if f"{quantity}_median" in fit:
+                axes.plot(
+                    own.year, fit[quantity].sel(species=name), color=INK, lw=0.6, label="Best fit"
+                )
         biomass.axhline(own.spawning_biomass_msy, color=GREY, ls="--", lw=1, label="B_MSY")
         if published := settings.species[name].published:
             biomass.plot(
@@ -44,15 +49,13 @@ def stock_status(fit: xr.Dataset) -> Figure:
                 ms=5,
                 label=f"Published: {published.source}",
             )
-        unfished = float(own.unfished_spawning_biomass)
-        scales = (lambda mass, k=unfished: mass / k, lambda share, k=unfished: share * k)
-        biomass.secondary_yaxis("right", functions=scales).set_ylabel("B/K")
         catch.bar(own.year, own.catch.sum("fleet"), width=1, color=colour, alpha=0.7)
         if "discards" in own:
             kept, discarded = own.catch.sum("fleet"), own.discards.sum("fleet")
             catch.bar(own.year, discarded, 1, kept, color=GREY, alpha=0.7, label="Discards")
         catch.axhline(own.msy, color=INK, ls=":", lw=1, label="MSY")
         biomass.set(title=label, ylabel=biomass_label(fit), ylim=(0, None))
+        depletion.set(ylabel="B/K", ylim=(0, None))
         recruits.set(ylabel="Recruits (millions)", ylim=(0, None))
         catch.set(ylabel="Catch (kt)", xlabel="Year")
         whole_years(catch)
@@ -72,7 +75,7 @@ def comparison(fits: dict[str, xr.Dataset]) -> Figure:
                 look = {"ls": LINES[place], "lw": 1.6}
                 column[0].plot([], [], color=INK, label=name, **look)
             if species in fit.species:
-                own = fit.sel(species=species)
+                own = central(fit).sel(species=species)
                 column[0].plot(own.year, own.spawning_biomass, color=colour, **look)
                 column[1].plot(own.year, own.depletion, color=colour, **look)
         column[0].set(title=label, ylabel=biomass_label(marked), ylim=(0, None))

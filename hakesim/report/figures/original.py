@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from hakesim.report.style import (
     INK,
     biomass_label,
-    interval,
     panels,
+    se_interval,
     shared_legend,
     species_styles,
     whole_years,
@@ -30,11 +30,11 @@ def beside_original(fit: xr.Dataset) -> Figure:
             labels.items(), grid[2 * place :][:2].T, strict=True
         ):
             theirs = own[f"original_{name}"]
-            level.fill_between(own.year, *interval(own, name), color=colour, alpha=0.2, lw=0)
+            level.fill_between(own.year, *se_interval(own, name), color=colour, alpha=0.2, lw=0)
             level.plot(own.year, own[name], color=colour, lw=2.2, label="hakesim, refitted")
             level.plot(own.year, theirs, "--", color=INK, lw=1, label=program)
             if f"original_{name}_se" in own:
-                for end in interval(own, f"original_{name}"):
+                for end in se_interval(own, f"original_{name}"):
                     level.plot(own.year, end, "--", color=INK, lw=0.5)
             level.set(ylabel=label, ylim=(0, None))
             gap.plot(own.year, 100 * (own[name] / theirs - 1), color=colour, lw=2.2)

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from hakesim.report.style import (
     GREY,
     INK,
+    central,
     interval,
     panel_list,
     shared_legend,
@@ -20,7 +21,7 @@ from hakesim.report.tables.regions import regional_limit
 
 def regional_status(fit: xr.Dataset, species: str) -> Figure:
     """Each region's depletion beside the stock's. Regions with no spawners are left out."""
-    (label, colour), limits = species_styles(fit)[species], regional_limit(fit)
+    (label, colour), limits = species_styles(fit)[species], regional_limit(fit := central(fit))
     stock = fit.sel(species=species)
     regions = stock.region.values[stock.regional_unfished_spawning_biomass > 0]
     figure, panels = panel_list(fit, len(regions), 2 if len(regions) == 4 else 3, 2.0)

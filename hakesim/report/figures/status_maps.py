@@ -16,7 +16,7 @@ from hakesim.mse.evaluation.performance import per_replicate, summarise
 from hakesim.mse.evaluation.regional_statistics import has_regional_status, require_regions
 from hakesim.report.figures.maps import Chart, chart_of, fill_shape
 from hakesim.report.figures.trajectories import one_trial
-from hakesim.report.style import INK, house_style, species_styles, words
+from hakesim.report.style import INK, central, house_style, species_styles, words
 from hakesim.report.tables.fits import MISSING, mass, number
 from hakesim.report.tables.projections import percent
 from hakesim.scenario.inputs import SHAPES_FILE
@@ -147,7 +147,7 @@ def _map_fit(
     maps = {}
     for name in [species] if species else styles:
         for year in years:
-            own = fit[["depletion", "regional_depletion"]].sel(species=name, year=year)
+            own = central(fit)[["depletion", "regional_depletion"]].sel(species=name, year=year)
             title = f"{styles[name][0]}, {year}: {_ratio(float(own.depletion))} in all"
             maps[title] = own.regional_depletion
     return _draw(fit, chart, maps, _DEPLETION, figure)

@@ -15,6 +15,7 @@ from hakesim.mse.evaluation.statistics import biomass_limit
 from hakesim.report.style import (
     GREY,
     INK,
+    central,
     house_style,
     panel_list,
     panels,
@@ -62,7 +63,7 @@ def plot_worms(
             row[-1].set(title=f"{words(procedure)}: catch", ylabel="Catch (kt)")
             if fit is not None:
                 past = [
-                    *fit.depletion.sel(species=list(styles)),
+                    *central(fit).depletion.sel(species=list(styles)),
                     fit.catch.sum(["species", "fleet"]),
                 ]
                 for axes, each in zip(row, past, strict=True):

@@ -14,7 +14,7 @@ from hakesim.errors import InputError
 from hakesim.estimation.reference_set import Fits, Member, members, models
 from hakesim.estimation.verdicts.checks import failed_checks, verdicts
 from hakesim.estimation.verdicts.original import original_verdicts
-from hakesim.estimation.verdicts.status import PASS
+from hakesim.estimation.verdicts.status import PASS, WARN
 from hakesim.estimation.verdicts.structure import structure_cautions
 from hakesim.io.fields.reader import FIELD_KINDS
 from hakesim.io.stores.destination import staged
@@ -95,19 +95,25 @@ def cautions(fits: Sequence[xr.Dataset]) -> list[str]:
     """What a reader must know before any figure."""
     found = []
     for fit in fits:
-        found += assumption_notes(load_inputs(fit))
+        found += tables.conditioning_on_published(fit) + assumption_notes(load_inputs(fit))
         if fit.attrs["data_origin"] == "simulated":
             found.append(f"{fit.attrs['scenario']} is fitted to simulated data.")
         else:
             found += tables.departures_from_published(fit)
-        check = verdicts(fit).sel(check="reference points")
-        if check.status != PASS:
-            found.append(f"{fit.attrs['scenario']}: {check.message.item()}")
+        found += [f"{fit.attrs['scenario']}: {text}" for text in _warnings(fit).values()]
         found += structure_cautions(fit) + local_depletion(fit)
         found += [
             f"{fit.attrs['scenario']}: {x}" for _, (s, x) in original_verdicts(fit) if s != PASS
         ]
     return found
+
+
+def _warnings(fit: xr.Dataset) -> dict[str, str]:
+    """Those of the verdicts that bear on the headline figures."""
+    checks = (
+        verdicts(fit).to_dataframe().reindex(["reference points", "normal approximation", "mcmc"])
+    )
+    return dict(checks.message[checks.status == WARN])
 
 
 def failures(found: Sequence[Member], runs: xr.Dataset | None) -> list[str]:
@@ -150,15 +156,22 @@ def _standing(found: list[Member], fit: xr.Dataset) -> tuple[bool, float, float]
 
 def _set_cautions(fits: list[xr.Dataset]) -> list[str]:
     found = list(dict.fromkeys(n for fit in fits for n in assumption_notes(load_inputs(fit))))
-    counts = {
+    counts: dict[str, Iterable[object]] = {
+        "take published figures as priors, and so do not reproduce them": map(
+            tables.conditioning_on_published, fits
+        ),
         "are fitted to simulated data": [fit.data_origin == "simulated" for fit in fits],
         "put a stock over 25% from its published biomass": map(
             tables.departures_from_published, fits
         ),
-        "have a yield curve with no maximum, so their MSY and B_MSY are not reliable": [
-            verdicts(fit).status.sel(check="reference points") != PASS for fit in fits
-        ],
     }
+    warned = [*map(_warnings, fits)]
+    for check, what in {
+        "reference points": "have an MSY or B_MSY that is not reliable; see their verdicts",
+        "normal approximation": "rest on a normal approximation that fails its check",
+        "mcmc": "have chains that mix too slowly to be sure of the posterior's tails",
+    }.items():
+        counts[what] = [check in each for each in warned]
     counts["have a region below the limit while their stock is not"] = map(local_depletion, fits)
     structural = [structure_cautions(fit) for fit in fits]
     found += next(filter(None, structural), [])
@@ -212,6 +225,7 @@ def _model(fit: xr.Dataset) -> dict[str, Any]:
     return {
         "name": fit.attrs["scenario"],
         "status": tables.status_table(fit),
+        "basis": tables.interval_basis(fit),
         "status_figure": embedded(fit_figures.stock_status(fit)),
         "regions": fit_by_region(fit),
         "data_figures": _embedded(captions.figures_of(fit, captions.DATA)),

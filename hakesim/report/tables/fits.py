@@ -10,7 +10,7 @@ import xarray as xr
 
 from hakesim.estimation.reference_set import compare
 from hakesim.population.model import build_model
-from hakesim.report.style import interval, species_styles, words
+from hakesim.report.style import central, interval, species_styles, words
 from hakesim.scenario.loading import load_inputs
 
 MISSING = "–"
@@ -47,34 +47,43 @@ def ranged(values: Iterable[object], pattern: str | None = None) -> Cell:
     return Cell(centre, "" if first == last else f"{first}–{last}")
 
 
+def _status_cells(own: xr.Dataset, has_ranges: bool = True) -> list[Cell]:
+    """Of one species in one year."""
+
+    def cell(name: str, pattern: str | None = None) -> Cell:
+        has_range = has_ranges and (f"{name}_lower" in own or f"{name}_se" in own)
+        low, high = interval(own, name) if has_range else (None, None)
+        return ranged([low, own[name], high], pattern)
+
+    relative = [None, own.spawning_biomass / own.spawning_biomass_msy, None]
+    if has_ranges and "posterior_spawning_biomass_msy" in own:
+        drawn = own.posterior_spawning_biomass / own.posterior_spawning_biomass_msy
+        relative = list(np.quantile(drawn, [0.025, 0.5, 0.975]))
+    return [
+        cell("unfished_spawning_biomass"),
+        cell("spawning_biomass"),
+        cell("depletion", ".2f"),
+        cell("spawning_biomass_msy"),
+        ranged(relative, ".2f"),
+        cell("msy"),
+    ]
+
+
 def status_table(fit: xr.Dataset) -> TextTable:
-    """Each species' estimates, with the published ones below them where the scenario has any."""
+    """Each species' estimates. Below them are a posterior's best fit, and any published figures."""
     species, year = load_inputs(fit).settings.species, int(fit.year[-1])
     rows = []
     for name, (label, _) in species_styles(fit).items():
-        own, published = fit.sel(species=name), species[name].published
-        last = own.sel(year=year)
-        low, high = interval(last, "spawning_biomass")
-        lowest, highest = interval(last, "depletion")
-        rows.append(
-            [
-                Cell(label),
-                Cell(mass(own.unfished_spawning_biomass)),
-                ranged([low, last.spawning_biomass, high]),
-                ranged([lowest, last.depletion, highest], ".2f"),
-                Cell(mass(own.spawning_biomass_msy)),
-                Cell(number(last.spawning_biomass / own.spawning_biomass_msy, ".2f")),
-                Cell(mass(own.msy)),
-            ]
-        )
+        last, published = fit.sel(species=name, year=year), species[name].published
+        rows.append([Cell(label), *_status_cells(central(last))])
+        if "depletion_median" in fit:
+            rows.append([Cell("", "best fit"), *_status_cells(last, has_ranges=False)])
         if published:
             biomass, at_msy = published.spawning_biomass, published.spawning_biomass_msy
+            when = f" for {published.year}" if published.year != year else ""
             rows.append(
                 [
-                    Cell(
-                        "",
-                        "published" + (f" for {published.year}" if published.year != year else ""),
-                    ),
+                    Cell("", f"published{when}{': priors' if published.prior_sd else ''}"),
                     Cell(mass(published.unfished_spawning_biomass)),
                     Cell(mass(biomass)),
                     Cell(number(biomass / published.unfished_spawning_biomass, ".2f")),
@@ -96,12 +105,18 @@ def status_table(fit: xr.Dataset) -> TextTable:
     return TextTable(headers, rows)
 
 
+def interval_basis(fit: xr.Dataset) -> str:
+    if "depletion_median" in fit:
+        return f"Posterior medians and 95% intervals, from {fit.sample_stats_lp.size} draws."
+    return "The best fit, with 95% intervals from the normal approximation."
+
+
 def departures_from_published(fit: xr.Dataset) -> list[str]:
     """A sentence for each species whose spawning biomass is over 25% from the published one."""
     sentences, unit = [], fit.spawning_biomass.units
     for name, species in load_inputs(fit).settings.species.items():
         if published := species.published:
-            own = fit.sel(species=name, year=published.year)
+            own = central(fit).sel(species=name, year=published.year)
             if abs(own.spawning_biomass / published.spawning_biomass - 1) > 0.25:
                 theirs = published.spawning_biomass / published.unfished_spawning_biomass
                 side = "more" if own.depletion > theirs else "less"
@@ -117,7 +132,37 @@ def departures_from_published(fit: xr.Dataset) -> list[str]:
     return sentences
 
 
+def conditioning_on_published(fit: xr.Dataset) -> list[str]:
+    """A sentence for each assessment whose figures are priors."""
+    published = (species.published for species in load_inputs(fit).settings.species.values())
+    return [
+        f"{fit.attrs['scenario']} takes the figures of the {source} as priors. It is conditioned "
+        "on them, and does not reproduce them."
+        for source in dict.fromkeys(each.source for each in published if each and each.prior_sd)
+    ]
+
+
 def parameter_table(fit: xr.Dataset) -> TextTable:
+    if "posterior_value" in fit:
+        ends = fit.posterior_value.quantile([0.025, 0.5, 0.975], ["chain", "draw"]).values.T
+        columns = (
+            fit.parameter.values,
+            ends,
+            fit.estimate.values,
+            fit.mcmc_r_hat.values,
+            fit.mcmc_ess.values,
+        )
+        return TextTable(
+            ["Parameter", "Posterior", "Best fit", "R-hat", "Effective size"],
+            [
+                [
+                    Cell(name),
+                    ranged(own, ".4g"),
+                    *map(Cell, map(number, rest, (".4g", ".3f", ".0f"))),
+                ]
+                for name, own, *rest in zip(*columns, strict=True)
+            ],
+        )
     rows = [
         [
             Cell(str(name)),
@@ -148,7 +193,7 @@ def original_table(fit: xr.Dataset) -> TextTable | None:
 
 
 def comparison_table(fits: dict[str, xr.Dataset]) -> TextTable:
-    side_by_side = compare(fits)
+    side_by_side = compare({name: central(fit) for name, fit in fits.items()})
     labels = {
         name: label for fit in fits.values() for name, (label, _) in species_styles(fit).items()
     }

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import xarray as xr
 
 from hakesim.estimation.reference_set import Member
-from hakesim.report.style import species_styles, words
+from hakesim.report.style import central, species_styles, words
 from hakesim.report.tables.fits import MISSING, Cell, TextTable, mass, number, ranged
 
 
@@ -128,7 +128,7 @@ def member_table(found: Sequence[Member]) -> TextTable:
     for name, fit, weight, _, failure in found:
         figures = [MISSING] * (2 + 2 * len(styles))
         if fit is not None:
-            last = fit[["depletion", "msy"]].isel(year=-1).reindex(species=list(styles))
+            last = central(fit)[["depletion", "msy"]].isel(year=-1).reindex(species=list(styles))
             figures = [number(fit.max_gradient, ".0e"), number(fit.nll.sum(), ".1f")]
             figures += [*(number(x, ".2f") for x in last.depletion), *map(mass, last.msy)]
         converged = "yes" if fit is not None and fit.converged else "NO"

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from hakesim.mse.evaluation.regional_statistics import has_regional_status
-from hakesim.report.style import interval, species_styles, words
+from hakesim.report.style import central, interval, species_styles, words
 from hakesim.report.tables.fits import Cell, TextTable, mass, number, ranged
 from hakesim.report.tables.projections import percent
 from hakesim.scenario.loading import load_inputs
@@ -26,7 +26,7 @@ def regional_limit(fit: xr.Dataset) -> xr.DataArray | None:
 
 def regional_status_table(fit: xr.Dataset, species: str) -> TextTable:
     """Each region in the last year, and then the whole stock."""
-    year, limit = int(fit.year[-1]), regional_limit(fit)
+    year, limit = int(fit.year[-1]), regional_limit(fit := central(fit))
     last = fit.sel(species=species, year=year)
     fishing, symbol = "fished_proportion", "Fished"
     if "fishing_mortality" in fit:
@@ -67,7 +67,7 @@ def local_depletion(fit: xr.Dataset) -> list[str]:
     projection = load_inputs(fit).settings.projection
     if not projection or not has_regional_status(fit):
         return []
-    last, limit, sentences = fit.isel(year=-1), projection.limit, []
+    last, limit, sentences = (fit := central(fit)).isel(year=-1), projection.limit, []
     is_low = last.regional_spawning_biomass < regional_limit(fit)
     for name, (label, _) in species_styles(fit).items():
         own = last.sel(species=name)

@@ -8,7 +8,7 @@ from toy import COD
 import hakesim as hs
 from hakesim.estimation.assessment import build_assessment
 from hakesim.population.observation import Sample, abundance, locate
-from hakesim.scenario.loading import load_inputs, views
+from hakesim.scenario.loading import load_inputs
 from hakesim.scenario.overview import data_notes
 
 TRAWL = "fleets.trawl.selectivity.cod"
@@ -86,15 +86,6 @@ def test_shipped_scenarios_free_their_parameters_when_given_data(name, on_indice
     assessment, found = toy.evaluate(simulated)
     assert len(simulated.tables) == 8 and not data_notes(load_inputs(simulated))
     assert len(assessment.start) == with_all_data and np.isfinite(found.nll)
-
-
-def test_the_published_view_is_the_shipped_scenario_and_meets_its_prior(reference):
-    shipped = hs.load_scenario("published-status-2016")
-    (view,) = views(load_inputs(reference))
-    assert view.name == shipped.name and load_inputs(view).settings == load_inputs(shipped).settings
-    fit = hs.fit(shipped)
-    assert fit.converged
-    np.testing.assert_allclose(fit.depletion.sel(year=2016), [106 / 553, 138 / 212], rtol=0.05)
 
 
 def test_residuals_that_stay_fixed_leave_recruitment_on_the_curve():

@@ -2,12 +2,13 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from hakesim.scenario.schema.parameter import (
     Count,
     Name,
     NonNegative,
+    NonNegativeInteger,
     NonNegativeNumber,
     Number,
     Positive,
@@ -124,6 +125,11 @@ class PenaltySettings(Section):
 
 class Fitting(Section):
     restarts: StrictBool = True  # whether the search also starts beside any collapse that is near
+    uncertainty: Literal["normal", "posterior"] = "normal"  # of its intervals and replicates
+    chains: Annotated[StrictInt, Field(ge=2)] = 16
+    draws: Annotated[StrictInt, Field(ge=4)] = 250  # kept from each chain
+    warmup: Annotated[StrictInt, Field(ge=20)] = 300
+    seed: NonNegativeInteger = 1
 
 
 class Original(Section):

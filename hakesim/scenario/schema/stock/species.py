@@ -95,15 +95,23 @@ class Recruitment(Section):
         return self
 
 
+class CatchabilityPrior(Section):
+    """A log-normal prior on the geometric mean of q over a species' surveys."""
+
+    median: PositiveNumber
+    sd: PositiveNumber
+
+
 class SurveyError(Section):
     """What a species' surveys share: variance beyond sampling, and each gear's relative q."""
 
     additional_variance: NonNegative
     gear_ratio: dict[Name, Positive] = {}
+    q_prior: CatchabilityPrior | None = None
 
 
 class Published(Section):
-    """Another assessment's figures, in kt, to show beside the fit. They never enter it."""
+    """Another assessment's figures, in kt, to show beside the fit. `prior_sd` makes them priors."""
 
     source: str
     year: Count
@@ -111,6 +119,7 @@ class Published(Section):
     unfished_spawning_biomass: PositiveNumber
     spawning_biomass_msy: PositiveNumber | None = None
     msy: PositiveNumber | None = None
+    prior_sd: PositiveNumber | None = None  # on the log scale
 
 
 class DepletionPrior(Section):

@@ -1,0 +1,1 @@
+"""Machine code for the functions of an assessment, shared by those of the same structure."""
