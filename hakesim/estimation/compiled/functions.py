@@ -69,22 +69,32 @@ def compiled(function: Callable[..., Any], whole: Any, *constants: int) -> Calla
 
 
 def compiled_over_points(
-    function: Callable[..., Any], whole: Any, shape: tuple[int, ...], *constants: int
-) -> Callable[[np.ndarray], Any]:
-    """`function(*constants, whole, array)` at many points: arrays of `shape` along a first axis.
+    function: Callable[..., Any],
+    whole: Any,
+    shape: tuple[int, ...],
+    *constants: int,
+    shared: int = 0,
+) -> Callable[..., Any]:
+    """`function(*constants, whole, *arrays)` at many points: arrays of `shape` along a first axis.
 
-    A function that cannot run in lanes is left to JAX, one point at a time.
+    The points are followed by `shared` arrays of that shape, which are the same for them all. A
+    function that cannot run in lanes is left to JAX, one point at a time.
     """
     structure = Structure(whole)
 
+    def traced(arrays: list[Any], point: Any) -> Any:
+        own = len(structure.arrays)
+        return call(function, constants, structure, arrays[:own], point, *arrays[own:])
+
     def in_lanes() -> Program | None:
-        shared = [each.shape for each in structure.arrays]
         try:
-            return Program(partial(call, function, constants, structure), shared, [shape])
+            return Program(traced, [x.shape for x in structure.arrays] + [shape] * shared, shape)
         except Unsupported:
             return None
 
-    if program := kept(function, (constants, structure.digest, shape, "lanes"), in_lanes):
+    if program := kept(function, (constants, structure.digest, shape, shared), in_lanes):
         return Batched(program, structure.arrays)
     at_one = compiled(function, whole, *constants)
-    return lambda points: jax.tree.map(lambda *each: np.stack(each), *map(at_one, points))
+    return lambda points, *rest: jax.tree.map(
+        lambda *each: np.stack(each), *(at_one(point, *rest) for point in points)
+    )

@@ -1,6 +1,5 @@
 """A compiled function, called with NumPy arrays."""
 
-import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,27 +16,22 @@ _ALIGNMENT = 8 * LANES
 
 
 class Program:
-    """`function(shared, *varying)` compiled for arguments of these shapes.
+    """`function(shared, point)`, compiled for a list of arrays and an array of these shapes.
 
-    `shared` is a list of arrays that are the same at every point.
+    Only `point` differs between lanes.
     """
 
-    def __init__(
-        self, function: Callable[..., Any], shared: Sequence[Any], varying: Sequence[Any]
-    ) -> None:
-        given = [[jax.ShapeDtypeStruct(shape, float) for shape in x] for x in (shared, varying)]
-        traced, returned = jax.make_jaxpr(function, return_shape=True)(given[0], *given[1])
-        self.shared = [empty(shape, False) for shape in shared]
-        self.varying = [empty(shape, True) for shape in varying]
-        lowering = Lowering()
-        found = lowering.evaluate(
-            _pruned(traced), [*map(np.asarray, traced.consts), *self.shared, *self.varying]
-        )
+    def __init__(self, function: Callable[..., Any], shared: Sequence[Any], point: Any) -> None:
+        *given, last = (jax.ShapeDtypeStruct(shape, float) for shape in (*shared, point))
+        traced, returned = jax.make_jaxpr(function, return_shape=True)(given, last)
+        self.shared, self.point = [empty(shape, False) for shape in shared], empty(point, True)
+        lowering, constants = Lowering(), map(np.asarray, traced.consts)
+        found = lowering.evaluate(_pruned(traced), [*constants, *self.shared, self.point])
         self.results = [empty(value.shape, True) for value in found]
         for target, value in zip(self.results, found, strict=True):
             lowering.store(target, value)
         self.tree = jax.tree.structure(returned)
-        lasting = [each.buffer for each in (*self.shared, *self.varying, *self.results)]
+        lasting = [each.buffer for each in (*self.shared, self.point, *self.results)]
         module = Module(lowering.prepare, lowering.run, lasting)
         self.varying_size, self.tables, self.constants = (
             module.varying_size,
@@ -61,41 +55,49 @@ def _pruned(traced: Any) -> Any:
 class Batched:
     """A program with its shared arrays. Its arguments and results have a leading axis of points.
 
-    A point's results do not depend on the others, and each thread has its own memory.
+    A point's results do not depend on the others, and calls in several threads run side by side.
     """
 
     def __init__(self, program: Program, shared: Sequence[np.ndarray]) -> None:
-        self._program, self._shared, self._own = program, shared, threading.local()
+        self._program, self._shared = program, shared
+        self._idle: list[_Memory] = []
 
-    def __call__(self, *varying: np.ndarray) -> Any:
-        program, count = self._program, len(varying[0])
-        inputs, outputs, addresses, _ = getattr(self._own, "memory", None) or self._memory()
+    def __call__(self, points: np.ndarray, *more_shared: np.ndarray) -> Any:
+        """`more_shared` are the shared arrays after those that it was made with."""
+        program, count = self._program, len(points)
+        try:
+            memory = self._idle.pop()
+        except IndexError:
+            memory = _Memory(program)
+        memory.prepare(self._shared, more_shared)
         found = [np.empty((count, *each.shape)) for each in program.results]
         for first in range(0, count, LANES):
             used = min(LANES, count - first)
-            for lanes, given in zip(inputs, varying, strict=True):
-                lanes[:used] = given[first : first + used]
-                if used < LANES:
-                    lanes[used:] = given[first]
-            program.code.run(*addresses)
-            for whole, lanes in zip(found, outputs, strict=True):
+            memory.points[:used], memory.points[used:] = points[first : first + used], points[first]
+            program.code.run(*memory.addresses)
+            for whole, lanes in zip(found, memory.results, strict=True):
                 whole[first : first + used] = lanes[:used]
+        self._idle.append(memory)
         return program.tree.unflatten(found)
 
-    def _memory(self) -> Any:
-        program = self._program
+
+class _Memory:
+    def __init__(self, program: Program) -> None:
         raw = np.empty((program.varying_size + 1) * LANES)
-        varying = raw[-raw.ctypes.data % _ALIGNMENT // 8 :][: program.varying_size * LANES]
-        varying, shared = varying.reshape(-1, LANES), program.constants.copy()
-        for read, values in zip(program.shared, self._shared, strict=True):
-            shared[read.buffer.start :][: read.buffer.size] = np.ravel(values)
+        self._varying = raw[-raw.ctypes.data % _ALIGNMENT // 8 :][: program.varying_size * LANES]
+        self._program, self._shared = program, program.constants.copy()
+        self._prepared: list[bytes] | None = None
+        self.points, *self.results = map(self._by_lane, (program.point, *program.results))
+        self.addresses = [x.ctypes.data for x in (self._varying, self._shared, program.tables)]
 
-        def by_lane(read: Read) -> np.ndarray:
-            own = varying[read.buffer.start :][: read.buffer.size]
-            return np.moveaxis(own.reshape(*read.shape, LANES), -1, 0)
+    def _by_lane(self, read: Read) -> np.ndarray:
+        own = self._varying[read.buffer.start * LANES :][: read.buffer.size * LANES]
+        return np.moveaxis(own.reshape(*read.shape, LANES), -1, 0)
 
-        addresses = [each.ctypes.data for each in (varying, shared, program.tables)]
-        program.code.prepare(*addresses)
-        views = ([*map(by_lane, each)] for each in (program.varying, program.results))
-        self._own.memory = *views, addresses, (varying, shared)
-        return self._own.memory
+    def prepare(self, lasting: Sequence[np.ndarray], changing: Sequence[np.ndarray]) -> None:
+        """Work out what the lanes share, unless it is as it was."""
+        if self._prepared != (given := [each.tobytes() for each in changing]):
+            for read, values in zip(self._program.shared, [*lasting, *changing], strict=True):
+                self._shared[read.buffer.start :][: read.buffer.size] = np.ravel(values)
+            self._program.code.prepare(*self.addresses)
+            self._prepared = given

@@ -17,6 +17,7 @@ from hakesim.estimation.lanes.operations import (
     apply,
     cost,
     integer_power,
+    polygamma,
 )
 from hakesim.estimation.lanes.values import (
     Loop,
@@ -28,6 +29,7 @@ from hakesim.estimation.lanes.values import (
     Value,
     empty,
     in_memory,
+    literal,
     reads,
     rearranged,
     varies,
@@ -180,6 +182,11 @@ class Lowering:
 
     def _of_integer_pow(self, _: Any, base: Value, y: int) -> Value:
         return integer_power(self.stored(base) if cost(base) > _LARGEST / 4 else base, y)
+
+    def _of_polygamma(self, _: Any, order: Value, x: Value) -> Value:
+        if not (only := literal(order)):
+            raise Unsupported("polygamma of several orders")
+        return polygamma(int(only), self.stored(x))
 
     def _of_concatenate(self, shape: Any, *parts: Value, dimension: int) -> Value:
         spans = _spans([part.shape[dimension] for part in parts], dimension)

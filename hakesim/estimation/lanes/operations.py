@@ -1,5 +1,6 @@
 """What can be done to each element, by JAX's names: to constants in NumPy, and at run time."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -107,3 +108,19 @@ COMPOSED: dict[str, Callable[..., Value]] = {
     "clamp": lambda low, x, high: apply("min", apply("max", x, low), high),
     "select_n": lambda which, no, yes: apply("where", which, yes, no),
 }
+
+
+def polygamma(order: int, x: Value) -> Value:
+    """For x > 0: ten terms of Hurwitz's zeta function, and Euler and Maclaurin's for the rest."""
+    power, total = order + 1, np.broadcast_to(0.0, x.shape)
+    for shift in range(10):
+        total = apply("add", total, integer_power(apply("add", x, float(shift)), -power))  # type: ignore[assignment]
+    inverse, bernoulli = apply("div", 1.0, apply("add", x, 10.0)), scipy.special.bernoulli(14)
+    bernoulli[1], tail = 0.5, np.broadcast_to(0.0, x.shape)
+    for n in reversed(range(len(bernoulli))):
+        term = (
+            bernoulli[n] * math.factorial(order + n - 1) / math.factorial(n) / math.factorial(order)
+        )
+        tail = apply("add", apply("mul", tail, inverse), float(term))  # type: ignore[assignment]
+    whole = apply("add", total, apply("mul", tail, integer_power(inverse, order)))
+    return apply("mul", whole, -((-1.0) ** order) * math.factorial(order))

@@ -12,9 +12,9 @@ import numpy as np
 import scipy.linalg
 
 from hakesim.estimation.assessment import Assessment
-from hakesim.estimation.compiled.functions import compiled
+from hakesim.estimation.compiled.functions import compiled_over_points
 from hakesim.estimation.optimisation.newton import Optimum, Problem, minimise, minimise_sparingly
-from hakesim.estimation.optimisation.objective import Objective, along
+from hakesim.estimation.optimisation.objective import Objective, along, value_and_gradient
 from hakesim.parallel import Progress, no_progress
 from hakesim.population.arrays import Array
 
@@ -23,16 +23,13 @@ _INNER_STEPS = 30
 _DIFFERENCE_STEP = 1e-6
 
 
-def _curvature_gradient(assessment: Assessment, working: Array, directions: Array) -> Array:
-    """The gradient of Σ vᵀ H v over fixed directions v."""
+def _curvature_gradient(assessment: Assessment, direction: Array, working: Array) -> Array:
+    """The gradient of vᵀ H v for a fixed direction v."""
 
-    def curvature(point: Array, direction: Array) -> Array:
-        def slope(at: Array) -> Array:
-            return jax.jvp(lambda x: assessment.evaluate(x).nll, (at,), (direction,))[1]
+    def slope(at: Array) -> Array:
+        return jax.jvp(lambda x: value_and_gradient(assessment, x)[1], (at,), (direction,))[1]
 
-        return jax.jvp(slope, (point,), (direction,))[1]
-
-    return jax.grad(lambda x: jax.vmap(lambda v: curvature(x, v))(directions).sum())(working)
+    return jax.jvp(slope, (working,), (direction,))[1]
 
 
 class _Mode(NamedTuple):
@@ -49,7 +46,9 @@ class Marginal:
     def __init__(self, assessment: Assessment, objective: Objective) -> None:
         self._objective, self._random = objective, assessment.integrated
         self._fixed = ~self._random
-        self._third_order = compiled(_curvature_gradient, assessment)
+        self._third_order = compiled_over_points(
+            _curvature_gradient, objective.assessment, assessment.start.shape, shared=1
+        )
         model = assessment.model
         variances = np.r_[
             model.recruitment.sd_by_year.ravel(),
@@ -105,7 +104,7 @@ class Marginal:
         # d ln|H| = Σ vᵀ dH v, over the rows v of the inverse factor.
         directions = np.zeros_like(rows)
         directions[:, random] = scipy.linalg.solve_triangular(factor, np.eye(len(rows)), lower=True)
-        gradient = gradient + sum(along(lambda v: self._third_order(point, v), directions)) / 2
+        gradient = gradient + along(self._third_order, directions, point).sum(0) / 2
         drift = -scipy.linalg.cho_solve((factor, True), rows[:, fixed])
         total = gradient[fixed] + gradient[random] @ drift
         return _Mode(point, float(value + np.log(np.diag(factor)).sum()), total, factor, drift)

@@ -1,8 +1,6 @@
 """The best of several local optima."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -24,13 +22,10 @@ def minimise_with_restarts(
     """
     progress(0, stages := len(restarts) + 2)
     found = [approach(problem, start)]
-    # One Hessian serves all the restarts, which should differ from this optimum in few parameters.
-    curvature = cache(lambda: problem.hessian(found[0].point))
-    restarted = replace(problem, hessian=lambda _: curvature())
     for number, starts in enumerate(restarts, 1):
         progress(number, stages)
         best = min(found, key=lambda candidate: candidate.value)
-        found += [approach(restarted, point) for point in starts(best.point)]
+        found += [approach(problem, point) for point in starts(best.point)]
     progress(stages - 1, stages)
     found.sort(key=lambda candidate: candidate.value)
     optimum = settle(problem, found[0])

@@ -14,11 +14,11 @@ import scipy.optimize
 
 GRADIENT_TOLERANCE = 1e-4
 _ROUNDED_GRADIENT, _NEGLIGIBLE_DISTANCE = 1e-2, 1e-5
-_QUASI_NEWTON = {"maxiter": 800, "gtol": 1e-3}
+_ROUNDS = 10
 _TRUST_REGION = {"maxiter": 60, "gtol": 1e-3}
-_FRESH_STARTS = 4  # of the quasi-Newton method, each from the exact curvature
+_FRESH_STARTS = 3  # of `approach`, if it has not arrived
 _FIRST_STEPS = (1.0, 0.1, 0.01)
-_LINE_SEARCH_FAILED = 2
+_OUT_OF_STEPS, _LINE_SEARCH_FAILED = 1, 2
 _ARRIVED = 0.1  # a gradient from which Newton steps will finish
 _MANY_PARAMETERS, _CHEAP_STEPS = 200, 50
 _JUMP = 0.01
@@ -137,15 +137,15 @@ def _inverse_curvature(hessian: np.ndarray, floor: float) -> np.ndarray:
 
 
 def approach(problem: Problem, start: np.ndarray) -> NearOptimum:
-    """A point near a local minimum, at the cost of one Hessian."""
+    """A point near a local minimum, by rounds of BFGS that each start from the exact curvature."""
     space = _Unbounded(problem)
     z = space.coordinates(start)
     value, gradient = space.value_and_gradient(z)
-    hessian = space.hessian(z) if len(z) else np.eye(0)
-    # A line search that runs up a steep wall gives up. Each new try starts with shorter steps.
-    for reach in _FIRST_STEPS if len(z) else ():
-        floor = 1.0
-        while np.abs((inverse := _inverse_curvature(hessian, floor)) @ gradient).max() > reach:
+    # A round costs about twice as much as its Hessian.
+    options, reaches = {"maxiter": 40 + len(z) // 3, "gtol": 1e-3}, [*_FIRST_STEPS]
+    for _ in range(_ROUNDS if len(z) else 0):
+        floor, hessian = 1.0, space.hessian(z)
+        while np.abs((inverse := _inverse_curvature(hessian, floor)) @ gradient).max() > reaches[0]:
             floor *= 4
         with np.errstate(all="ignore"):
             found = scipy.optimize.minimize(
@@ -153,10 +153,14 @@ def approach(problem: Problem, start: np.ndarray) -> NearOptimum:
                 z,
                 jac=True,
                 method="BFGS",
-                options={**_QUASI_NEWTON, "hess_inv0": inverse},
+                options={**options, "hess_inv0": inverse},
             )
         z, value, gradient = found.x, found.fun, found.jac
-        if found.status != _LINE_SEARCH_FAILED or np.abs(gradient).max() < _ARRIVED:
+        if found.status == _OUT_OF_STEPS:
+            continue
+        # A line search that runs up a steep wall gives up. Each new try starts with shorter steps.
+        reaches.pop(0)
+        if found.status != _LINE_SEARCH_FAILED or np.abs(gradient).max() < _ARRIVED or not reaches:
             break
     arrived = value < _UNREACHABLE and np.abs(gradient).max(initial=0.0) < _ARRIVED
     return NearOptimum(space.point(z)[0], value, bool(arrived))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -10,26 +11,24 @@ import jax.numpy as jnp
 import numpy as np
 
 from hakesim.estimation.assessment import Assessment
-from hakesim.estimation.compiled.functions import compiled
+from hakesim.estimation.compiled.functions import compiled, compiled_over_points
+from hakesim.estimation.lanes.values import LANES
 from hakesim.estimation.optimisation.newton import Problem
 from hakesim.population.arrays import Array
 from hakesim.population.reference_points.regional import regional_depletion, regional_spawners
 
-# Directions differentiated at once. More would be no faster, and would take more memory.
-BATCH = 16
-_FEW_BATCHES, _THREADS = 12, 2  # more batches are shared by threads, each with its own memory
+_THREADS, _FEW_DIRECTIONS = 2, 100  # more are shared by threads, each with its own memory
 
 
-def along(function: Callable[[np.ndarray], Any], directions: np.ndarray) -> list[Any]:
-    """`function` of the directions (rows), in batches padded with zeros to one size."""
-    padded = np.pad(
-        directions, ((0, -len(directions) % BATCH or BATCH * (not len(directions))), (0, 0))
-    )
-    batches = padded.reshape(len(padded) // BATCH, BATCH, padded.shape[1])
-    if len(batches) <= _FEW_BATCHES:
-        return [function(batch) for batch in batches]
+def along(function: Callable[..., Any], directions: np.ndarray, point: np.ndarray) -> Any:
+    """A compiled `function` of each direction (row) at one point."""
+    if len(directions) <= _FEW_DIRECTIONS:
+        return function(directions if len(directions) else 0 * point[None], point)
+    part = LANES * -(-len(directions) // (LANES * _THREADS))
     with ThreadPoolExecutor(_THREADS) as pool:
-        return list(pool.map(function, batches))
+        starts = range(0, len(directions), part)
+        parts = pool.map(lambda first: function(directions[first : first + part], point), starts)
+    return jax.tree.map(lambda *each: np.concatenate(each), *parts)
 
 
 def _nll_and_reported(assessment: Assessment, working: Array) -> tuple[Array, dict[str, Array]]:
@@ -56,21 +55,26 @@ def value_and_gradient(assessment: Assessment, working: Array) -> tuple[Array, A
     return jax.value_and_grad(lambda point: assessment.evaluate(point).nll)(working)
 
 
-def _second_order(assessment: Assessment, working: Array, directions: Array) -> Any:
+def _second_order(assessment: Assessment, direction: Array, working: Array) -> Any:
     gradient = jax.grad(lambda point: _nll_and_reported(assessment, point), has_aux=True)
-    return jax.vmap(lambda direction: jax.jvp(gradient, (working,), (direction,))[1])(directions)
+    return jax.jvp(gradient, (working,), (direction,))[1]
 
 
 class Objective:
     def __init__(self, assessment: Assessment) -> None:
-        assessment = replace(assessment, model=assessment.model.precomputed())
-        self._second_order = compiled(_second_order, assessment)
+        self.assessment = assessment = replace(assessment, model=assessment.model.precomputed())
         self._latest: tuple[bytes, Any] | None = None
         self.problem = Problem(
             compiled(value_and_gradient, assessment),
             self.hessian,
             assessment.lower,
             assessment.upper,
+        )
+
+    @cached_property
+    def _second_order(self) -> Callable[..., Any]:
+        return compiled_over_points(
+            _second_order, self.assessment, self.assessment.start.shape, shared=1
         )
 
     def hessian(self, point: np.ndarray, rows: np.ndarray | slice | None = None) -> np.ndarray:
@@ -90,5 +94,5 @@ class Objective:
         return latest[1]
 
     def _derivatives(self, point: np.ndarray, directions: np.ndarray) -> Any:
-        batches = along(lambda batch: self._second_order(point, batch), directions)
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(directions)], *batches)
+        found = along(self._second_order, directions, point)
+        return jax.tree.map(lambda each: each[: len(directions)], found)

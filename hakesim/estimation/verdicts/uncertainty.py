@@ -19,9 +19,8 @@ def has_posterior(fit: xr.Dataset) -> bool:
 def normal_approximation(fit: xr.Dataset) -> Verdict:
     k, share = float(fit.importance_pareto_k), float(fit.importance_effective_share)
     last, shift = fit.isel(year=-1), fit.importance_shift
-    is_off = (
-        abs(np.log1p(shift)) > _LARGEST_SHIFT * last.spawning_biomass_se / last.spawning_biomass
-    )
+    error = last.spawning_biomass_se / last.spawning_biomass
+    is_off = abs(np.log1p(shift)) > np.maximum(_LARGEST_SHIFT * error, 0.005)
     text = f"Weighted by the posterior, {share:.0%} of its draws count (Pareto k {k:.2f})"
     if share >= _AMPLE_SHARE or (k <= _HIGHEST_K and share >= _LEAST_SHARE):
         if not is_off.any():

@@ -56,6 +56,7 @@ FUNCTIONS = {
     "choices": lambda s, x: jnp.where((x > 1).any(0) & ~(x[0] < s[0][0]), abs(x - 1), jnp.sign(x)),
     "running": lambda s, x: jnp.cumprod(x, 1) + jnp.cumsum(x[::-1], 0),
     "special": lambda s, x: special.gammaln(x) + special.ndtr(x - 1) + special.expit(x) * x**x,
+    "polygamma": lambda s, x: special.digamma(x**6) + special.polygamma(1, 5 * x),
     "swapping": swapping,
     "nested": nested,
     "constant": lambda s, x: jnp.ones(3) + s[0][0, :3],
@@ -72,7 +73,7 @@ def test_values_and_gradients_are_those_of_jax(name):
         return jax.grad(total, has_aux=True)(x)
 
     points = np.random.default_rng(1).uniform(0.5, 1.6, (11, 3, 5))
-    ours = Batched(Program(both, [(4, 5)], [(3, 5)]), SHARED)(points)
+    ours = Batched(Program(both, [(4, 5)], (3, 5)), SHARED)(points)
     for own, theirs in zip(ours, jax.jit(jax.vmap(both, (None, 0)))(SHARED, points), strict=True):
         np.testing.assert_allclose(own, theirs, rtol=1e-11, atol=1e-13)
 
@@ -88,7 +89,7 @@ ELEMENTARY = {
 
 @pytest.fixture(scope="module")
 def elementary():
-    return Batched(Program(lambda _, x: [each(x) for each in ELEMENTARY], [], [()]), [])
+    return Batched(Program(lambda _, x: [each(x) for each in ELEMENTARY], [], ()), [])
 
 
 @given(st.lists(st.floats() | st.floats(-30, 30) | st.floats(-750, 750), min_size=40, max_size=40))
@@ -101,7 +102,7 @@ def test_the_series_are_exact_to_rounding(elementary, values):
 
 
 def test_a_point_does_not_depend_on_its_neighbours_its_thread_or_a_pickle():
-    program = Program(swapping, [(4, 5)], [(3, 5)])
+    program = Program(swapping, [(4, 5)], (3, 5))
     run, points = Batched(program, SHARED), np.random.default_rng(2).normal(size=(200, 3, 5))
     points[5] = np.nan
     with ThreadPoolExecutor(4) as pool:
