@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs, so that `--help` stays quick."""
 
+import gc
 import sys
 import warnings
 from pathlib import Path
@@ -341,6 +342,7 @@ def _finish(paths: list[Any], fits: list["xr.Dataset"], runs: "xr.Dataset | None
 
 def main() -> None:
     display.tolerate_any_encoding()
+    gc.set_threshold(50_000, 20, 20)  # or the collector keeps going through the libraries' objects
     # The commands print these findings themselves, and set the exit code by them.
     warnings.simplefilter("ignore", hs.ResultWarning)
     warnings.showwarning = lambda message, *_, **__: display.complain(f"Warning: {message}")

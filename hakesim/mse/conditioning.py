@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -15,6 +15,7 @@ from hakesim.mse.operating_model.historical_data import HistoricalData
 from hakesim.mse.operating_model.model import IndexModel, OperatingModel, StartingState
 from hakesim.mse.operating_model.randomness import Draws, Stream, weighted_sum
 from hakesim.population.adequacy import unfished_level_notes
+from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import run_history
 from hakesim.population.model import Model, Rates
 from hakesim.population.observation import Sample, Samples, abundance, locate
@@ -39,7 +40,7 @@ def condition(fit: xr.Dataset, parameter_uncertainty: bool) -> OperatingModel:
     assessment, model = replace(assessment, data={"indices": assessment.indices}), assessment.model
     history = historical_data(scenario, assessment, graph, estimate)
     indices = _index_model(fitted._replace(assessment=assessment), history)
-    run = _HistoryRun(assessment, history, indices.assumed_years)
+    run = _HistoryRun.of(assessment, history, indices.assumed_years)
     notes = list(unfished_level_notes(list(assessment.species), model, model.rates(estimate[None])))
     identity = [fit.inputs.values, estimate, covariance, parameter_uncertainty]
     if parameter_uncertainty and "posterior_value" in fit:
@@ -158,36 +159,55 @@ class _HistoryRun:
     """The starting states that follow from running the history at some parameters."""
 
     assessment: Assessment
-    history: HistoricalData
-    assumed_years: np.ndarray
+    assumed: Samples  # of the assumed surveys, by year and then series
+    assumed_shape: tuple[int, ...]
+    allocation_years: np.ndarray  # year, species
+    is_allocation_year: np.ndarray
 
-    def __call__(self, working: np.ndarray) -> StartingState:
-        found = self.assessment.evaluate(working)
-        indices = self.assessment.indices
-        history = self.history
-        years = history.settings.model.years[
-            len(history.settings.model.years) - len(self.assumed_years) :
-        ]
+    @classmethod
+    def of(cls, assessment: Assessment, history: HistoricalData, assumed_years: np.ndarray) -> Self:
+        years = history.settings.model.years
+        years = years[len(years) - len(assumed_years) :]
         looks = [Sample(s.source, s.species, y) for y in years for s in history.assumed]
-        met = abundance(history.model, found.history, found.rates, locate(looks, history.settings))
-        spawners = found.history.spawning_biomass
-        errors = np.exp(indices.log_observed - found.indices.log_predicted)
-        return StartingState(
-            found.survivors,
-            history.in_allocation_years(found.history.fished_proportion),
-            spawners[:, spawners.shape[1] - history.model.recruitment.lag :],
-            np.exp(found.indices.log_catchability),
-            errors[:, np.flatnonzero(np.diff(indices.member, append=-1))],
-            met.reshape(len(working), *self.assumed_years.shape),
+        return cls(
+            replace(assessment, model=assessment.model.precomputed()),
+            locate(looks, history.settings),
+            assumed_years.shape,
+            history.allocation_years,
+            history.is_allocation_year,
         )
+
+
+def _starting_state(run: _HistoryRun, working: Array) -> StartingState:
+    found, model, indices = (
+        run.assessment.evaluate(working),
+        run.assessment.model,
+        run.assessment.indices,
+    )
+    history, xp = found.history, namespace(found.survivors)
+    spawners, species = history.spawning_biomass, np.arange(history.spawning_biomass.shape[-1])
+    met = abundance(model, history, found.rates, run.assumed)
+    errors = xp.exp(indices.log_observed - found.indices.log_predicted)
+    recent = history.fished_proportion[..., run.allocation_years, species, :]
+    return StartingState(
+        found.survivors,
+        recent * run.is_allocation_year[..., None],
+        spawners[..., spawners.shape[-2] - model.recruitment.lag :, :],
+        xp.exp(found.indices.log_catchability),
+        errors[..., np.flatnonzero(np.diff(indices.member, append=-1))],
+        met.reshape(*met.shape[:-1], *run.assumed_shape),
+    )
 
 
 def _posterior_start(
     run: _HistoryRun, posterior: np.ndarray, draws: Draws
 ) -> tuple[Rates, StartingState]:
+    from hakesim.estimation.compiled.functions import compiled_over_points  # it loads JAX
+
     order = np.random.default_rng(draws.seed).permutation(len(posterior))
     working = posterior[order[np.array(draws.replicates) % len(order)]]
-    return run.assessment.model.rates(working), run(working)
+    states = compiled_over_points(_starting_state, run, working.shape[1:])
+    return run.assessment.model.rates(working), states(working)
 
 
 def _linearised(
@@ -196,7 +216,7 @@ def _linearised(
     """Each part of the state at the estimate, and the slopes of its log along each parameter."""
     steps, found = np.diag(_STEP * np.minimum(sd, 1.0)), []
     width = np.where(sd > 0, 2 * np.diag(steps), 1.0)
-    for part in run(estimate + np.vstack([np.zeros(len(sd)), steps, -steps])):
+    for part in _starting_state(run, estimate + np.vstack([np.zeros(len(sd)), steps, -steps])):
         up, down = np.split(np.log(np.maximum(part[1:], 1e-300)), 2)
         found.append((part[0].copy(), np.ascontiguousarray(((up - down).T / width).T)))
     return list(found)

@@ -1,20 +1,20 @@
 """The 2016 model with all 179 parameters and their standard errors, on simulated data, beside TMB.
 
+Each fits from one start.
+
 python tests/benchmarks/full_fit.py
 """
 
+import runpy
 import sys
 import tempfile
 import time
-from unittest import mock
 
 import numpy as np
-from timing import cold_environment, in_process, run_tmb
+from timing import HERE, cold_environment, in_process, run_tmb
 
 import hakesim as hs
 from hakesim.estimation.assessment import build_assessment
-from hakesim.estimation.optimisation import multistart
-from hakesim.estimation.optimisation.best_fit import solve
 from hakesim.scenario.loading import load_inputs
 from hakesim.scenario.parameter_graph import ONE
 
@@ -27,6 +27,7 @@ start = time.perf_counter()
 hs.save(hs.fit(sys.argv[1]), sys.argv[2])
 print(time.perf_counter() - start)
 """
+LIKELIHOOD_ALONE = runpy.run_path(HERE.parent / "hake.py")["LIKELIHOOD_ALONE"]
 GROWTH = "reference_length rate age_at_zero_length sd_age_0 sd_young sd_old"
 GROWTH += " mass_coefficient mass_exponent"
 
@@ -143,11 +144,11 @@ def observation_data(assessment):
     }
 
 
-def restarts(assessment):
-    """The other starts that hakesim's search tries, so that both sides do the same work."""
-    with mock.patch.object(multistart, "approach", wraps=multistart.approach) as calls:
-        solve(assessment, assessment.start)
-    return [call.args[1] for call in calls.call_args_list[1:]]
+def simulated():
+    """Without the priors, which the TMB model lacks, and with one start."""
+    scenario = hs.load_scenario("reference-2016", changes=LIKELIHOOD_ALONE)
+    found = hs.simulate(hs.fit(scenario), seed=1).scenario
+    return hs.load_scenario(found, changes={"fitting.restarts": False})
 
 
 def tmb_input(assessment):
@@ -157,24 +158,13 @@ def tmb_input(assessment):
         "parameters": {"working": assessment.start},
         "lower": np.maximum(assessment.lower, -1e300),
         "upper": np.minimum(assessment.upper, 1e300),
-        "restarts": np.array(restarts(assessment)),
         "step": 1e-6,
     }
 
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        in_process(
-            [
-                sys.executable,
-                "-m",
-                "hakesim",
-                "simulate",
-                "reference-2016",
-                "--out",
-                f"{folder}/data",
-            ]
-        )
+        simulated().write(f"{folder}/data")
         assessment, _ = build_assessment(load_inputs(f"{folder}/data"))
         began, command = (
             time.time(),
@@ -191,11 +181,8 @@ def main():
     print(f"−ln L: hakesim {float(fit.nll.sum()):.3f}, TMB {tmb['nll']:.3f}")
     print(f"last biomass: {biomass.values[-1].round(1)} and {theirs[-1].round(1)} kt")
     print(f"its errors: {fit.spawning_biomass_se.values[:, -1].round(1)} and {errors[-1].round(1)}")
-    print(
-        f"TMB, one start: {tmb['one_start_nll']:.3f} in {tmb['seconds'] - tmb['restarting']:.0f} s"
-    )
     cold, fitting, whole = ended - began, tmb["seconds"], tmb["compile"] + tmb["seconds"]
-    print(f"warm: {warm:.0f} s beside {fitting:.0f} s, {fitting / warm:.1f} times faster")
+    print(f"warm: {warm:.1f} s beside {fitting:.0f} s, {fitting / warm:.1f} times faster")
     print(f"cold: {cold:.0f} s beside {whole:.0f} s, {whole / cold:.1f} times faster")
     assert fit.converged and abs(fit.nll.sum() - tmb["nll"]) < 0.05
 

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).parent
+RELEASE = "bbbc672"
 DATA = HERE.parents[2] / "shared" / "data"
 
 
@@ -38,6 +39,16 @@ def cold_environment(folder):
     """One with no compiled code from earlier runs."""
     caches = {"HAKESIM_CACHE": f"{folder}/cache", "NUMBA_CACHE_DIR": f"{folder}/numba"}
     return os.environ | caches
+
+
+def last_release(folder):
+    """Unpack it from git, and give what `in_process` needs to run it with caches of its own."""
+    (code := Path(folder) / "release").mkdir()
+    archive = subprocess.run(
+        ["git", "archive", RELEASE], cwd=HERE.parents[1], capture_output=True, check=True
+    )
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=code, check=True)
+    return {"cwd": code, "env": cold_environment(code) | {"PYTHONPATH": str(code)}}
 
 
 def run_tmb(model, data, folder=None):

@@ -3,6 +3,7 @@
 `pytest -m slow -s tests/studies` prints the tables of docs/validation.md.
 """
 
+import time
 from functools import partial
 
 import numpy as np
@@ -58,8 +59,35 @@ def test_the_2016_model_is_recovered(reference_fit):
 
 @pytest.mark.parametrize("name", ["reference-2014", "random-walk-2015"])
 def test_the_earlier_models_fit_their_simulated_data(name):
-    error, _, converged = recover(hs.fit(name), seed=1)
+    error, _, converged = recover(hs.fit(name, uncertainty="normal"), seed=1)
     assert converged and (abs(error) < 0.3).all()
+
+
+def test_the_sd_of_the_random_walks_is_recovered_by_laplace():
+    scenario, truth = hs.simulate(hs.fit("random-walk-2015", uncertainty="normal"), seed=1)
+    walks = [
+        f"fleets.{coast}_offshore.selectivity.paradoxus.periods.walk" for coast in ("west", "south")
+    ]
+    changes = {f"{walk}.random_walk.integrate": True for walk in walks}
+    changes |= {"parameters.walk_sd": {"value": 0.1, "estimate": True, "bounds": [0.001, 1]}}
+    # The paper's weight of 0.1 would leave the walks almost unseen. These samples are independent.
+    changes |= {"lengths.weight": 1}
+    start, stages = time.perf_counter(), {}
+    fit = hs.fit(
+        hs.load_scenario(scenario, changes=changes),
+        progress=lambda stage, *_: stages.update({stage: round(time.perf_counter() - start)}),
+    )
+    estimate, se = (
+        fit[name].sel(parameter="parameters.walk_sd").item() for name in ("estimate", "se")
+    )
+    print(
+        f"\n{estimate:.4f} ± {se:.4f} in {time.perf_counter() - start:.0f} s",
+        stages,
+        fit.sizes["parameter"],
+        int(fit.integrated.sum()),
+    )
+    print((fit.spawning_biomass / truth.spawning_biomass - 1).values[:, -1])
+    assert fit.converged and abs(estimate - 0.05) < 2 * se < 0.05
 
 
 def test_jittered_starts_agree_on_the_real_data(reference_fit):

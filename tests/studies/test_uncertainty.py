@@ -46,7 +46,7 @@ def from_the_prior(fitted, rng):
 
 
 def simulated_tables(fitted, truth, rng):
-    """The real years and sampling errors. The surveys keep their ratios of q, around a drawn mean."""
+    """The real years and errors. The surveys keep their ratios of q, around a drawn mean."""
     assessment, indices = fitted.assessment, fitted.assessment.indices
     real = assessment.evaluate(fitted.point[None]).indices
     shares, (centre, precision) = (

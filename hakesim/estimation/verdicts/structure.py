@@ -1,7 +1,5 @@
 """Verdicts on whether a fitted model can hold its fish."""
 
-from functools import lru_cache
-
 import numpy as np
 import xarray as xr
 
@@ -14,6 +12,8 @@ from hakesim.scenario.loading import load_inputs
 
 _LARGE_CHANGE = 0.15
 _LEAST_STEEPNESS = 0.21
+_MOST_KEPT = 64
+_LATEST: dict[object, dict[str, tuple[float, str]]] = {}
 
 
 def structure_verdicts(fit: xr.Dataset) -> dict[str, Verdict]:
@@ -28,14 +28,18 @@ def structure_cautions(fit: xr.Dataset) -> list[str]:
 
 
 def _findings_of(fit: xr.Dataset) -> dict[str, tuple[float, str]]:
-    return _findings(load_inputs(fit), tuple(fit.estimate.to_series().items()))
+    """Kept, since a report asks several times and they take long to find."""
+    estimates = fit.estimate.to_series().to_dict()
+    key = tuple(fit.inputs.values.ravel()), tuple(estimates.items())
+    if (found := _LATEST.get(key)) is None:
+        for old in list(_LATEST)[:-_MOST_KEPT]:
+            _LATEST.pop(old, None)
+        found = _LATEST[key] = _findings(load_inputs(fit), estimates)
+    return found
 
 
-@lru_cache(maxsize=8)
-def _findings(
-    scenario: ScenarioInputs, estimates: tuple[tuple[str, float], ...]
-) -> dict[str, tuple[float, str]]:
-    model, by_name = build_model(scenario)[0], dict(estimates)
+def _findings(scenario: ScenarioInputs, by_name: dict[str, float]) -> dict[str, tuple[float, str]]:
+    model = build_model(scenario)[0]
     point = model.parameters.working(np.array([by_name[n] for n in model.parameters.names]))
     if not np.isfinite(point).all():
         return {}

@@ -34,13 +34,7 @@ fit <- function(held) {
     }
     best
   }
-  best <- one <- from(object$par)
-  before <- seconds()
-  for (row in seq_len(NROW(given$restarts))) {
-    other <- from(setNames(given$restarts[row, ], names(object$par)))
-    if (other$objective < best$objective) best <- other
-  }
-  list(object = object, best = best, first = first, one = one, restarting = seconds() - before)
+  list(object = object, best = from(object$par), first = first)
 }
 
 full <- fit(character(0))
@@ -54,8 +48,7 @@ if (!is.null(given$lower)) {  # a parameter on a bound is taken as known
 report <- sdreport(full$object, full$best$par, hessian, getReportCovariance = FALSE)
 null_nll <- if (length(given$held_values)) fit(names(given$held_values))$best$objective else NA
 jsonlite::write_json(
-  list(seconds = seconds(), first_nll = full$first, restarting = full$restarting,
-       one_start_nll = full$one$objective,
+  list(seconds = seconds(), first_nll = full$first,
        nll = full$best$objective, null_nll = null_nll, estimate = unname(full$best$par),
        se = unname(sqrt(diag(report$cov.fixed))), reported = unname(report$value), reported_se = report$sd),
   "found.json", digits = NA, auto_unbox = TRUE, na = "null")

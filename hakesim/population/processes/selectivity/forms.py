@@ -43,7 +43,8 @@ def piecewise_linear(low: Array, high: Array, position: Array) -> Array:
     """
     xp = namespace(low, high, position)
     inside = (position >= 0) & (position <= 1)
-    return xp.where(inside, low + (high - low) * position, low * (high / low) ** position)
+    beyond = low * xp.exp(position * xp.log(high / low))
+    return xp.where(inside, low + (high - low) * position, beyond)
 
 
 @dataclass(frozen=True)

@@ -257,5 +257,6 @@ def plan_selectivity(settings: Settings, graph: ParameterGraph) -> SelectivityPl
         walks=Walks.of(step for table in tables for step in table.steps),
         products=products,
         blend=blend,
+        blended=np.argsort(blend == 0, kind="stable")[..., : (blend != 0).sum(-1).max(initial=1)],
         rows=rows,
     )

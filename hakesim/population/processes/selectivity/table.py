@@ -61,6 +61,7 @@ class SelectivityPlan:
     walks: Walks
     products: Products | None
     blend: Array  # weights: species, row, curve or product
+    blended: np.ndarray  # species, row, ·: the curves that have weight, and others to fill it up
     rows: np.ndarray  # part, year, gear, species, source. The future follows the history's years
 
     @property
@@ -71,7 +72,13 @@ class SelectivityPlan:
         xp = namespace(values.current, self.blend)
 
         def blended(by_curve: Array) -> Array:
-            flat = self.blend @ by_curve.reshape(*by_curve.shape[:-2], -1)
+            flat = by_curve.reshape(*by_curve.shape[:-2], -1)
+            if xp is np or 4 * self.blended.shape[-1] > self.blend.shape[-1]:
+                flat = self.blend @ flat
+            else:  # few weights are not zero, as where a random walk has a curve for each year
+                species, row = np.indices(self.blended.shape, sparse=True)[:2]
+                weights = self.blend[species, row, self.blended]
+                flat = (flat[..., species, self.blended, :] * weights[..., None]).sum(-2)
             return flat.reshape(*flat.shape[:-1], *by_curve.shape[-2:])
 
         def factors(curves: Curves, by_age: bool) -> Array:
