@@ -16,3 +16,5 @@ def without(*priors):
 
 # The best fit to the data alone, as the 2016 paper defines its objective.
 LIKELIHOOD_ALONE = without(*PRIORS) | {"fitting.uncertainty": "normal"}
+# The same of the nine-region model, whose other priors are among its stated assumptions.
+NINE_REGIONS_ALONE = without("K", "additional variance") | {"fitting.uncertainty": "normal"}

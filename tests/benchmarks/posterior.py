@@ -1,8 +1,8 @@
-"""Effective draws a second, beside the last release's sampler; and a gradient in lanes beside JAX's.
+"""Effective draws a second beside the last release, and a gradient in lanes beside JAX's.
 
 python tests/benchmarks/posterior.py
 
-Both sample the last release's `reference-2016`, which has uniform priors. That release needs blackjax.
+That release needs blackjax. Its `reference-2016` has uniform priors, and is sampled by both.
 """
 
 import sys

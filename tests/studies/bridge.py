@@ -3,6 +3,7 @@
 Run with: python tests/studies/bridge.py
 """
 
+import runpy
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import hakesim as hs
 from hakesim.parallel import run_tasks
 from hakesim.report.style import house_style
 
+LIKELIHOOD_ALONE = runpy.run_path(Path(__file__).parents[1] / "hake.py")["LIKELIHOOD_ALONE"]
 P = "species.paradoxus"
 HELD = {f"{P}.depletion_prior": {"year": 2016, "median": 0.192, "sd": 0.005}}
 CURVE = {f"{P}.recruitment.steepness": 1.38, f"{P}.recruitment.shape": 0.412}
@@ -32,7 +34,7 @@ def t0(value):
 
 TOGETHER = MEAN_MASS | LONG_GRID | EARLY | t0(-0.626)
 STEPS = {
-    "`reference-2016`": {},
+    "Our conventions": {},
     "Spawning mass at mean length": MEAN_MASS,
     "Lengths to 140 cm": LONG_GRID,
     "Tails truncated": {"model.lengths.tails": "truncate"},
@@ -48,7 +50,7 @@ STEPS = {
 
 
 def fitted(changes):
-    return hs.fit(hs.load_scenario("reference-2016", changes=changes))
+    return hs.fit(hs.load_scenario("reference-2016", changes=[LIKELIHOOD_ALONE, changes]))
 
 
 def row(label, fit, extra=""):
@@ -92,7 +94,7 @@ def profile_figure(fits):
 def index_only_estimate(truth, seed):
     tables = hs.simulate(truth, seed=seed, process_error=False).scenario.tables
     data = {kind: tables[kind] for kind in ("cpue", "survey")}
-    fit = hs.fit(hs.load_scenario("reference-2016", data=data))
+    fit = hs.fit(hs.load_scenario("reference-2016", data=data, changes=LIKELIHOOD_ALONE))
     return fit.depletion.sel(species="paradoxus", year=2016).item(), bool(fit.converged)
 
 
@@ -106,10 +108,10 @@ def main():
     terms = {label: row(label, held[label]) for label in STEPS}
     first, *_, last = STEPS
     print(row(first, free[first]).round(2), terms[first].round(2), terms[last].round(2), sep="\n")
-    profile_figure({label.strip("`"): free[label] for label in (first, "Four together", last)})
+    profile_figure({label: free[label] for label in (first, "Four together", last)})
 
-    truth = hs.fit("published-status-2016")
-    row("`published-status-2016`", truth)
+    truth = hs.fit(hs.load_scenario("published-status-2016", changes=LIKELIHOOD_ALONE))
+    row("Both species held at their published B/K", truth)
     estimates, converged = zip(
         *run_tasks(partial(index_only_estimate, truth), range(30), ""), strict=True
     )

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import hake
 import numpy as np
 import pandas as pd
 import pytest
@@ -33,7 +34,9 @@ NO_ASSUMPTIONS = {
         *(f"{name}.prior" for name in STEEPNESSES),
         BANK,
         "model.msy_years",
-    ]
+        *hake.NINE_REGIONS_ALONE["remove"],
+    ],
+    "fitting.uncertainty": "normal",
 }
 # Priors are made flat, or a parameter held at 0 by its prior, so that one compiled model serves.
 UNIFORM = {"form": "beta", "mean": (0.21 + 0.98) / 2, "sd": 0.9999 * (0.98 - 0.21) / 12**0.5}
@@ -74,7 +77,7 @@ def figures(label, fit):
 
 @pytest.fixture(scope="module")
 def shipped_fit():
-    return hs.fit("spatial-2013")
+    return hs.fit("spatial-2013", uncertainty="normal")
 
 
 def test_each_assumption_keeps_a_fault_out_of_the_fit(shipped_fit):
@@ -85,7 +88,7 @@ def test_each_assumption_keeps_a_fault_out_of_the_fit(shipped_fit):
     assert (status.status != "fail").all()
     without = {}
     for name, changes in WITHOUT.items():
-        fit = hs.fit(hs.load_scenario("spatial-2013", changes=changes))
+        fit = hs.fit(hs.load_scenario("spatial-2013", changes=changes), uncertainty="normal")
         without[name] = figures(f"without {name}", fit)
         assert fit.converged
     assert (shipped["west q"] < 1.5 * shipped["south q"]).all()
@@ -177,7 +180,10 @@ def test_uneven_fishing_puts_the_msy_of_capensis_at_the_limit(shipped_fit):
     u = table.fished_proportion_msy
     assert (u[["shipped", "domes", "full growth", "fast exchange"]] > 0.9).all()
     assert u["everywhere"] == u.min() < 0.5
-    runs = hs.project(shipped_fit, [hs.no_fishing()], years=1)
+    posterior = hs.fit("spatial-2013")
+    ends = [name for name in posterior if name.endswith(("_lower", "_median", "_upper"))]
+    print(posterior.isel(year=-1)[[x for x in ends if "regional" not in x]].to_dataframe().T)
+    runs = hs.project(posterior, [hs.no_fishing()], years=1)
     print(runs.notes, runs.spawning_biomass_msy.quantile([0.05, 0.95], "replicate").values)
     assert "yield of capensis" in runs.notes and "yield of paradoxus" not in runs.notes
 

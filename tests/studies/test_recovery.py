@@ -6,6 +6,7 @@
 import time
 from functools import partial
 
+import hake
 import numpy as np
 import pytest
 
@@ -59,7 +60,8 @@ def test_the_2016_model_is_recovered(reference_fit):
 
 @pytest.mark.parametrize("name", ["reference-2014", "random-walk-2015"])
 def test_the_earlier_models_fit_their_simulated_data(name):
-    error, _, converged = recover(hs.fit(name, uncertainty="normal"), seed=1)
+    source = hs.fit(hs.load_scenario(name, changes=hake.LIKELIHOOD_ALONE))
+    error, _, converged = recover(source, seed=1)
     assert converged and (abs(error) < 0.3).all()
 
 

@@ -1,5 +1,6 @@
 """What data by region, or tags, would tell of movement in nine regions: docs/nine-regions.md."""
 
+import hake
 import numpy as np
 import pandas as pd
 import pytest
@@ -133,7 +134,8 @@ def figures(fit, truth):
 
 
 def test_data_by_region_narrow_movement_more_than_feasible_tagging():
-    source, rows, ratios = hs.fit("spatial-2013", workers=1), {}, {}
+    scenario = hs.load_scenario("spatial-2013", changes=hake.NINE_REGIONS_ALONE)
+    source, rows, ratios = hs.fit(scenario, workers=1), {}, {}
     for seed in range(1, SETS + 1):
         stocks = []
         for name in DESIGNS:
