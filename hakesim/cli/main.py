@@ -3,6 +3,7 @@
 import gc
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -264,7 +265,8 @@ def simulate(
     if not stated:
         is_stored = data is None and is_result(path := Path(scenario))
         with display.progress_display() as progress:
-            source = o.open_store(path, "fit") if is_stored else hs.fit(source, progress=progress)
+            best_fit = partial(hs.fit, source, uncertainty="normal", progress=progress)
+            source = o.open_store(path, "fit") if is_stored else best_fit()
         display.show_fit(source, brief=True)
     simulated, truth = hs.simulate(source, seed=seed, process_error=process_error)
     names = write_new_folder(out, scenario_texts(load_inputs(simulated)))

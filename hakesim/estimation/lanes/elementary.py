@@ -7,8 +7,8 @@ once, by series that are exact to rounding. The others are SciPy's.
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
-import numpy as np
 import scipy.special
 from numpy.polynomial import chebyshev
 
@@ -109,8 +109,8 @@ def _log1p(f: _Function) -> str:
 def _erfc(f: _Function) -> str:
     """t exp(-x²) p(t) for x ≥ 0, with t = 4 / (4 + x) and p interpolating SciPy's `erfcx`."""
 
-    def smooth(u: np.ndarray) -> np.ndarray:
-        return np.asarray(scipy.special.erfcx(8 / (u + 1) - 4) * 2 / (u + 1))
+    def smooth(u: Any) -> Any:
+        return scipy.special.erfcx(8 / (u + 1) - 4) * 2 / (u + 1)
 
     coefficients = chebyshev.cheb2poly(chebyshev.chebinterpolate(smooth, _ERFC_DEGREE)).tolist()
     is_negative = f.do("fcmp olt", "%x", 0.0)
@@ -135,7 +135,13 @@ def _lane_by_lane(name: str) -> Callable[[_Function], str]:
     return write
 
 
-_WRITERS = {"exp": _exp, "expm1": _expm1, "log": _log, "log1p": _log1p, "erfc": _erfc}
+_WRITERS: dict[str, Callable[[_Function], str]] = {
+    "exp": _exp,
+    "expm1": _expm1,
+    "log": _log,
+    "log1p": _log1p,
+    "erfc": _erfc,
+}
 _WRITERS |= {name: _lane_by_lane(name) for name in SCIPY}
 
 

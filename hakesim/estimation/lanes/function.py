@@ -30,7 +30,7 @@ class Program:
         self.results = [empty(value.shape, True) for value in found]
         for target, value in zip(self.results, found, strict=True):
             lowering.store(target, value)
-        self.tree = jax.tree.structure(returned)
+        self.tree: Any = jax.tree.structure(returned)
         lasting = [each.buffer for each in (*self.shared, self.point, *self.results)]
         module = Module(lowering.prepare, lowering.run, lasting)
         self.varying_size, self.tables, self.constants = (

@@ -2,6 +2,7 @@
 
 import struct
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from hakesim.estimation.lanes.values import (
 
 # Sums kept side by side, so that none waits for its own last addition and they share loads.
 _SIDE_BY_SIDE, _CHEAP = (4, 3, 5, 2), 8
+Pointers = list[tuple[str, str]]  # for each access: where it has got to, and where its table has
 
 
 def number(value: float, width: int) -> str:
@@ -114,7 +116,7 @@ class Kernel:
         self.accesses.append(new)
         return len(self.accesses) - 1
 
-    def _resolved(self, value: Value) -> object:
+    def _resolved(self, value: Value) -> Any:
         """A number, the place of an access, or an operation's name with its operands."""
         if isinstance(value, Operation):
             return value.name, *map(self._resolved, value.operands)
@@ -154,7 +156,7 @@ class Kernel:
         ]
         text.start(f"after{axis}")
 
-    def _moved(self, at: list[tuple[str, str]], axis: int, index: str) -> list[tuple[str, str]]:
+    def _moved(self, at: Pointers, axis: int, index: str) -> Pointers:
         """Each access's pointer and table pointer, `index` places along an axis."""
 
         def along(pointer: str, kind: str, stride: int) -> str:
@@ -170,7 +172,7 @@ class Kernel:
             moved.append((pointer, along(table, "i32", access.table_strides[axis])))
         return moved
 
-    def _outer(self, axis: int, copies: list[list[tuple[str, str]]]) -> None:
+    def _outer(self, axis: int, copies: list[Pointers]) -> None:
         if axis == self._kept:
             if axis < len(self._sizes):
                 start = [number(NEUTRAL[self._combine], self.width)] * len(copies)
@@ -186,9 +188,7 @@ class Kernel:
         self._outer(axis + 1, [self._moved(first, axis, str(n)) for n in range(abreast)])
         self._close(axis, abreast)
 
-    def _inner(
-        self, axis: int, copies: list[list[tuple[str, str]]], totals: list[str]
-    ) -> list[str]:
+    def _inner(self, axis: int, copies: list[Pointers], totals: list[str]) -> list[str]:
         text, kind = self._text, self._types["t"]
         if axis == len(self._sizes):
             terms = [self._as("f", *self._value(self._tree, at)) for at in copies]
@@ -210,14 +210,14 @@ class Kernel:
         self._close(axis)
         return found
 
-    def _at(self, place: int, at: list[tuple[str, str]]) -> str:
+    def _at(self, place: int, at: Pointers) -> str:
         (pointer, table), access = at[place], self.accesses[place]
         if access.table is None:
             return pointer
         offset = self._text.add(f"load i32, ptr {table}")
         return self._text.add(f"getelementptr {element(access.read)}, ptr {pointer}, i32 {offset}")
 
-    def _value(self, tree: object, at: list[tuple[str, str]]) -> tuple[str, str]:
+    def _value(self, tree: Any, at: Pointers) -> tuple[str, str]:
         """Its register, and whether that holds floats or booleans."""
         add, kind = self._text.add, self._types["t"]
         if isinstance(tree, float):
@@ -230,7 +230,7 @@ class Kernel:
                 everywhere = f"<{LANES} x i32> zeroinitializer"
                 loaded = add(f"shufflevector {kind} {loaded}, {kind} poison, {everywhere}")
             return loaded, "f"
-        name, *operands = tree  # type: ignore[misc]
+        name, *operands = tree
         operation = ELEMENTWISE[name]
         pairs = zip(operation.takes, operands, strict=True)
         given = [self._as(wanted, *self._value(each, at)) for wanted, each in pairs]

@@ -145,9 +145,9 @@ class Lowering:
         split = len(value.shape) - len(axes)
         kept, inner = value.shape[:split], value.shape[split:]
         if isinstance(value, np.ndarray) or not np.prod(inner):
-            terms = value if isinstance(value, np.ndarray) else np.empty(value.shape)
+            whole = value if isinstance(value, np.ndarray) else np.empty(value.shape)
             function: Any = ELEMENTWISE[combine].numpy
-            return np.asarray(function.reduce(terms, tuple(last), float, initial=NEUTRAL[combine]))
+            return np.asarray(function.reduce(whole, tuple(last), float, initial=NEUTRAL[combine]))
         if np.prod(inner) <= _WRITTEN_OUT:
             terms = [_at(value, (..., *place)) for place in np.ndindex(inner)]
             return reduce(partial(apply, combine), terms)

@@ -30,6 +30,7 @@ class Module:
         self._placed = set(kept)
         self._tables: list[np.ndarray] = [np.zeros(1, int)]
         self._table_size = 1
+        self._turns: dict[Loop, str] = {}
         self._kernels: dict[str, str] = {}
         entries = [self._entry("prepare", prepare), self._entry("run", run)]
         self.tables = np.concatenate(self._tables).astype(np.int32)
@@ -43,7 +44,7 @@ class Module:
         self.text = "\n".join([SCIPY_DECLARATIONS, *needed, text])
 
     def _entry(self, name: str, statements: Sequence[Statement]) -> str:
-        self._lines, self._turns, self._block = ["entry:"], {}, "entry"
+        self._lines, self._block = ["entry:"], "entry"
         self._write(statements)
         lines = "\n".join(self._lines)
         header = f"define void @{name}(ptr %varying, ptr %shared, ptr %tables) nounwind"

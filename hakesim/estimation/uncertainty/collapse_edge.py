@@ -47,7 +47,8 @@ class Edges:
     def _flat(cls, is_level: np.ndarray, centre: np.ndarray) -> Self:
         species, count = is_level.shape
         shapes = (), (count,), (count,), (_CURVED, count), (len(_TERMS),)
-        return cls(is_level, centre, *(np.zeros((species, *s)) for s in shapes), np.ones(species))
+        arrays = [*(np.zeros((species, *shape)) for shape in shapes), np.ones(species)]
+        return cls(is_level, centre, *arrays)
 
     def _edge(self, working: Array) -> Array:
         """In K's free coordinate. It does not depend on any K."""

@@ -91,7 +91,7 @@ class Anchored:
 
     def log_density(self, point: Array) -> Array:
         """Up to a constant."""
-        assessment, (working, *run) = self.assessment, self.run(point)
+        assessment, (working, rates, history, survivors) = self.assessment, self.run(point)
         is_within = ((working >= assessment.lower) & (working <= assessment.upper))[self._places]
-        found = log_rescaling(assessment, point) - assessment.scored(*run).nll
+        found = log_rescaling(assessment, point) - assessment.scored(rates, history, survivors).nll
         return found + jnp.where(is_within.all(), 0.0, -np.inf)

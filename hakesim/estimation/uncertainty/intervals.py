@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from hakesim.estimation.assessment import Fitted
+from hakesim.estimation.assessment import Assessment, Fitted
 from hakesim.estimation.compiled.functions import compiled_over_points
 from hakesim.estimation.uncertainty.covariance import delta_sd
 from hakesim.estimation.uncertainty.density import Anchored
@@ -20,14 +20,18 @@ from hakesim.population.reference_points.regional import (
     regional_unfished,
 )
 from hakesim.population.reference_points.traced_msy import traced_msy
+from hakesim.population.spatial_summary import by_age_group
+from hakesim.scenario.schema.settings import Settings
 
 _LEVELS = {"lower": 0.025, "median": 0.5, "upper": 0.975}
-_NORMAL_DRAWS = 4000
+_NORMAL_DRAWS, _CHECKED = 4000, 4
 _SERIES = "spawning_biomass", "depletion", "recruitment", "fished_proportion", "fishing_mortality"
 _KEPT = "spawning_biomass", "depletion", "unfished_spawning_biomass", "msy", "spawning_biomass_msy"
 
 
 def _dims(name: str) -> list[str]:
+    if name == "movement":
+        return ["species", "age_group", "region", "to_region"]
     whole = name.removeprefix("regional_")
     return ["year"] * (whole in _SERIES) + ["species"] + ["region"] * (whole != name)
 
@@ -49,7 +53,7 @@ def normal_intervals(
 ) -> dict[str, xr.Variable]:
     """Each quantity follows the parameters log-linearly, as the state of a replicate does."""
     noise = np.random.default_rng(0).standard_normal((normal.noise_size, _NORMAL_DRAWS))
-    shifts, found = normal.standard(noise).T @ normal.factor, {}
+    shifts, found = normal.standard(noise).T @ normal.factor, dict[str, xr.Variable]()
     for name in (name for name in sensitivities if name.removeprefix("regional_") in _SERIES):
         best, slopes = fit[name].transpose(*_dims(name)).values, sensitivities[name]
         if name.startswith("regional"):  # these are not of logarithms
@@ -65,7 +69,7 @@ def normal_intervals(
 
 
 def _quantities(msy_years: int, posterior: Anchored, point: Array) -> dict[str, Array]:
-    working, rates, history, _ = posterior.run(point)
+    working, rates, history, survivors = posterior.run(point)
     model, unfished = posterior.assessment.model, rates.stock_recruit.unfished_spawning_biomass
     msy = traced_msy(model, rates, history.fished_proportion[-msy_years:])
     adding = {
@@ -88,10 +92,12 @@ def _quantities(msy_years: int, posterior: Anchored, point: Array) -> dict[str, 
         "spawning_biomass": history.spawning_biomass,
         "depletion": history.spawning_biomass / unfished,
         "recruitment": history.recruitment,
+        "nll": posterior.assessment.scored(rates, history, survivors).nll,
     }
     if history.numbers.shape[-2] > 1:
         regional = adding | highest | {"depletion": regional_depletion(rates, history)}
         found |= {f"regional_{name}": values for name, values in regional.items()}
+        found["movement"] = rates.dynamics.movement.matrices
     return found
 
 
@@ -100,10 +106,24 @@ def drawn_quantities(fitted: Fitted, target: Target, free: np.ndarray) -> dict[s
     years, points = fitted.scenario.settings.model.msy_years, target.bounds.within(free)
     run = compiled_over_points(_quantities, target.posterior, points.shape[-1:], years)
     drawn = run(points.reshape(-1, points.shape[-1]))
+    _check_against_numba(fitted.assessment, drawn)
     return {name: x.reshape(*points.shape[:2], *x.shape[1:]) for name, x in drawn.items()}
 
 
-def posterior_summary(fit: xr.Dataset, drawn: dict[str, np.ndarray]) -> xr.Dataset:
+def _check_against_numba(assessment: Assessment, drawn: dict[str, np.ndarray]) -> None:
+    """A few draws' objective, by code that shares neither the lanes nor the anchors."""
+    nll, values = drawn.pop("nll")[:_CHECKED], drawn["value"][:_CHECKED]
+    again = assessment.evaluate(assessment.model.parameters.working(values)).nll
+    if not np.allclose(nll, again, rtol=1e-6, atol=1e-2):
+        raise ArithmeticError(
+            f"The sampler's objective ({nll}) is not the model's ({again}). This is a fault in "
+            'hakesim: please report it, and meanwhile fit with uncertainty = "normal".'
+        )
+
+
+def posterior_summary(
+    fit: xr.Dataset, settings: Settings, drawn: dict[str, np.ndarray]
+) -> xr.Dataset:
     found = {
         "posterior_value": variable(
             "chain draw parameter", drawn["value"], "1", "draw of each parameter"
@@ -112,11 +132,16 @@ def posterior_summary(fit: xr.Dataset, drawn: dict[str, np.ndarray]) -> xr.Datas
     for name, values in drawn.items():
         if name not in fit:  # `value`; and in format 1, the status by region
             continue
-        # Such as the MSY of a species that is not fished.
-        values = np.where(fit[name].transpose(*_dims(name)).isnull(), np.nan, values)
         ends = np.quantile(values, [*_LEVELS.values()], axis=(0, 1))
+        if name == "movement":
+            ends = np.array([by_age_group(settings, each) for each in ends])
+        # Such as the MSY of a species that is not fished.
+        is_undefined = fit[name].transpose(*_dims(name)).isnull().values
+        ends = np.where(is_undefined, np.nan, ends)
         found |= _described(fit, name, dict(zip(_LEVELS, ends, strict=True)))
         if name in _KEPT:
             own, dims = fit[name], ["chain", "draw", *_dims(name)]
-            found[f"posterior_{name}"] = variable(dims, values, own.units, own.long_name)
+            found[f"posterior_{name}"] = variable(
+                dims, np.where(is_undefined, np.nan, values), own.units, own.long_name
+            )
     return xr.Dataset(found)

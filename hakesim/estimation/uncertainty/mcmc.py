@@ -100,7 +100,7 @@ def with_posterior(
         if agree or 2 * thinning * effort.draws > _MOST_TRAJECTORIES:
             break
     found = (
-        posterior_summary(fit, drawn)
+        posterior_summary(fit, fitted.scenario.settings, drawn)
         .assign(_statistics(record, thinning))
         .assign(
             mcmc_r_hat=variable("parameter", r_hat, "1", "rank-normalised split R-hat"),

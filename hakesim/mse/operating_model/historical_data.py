@@ -58,7 +58,7 @@ class HistoricalData:
         ends, self.is_protected = allocation_ends(removals.catch.any(-1), window)
         years = ends + np.arange(1 - window, 1)[:, None]
         self.allocation_years, self.is_allocation_year = np.maximum(years, 0), years >= 0
-        self.recent_catch = self.in_allocation_years(removals.catch).sum(0)
+        self.recent_catch = self._in_allocation_years(removals.catch).sum(0)
         self.grounds = np.zeros([len(self.labels[d]) for d in ("species", "fleet", "region")], bool)
         s, removal, region = np.nonzero((self.recent_catch > 0)[..., None] & removals.regions[-1])
         self.grounds[s, removals.fleet[removal], region] = True
@@ -106,7 +106,7 @@ class HistoricalData:
             found["regional_survey"] = np.where(is_regional, index.T, np.nan).T
         return found | ({"index": index} if any(each.region for each in self.series) else {})
 
-    def in_allocation_years(self, values: np.ndarray) -> np.ndarray:
+    def _in_allocation_years(self, values: np.ndarray) -> np.ndarray:
         """Values (..., year, species, removal) in each species' allocation years."""
         own = values[..., self.allocation_years, np.arange(values.shape[-2]), :]
         return np.asarray(own * self.is_allocation_year[..., None])

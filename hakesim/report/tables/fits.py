@@ -220,12 +220,16 @@ def comparison_table(fits: dict[str, xr.Dataset]) -> TextTable:
 
 
 def matrix_tables(fit: xr.Dataset) -> dict[str, TextTable]:
-    """Each age group's yearly movement in percent, with any standard errors."""
+    """Each age group's yearly movement in percent, with any interval or standard error."""
     regions = list(map(words, fit.region.values))
-    errors = fit.get("movement_se", 0 * fit.movement)
+    parts = [fit.movement, fit.get("movement_se", 0 * fit.movement)]
+    if "movement_median" in fit:
+        parts = [fit.movement_median, *interval(fit, "movement")]
 
-    def cell(share: float, error: float) -> Cell:
-        return Cell(number(share, ".0%"), f"se {error:.1%}" if error > 0 else "")
+    def cell(share: float, *spread: float) -> Cell:
+        if len(spread) == 2:
+            return ranged([spread[0], share, spread[1]], ".0%")
+        return Cell(number(share, ".0%"), f"se {spread[0]:.1%}" if spread[0] > 0 else "")
 
     return {
         f"{label}, ages {group}": TextTable(
@@ -235,7 +239,7 @@ def matrix_tables(fit: xr.Dataset) -> dict[str, TextTable]:
         for name, (label, _) in species_styles(fit).items()
         for group, *matrices in zip(
             fit.age_group.values,
-            *(x.sel(species=name).values for x in (fit.movement, errors)),
+            *(x.sel(species=name).values for x in parts),
             strict=True,
         )
     }
@@ -244,6 +248,9 @@ def matrix_tables(fit: xr.Dataset) -> dict[str, TextTable]:
 def movement_table(fit: xr.Dataset) -> TextTable:
     """Each movement parameter before and after the data, and which of the two decides it."""
     found = fit[["estimate", "se", "at_bound", "prior_centre", "prior_sd"]].to_dataframe()
+    if "posterior_value" in fit:
+        drawn, over = fit.posterior_value, ["chain", "draw"]
+        found = found.assign(estimate=drawn.median(over), se=drawn.std(over), at_bound=False)
     graph, rows = build_model(load_inputs(fit))[1], []
     for name, spec in graph.stated.items():
         if ".movement." not in name or spec.value is None or re.search(r"deviations\.\d", name):

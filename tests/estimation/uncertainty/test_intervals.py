@@ -9,6 +9,7 @@ import hakesim as hs
 from hakesim.estimation.uncertainty.importance import _pareto_k
 from hakesim.mse.conditioning import condition
 from hakesim.mse.operating_model.randomness import Draws
+from hakesim.population.reference_points.regional import regional_unfished
 from hakesim.report.pages.document import cautions
 
 
@@ -112,3 +113,20 @@ def test_chains_that_cannot_move_are_reported(toy_fit, monkeypatch):
     monkeypatch.setattr("hakesim.estimation.uncertainty.mcmc._MOST_TRAJECTORIES", 500)
     with pytest.warns(hs.ResultWarning, match="The chains disagree"):
         hs.sample(toy_fit, draws=100, warmup=20)
+
+
+@pytest.mark.lengthy
+def test_regions_and_movement_have_their_posterior_too(tmp_path):
+    rate = {"value": 2, "estimate": True, "prior": {"median": 2, "sd": 0.5}}
+    changes = toy.ESTIMATED | toy.DIFFUSING | {f"{COD}.movement.diffusion.across": rate}
+    fit = hs.fit(toy.scenario(changes), uncertainty="posterior")
+    assessment, _ = toy.evaluate(hs.load_scenario(fit))
+    working = assessment.model.parameters.working(fit.posterior_value.values.reshape(4000, -1))
+    rates = assessment.model.rates(working)
+    upper = np.quantile(rates.dynamics.movement.matrices, 0.975, axis=0)
+    np.testing.assert_allclose(fit.movement_upper, upper, atol=1e-12)
+    unfished = np.median(regional_unfished(rates), axis=0)
+    np.testing.assert_allclose(fit.regional_unfished_spawning_biomass_median, unfished)
+    hs.write_report(tmp_path / "report.html", fit, hs.project(fit))
+    low, high = (fit[f"regional_depletion_{end}"][0, 1, -1].item() for end in ("lower", "upper"))
+    assert f"{low:.2f}–{high:.2f}" in (tmp_path / "report.html").read_text(encoding="utf-8")

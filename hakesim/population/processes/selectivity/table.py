@@ -76,7 +76,7 @@ class SelectivityPlan:
             if xp is np or 4 * self.blended.shape[-1] > self.blend.shape[-1]:
                 flat = self.blend @ flat
             else:  # few weights are not zero, as where a random walk has a curve for each year
-                species, row = np.indices(self.blended.shape, sparse=True)[:2]
+                species, row = np.indices(self.blended.shape)[:2]
                 weights = self.blend[species, row, self.blended]
                 flat = (flat[..., species, self.blended, :] * weights[..., None]).sum(-2)
             return flat.reshape(*flat.shape[:-1], *by_curve.shape[-2:])
