@@ -65,7 +65,7 @@ def test_the_earlier_models_fit_their_simulated_data(name):
     assert converged and (abs(error) < 0.3).all()
 
 
-def test_the_sd_of_the_random_walks_is_recovered_by_laplace():
+def test_the_sd_of_the_random_walks_is_recovered_by_laplace(tmp_path):
     scenario, truth = hs.simulate(hs.fit("random-walk-2015", uncertainty="normal"), seed=1)
     walks = [
         f"fleets.{coast}_offshore.selectivity.paradoxus.periods.walk" for coast in ("west", "south")
@@ -89,6 +89,7 @@ def test_the_sd_of_the_random_walks_is_recovered_by_laplace():
         int(fit.integrated.sum()),
     )
     print((fit.spawning_biomass / truth.spawning_biomass - 1).values[:, -1])
+    hs.save(fit, tmp_path / "fit.nc")
     assert fit.converged and abs(estimate - 0.05) < 2 * se < 0.05
 
 

@@ -21,6 +21,7 @@ from hakesim.population.arrays import Array
 _INNER_TOLERANCE = 1e-8
 _INNER_STEPS = 30
 _DIFFERENCE_STEP = 1e-6
+_PROBES = 24
 
 
 def _curvature_gradient(assessment: Assessment, direction: Array, working: Array) -> Array:
@@ -30,6 +31,15 @@ def _curvature_gradient(assessment: Assessment, direction: Array, working: Array
         return jax.jvp(lambda x: value_and_gradient(assessment, x)[1], (at,), (direction,))[1]
 
     return jax.jvp(slope, (working,), (direction,))[1]
+
+
+def _probes(count: int, seed: int = 0) -> np.ndarray:
+    """A few rows z with Σ zᵀ A z near the trace of A, and equal to it if there are as few effects.
+
+    Each sums effects that are far apart in years, and so nearly independent, with random signs.
+    """
+    signs = np.random.default_rng(seed).choice([-1.0, 1.0], count)
+    return np.asarray(signs * (np.arange(count) % _PROBES == np.c_[: min(count, _PROBES)]))
 
 
 class _Mode(NamedTuple):
@@ -91,7 +101,10 @@ class Marginal:
             self._best = self._last
         return self._last
 
-    def _mode(self, point: np.ndarray, factor: np.ndarray | None = None) -> _Mode:
+    def _mode(
+        self, point: np.ndarray, factor: np.ndarray | None = None, probes: np.ndarray | None = None
+    ) -> _Mode:
+        """With `probes`, the gradient of ln |H| is only an estimate."""
         random, fixed = self._random, self._fixed
         point = self._inner_minimum(point, factor)
         value, gradient = self._objective.problem.value_and_gradient(point)
@@ -104,6 +117,7 @@ class Marginal:
         # d ln|H| = Σ vᵀ dH v, over the rows v of the inverse factor.
         directions = np.zeros_like(rows)
         directions[:, random] = scipy.linalg.solve_triangular(factor, np.eye(len(rows)), lower=True)
+        directions = directions if probes is None else probes @ directions
         gradient = gradient + along(self._third_order, directions, point).sum(0) / 2
         drift = -scipy.linalg.cho_solve((factor, True), rows[:, fixed])
         total = gradient[fixed] + gradient[random] @ drift
@@ -136,23 +150,28 @@ class Marginal:
     ) -> np.ndarray:
         """The marginal Hessian. Only the `exact` rows and columns have the curvature of ln |H|.
 
-        Those are differences of the exact gradient.
+        Those are differences of its gradient: the exact one for a variance, and for the others,
+        where it is a small correction, one from `_probes`.
         """
         fixed, random = self._fixed, self._random
         rows = self._objective.hessian(mode.point, fixed)
         hessian = rows[:, fixed] + rows[:, random] @ mode.drift
         places = np.flatnonzero(exact)
         differences = np.zeros((len(places), len(hessian)))
+        probes, is_variance = _probes(int(random.sum())), self.is_variance[fixed]
+        probed = mode if is_variance[places].all() else self._mode(mode.point, mode.factor, probes)
         for number, place in enumerate(places):
             progress("Standard errors", number, len(places))
             moved = mode.point.copy()
             moved[np.flatnonzero(fixed)[place]] += _DIFFERENCE_STEP
             moved[random] += _DIFFERENCE_STEP * mode.drift[:, place]
-            differences[number] = (
-                self._mode(moved, mode.factor).gradient - mode.gradient
-            ) / _DIFFERENCE_STEP
+            before, own = (mode, None) if is_variance[place] else (probed, probes)
+            change = self._mode(moved, mode.factor, own).gradient - before.gradient
+            differences[number] = change / _DIFFERENCE_STEP
         progress("Standard errors", len(places), len(places))
-        hessian[:, places], hessian[places] = differences.T, differences
+        for chosen in (exact[places], is_variance[places]):  # the exact ones last
+            hessian[:, places[chosen]] = differences[chosen].T
+            hessian[places[chosen]] = differences[chosen]
         return np.asarray(hessian + hessian.T) / 2
 
     def _whole(self, mode: _Mode, at_bound: np.ndarray, marginal: np.ndarray) -> Optimum:
