@@ -13,6 +13,7 @@ import pytest
 
 import hakesim as hs
 from hakesim.estimation.assessment import restore
+from hakesim.estimation.optimisation.best_fit import solve
 from hakesim.parallel import run_tasks
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::hakesim.ResultWarning")]
@@ -151,20 +152,28 @@ def test_what_each_prior_does():
 
 
 def test_the_priors_rule_out_the_collapsed_optimum():
-    """On the likelihood alone it is the best fit."""
+    """On the likelihood alone it is the best fit. A passing prior on depletion leads to it."""
     start = {"unfished_spawning_biomass": 310, "steepness": 0.75, "shape": 0.011}
     held = {f"species.capensis.recruitment.{key}.value": value for key, value in start.items()}
     held |= {"species.capensis.depletion_prior": {"year": 2016, "median": 0.052, "sd": 0.05}}
     rises = []
     for priors in (hake.LIKELIHOOD_ALONE, {"fitting.uncertainty": "normal"}):
-        free, low = (
-            hs.fit(hs.load_scenario("reference-2016", changes=priors | x)) for x in ({}, held)
+        best, led = (
+            restore(hs.fit(hs.load_scenario("reference-2016", changes=priors | x)))
+            for x in ({}, held)
         )
-        rises.append(float(low.nll.drop_sel(component="depletion prior").sum() - free.nll.sum()))
+        optima = [solve(best.assessment, x.point, restarts=False).optimum for x in (best, led)]
+        found = best.assessment.evaluate(optima[1].point[None])
+        rises.append(optima[1].value - optima[0].value)
         print(
             rises[-1],
-            low.spawning_biomass.values[:, -1],
-            low.catchability.values[-4:],
-            low.nll.to_series()[-7:],
+            found.history.spawning_biomass[0, -1],
+            np.exp(found.indices.log_catchability[0, -4:]),
         )
+    # By Laplace's method. A bound that an estimate presses on leaves it a width of 1 / gradient.
+    log_mass = [
+        -each.value - np.linalg.slogdet(each.hessian + np.diag(each.gradient**2))[1] / 2
+        for each in optima
+    ]
+    print("its mass beside that of the best fit", np.exp(log_mass[1] - log_mass[0]))
     assert rises[0] < 0 < 3 < rises[1]
