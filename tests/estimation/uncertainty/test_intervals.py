@@ -117,7 +117,7 @@ def test_chains_that_cannot_move_are_reported(toy_fit, monkeypatch):
 
 @pytest.mark.lengthy
 def test_regions_and_movement_have_their_posterior_too(tmp_path):
-    rate = {"value": 2, "estimate": True, "prior": {"median": 2, "sd": 0.5}}
+    rate = {"value": 2, "estimate": True, "bounds": [0.1, 20], "prior": {"median": 2, "sd": 0.5}}
     changes = toy.ESTIMATED | toy.DIFFUSING | {f"{COD}.movement.diffusion.across": rate}
     fit = hs.fit(toy.scenario(changes), uncertainty="posterior")
     assessment, _ = toy.evaluate(hs.load_scenario(fit))
