@@ -139,34 +139,28 @@ def _correlation(fit: xr.Dataset) -> Verdict:
 
 
 def _other_optima(fit: xr.Dataset) -> Verdict:
-    excess = fit.optimum_nll - fit.optimum_nll[0]
-    biomass = fit.optimum_spawning_biomass
-    differs = (abs(biomass / biomass.isel(optimum=0) - 1) > 0.01) & (excess < _RIVAL_WITHIN)
-    if not differs.any():
-        return PASS, f"The search met no other optimum within {_RIVAL_WITHIN:g} units that matters."
+    excess, biomass = fit.optimum_nll - fit.optimum_nll[0], fit.optimum_spawning_biomass
+    matters = (abs(biomass / biomass.isel(optimum=0) - 1) > 0.01) & (excess < _RIVAL_WITHIN)
+    effect = "The standard errors describe the best fit alone, so they understate the uncertainty."
+    if is_sampled := "posterior_spawning_biomass" in fit:
+        drawn, over = fit.posterior_spawning_biomass.isel(year=-1), ["chain", "draw"]
+        is_beyond = (biomass < 0.99 * drawn.min(over)) | (biomass > 1.01 * drawn.max(over))
+        matters = is_beyond & (excess < _RIVAL_WITHIN)
+        effect = (
+            "No draw reaches there. An optimum that is narrow has little of the posterior, but "
+            "one that is broad would be missing from it. Check with a profile."
+        )
+    if not matters.any():
+        beyond = "that lies beyond the posterior's draws" if is_sampled else "that matters"
+        return PASS, f"The search met no other optimum within {_RIVAL_WITHIN:g} units {beyond}."
     rivals = (
         f"{fit.species.values[s]} {float(biomass.isel(optimum=o, species=s)):.3g} {biomass.units} "
-        f"({float(excess[o]):.1f} units worse)"
-        for o, s in np.argwhere(differs.transpose("optimum", "species").values)
+        f"({f'{float(excess[o]):.1f} units worse' if o else 'the best fit'})"
+        for o, s in np.argwhere(matters.transpose("optimum", "species").values)
     )
-    text = (
-        f"Other optima fit nearly as well, with {int(fit.year[-1])} spawning biomass of "
-        f"{listed(rivals)}."
-    )
-    if "spawning_biomass_median" in fit:
-        drawn = fit.posterior_spawning_biomass.isel(year=-1)
-        is_reached = (biomass > drawn.min(["chain", "draw"])) & (
-            biomass < drawn.max(["chain", "draw"])
-        )
-        if (is_reached | ~differs).all():
-            return PASS, f"{text} The posterior's draws span them."
-        return (
-            WARN,
-            f"{text} The chains did not reach them all, so they may miss part of the posterior.",
-        )
     return WARN, (
-        f"{text} The standard errors describe this optimum alone, so they understate the "
-        "uncertainty."
+        f"Optima that fit about as well have {int(fit.year[-1])} spawning biomass of "
+        f"{listed(rivals)}. {effect}"
     )
 
 

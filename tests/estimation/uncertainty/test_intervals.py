@@ -130,3 +130,10 @@ def test_regions_and_movement_have_their_posterior_too(tmp_path):
     hs.write_report(tmp_path / "report.html", fit, hs.project(fit))
     low, high = (fit[f"regional_depletion_{end}"][0, 1, -1].item() for end in ("lower", "upper"))
     assert f"{low:.2f}–{high:.2f}" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_an_optimum_that_no_draw_reaches_is_named_even_if_it_is_the_best(sampled):
+    assert verdict(sampled, "other optima")[0] == "pass"
+    apart = sampled.assign(optimum_spawning_biomass=sampled.optimum_spawning_biomass / 20)
+    status, message = verdict(apart, "other optima")
+    assert status == "warn" and "(the best fit)" in message
