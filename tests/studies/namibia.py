@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import hakesim as hs
-from hakesim.report.style import house_style, interval
+from hakesim.report.style import house_style, se_interval
 
 ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared" / "data" / "namibia-2026"
@@ -28,7 +28,7 @@ if __name__ == "__main__":
         n: hs.fit(hs.load_scenario(sys.argv[1], changes=c)).squeeze() for n, c in VARIANTS.items()
     }
     for name, fit in fits.items():
-        biomass, (low, high) = fit.spawning_biomass.values, interval(fit, "spawning_biomass")
+        biomass, (low, high) = fit.spawning_biomass.values, se_interval(fit, "spawning_biomass")
         widths = np.asarray(high - low) / (published.ssb_hi - published.ssb_lo)
         print(name, f"K {biomass[0]:.1f}, last {biomass[-1]:.1f} ({low[-1]:.0f}-{high[-1]:.0f})")
         print(f"  off the corrected by {abs(biomass / corrected.ssb_kt - 1).max():.2%} at most,")
@@ -39,7 +39,7 @@ if __name__ == "__main__":
     with house_style():
         figure = Figure((8, 3.1), layout="constrained")
         left, right = figure.subplots(1, 2, width_ratios=[3, 2])
-        left.fill_between(fit.year, *interval(fit, "spawning_biomass"), alpha=0.25, lw=0)
+        left.fill_between(fit.year, *se_interval(fit, "spawning_biomass"), alpha=0.25, lw=0)
         left.plot(fit.year, fit.spawning_biomass, label="hakesim, with 95% interval")
         left.plot(fit.year, published.ssb_kt, "k--", lw=1, label="Published, with its interval")
         left.plot(fit.year, published[["ssb_lo", "ssb_hi"]], "k:", lw=0.8)
