@@ -199,7 +199,7 @@ def show_runs(runs: "xr.Dataset") -> None:
         show_table(fishery_performance(scores))
         for sentence in hidden_risks(scores):
             say(f"NOTE {sentence}", "yellow")
-    say(f"Medians and 90% ranges. Risk is of falling below {found.limit} in any year.")
+    say(f"Medians and 90% ranges. Risk is of falling below {found.limit} after the first year.")
     for title, table in found.trial_tables().items():
         say(f"\n{title}", "bold")
         show_table(table)
@@ -209,12 +209,6 @@ def show_runs(runs: "xr.Dataset") -> None:
     show_origin(runs)
     for note in projection_notes(runs):
         say(f"NOTE {note}", "yellow")
-    failed_fits = found.pooled.bound_share.sel(piece="failed_fit").max("trial").to_series()
-    for name, share in failed_fits[failed_fits > 0].items():
-        say(
-            f"NOTE {name}: its assessment failed in {share:.2%} of years, which kept the TAC.",
-            "yellow",
-        )
     for om in runs.om.values[~runs.fit_converged.values & found.base]:
         say(f"FAIL {om}: the fit behind these projections failed a check.", "red")
     for failure in procedure_failures(runs):

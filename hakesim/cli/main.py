@@ -160,7 +160,7 @@ def fit(
 @app.command()
 def project(
     stores: Annotated[
-        list[Path], typer.Argument(metavar="STORE...", help="Fits or reference sets.")
+        list[Path], typer.Argument(metavar="STORE...", help="Fits, sets or operating models.")
     ],
     out: Annotated[str, typer.Option(metavar="STORE", help="A zarr store or URL, or a .nc file.")],
     procedure: o.Procedures = None,
@@ -176,7 +176,7 @@ def project(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Test procedures against stored fits. Run again, an interrupted projection resumes."""
-    fits = [o.open_store(store, "fit", "reference_set") for store in stores]
+    fits = [o.open_store(store, *o.MODELS) for store in stores]
     if Path(out).resolve() in [store.resolve() for store in stores]:
         raise hs.InputError(f"{out}: is the fit itself. Choose another path for --out.")
     with o.cluster(scheduler, workers), display.progress_display() as progress:
@@ -288,8 +288,8 @@ def report(
     """Write the HTML report of stored results."""
     from hakesim.report.pages.document import HAUL_KINDS
 
-    results = [o.open_store(store, "fit", "reference_set", "mse", *HAUL_KINDS) for store in stores]
-    fits = [each for each in results if each.hakesim_result in ("fit", "reference_set")]
+    results = [o.open_store(store, *o.MODELS, "mse", *HAUL_KINDS) for store in stores]
+    fits = [each for each in results if each.hakesim_result in o.MODELS]
     runs = [each for each in results if each.hakesim_result == "mse"]
     if not fits and not runs:
         fits = results
@@ -338,7 +338,7 @@ def _finish(paths: list[Any], fits: list["xr.Dataset"], runs: "xr.Dataset | None
     from hakesim.report.pages.document import failures
 
     display.say("\nWrote " + "\n      ".join(map(str, paths)))
-    if failures(members(fits) if fits else [], runs):
+    if failures(members(fits, None, *o.MODELS) if fits else [], runs):
         raise typer.Exit(o.UNTRUSTWORTHY)
 
 

@@ -41,7 +41,7 @@ def tune(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Find the control parameter at which a procedure meets a target, across the models."""
-    fitted = o.open_store(store, "fit", "reference_set")
+    fitted = o.open_store(store, *o.MODELS)
     o.check_stores(overwrite, *filter(None, [out]))
     with o.cluster(scheduler, workers), display.progress_display() as progress:
         found = hs.tune(
@@ -98,7 +98,16 @@ def advise(
     parts: Any = advice.tac.to_series().items() if advice.tac.dims else ()
     for label, amount in parts:
         display.say(f"  {label}: {display.figure(amount)} kt")
-    display.say(f"TAC for {advice.year}: {display.figure(float(advice.tac.sum()))} kt", "bold")
+    for name in (
+        str(name) for name in advice.data_vars if name not in ("tac", "working", "closed")
+    ):
+        values = (
+            advice[name].to_series().dropna().items() if advice[name].dims else [("", advice[name])]
+        )
+        for label, amount in values:
+            display.say(f"  {advice[name].long_name} {label}".rstrip() + f": {float(amount):g}")
+    total = f"{display.figure(float(advice.tac.sum()))} kt" if advice.tac.count() else "none"
+    display.say(f"TAC for {advice.year}: {total}", "bold")
     if any(word in advice.bound_by for word in ("_data", "failed_fit")):
         raise typer.Exit(o.UNTRUSTWORTHY)
 

@@ -13,6 +13,7 @@ from hakesim.errors import InputError, choices
 if TYPE_CHECKING:
     import xarray as xr
 
+MODELS = ("fit", "reference_set", "operating_model")  # the kinds of result that are projected
 UNTRUSTWORTHY, BAD_INPUT = 1, 2  # exit codes
 DEFAULT_SCENARIO = "reference-2016"
 

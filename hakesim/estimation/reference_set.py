@@ -71,13 +71,16 @@ def least_real(results: Sequence[xr.Dataset]) -> str:
     return max((str(each.attrs["data_origin"]) for each in results), key=_ORIGINS.index)
 
 
-def members(fits: Fits, weights: Mapping[str, float] | None = None) -> list[Member]:
-    """Every model, with weights that sum to 1. Each fit or set given has an equal share."""
+def members(fits: Fits, weights: Mapping[str, float] | None = None, *others: str) -> list[Member]:
+    """Every model, with weights that sum to 1. Each fit or set given has an equal share.
+
+    `others` are the kinds of result that may stand in place of a fit.
+    """
     given: Any = fits if isinstance(fits, dict | list | tuple) else [fits]
     found: list[Member] = []
     for key, fit in given.items() if isinstance(given, dict) else ((None, fit) for fit in given):
-        require_result(fit, "fit", "reference_set")
-        if fit.attrs["hakesim_result"] == "fit":
+        require_result(fit, "fit", "reference_set", *others)
+        if fit.attrs["hakesim_result"] != "reference_set":
             name = fit.attrs["scenario"] if key is None else str(key)
             found.append(Member(name, fit.assign_attrs(scenario=name), 1.0, {}))
         else:

@@ -87,7 +87,7 @@ def fit_result(scenario: ScenarioInputs, solution: Solution) -> xr.Dataset:
     result = result.assign_coords(labels).merge(merged(fits))
     result = result.merge(_optima(assessment, optimum, rivals)).merge(inputs)
     result = result.merge(beside_original(scenario, assessment, evaluation))
-    result = in_spawning_unit(result, scenario.settings)
+    result = in_spawning_unit(result, scenario.settings.model.spawning_unit)
     return result.assign_attrs(result_attributes("fit") | inputs.attrs)
 
 

@@ -12,6 +12,7 @@ from hakesim.estimation.assessment import Assessment, Evaluation, build_assessme
 from hakesim.estimation.likelihoods.kinds import KINDS
 from hakesim.io.stores.results import coordinates, require_result, result_attributes, variable
 from hakesim.population.adequacy import empty_start_problems
+from hakesim.population.processes.recruitment import correlated
 from hakesim.population.spatial_summary import spatial_summary
 from hakesim.population.summary import summarise
 from hakesim.scenario.inputs import ScenarioInputs, stored_inputs, table_files
@@ -119,9 +120,8 @@ def with_process_error(
             if node in place:
                 drawn[place[node]] = rng.normal(0, sd)
         if plan.regional.any():
-            noise = plan.correlated(
-                *map(rng.standard_normal, (plan.residual.shape, plan.regional.shape))
-            )
+            shared, own = map(rng.standard_normal, (plan.residual.shape, plan.regional.shape))
+            noise = correlated(shared, own, plan.region_correlation)
             for node, value in np.broadcast(
                 plan.regional, noise * plan.yearly_sd(values)[..., None]
             ):

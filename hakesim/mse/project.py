@@ -17,13 +17,18 @@ from hakesim.io.stores.growing_store import VERSION, GrowingStore, growing
 from hakesim.io.stores.locations import writable_url
 from hakesim.io.stores.results import open_result
 from hakesim.io.stores.zarr_stores import Checksums
+from hakesim.mse.building import Procedures
 from hakesim.mse.cases import Case, Trials, make_plan, prepare_cases
 from hakesim.mse.fingerprint import fingerprint
-from hakesim.mse.fishing_limit import count_at_limit, with_limit_notes
 from hakesim.mse.loop.plan import FailureSummary, Plan, Task
 from hakesim.mse.operating_model.model import OperatingModel
-from hakesim.mse.procedures.building import Procedures
 from hakesim.mse.result import failure_notes, projection_notes, template
+from hakesim.mse.tallies import (
+    count_at_limit,
+    count_failed_fits,
+    with_failed_fit_notes,
+    with_limit_notes,
+)
 from hakesim.parallel import Progress, run_tasks
 
 _STAGE = "Projecting"
@@ -52,14 +57,14 @@ def project(
     Parameters
     ----------
     fit
-        A fit or reference set, or a list or dict of them. Their models become the dimension
-        `om`. A fit with posterior draws (see `sample`) supplies its replicates from those.
+        A fit, a reference set or an `operating_model`, or a list or dict of them. Their models
+        become the dimension `om`. A fit with posterior draws supplies its replicates from those.
     procedures
         Functions by name. Each takes what a manager would know, a Dataset over `replicate` and
         `year`, and returns the next TAC in kt. Or the names of the (first) scenario's
         procedures, which are all run by default.
     years, replicates, seed
-        The defaults are in the scenario's ``[projection]`` table.
+        The defaults are in the scenario's ``[projection]`` table, or an operating model's own.
     trials
         Robustness trials to run on every model, beside the model itself: ``True`` for all the
         scenario's, a list of their names, or a dict of names and settings.
@@ -86,6 +91,7 @@ def project(
         result = in_memory(plan, cases, workers, progress)
         pairs = zip(cases, result.fished_proportion_msy.values, strict=True)
         result = with_limit_notes(result, cases, [count_at_limit(c.om, u) for c, u in pairs])
+        result = with_failed_fit_notes(result, count_failed_fits(result.bound.values).sum(0))
     else:
         result = _to_store(plan, cases, writable_url(out), overwrite, workers, progress)
     unsaid = [note for note in projection_notes(result) if note not in plan.notes]
@@ -173,7 +179,10 @@ def _to_store(
         outcomes, chunks = zip(*(done[_key(task)] for task in tasks), strict=True)
         layout = layout.assign(failure=failure_notes(cases, [x["failures"] for x in outcomes]))
         at_limit = np.reshape([x["at_limit"] for x in outcomes], (len(cases), -1, species))
-        growth.layout = with_limit_notes(layout, cases, at_limit.sum(1))
+        layout = with_limit_notes(layout, cases, at_limit.sum(1))
+        growth.layout = with_failed_fit_notes(
+            layout, np.sum([x["failed_fits"] for x in outcomes], 0)
+        )
         growth.chunks = {key: own for each in chunks for key, own in each.items()}
     return open_result(out)
 
@@ -188,11 +197,14 @@ def _run_and_write(
     store.check_plan()
     chunks: dict[str, list[int]] = {}
     outcome: dict[str, Any] = {"at_limit": [0] * len(plan.labels["species"])}
+    outcome["failed_fits"] = [0] * len(plan.procedures)
 
     def write(name: str, place: tuple[int, ...], chunk: int, values: np.ndarray) -> None:
         chunks.update(store.write(name, place, chunk, values))
         if name == "fished_proportion_msy":
             outcome["at_limit"] = count_at_limit(om, values).tolist()
+        if name == "bound":
+            outcome["failed_fits"][place[1]] = int(count_failed_fits(values))
 
     outcome["failures"] = plan.run(write, om, task)
     store.check_plan()

@@ -9,15 +9,18 @@ import xarray as xr
 
 from hakesim.errors import InputError
 from hakesim.estimation.reference_set import least_real, member_labels
-from hakesim.estimation.verdicts.checks import failed_checks
 from hakesim.io.stores.results import coordinates, result_attributes, variable
 from hakesim.io.stores.stacking import stack
 from hakesim.mse.cases import Case
+from hakesim.mse.datasets.labelling import KIND, has_passed
+from hakesim.mse.datasets.packing import packed
 from hakesim.mse.loop.plan import FLAGS, FailureSummary, Plan
 from hakesim.mse.procedures.decision import describe
+from hakesim.mse.procedures.harvest_rules import ESTIMATES
 from hakesim.mse.procedures.manager_data import RECORDS
 from hakesim.population.regional_status import REGIONAL_DESCRIPTIONS
 from hakesim.population.summary import DESCRIPTIONS, in_spawning_unit
+from hakesim.scenario.schema.management import ABSOLUTE, DYNAMIC, Projection
 
 _DESCRIPTIONS = (
     {name: (units, long_name) for name, (_, units, long_name) in RECORDS.items()}
@@ -25,6 +28,12 @@ _DESCRIPTIONS = (
     | REGIONAL_DESCRIPTIONS
     | {
         "country_catch": DESCRIPTIONS["catch"],
+        "banked": ("kt", "quota banked at the end of the year; if negative, borrowed"),
+        DYNAMIC: ("kt", "spawning biomass had there never been any fishing"),
+        **{
+            f"estimated_{name}": (DESCRIPTIONS[name][0], f"{DESCRIPTIONS[name][1]}, as assessed")
+            for name in ESTIMATES
+        },
         "bound": ("1", "whether this piece set the TAC in place of the rule"),
         "failed": ("1", "whether the procedure failed; the replicate is NaN from then on"),
     }
@@ -58,10 +67,18 @@ def template(plan: Plan, cases: Sequence[Case]) -> xr.Dataset:
         "trial": variable("om", [case.trial_name for case in cases], "1", "robustness trial"),
     }
     oms = [case.om for case in cases if case.om]
-    for dim, group in (("species", "species"), ("country", "countries")):
-        if dim in used:
-            shown = {n: s.label or n for om in oms for n, s in getattr(om.settings, group).items()}
-            coords[f"{dim}_label"] = variable(dim, [shown[n] for n in labels[dim]], "1", "its name")
+    shown = {
+        "species": {
+            n: x
+            for om in oms
+            for n, x in zip(om.labels["species"], om.design.species_label, strict=True)
+        },
+        "country": {n: x.label or n for om in oms for n, x in om.management.countries.items()},
+    }
+    for dim in (dim for dim in shown if dim in used):
+        coords[f"{dim}_label"] = variable(
+            dim, [shown[dim][n] for n in labels[dim]], "1", "its name"
+        )
     order = np.arange(len(labels["species"]))
     coords["species_place"] = variable("species", order, "1", "its place, which fixes its colour")
     fits, projection = [c.member.fit for c in cases if c.member.fit is not None], oms[0].projection
@@ -69,18 +86,32 @@ def template(plan: Plan, cases: Sequence[Case]) -> xr.Dataset:
         "title": fits[0].attrs["title"],
         "data_origin": least_real(fits),
         "seed": plan.seed,
-        "limit_fraction": projection.limit.fraction,
-        "limit_of": projection.limit.of,
+        "limit_fraction": projection.limit.share_of[0],
+        "limit_of": projection.limit.share_of[1],
+        "first_year": int(labels["year"][0]),
         "notes": "\n".join(plan.notes),
     }
     attrs |= {f"{key}_procedure": name for key, name in projection.comparison or ()}
-    if len(units := {om.settings.model.spawning_unit for om in oms}) > 1:
+    if len(units := {om.design.spawning_unit for om in oms}) > 1:
         raise InputError(
             f"These models measure spawning in {' and in '.join(sorted(units))}. Project them "
             "apart."
         )
-    result = in_spawning_unit(xr.Dataset(variables, coords, attrs), oms[0].settings)
-    return result.merge(by_model, join="exact", combine_attrs="override")
+    result = xr.Dataset(variables, coords, attrs).merge(
+        by_model, join="exact", combine_attrs="override"
+    )
+    models = {c.member.name: c.member.fit for c in cases if c.member.fit is not None}
+    models = {name: x for name, x in models.items() if x.attrs["hakesim_result"] == KIND}
+    return in_spawning_unit(result, units.pop()).assign(packed(models).data_vars)
+
+
+def absolute_limit(projection: Projection, species: Sequence[str] | np.ndarray) -> np.ndarray:
+    stated = projection.limit.absolute
+    if not isinstance(stated, dict):
+        return np.full(len(species), stated, dtype=float)
+    if lacking := [name for name in species if name not in stated]:
+        raise InputError(f"projection.limit.absolute: has no value for {lacking[0]}. Add one.")
+    return np.array([stated[name] for name in species], dtype=float)
 
 
 def projection_notes(runs: xr.Dataset | None) -> list[str]:
@@ -91,7 +122,7 @@ def _about(case: Case) -> xr.Dataset:
     om, fit, trial = case.om, case.member.fit, case.trial.model_dump_json(exclude_defaults=True)
     keys = ", ".join(f"{key} = {value}" for key, value in json.loads(trial).items())
     title = case.trial.title or f"{case.trial_name}: {keys}"
-    passed, draws = fit is not None and not failed_checks(fit), om.uncertainty if om else ""
+    passed, draws = fit is not None and has_passed(fit), om.uncertainty if om else ""
     found = {
         "trial_title": variable((), title, "1", "what the trial is"),
         "trial_settings": variable((), trial, "1", "the trial's keys, as JSON"),
@@ -99,18 +130,28 @@ def _about(case: Case) -> xr.Dataset:
         "parameter_draws": variable((), draws, "1", "source of the replicates' parameters"),
         "lead_years": variable((), case.lead, "year", "years projected before the first one kept"),
     }
-    if fit is not None:
+    if fit is not None and "inputs" in fit:
         found |= {"inputs": fit.inputs.variable, "input_file": fit.input_file.variable}
+    elif fit is not None:
+        found["inputs"] = variable(
+            "input_file", [fit.management.item()], "1", "text of its settings"
+        )
+        found |= coordinates(input_file=["management.toml"])
     if om is None:
         return xr.Dataset(found)
     about = f"mean of the last {_RECENT_CPUE_YEARS} CPUE values observed"
     recent = np.apply_along_axis(_recent_mean, 0, om.history.records["cpue"])
     found["recent_cpue"] = variable("species fleet", recent, RECORDS["cpue"][1], about)
     found |= coordinates(species=om.labels["species"], fleet=om.labels["fleet"])
-    if om.settings.countries:
-        years = np.unique(om.history.allocation_years[:, om.history.is_protected.argmin()])
-        by_fleet = om.history.records["catch"][years].mean(0).sum(0)
-        recent = np.bincount(om.history.country_of_fleet, by_fleet)
+    found["fishing"] = variable((), str(om.design.fishing), "1", "pulse or continuous")
+    if om.projection.limit.absolute:
+        limit = absolute_limit(om.projection, om.labels["species"])
+        found[ABSOLUTE] = variable("species", limit, "kt", "the biomass limit")
+    if om.management.countries:
+        design = om.design
+        by_fishery = design.fishery_catch[~design.protected].sum(0)
+        owners = om.history.country_of_fleet[design.fleet_of_fishery]
+        recent = np.bincount(owners, by_fishery, len(om.labels["country"]))
         found["recent_country_catch"] = variable("country", recent, "kt", "recent mean catch")
         found |= coordinates(country=om.labels["country"])
     return xr.Dataset(found)

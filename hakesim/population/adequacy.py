@@ -1,4 +1,4 @@
-"""Whether a model can hold its fish: its length grid, its plus group and its recruitment."""
+"""Whether a model can hold its fish: its length grid, its plus group and its first year."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,17 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from hakesim import limits
-from hakesim.population.history import regional_recruits, run_history
+from hakesim.population.history import run_history
 from hakesim.population.model import Model, Rates, build_model
-from hakesim.population.per_recruit import numbers_per_recruit
 from hakesim.population.processes.growth import MID_YEAR
 from hakesim.population.reference_points.msy import maximum_yield, recent_fishery
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.tables.biology import BIOLOGY
 
-_NOTABLE = 0.05  # a change in a reference point, or a departure from K
+_NOTABLE = 0.05  # a change in a reference point
 _LAST_SURVIVORS = 1e-3  # of those that reach the plus group
-_UNFISHED_REPLICATES = 400
 
 
 def truncation_notes(scenario: ScenarioInputs, point: np.ndarray) -> dict[str, tuple[float, str]]:
@@ -132,66 +130,3 @@ def empty_start_problems(scenario: ScenarioInputs, model: Model, rates: Rates) -
                 f"fished_proportion of {fished[s]:.3g} leaves no stock: the history would start at "
                 "0 K. Raise recruitment.steepness, or lower initial.fished_proportion."
             )
-
-
-def unfished_level_notes(species: list[str], model: Model, rates: Rates) -> Iterator[str]:
-    """A note for each species that would not average K if it were projected without fishing."""
-    plan, sd = model.recruitment, np.ravel(rates.values[model.recruitment.sd])
-    future = _future_cohorts(rates).sum(1)
-    for s, level in enumerate(_unfished_level(model, rates)):
-        if abs(level - 1) < _NOTABLE:
-            continue
-        cause = f"its stock-recruit curve bends under a recruitment sd of {sd[s]:.2g}"
-        if not plan.corrects_bias[s]:
-            cause = (
-                "bias_correction = false puts mean recruitment at "
-                f"{np.exp(sd[s] ** 2 / 2):.2f} times the stock-recruit curve"
-            )
-        if abs(future[s] - 1) > 0.01:
-            changed = (
-                f"model.future_biology gives {future[s]:.2f} times K's spawning biomass per recruit"
-            )
-            cause = changed if plan.corrects_bias[s] else f"{changed}, and {cause}"
-        yield (
-            f"Without fishing, {species[s]} is projected to average {level:.2f} K, since {cause}. "
-            "K and the biomass limit do not allow for that, so B/K and risk look "
-            f"{'better' if level > 1 else 'worse'} than against that average."
-        )
-
-
-def _future_cohorts(rates: Rates) -> np.ndarray:
-    """What each age (species, age) adds to B/K at a recruitment of R0, without fishing."""
-    curve, mass = rates.stock_recruit, rates.biology.spawning_mass
-    survival = rates.dynamics.half_survival[..., None, :] ** 2 * np.ones((mass.shape[-2], 1))
-    by_age = (numbers_per_recruit(survival, rates.dynamics.movement) * mass).sum((-3, -2))
-    by_age = by_age * (curve.unfished_recruitment / curve.unfished_spawning_biomass)[..., None]
-    return np.asarray(by_age.reshape(by_age.shape[-2:]))
-
-
-def _unfished_level(model: Model, rates: Rates) -> np.ndarray:
-    """The long-run mean of B/K, from each cohort's share of the spawners. A small simulation."""
-    curve, plan = rates.stock_recruit, model.recruitment
-    by_age = _future_cohorts(rates)
-    survival = rates.dynamics.half_survival[..., -1].mean(-1).ravel() ** 2
-    settling = 3 * by_age.shape[1] + 30
-    noise = np.random.default_rng(0).standard_normal(
-        (2 * settling, _UNFISHED_REPLICATES // 2, len(by_age))
-    )
-    sd = np.ravel(rates.values[plan.sd])
-    cohorts, levels = np.ones((_UNFISHED_REPLICATES, *by_age.shape)), []
-    levels += [(cohorts * by_age).sum(-1)] * plan.lag
-    noise = np.concatenate([noise, -noise], 1)
-    multipliers = plan.multiplier(sd * noise * ~plan.is_regional, sd)
-    if plan.regional.any():
-        own = np.random.default_rng(1).standard_normal((*noise.shape, plan.regional.shape[-1]))
-        residuals = plan.correlated(noise, own) * (sd * plan.is_regional)[:, None]
-        multipliers = multipliers * regional_recruits(rates, residuals)[0]
-    for multiplier in multipliers:
-        parents = levels[-plan.lag] if plan.lag else (cohorts * by_age).sum(-1)
-        recruits = curve.recruitment(parents * curve.unfished_spawning_biomass)
-        cohorts[..., 0] = recruits * multiplier / curve.unfished_recruitment
-        levels.append((cohorts * by_age).sum(-1))
-        oldest = survival * cohorts[..., -1] + (1 - survival) * cohorts[..., -2]
-        cohorts = np.roll(cohorts, 1, -1)
-        cohorts[..., -1] = oldest
-    return np.asarray(np.mean(levels[settling:], (0, 1)))

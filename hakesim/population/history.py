@@ -1,6 +1,7 @@
 """The population from its first year through the catch history."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.model import Model, Rates
 from hakesim.population.per_recruit import spawning_biomass
+from hakesim.population.processes.movement import Movement
 from hakesim.population.step.annual_step import Dynamics, Fishing, Outcome
 from hakesim.population.step.harvest import catch_in_mass
 
@@ -76,9 +78,8 @@ def _pass_year(
     return (outcome.survivors, parents), Year(numbers, spawners, recruits, *outcome[1:], converted)
 
 
-def regional_recruits(rates: Rates, residuals: Array) -> tuple[Array, Array]:
+def regional_recruits(movement: Movement, residuals: Array) -> tuple[Array, Array]:
     """What residuals (..., year, species, region) multiply all recruits by, and their shares."""
-    movement = rates.dynamics.movement
     factors = namespace(residuals).exp(residuals)
     if movement.recruit_origins is None:
         found = movement.recruit_shares[..., None, :, :] * factors
@@ -105,7 +106,8 @@ def run_history(model: Model, rates: Rates, anchors: Array | None = None) -> tup
     """
     multiplier, settling = model.recruitment.yearly_multiplier(rates.values), None
     if model.recruitment.regional.any():
-        total, settling = regional_recruits(rates, rates.values[model.recruitment.regional])
+        residuals = rates.values[model.recruitment.regional]
+        total, settling = regional_recruits(rates.dynamics.movement, residuals)
         multiplier = multiplier * total
     numbers, spawners = model.initial_state(rates)
     years, ages = np.arange(len(model.removals.catch)), numbers.shape[-1]
@@ -159,3 +161,10 @@ def run_history(model: Model, rates: Rates, anchors: Array | None = None) -> tup
     if model.removals.are_masses:
         history = history._replace(recorded_catch=catch)
     return history, state[0]
+
+
+def run_unfished(model: Model, rates: Rates) -> tuple[Year, Array]:
+    """The same had there never been any fishing, with the same residuals and biology."""
+    removals = model.removals.as_masses(0 * model.removals.catch)
+    initial = model.initial if model.initial and model.initial.has_numbers.any() else None
+    return run_history(replace(model, removals=removals, initial=initial), rates)

@@ -14,7 +14,6 @@ from hakesim.population.processes.growth import BEGIN_YEAR, MID_YEAR
 from hakesim.population.processes.selectivity.retention import Part
 from hakesim.scenario.schema.settings import Settings
 from hakesim.scenario.schema.structure import Lengths
-from hakesim.scenario.tables.biology import FUTURE
 
 SPAWNING_MEASURES = ("spawning_biomass", "depletion")
 
@@ -74,9 +73,6 @@ class Samples:
 
     def subset(self, places: Any) -> "Samples":
         return Samples(**{name: each[places] for name, each in vars(self).items()})
-
-    def in_future(self) -> "Samples":
-        return replace(self, rates_year=np.full(len(self.year), FUTURE))
 
     def pooled(self) -> Iterator[tuple[np.ndarray, "Samples"]]:
         """For each species that is added to some: their positions, and the same of that species."""
@@ -151,28 +147,35 @@ def _surviving(rates: Rates, samples: Samples) -> Array:
     return alive if samples.ages.all() else alive * samples.ages[:, None]
 
 
-def _unfished(history: Year, rates: Rates, samples: Samples, depletion: str) -> Array:
-    """N (1 - u t) in each sample's regions: ..., sample, sex, region, age.
+def left_by_fishing(
+    fished: Array, mortality: Array | None, elapsed: Array, spans: Array, depletion: str
+) -> Array:
+    """1 - u t, over ..., sex, region and age. `spans` is whether a sample is of the whole year.
 
-    Under continuous fishing it is N (1 - u)^t, or the year's mean N over exp(-M/2). In a pulse,
-    `depletion` says which u a fleet's samples have.
+    Under continuous fishing, for which M is given, it is (1 - u)^t, or the year's mean N over
+    N exp(-M/2). In a pulse, `depletion` says which u the samples of a whole year have.
     """
-    place = (..., samples.year, samples.species, slice(None), slice(None), slice(None))
-    fished, elapsed = history.fished[place], samples.elapsed[:, None, None, None]
-    if rates.dynamics.is_continuous:
-        xp, mortality = namespace(fished), _mortality(rates, samples)[..., None, :]
-        fishing = -xp.log1p(-fished)
+    xp = namespace(fished)
+    if mortality is not None:
+        fishing, mortality = -xp.log1p(-fished), mortality[..., None, :]
         mean = -xp.expm1(-mortality - fishing) / (mortality + fishing) * xp.exp(mortality / 2)
-        left = xp.where(
-            samples.spans_fishing[:, None, None, None], mean, xp.exp(-fishing * elapsed)
-        )
-    else:
-        if depletion != "by_age":
-            own = fished.max((-3, -1), keepdims=True) if depletion == "fully_selected" else 0.0
-            fished = namespace(fished).where(
-                samples.spans_fishing[:, None, None, None], own, fished
-            )
-        left = 1 - fished * elapsed
+        return xp.where(spans, mean, xp.exp(-fishing * elapsed))
+    if depletion != "by_age":
+        own = fished.max((-3, -1), keepdims=True) if depletion == "fully_selected" else 0.0
+        fished = xp.where(spans, own, fished)
+    return 1 - fished * elapsed
+
+
+def _unfished(history: Year, rates: Rates, samples: Samples, depletion: str) -> Array:
+    """N (1 - u t) in each sample's regions: ..., sample, sex, region, age."""
+    place = (..., samples.year, samples.species, slice(None), slice(None), slice(None))
+    left = left_by_fishing(
+        history.fished[place],
+        _mortality(rates, samples) if rates.dynamics.is_continuous else None,
+        samples.elapsed[:, None, None, None],
+        samples.spans_fishing[:, None, None, None],
+        depletion,
+    )
     return history.numbers[place] * left * samples.regions[:, None, :, None]
 
 
@@ -205,10 +208,7 @@ def abundance(model: Model, history: Year, rates: Rates, samples: Samples) -> Ar
         if (is_relative := own.measure == "depletion").any():
             unfished = rates.stock_recruit.unfished_spawning_biomass[..., own.species]
             found = found / xp.where(is_relative, unfished, 1.0)
-        # A projection passes no F, since such an index does not go on.
-        if (
-            is_rate := own.measure == "fishing_mortality"
-        ).any() and history.fished_proportion is not None:
+        if (is_rate := own.measure == "fishing_mortality").any():
             rate = history.fished_proportion[..., own.year, own.species, :]
             found = xp.where(
                 is_rate, (rate * (own.fleet[:, None] == model.removals.fleet)).sum(-1), found

@@ -67,7 +67,7 @@ def _residuals(model: Model, rates: Rates) -> dict[str, xr.Variable]:
     whole, found = rates.values[plan.residual], {}
     if plan.regional.any():
         own = rates.values[plan.regional]
-        whole = whole + np.log(regional_recruits(rates, own)[0])
+        whole = whole + np.log(regional_recruits(rates.dynamics.movement, own)[0])
         found["regional_recruitment_residual"] = _described(
             "year species region", np.where(plan.regional, own, np.nan), "1", about
         )
@@ -161,11 +161,11 @@ def _discarding(
     return dict(sorted(found.items()))
 
 
-def in_spawning_unit(result: xr.Dataset, settings: Settings) -> xr.Dataset:
+def in_spawning_unit(result: xr.Dataset, unit: str) -> xr.Dataset:
     """With the scenario's unit on every spawning biomass, which may be a count of eggs."""
     for name, values in result.variables.items():
         if "spawning_biomass" in str(name) and values.attrs.get("units") == "kt":
-            values.attrs = values.attrs | {"units": settings.model.spawning_unit}
+            values.attrs = values.attrs | {"units": unit}
     return result
 
 
@@ -209,14 +209,15 @@ def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> 
         summary[f"fishing_mortality{suffix}"] = variable(
             fished.dims, -np.log1p(-fished.values), "1/year", f"F of the most exploited fish{about}"
         )
-    return in_spawning_unit(summary.transpose("species", ..., "year"), settings)
+    return in_spawning_unit(summary.transpose("species", ..., "year"), settings.model.spawning_unit)
 
 
 def state(result: xr.Dataset) -> xr.DataArray:
     """Numbers of fish, in millions, over species × sex × region × age × length × year.
 
     The array is lazy: it costs no memory until a part of it is used. A projection run with
-    ``keep_numbers=True`` also has its `om`, `procedure` and `replicate` dimensions. A model
+    ``keep_numbers=True`` also has its `om`, `procedure` and `replicate` dimensions. An operating
+    model has its `start_year` alone. A model
     with no growth has no `length`. Where only some species or models have growth, the others are
     NaN, with a warning.
 
@@ -224,7 +225,9 @@ def state(result: xr.Dataset) -> xr.DataArray:
     -----
     N[a, l] = N[a] P[a, l], with the numbers and the length key at the start of the year.
     """
-    require_result(result, "fit", "mse")
+    require_result(result, "fit", "mse", "operating_model")
+    if result.attrs["hakesim_result"] == "operating_model":
+        result = _at_the_start(result)
     if "numbers" not in result:
         raise InputError("This projection has no numbers at age. Run it with keep_numbers=True.")
     split = {"year": 10, "procedure": 1, "om": 1, "replicate": 25}
@@ -243,6 +246,15 @@ def state(result: xr.Dataset) -> xr.DataArray:
     product = (numbers * key).transpose(*order, missing_dims="ignore").rename("numbers")
     product.attrs = dict(zip(("units", "long_name"), DESCRIPTIONS["numbers"], strict=True))
     return product
+
+
+def _at_the_start(model: xr.Dataset) -> xr.Dataset:
+    """An operating model's numbers and any length key, in its one year."""
+    found, year = model[[n for n in ("numbers", "length_key") if n in model]], int(model.start_year)
+    found = found.sel(year=year, method="ffill", drop=True) if "year" in found.dims else found
+    found = found.sel(time_of_year=0, drop=True) if "time_of_year" in found.dims else found
+    numbers = found.numbers.expand_dims(year=1).assign_coords(coordinates(year=[year]))
+    return found.assign(numbers=numbers).drop_vars("start_year")
 
 
 def _without_lengths(result: xr.Dataset) -> list[str]:

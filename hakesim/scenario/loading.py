@@ -84,7 +84,7 @@ def load_inputs(
     if isinstance(source, str | PathLike) and _looks_stored(Path(source)):
         source = open_result(source)
     if isinstance(source, xr.Dataset):
-        source = _from_texts(*_stored_texts(source))
+        source = from_texts(*_stored_texts(source))
     if isinstance(source, ScenarioInputs) and data is None and not changes:
         return replace(source, name=name or source.name)
     if isinstance(source, ScenarioInputs):
@@ -182,8 +182,8 @@ def _looks_stored(path: Path) -> bool:
 
 
 def _stored_texts(result: xr.Dataset) -> tuple[str, tuple[tuple[str, str], ...]]:
-    if "inputs" not in result:
-        raise InputError("This Dataset holds no scenario. Pass a whole hakesim result.")
+    if "inputs" not in result or files.SCENARIO_FILE not in result.input_file.values:
+        raise InputError("This Dataset holds no scenario. Pass a whole fit, or what came of one.")
     if result.sizes.get("om", 1) > 1:
         raise InputError("This result has several scenarios. Choose one with `.sel(om=NAME)`.")
     inputs = result.inputs.squeeze("om") if "om" in result.inputs.dims else result.inputs
@@ -193,7 +193,7 @@ def _stored_texts(result: xr.Dataset) -> tuple[str, tuple[tuple[str, str], ...]]
 
 
 @lru_cache(maxsize=8)
-def _from_texts(name: str, stored: tuple[tuple[str, str], ...]) -> ScenarioInputs:
+def from_texts(name: str, stored: tuple[tuple[str, str], ...]) -> ScenarioInputs:
     """Cached, since every verdict, table and figure of a result asks for its scenario."""
     texts, origin = dict(stored), f"the scenario stored in '{name}'"
     document = files.parse_document(texts.pop(files.SCENARIO_FILE), origin)

@@ -8,10 +8,7 @@ from scipy import stats
 from toy import COD, MIXING
 
 import hakesim as hs
-from hakesim.mse.loop.projection_period import FutureVariation, ProjectionPeriod
-from hakesim.mse.operating_model.randomness import Draws
 from hakesim.population.model import build_model
-from hakesim.scenario.schema.management import Trial
 
 BEFORE = {f"{COD}.movement.timing": "before_mortality"}
 SHARES = np.array([0.7, 0.3, 0, 0])
@@ -71,20 +68,12 @@ def test_the_residuals_term_is_a_multivariate_normal_with_the_sd_of_its_year():
 def test_projected_recruits_have_the_stated_mean_sd_and_correlation():
     changes = {f"{COD}.recruitment.residuals.region_correlation": 0.6}
     scenario = toy.scenario([toy.SPATIAL, REGIONAL, changes])
-    assessment, found = toy.evaluate(scenario)
-
-    class Stock:
-        model, settings, labels = assessment.model, scenario._inputs.settings, {"species": ["cod"]}
-
-    period = ProjectionPeriod.of(Trial(recruitment_autocorrelation=0.5), Stock, 0, 12)
-    future = FutureVariation(Stock, found.rates, period, Draws(1, range(20_000)))
-    curve, spawners = found.rates.stock_recruit, np.full((1, 20_000), 100.0)
-    relative = [
-        future.settling[y, 0, :2]
-        * future.recruits(y, spawners)
-        / (curve.unfished_recruitment * SHARES[:2, None])
-        for y in (10, 11)
-    ]
+    model = hs.operating_model(hs.fit(scenario), replicates=20_000)
+    model["steepness"], model["recruitment_autocorrelation"] = 1.0, 0.5  # so the curve is flat
+    runs = hs.project(model, {"none": hs.no_fishing()}, years=12, keep_numbers=True)
+    recruits = runs.numbers.isel(age=0, year=[10, 11], region=[0, 1]).sum("sex").squeeze()
+    unfished = (model.unfished_spawning_biomass / model.spawners_per_recruit).item()
+    relative = recruits.transpose("year", "region", ...).values / (unfished * SHARES[:2, None])
     assert_allclose(np.mean(relative, -1), 1, atol=0.015)
     correlations = np.kron([[1, 0.5], [0.5, 1]], [[1, 0.6], [0.6, 1]])
     assert_allclose(np.cov(np.log(np.vstack(relative))), 0.16 * correlations, atol=0.006)

@@ -59,7 +59,7 @@ def test_stored_results_give_the_answers_that_they_gave(folder, fresh):
     # Format 1 took B_MSY from the fit's fishery, and not from the one projected.
     corrected = ["final_relative_to_msy", "final_relative_to_msy_mc_error"]
     now, then = (hs.performance(each).drop_vars(corrected) for each in (again, stored["mse"]))
-    xr.testing.assert_allclose(now, then, rtol=1e-6)
+    xr.testing.assert_allclose(now.sel(piece=then.piece), then, rtol=1e-6)
     assert hs.project(stored["reference_set"]).sizes["om"] == 2
     xr.testing.assert_allclose(
         hs.fit(folder / "scenario").nll, stored["spatial_fit"].nll, atol=1e-6

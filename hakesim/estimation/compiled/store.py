@@ -30,7 +30,7 @@ _LOCKS: dict[Any, threading.Lock] = {}
 def _circumstances() -> str:
     """All else that the code depends on."""
     package, digest = Path(__file__).parents[2], hashlib.sha256()
-    for folder in ("estimation", "population", "scenario"):
+    for folder in ("estimation", "population", "scenario", "mse/conditioning", "mse/assessed"):
         for path in sorted((package / folder).rglob("*.py")):
             digest.update(path.read_bytes())
     libraries = [version(name) for name in ("jax", "jaxlib", "llvmlite", "numpy", "scipy")]

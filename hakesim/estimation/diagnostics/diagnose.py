@@ -71,7 +71,7 @@ def diagnose(
     data = fitted.assessment.data.items()
     residuals = merged(each.residuals(found.fits[n], settings, streams[2]) for n, each in data)
     for part in [*parts, residuals.drop_vars(list(residuals.coords))]:
-        fit = with_variables(fit, in_spawning_unit(part, settings))
+        fit = with_variables(fit, in_spawning_unit(part, settings.model.spawning_unit))
     fit.attrs = fit.attrs | {"diagnostics_seed": seed}
     warn_of_failures(fit)
     return fit

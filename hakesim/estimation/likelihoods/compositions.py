@@ -225,7 +225,7 @@ class Compositions(Observations):
     def residuals(
         self, fit: CompositionFit, settings: Settings, rng: np.random.Generator
     ) -> xr.Dataset:
-        size, effective = self.size, self._effective_sizes(fit)
+        size, effective = self.size, self.effective_sizes(fit)
         means = self._mean_size_residuals(fit) * np.sqrt(effective)
         runs = [runs_test(means[self.member == series]) for series in range(len(self.components))]
         counts = np.ceil(np.where(self.sample_size > 0, self.sample_size, self._implied_sizes(fit)))
@@ -262,7 +262,7 @@ class Compositions(Observations):
         found = np.bincount(self.member, ((self.observed - predicted) ** 2).sum((1, 2)))
         return np.asarray(np.clip(expected / np.maximum(found, 1e-30), 1, 1e6)[self.member])
 
-    def _effective_sizes(self, fit: CompositionFit) -> np.ndarray:
+    def effective_sizes(self, fit: CompositionFit) -> np.ndarray:
         """The size of a multinomial as variable as each sample's likelihood takes it to be."""
         size, theta = self.sample_size, np.ravel(fit.theta)
         return np.select(
@@ -285,7 +285,7 @@ class Compositions(Observations):
         is_dirichlet = self.likelihood == "dirichlet_multinomial"
         observed, predicted = np.zeros_like(self.observed), self._unpadded(truth)
         sizes = np.where(
-            is_dirichlet | (self.kind in planned), self.sample_size, self._effective_sizes(fit)
+            is_dirichlet | (self.kind in planned), self.sample_size, self.effective_sizes(fit)
         )
         for number, (cells, size) in enumerate(
             zip(self.cells, np.ceil(sizes).astype(int), strict=True)

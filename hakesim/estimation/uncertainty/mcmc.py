@@ -108,7 +108,7 @@ def with_posterior(
         )
         .assign_coords(coordinates(chain=np.arange(effort.chains), draw=np.arange(effort.draws)))
     )
-    fit = with_variables(fit, in_spawning_unit(found, fitted.scenario.settings))
+    fit = with_variables(fit, in_spawning_unit(found, fitted.scenario.settings.model.spawning_unit))
     return fit.assign_attrs(mcmc_seed=effort.seed)
 
 

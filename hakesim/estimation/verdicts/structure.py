@@ -5,8 +5,9 @@ import xarray as xr
 
 from hakesim.estimation.verdicts.regions import region_notes
 from hakesim.estimation.verdicts.status import WARN, Verdict
-from hakesim.population.adequacy import empty_start_problems, truncation_notes, unfished_level_notes
+from hakesim.population.adequacy import empty_start_problems, truncation_notes
 from hakesim.population.model import build_model
+from hakesim.population.unfished_level import UnfishedFuture
 from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.loading import load_inputs
 
@@ -53,7 +54,7 @@ def _findings(scenario: ScenarioInputs, by_name: dict[str, float]) -> dict[str, 
     ]
     notes = {"steepness": [*empty_start_problems(scenario, model, rates), *barren]}
     if scenario.settings.projection:
-        notes["unfished level"] = list(unfished_level_notes(species, model, rates))
+        notes["unfished level"] = list(UnfishedFuture.of(model, rates).notes(species))
     found = {check: (np.inf, " ".join(each)) for check, each in notes.items() if each}
     advice = {check: (0.0, note) for check, note in region_notes(scenario, point).items()}
     return truncation_notes(scenario, point) | found | advice

@@ -10,16 +10,20 @@ import xarray as xr
 from hakesim.errors import InputError, ResultWarning, refuse, unknown
 from hakesim.estimation.assessment import build_assessment, restore
 from hakesim.io.stores.results import coordinates, require_result, variable
-from hakesim.mse.conditioning import historical_data, stated_values
+from hakesim.mse.building import chosen_procedures
+from hakesim.mse.conditioning.history import read_history, stated_values
 from hakesim.mse.evaluation.performance import replicate_weights
 from hakesim.mse.operating_model.historical_data import HistoricalData
-from hakesim.mse.procedures.building import chosen_procedures
+from hakesim.mse.procedures.calling import decide_for
 from hakesim.mse.procedures.decision import (
     CLOSURE_DIMS,
+    CONTROL_DIMS,
+    CONTROLS,
+    NO_TAC,
     Procedure,
-    decide_for,
     describe,
     labelled,
+    needs_of,
     parts_of,
 )
 from hakesim.mse.procedures.manager_data import RECORDS
@@ -41,7 +45,7 @@ def advise(
     Parameters
     ----------
     data
-        A scenario or a fit. No fitting is done.
+        A scenario or a fit. No fitting is done, except by an `assessment_rule`.
     procedure
         The name of one of its procedures, or a function.
     last_tac
@@ -51,14 +55,16 @@ def advise(
     year = load_inputs(data).settings.model.last_year
     changes = None if last_tac is None else {"projection.past_tacs": {str(year): last_tac}}
     history, scenario = _history_of(data, changes)
-    (chosen,) = chosen_procedures({"advice": procedure}, scenario).values()  # type: ignore[dict-item]
+    stated = scenario.settings.procedures
+    (chosen,) = chosen_procedures({"advice": procedure}, scenario.name, stated).values()
     if any(isinstance(p, WithInterval) and not p.interval.first_year for p in parts_of(chosen)):
         raise InputError("The procedure's interval needs its first_year, to tell if a TAC is due.")
     known = history.known(range(1), 0)
+    needs_of(chosen, known)
     decision, failures = decide_for(chosen, known, np.ones(1, dtype=bool))
     if failures:
         raise InputError(f"No TAC for {known.year}: the procedure {failures[0]}.")
-    basis = "as stated" if year in history.projection.past_tacs else "its catch"
+    basis = "as stated" if year in history.management.projection.past_tacs else "its catch"
     steps = _figures({f"TAC of {year} ({basis})": known.last_tac, **decision.working})
     if lacking := [step for step, value in steps.items() if np.isnan(value)]:
         message = f"The procedure had no recent data for: {'; '.join(lacking)}."
@@ -81,6 +87,12 @@ def advise(
         | {"data_origin": data_origin(scenario)}
         | {"data_used": ", ".join(_last_years(seen))},
     )
+    if NO_TAC in decision.controls:
+        advice["tac"] = advice.tac.where(advice.tac > 0)
+    for name in (name for name in CONTROLS if name in decision.controls):
+        values = labelled(decision.controls[name], CONTROL_DIMS, seen).isel(replicate=0, drop=True)
+        units = "cm" if "length" in name else "1/year" if name == "fishing_mortality" else "1"
+        advice[name] = values.assign_attrs(units=units, long_name=name.replace("_", " "))
     if decision.closed is not None:
         closed = labelled(decision.closed, CLOSURE_DIMS, seen).isel(replicate=0, drop=True)
         advice["closed"] = closed.assign_attrs(units="1", long_name="closed to fishing")
@@ -145,7 +157,7 @@ def monitor(
     now, scenario = _history_of(data, needs_catches=False)
     before = load_inputs(own.isel(om=0))
     assessment, graph = build_assessment(before)
-    old = _records(historical_data(before, assessment, graph, assessment.start))
+    old = _records(read_history(before, assessment, graph, assessment.start).history)
     new, rows, scales = _records(now), {}, {}
     for name in (name for name in _MONITORED if name in new and name in own):
         dims = RECORDS[name][0]
@@ -209,7 +221,7 @@ def _history_of(
             f"{scenario.name}: has catches that are pooled or in numbers, which a procedure sees "
             "as each species' mass. Give its fit instead."
         )
-    return historical_data(scenario, assessment, graph, point), scenario
+    return read_history(scenario, assessment, graph, point).history, scenario
 
 
 def _records(history: HistoricalData) -> xr.Dataset:
@@ -219,7 +231,9 @@ def _records(history: HistoricalData) -> xr.Dataset:
         if name in history.records
     }
     labels = {dim: history.labels[dim] for dims, _ in variables.values() for dim in dims[1:]}
-    return xr.Dataset(variables, labels | {"year": np.array(history.settings.model.years)})
+    return xr.Dataset(
+        variables, labels | {"year": np.arange(history.first_year, history.design.start_year)}
+    )
 
 
 def _placed(value: float, draws: np.ndarray, weights: np.ndarray, level: float) -> list[float]:

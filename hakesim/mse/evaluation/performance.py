@@ -1,17 +1,21 @@
 """Performance statistics summed up over replicates and models, with their Monte Carlo errors."""
 
+import tomllib
 import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
-from hakesim.errors import InputError, ResultWarning, refuse, unknown
+from hakesim.errors import InputError, ResultWarning, number_pair, refuse, unknown
 from hakesim.io.stores.results import coordinates, require_result, variable
 from hakesim.mse.evaluation.regional_statistics import REGIONAL_STATISTICS, require_regions
 from hakesim.mse.evaluation.statistics import STATISTICS, PerReplicate, Statistic
+from hakesim.scenario.files import SCENARIO_FILE
 
 QUANTILES = (0.05, 0.5, 0.95)
+_AFFECTED = "affected_year"
+_PERIODS = {"short": (0, 4), "medium": (5, 9), "long": (10, np.inf)}  # years after the first
 
 
 def performance(
@@ -22,6 +26,7 @@ def performance(
     pooled: bool = False,
     relative_to: str | None = None,
     by_region: bool = False,
+    periods: bool | Mapping[str, tuple[int, int]] = False,
 ) -> xr.Dataset:
     """How each procedure did: probabilities, and quantiles over replicates of the rest.
 
@@ -44,8 +49,17 @@ def performance(
     by_region
         Add the statistics of each region, whose names start with ``regional_``. A region is
         measured against its own part of K and of B_MSY.
+    periods
+        Give every statistic by `period`. ``True`` is short (the first five years), medium (the next
+        five) and long (the rest). Or a dict of names, each with its first and last year.
     """
-    each, used = per_replicate(runs, statistics, by_region=by_region)
+    require_result(runs, "mse")
+    runs = runs.assign_attrs(first_year=first_year(runs)) if "year" in runs.dims else runs
+    parts = {
+        name: per_replicate(runs.sel(year=years) if name else runs, statistics, by_region=by_region)
+        for name, years in _periods(runs, periods).items()
+    }
+    each = list(parts.values())[-1][0]
     for count, what in (
         (each.failed, "failed replicate(s)"),
         (~each.projected, "unusable model(s)"),
@@ -61,7 +75,52 @@ def performance(
             "need it leave out. It is never caught or sustains no catch, or no maximum was found."
         )
         warnings.warn(message, ResultWarning, stacklevel=2)
-    return summarise(each, used, quantiles, pooled, relative_to)
+    scores = [summarise(*part, quantiles, pooled, relative_to) for part in parts.values()]
+    if not periods:
+        return scores[0]
+    ends = np.transpose(
+        [runs.year.sel(year=years)[[0, -1]] for years in _periods(runs, periods).values()]
+    )
+    labels = coordinates(period=list(parts)) | {
+        f"{end}_year": variable("period", years, "year", f"the period's {end} year")
+        for end, years in zip(("first", "last"), ends, strict=True)
+    }
+    return xr.concat(scores, "period", data_vars="all").assign_coords(labels)
+
+
+def first_year(runs: xr.Dataset) -> int:
+    """That of the whole projection. An earlier version's result has it in its scenarios alone."""
+    if "first_year" in runs.attrs:
+        return int(runs.attrs["first_year"])
+    if "inputs" not in runs or "lead_years" not in runs:
+        return int(runs.year[0])
+    texts, leads = np.ravel(runs.inputs.sel(input_file=SCENARIO_FILE)), np.ravel(runs.lead_years)
+    starts = (
+        tomllib.loads(x)["model"]["last_year"] + 1 + lead
+        for x, lead in zip(texts, leads, strict=True)
+        if x
+    )
+    return int(max(starts, default=runs.year[0]))
+
+
+def _periods(runs: xr.Dataset, periods: bool | Mapping[str, tuple[int, int]]) -> dict[str, slice]:
+    if not periods:
+        return {"": slice(None)}
+    if "year" not in runs.dims:
+        raise InputError("runs: needs its dimension `year`. Select with a list.")
+    years, first = runs.year.values, runs.attrs["first_year"]
+    if periods is True:
+        spans = {name: (first + a, first + b) for name, (a, b) in _PERIODS.items()}
+        return {n: slice(*x) for n, x in spans.items() if ((years >= x[0]) & (years <= x[1])).any()}
+    if not isinstance(periods, Mapping):
+        raise InputError(f"periods: must be True, or a dict of names and years, not {periods!r}.")
+    found = {str(name): number_pair(f"periods: {name}", span) for name, span in periods.items()}
+    for name, (low, high) in found.items():
+        if not name or not years[0] <= low <= high <= years[-1]:
+            raise InputError(
+                f"periods: '{name}' must name years within {years[0]}-{years[-1]}, in order."
+            )
+    return {name: slice(*span) for name, span in found.items()}
 
 
 def per_replicate(
@@ -76,6 +135,7 @@ def per_replicate(
         raise InputError("runs: needs its dimensions `replicate` and `year`. Select with lists.")
     if by_region:
         require_regions(runs)
+    runs = runs.assign_attrs(first_year=first_year(runs))
     known = STATISTICS | (REGIONAL_STATISTICS if by_region else {})
     used = {n: s for n, s in known.items() if n == only or (not only and s.needs in runs)}
     for name in (name for name in used if "spawning_biomass" in name):
@@ -92,6 +152,8 @@ def per_replicate(
         units = "1" if is_event else found.attrs.get("units", "1")
         used[name] = Statistic(about, units, function, "mean" if is_event else "quantiles")
     labels = {name: v.variable for name, v in runs.coords.items() if name != "year"}
+    for name in (name for name in used if used[name].summary == "highest_mean"):
+        values[name] = values[name].drop_vars("year").rename(year=_AFFECTED)
     kept = {n: v.where(~runs.failed).reset_coords(drop=True) for n, v in values.items()}
     each = xr.Dataset(kept | {"failed": runs.failed & runs.projected}, attrs=runs.attrs).compute()
     return each.assign_coords({n: v for n, v in labels.items() if {*v.dims} <= {*each.dims}}), used
@@ -109,8 +171,6 @@ def summarise(
     if relative_to is not None:
         names = each.procedure.values if "procedure" in each.dims else []
         refuse("relative_to", list(unknown("name", "procedure", [relative_to], list(names))))
-        base = each.sel(procedure=relative_to, drop=True)
-        each = each.assign({name: each[name] - base[name] for name in used})
         used = {
             name: statistic._replace(
                 long_name=f"{statistic.long_name}, less that under {relative_to}"
@@ -118,12 +178,14 @@ def summarise(
             for name, statistic in used.items()
         }
     if not pooled:
-        return _summed_up(each, used, quantiles, None)
+        return _summed_up(each, used, quantiles, None, relative_to)
     if "om" not in each.dims:
         raise InputError("runs: needs its dimension `om` to be pooled. Select with a list.")
     trials = list(dict.fromkeys(each.trial.values))
     groups = (each.isel(om=each.trial.values == trial) for trial in trials)
-    parts = [_summed_up(group, used, quantiles, group.weight.values) for group in groups]
+    parts = [
+        _summed_up(group, used, quantiles, group.weight.values, relative_to) for group in groups
+    ]
     return xr.concat(parts, "trial", data_vars="all").assign_coords(coordinates(trial=trials))
 
 
@@ -132,18 +194,24 @@ def _summed_up(
     used: Mapping[str, Statistic],
     levels: Sequence[float],
     weights: np.ndarray | None,
+    relative_to: str | None,
 ) -> xr.Dataset:
     over = ["replicate"] if weights is None else ["om", "replicate"]
     failed = each.failed.sum(over)
     table = {"failed_replicates": variable(failed.dims, failed, "1", "replicates that failed")}
     for name, statistic in used.items():
-        values = each[name].transpose(..., *over)
+        values = each[name]
+        if statistic.summary == "highest_mean":
+            values = _in_the_worst_year(values, weights)
+        if relative_to is not None:
+            values = values - values.sel(procedure=relative_to, drop=True)
+        values = values.transpose(..., *over)
         dims, shape = list(values.dims[: -len(over)]), values.shape[: -len(over)]
         samples = values.values.reshape(
             int(np.prod(shape)), 1 if weights is None else len(weights), -1
         )
         shares = np.ones(1) if weights is None else weights
-        if statistic.summary == "mean":
+        if statistic.summary != "quantiles":
             found = np.array([_mean(sample, shares) for sample in samples])
         else:
             found = np.array([_quantiles(sample, shares, np.array(levels)) for sample in samples])
@@ -157,6 +225,13 @@ def _summed_up(
     return xr.Dataset(
         table, {**each.drop_dims(over).coords, **coordinates(quantile=list(levels))}, attrs
     )
+
+
+def _in_the_worst_year(by_year: xr.DataArray, weights: np.ndarray | None) -> xr.DataArray:
+    count = by_year.count("replicate")
+    means = by_year.sum("replicate") / count.clip(1)
+    means = means if weights is None else (means * xr.DataArray(weights, dims="om")).sum("om")
+    return by_year.isel({_AFFECTED: means.argmax(_AFFECTED)})
 
 
 def replicate_weights(sample: np.ndarray, weights: np.ndarray) -> np.ndarray:

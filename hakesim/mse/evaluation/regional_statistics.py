@@ -3,7 +3,14 @@
 import xarray as xr
 
 from hakesim.errors import InputError
-from hakesim.mse.evaluation.statistics import Statistic, below, biomass_limit, variation
+from hakesim.mse.evaluation.statistics import (
+    Statistic,
+    affected,
+    below,
+    biomass_limit,
+    in_any_year,
+    variation,
+)
 
 
 def has_regional_status(result: xr.Dataset) -> bool:
@@ -27,7 +34,15 @@ def _reference(runs: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def _limit(runs: xr.Dataset) -> xr.DataArray:
-    return _reference(runs, runs.attrs["limit_of"]) * runs.attrs["limit_fraction"]
+    """Where the stock's limit is absolute or dynamic, a region has its share of it, as of K."""
+    if f"regional_{runs.attrs['limit_of']}" in runs:
+        return _reference(runs, runs.attrs["limit_of"]) * runs.attrs["limit_fraction"]
+    share = _reference(runs, "unfished_spawning_biomass") / runs.unfished_spawning_biomass
+    return share * biomass_limit(runs)
+
+
+def _is_low(runs: xr.Dataset) -> xr.DataArray:
+    return below(runs.regional_spawning_biomass, _limit(runs))
 
 
 def _final(runs: xr.Dataset) -> xr.DataArray:
@@ -38,10 +53,8 @@ def _lowest(runs: xr.Dataset) -> xr.DataArray:
     return runs.regional_spawning_biomass.min("year", skipna=False)
 
 
-def _below_alone(runs: xr.Dataset) -> xr.DataArray:
-    is_low = runs.regional_spawning_biomass < _limit(runs)
-    is_hidden = is_low & (runs.spawning_biomass >= biomass_limit(runs))
-    return is_hidden.any("year").where(_limit(runs).notnull())
+def _is_low_alone(runs: xr.Dataset) -> xr.DataArray:
+    return _is_low(runs) * (runs.spawning_biomass >= biomass_limit(runs))
 
 
 def _catch(runs: xr.Dataset) -> xr.DataArray:
@@ -74,13 +87,25 @@ REGIONAL_STATISTICS = {
     "regional_risk": Statistic(
         "probability that a region is below its limit in any year",
         "1",
-        lambda runs: below(_lowest(runs), _limit(runs)),
+        lambda runs: in_any_year(_is_low(runs)),
+        "mean",
+    ),
+    "regional_ices_risk_2": Statistic(
+        "probability that a region is below its limit at least once, after the first year",
+        "1",
+        lambda runs: in_any_year(affected(_is_low(runs), runs)),
         "mean",
     ),
     "regional_hidden_risk": Statistic(
         "probability that a region is below its limit in a year when the stock is not",
         "1",
-        _below_alone,
+        lambda runs: in_any_year(_is_low_alone(runs)),
+        "mean",
+    ),
+    "regional_hidden_ices_risk_2": Statistic(
+        "probability of such a year after the first",
+        "1",
+        lambda runs: in_any_year(affected(_is_low_alone(runs), runs)),
         "mean",
     ),
     "regional_mean_catch": Statistic(

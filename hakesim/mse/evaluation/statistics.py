@@ -3,17 +3,19 @@
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 PerReplicate = Callable[[xr.Dataset], xr.DataArray]
 _LOW_CATCH = 0.5  # of a country's recent catch
+_ROUNDING = 1e-4  # of the reference points
 
 
 class Statistic(NamedTuple):
     long_name: str
     units: str
     per_replicate: PerReplicate
-    summary: Literal["quantiles", "mean"] = "quantiles"
+    summary: Literal["quantiles", "mean", "highest_mean"] = "quantiles"  # the last is over years
     needs: str = "tac"  # a variable without which it does not apply
 
 
@@ -36,6 +38,37 @@ def biomass_limit(runs: xr.Dataset) -> xr.DataArray:
 
 def below(value: xr.DataArray, level: xr.DataArray) -> xr.DataArray:
     return (value < level).where(level.notnull())
+
+
+def _is_low(runs: xr.Dataset) -> xr.DataArray:
+    return below(runs.spawning_biomass, biomass_limit(runs))
+
+
+def affected(by_year: xr.DataArray, runs: xr.Dataset) -> xr.DataArray:
+    """Without the first projected year, whose spawning biomass no procedure can change.
+
+    If that leaves no year, there is one, of NaN.
+    """
+    is_later = by_year.year > runs.attrs.get("first_year", by_year.year[0])
+    return by_year.isel(year=is_later.values) if is_later.any() else by_year * np.nan
+
+
+def in_any_year(is_so: xr.DataArray) -> xr.DataArray:
+    return is_so.max("year", skipna=False)
+
+
+def _is_green(runs: xr.Dataset) -> xr.DataArray:
+    """A stock that is held at MSY counts as green, whichever way it is rounded."""
+    at_msy = runs.spawning_biomass_msy
+    is_green = (runs.spawning_biomass >= (1 - _ROUNDING) * at_msy) & (
+        runs.fished_proportion <= (1 + _ROUNDING) * runs.fished_proportion_msy
+    )
+    return affected(is_green.where(at_msy.notnull()), runs).mean("year", skipna=False)
+
+
+def _assessment_error(runs: xr.Dataset) -> xr.DataArray:
+    ratio = runs.estimated_spawning_biomass / runs.spawning_biomass
+    return ratio.sum("year", min_count=1) / ratio.count("year").clip(1) - 1
 
 
 def variation(series: xr.DataArray) -> xr.DataArray:
@@ -63,8 +96,35 @@ STATISTICS = {
     "risk": Statistic(
         "probability of being below the limit in any year",
         "1",
-        lambda runs: below(_lowest(runs), biomass_limit(runs)),
+        lambda runs: in_any_year(_is_low(runs)),
         "mean",
+    ),
+    "ices_risk_1": Statistic(
+        "mean yearly probability of being below the limit, after the first year",
+        "1",
+        lambda runs: affected(_is_low(runs), runs).mean("year", skipna=False),
+        "mean",
+    ),
+    "ices_risk_2": Statistic(
+        "probability of being below the limit at least once, after the first year",
+        "1",
+        lambda runs: in_any_year(affected(_is_low(runs), runs)),
+        "mean",
+    ),
+    "ices_risk_3": Statistic(
+        "highest yearly probability of being below the limit, after the first year",
+        "1",
+        lambda runs: affected(_is_low(runs), runs),
+        "highest_mean",
+    ),
+    "kobe_green": Statistic(
+        "probability of B ≥ B_MSY and F ≤ F_MSY in a year after the first", "1", _is_green, "mean"
+    ),
+    "assessment_error": Statistic(
+        "mean relative error of the assessed spawning biomass",
+        "1",
+        _assessment_error,
+        needs="estimated_spawning_biomass",
     ),
     "mean_catch": Statistic(
         "mean yearly catch",

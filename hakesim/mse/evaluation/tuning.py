@@ -11,20 +11,24 @@ import xarray as xr
 from hakesim.errors import InputError, ResultWarning, refuse, unknown
 from hakesim.estimation.reference_set import Fits
 from hakesim.io.stores.results import coordinates, result_attributes, variable
+from hakesim.mse.building import from_rule
 from hakesim.mse.cases import make_plan, prepare_cases
 from hakesim.mse.evaluation.performance import per_replicate, summarise
 from hakesim.mse.evaluation.statistics import STATISTICS
-from hakesim.mse.procedures.building import from_rule
+from hakesim.mse.operating_model.model import OperatingModel
 from hakesim.mse.procedures.decision import Procedure, describe
 from hakesim.mse.project import in_memory, procedure_failures
 from hakesim.parallel import Progress
-from hakesim.scenario.inputs import ScenarioInputs
-from hakesim.scenario.loading import load_inputs
+from hakesim.scenario.files import apply_changes
+from hakesim.scenario.schema.management import Management
+from hakesim.scenario.schema.validation import parse_section
 
 _FIRST_VALUES, _MOST_ROUNDS = 7, 5
 _CLOSE_ENOUGH = 0.1  # Monte Carlo errors
 _TUNABLE = [
-    name for name in STATISTICS if not name.endswith(("cpue", "share")) and "country" not in name
+    name
+    for name in STATISTICS
+    if not name.endswith(("cpue", "share", "error")) and "country" not in name
 ]
 _NOT_NEEDED = (
     "regional",
@@ -33,8 +37,8 @@ _NOT_NEEDED = (
     "survey",
     "indices",
     "recruitment",
-    "fished_proportion",
     "bound",
+    "banked",
 )
 
 
@@ -79,7 +83,7 @@ def tune(
     """
     cases = prepare_cases(fit, False, weights, True)
     oms = [case.om for case in cases if case.om]
-    make = _maker(procedure, parameter, oms[0].scenario)
+    make = _maker(procedure, parameter, oms[0])
     refuse("tune", list(unknown("statistic", "statistic", [statistic], _TUNABLE)))
     if (
         len(between) != 2
@@ -87,7 +91,7 @@ def tune(
         or not np.isfinite(target)
     ):
         raise InputError("between: must be (lowest, highest), and target a number.")
-    last = max(om.settings.model.last_year for om in oms)
+    last = max(om.design.start_year for om in oms) - 1
     if year is not None and year <= last:
         raise InputError(f"year: must be after {last}, the last of the history.")
     years, notes = None if year is None else year - last, set[str]()
@@ -96,10 +100,10 @@ def tune(
     def evaluate(values: np.ndarray) -> xr.Dataset:
         procedures = {repr(value): make(value) for value in values.tolist()}
         plan = make_plan(cases, procedures, years, replicates, seed, None)
-        kept = (n for n in plan.kept if not n.startswith(_NOT_NEEDED))
-        if statistic != "mean_catch":
-            kept = (name for name in kept if name != "catch")
-        runs = in_memory(replace(plan, kept=tuple(kept)), cases, workers, progress)
+        kept = tuple(n for n in plan.kept if not n.startswith(_NOT_NEEDED))
+        for name, user in (("catch", "mean_catch"), ("fished_proportion", "kobe_green")):
+            kept = tuple(each for each in kept if each != name or statistic == user)
+        runs = in_memory(replace(plan, kept=kept), cases, workers, progress)
         each, used = per_replicate(runs, only=statistic)
         if each.failed.any():
             raise InputError(f"Tuning stopped. {procedure_failures(runs)[-1]}")
@@ -109,7 +113,7 @@ def tune(
         curve.update(zip(values.tolist(), zip(*found, strict=True), strict=True))
         return runs
 
-    _check_species(statistic, species, list(oms[0].settings.species))
+    _check_species(statistic, species, list(oms[0].labels["species"]))
     runs = evaluate(np.linspace(*between, _FIRST_VALUES))
     crossings = _crossings(curve, target)
     value = error = achieved = np.nan
@@ -144,7 +148,7 @@ def tune(
     for note in sorted(notes):
         warnings.warn(note, ResultWarning, stacklevel=2)
     is_spawning = "spawning_biomass" in statistic
-    units = oms[0].settings.model.spawning_unit if is_spawning else STATISTICS[statistic].units
+    units = oms[0].design.spawning_unit if is_spawning else STATISTICS[statistic].units
     about = {
         "statistic": statistic,
         "target": target,
@@ -175,7 +179,7 @@ def tune(
 
 
 def _maker(
-    procedure: str | Callable[[float], Procedure], parameter: str | None, scenario: ScenarioInputs
+    procedure: str | Callable[[float], Procedure], parameter: str | None, om: OperatingModel
 ) -> Callable[[float], Procedure]:
     if callable(procedure) == bool(parameter):
         raise InputError(
@@ -184,18 +188,21 @@ def _maker(
         )
     if callable(procedure):
         return procedure
-    stated = scenario.settings.procedures
-    refuse(scenario.name, list(unknown("procedure", "procedure", [procedure], stated)))
+    refuse(om.name, list(unknown("procedure", "procedure", [procedure], om.management.procedures)))
+    document, source = (
+        om.management.model_dump(exclude_unset=True, exclude_none=True),
+        f"{om.name} with changes",
+    )
 
     def make(value: float) -> Procedure:
-        changed = load_inputs(scenario, changes={f"procedures.{procedure}.{parameter}": value})
-        return from_rule(changed.settings.procedures[procedure])
+        changed = apply_changes(document, {f"procedures.{procedure}.{parameter}": value}, source)
+        return from_rule(parse_section(Management, changed, source).procedures[procedure])
 
     return make
 
 
 def _check_species(statistic: str, species: str | None, known: list[str]) -> None:
-    if not statistic.startswith(("final", "lowest", "risk")):
+    if not statistic.startswith(("final", "lowest", "risk", "ices", "kobe")):
         refuse("species", [f"{statistic} is of all species. Leave it out."] * bool(species))
     elif species or len(known) > 1:
         refuse("tune", list(unknown("species", "species", [str(species)], known)))

@@ -19,15 +19,6 @@ class BiomassIndex(NamedTuple):
     def __call__(self, numbers: np.ndarray, fished: np.ndarray | None = None) -> np.ndarray:
         return np.asarray(_measure(numbers, numbers if fished is None else fished, *self))
 
-    def by_region(self, sums: np.ndarray) -> "BiomassIndex":
-        """These sums, each split over all the regions."""
-        count = self.regions.shape[1]
-        each, one = sums.repeat(count), np.tile(np.eye(count, dtype=bool), (len(sums), 1))
-        regions = self.regions[each] & one
-        return BiomassIndex(
-            self.mass, self.row[each], self.species[each], regions, self.elapsed[each]
-        )
-
 
 @kernel
 def _measure(

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hakesim.mse.loop.closed_loop import ClosedLoop
 from hakesim.mse.loop.projection_period import ProjectionPeriod
 from hakesim.mse.loop.replicates import Replicates
 from hakesim.mse.operating_model.model import OperatingModel
 from hakesim.mse.operating_model.randomness import Draws
 from hakesim.mse.procedures.decision import Procedure
-from hakesim.scenario.schema.management import Trial
+from hakesim.mse.procedures.harvest_rules import ESTIMATED
+from hakesim.scenario.schema.management import DYNAMIC, Trial
 
 BY_REPLICATE = {
     "unfished_spawning_biomass": "species",
@@ -24,6 +26,7 @@ BY_REPLICATE = {
     "regional_msy": "species region",
     "regional_spawning_biomass_msy": "species region",
     "length_key": "species sex age length",
+    DYNAMIC: "year species",
 }
 BY_PROCEDURE = {
     "spawning_biomass": "year species",
@@ -42,6 +45,8 @@ BY_PROCEDURE = {
     "country_tac": "year country",
     "country_catch": "year country",
     "numbers": "year species sex region age",
+    "banked": "year",
+    **dict.fromkeys(ESTIMATED, "year species"),
     "failed": "",
 }
 FLAGS = ("bound", "failed")
@@ -89,17 +94,19 @@ class Plan:
                 write("failed", (task.place, place), task.chunk, np.ones(count, dtype=bool))
             return [(0, 0, 0, "")] * len(self.procedures)
         # NumPy sums a lone replicate in another order, so one is run beside the next.
-        draws = Draws(self.seed, range(first, first + max(count, 2)))
+        draws = Draws(self.seed, range(first, first + max(count, 2)), om.years_advanced)
         years = task.lead + len(self.labels["year"])
         replicates = Replicates(om, ProjectionPeriod.of(task.trial, om, task.lead, years), draws)
-        for name, values in self._arranged(replicates.reference_points(self.kept), om, count, 0):
+        for name, values in self._arranged(
+            replicates.reference_points(self.kept), om, count, task.lead
+        ):
             write(name, (task.place,), task.chunk, values)
         summaries: list[FailureSummary] = []
         for place, procedure in enumerate(self.procedures.values()):
-            series, failures = replicates.manage(procedure, self.kept)
-            for name, values in self._arranged(series, om, count, task.lead):
+            loop = ClosedLoop(replicates, procedure, self.kept)
+            for name, values in self._arranged(loop.run(), om, count, task.lead):
                 write(name, (task.place, place), task.chunk, values)
-            own = [failure for failure in failures if failure.replicate < first + count]
+            own = [failure for failure in loop.failures if failure.replicate < first + count]
             summaries.append((len(own), *min(own)) if own else (0, 0, 0, ""))
         return summaries
 

@@ -20,6 +20,9 @@ class Stream(IntEnum):
     LENGTHS = 6
     AGES = 7
     REGIONAL_RECRUITMENT = 8
+    IMPLEMENTATION = 9
+    PROCEDURES = 10
+    ASSESSED_SAMPLES = 11
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Draws:
 
     seed: int
     replicates: range
+    years_used: int = 0
 
     def __len__(self) -> int:
         return len(self.replicates)
@@ -50,12 +54,16 @@ class Draws:
         ]
         return np.ascontiguousarray(np.concatenate(blocks, -1)[..., self.within_blocks])
 
-    def generators(self, stream: Stream) -> list[np.random.Generator]:
-        """One for each replicate."""
-        return [self._generator(stream, replicate) for replicate in self.replicates]
+    def yearly(self, stream: Stream, years: int, *shape: int) -> np.ndarray:
+        """The same over the next years, `shape` and replicate."""
+        return self.normals(stream, (self.years_used + years, *shape))[self.years_used :]
 
-    def _generator(self, stream: Stream, number: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stream, number)))
+    def generators(self, stream: Stream, *key: int) -> list[np.random.Generator]:
+        """One for each replicate."""
+        return [self._generator(stream, replicate, *key) for replicate in self.replicates]
+
+    def _generator(self, stream: Stream, *key: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stream, *key)))
 
 
 def weighted_sum(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:

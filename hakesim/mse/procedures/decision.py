@@ -1,17 +1,16 @@
-"""Calling a procedure: its answer checked, and its failures pinned to replicates."""
+"""What a procedure decides, and what the built-in ones have in common."""
 
-import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from hakesim.errors import InputError
-from hakesim.mse.procedures.areas import Areas, by_area, by_region, pooled
+from hakesim.mse.procedures.areas import Areas, by_area, pooled
 from hakesim.mse.procedures.manager_data import ManagerData
 
 Procedure = Callable[[xr.Dataset], Any]
@@ -20,9 +19,13 @@ CLOSURE_DIMS = ("replicate", "fleet", "region")
 # What can set a TAC in place of the rule's own figure.
 PIECES = (
     *("multi_year", "max_increase", "max_decrease", "floor", "cap", "emergency"),
-    *("no_data", "failed_fit", "emergency_without_data"),
+    *("no_data", "failed_fit", "emergency_without_data", "effort"),
 )
-_PACKAGE = Path(__file__).parents[2]
+CONTROL_DIMS = ("replicate", "species", "fleet")
+# What a function may set beside a TAC, and each one's least value. NaN sets nothing.
+CONTROLS = {"effort": 0, "fishing_mortality": 0, "minimum_length": 0, "maximum_length": 0}
+CONTROLS |= {"carry": -1}
+NO_TAC = "no_tac"  # among a decision's controls: 1 where effort alone limits the catch
 
 
 @dataclass(frozen=True)
@@ -33,11 +36,27 @@ class Decision:
     working: Mapping[str, Any] = field(default_factory=dict)  # by step: replicate
     areas: Areas | None = None  # if some regions have one TAC together
     shares: np.ndarray | None = None  # like `tac`: how any total is to be shared among regions
+    controls: Mapping[str, np.ndarray] = field(default_factory=dict)  # each over all CONTROL_DIMS
+    memory: Mapping[str, xr.Variable] = field(default_factory=dict)  # each with `replicate` first
+    estimates: Mapping[str, np.ndarray] = field(default_factory=dict)  # each: replicate, species
 
     @classmethod
     def whole(cls, tac: Any, known: ManagerData, **log: Any) -> "Decision":
         """One TAC for each replicate."""
         return cls(np.broadcast_to(tac, len(known)).reshape(-1, 1, 1, 1, 1), **log)
+
+    def with_controls(self, known: ManagerData, **given: Any) -> "Decision":
+        """With values that broadcast to `CONTROL_DIMS`, wherever it does not set its own."""
+        shape, controls = [len(known.labels[dim]) for dim in CONTROL_DIMS], dict(self.controls)
+        for name, values in given.items():
+            own = controls.get(name, np.full(shape, np.nan))
+            controls[name] = np.where(np.isnan(own), values, own)
+        return replace(self, controls=controls)
+
+    def require_tac(self, control: str) -> "Decision":
+        if NO_TAC in self.controls:
+            raise BadAnswerError(f"sets no TAC, so {control} has nothing to act on")
+        return self
 
     @property
     def total(self) -> np.ndarray:
@@ -144,12 +163,39 @@ class BuiltIn(ABC):
         """The procedures that it wraps."""
         return ()
 
+    def prepare(self, known: ManagerData) -> "Needs":
+        """What it needs of a projection that starts from `known`. It refuses one that cannot do."""
+        return Needs.of_all(needs_of(each, known) for each in self.inner)
+
     def __call__(self, seen: xr.Dataset) -> Any:
         decision = self.decide(ManagerData.of(seen))
-        tac = decision.labelled_tac(seen)
-        if decision.closed is None:
-            return tac
-        return {"tac": tac, "closed": labelled(decision.closed, CLOSURE_DIMS, seen)}
+        if not decision.controls.keys() <= {"effort", "fishing_mortality", NO_TAC}:
+            raise InputError("Put with_controls around your function, and not inside it.")
+        found = {n: labelled(x, CONTROL_DIMS, seen) for n, x in decision.controls.items()}
+        if found.pop(NO_TAC, None) is None:
+            found["tac"] = decision.labelled_tac(seen)
+        if decision.closed is not None:
+            found["closed"] = labelled(decision.closed, CLOSURE_DIMS, seen)
+        return found["tac"] if list(found) == ["tac"] else found
+
+
+class Needs(NamedTuple):
+    """What a procedure asks of the loop."""
+
+    notes: tuple[str, ...] = ()  # for the reader of its projections
+    requests: tuple[Any, ...] = ()  # for data, which it then finds in `known.requested`
+    stored: tuple[str, ...] = ()  # the optional variables that its projections have
+    sees_truth: bool = False
+
+    @classmethod
+    def of_all(cls, parts: Iterable["Needs"]) -> "Needs":
+        *listed, sees_truth = zip(cls(), *parts, strict=True)
+        notes, requests, stored = (tuple(dict.fromkeys(chain(*each))) for each in listed)
+        return cls(notes, requests, stored, any(sees_truth))
+
+
+def needs_of(procedure: Procedure, known: ManagerData) -> Needs:
+    return procedure.prepare(known) if isinstance(procedure, BuiltIn) else Needs()
 
 
 def parts_of(procedure: Procedure) -> Iterator[Procedure]:
@@ -168,91 +214,8 @@ def describe(procedure: Procedure) -> str:
     return f"Python function {name}" + (f": {summary}" if summary else "")
 
 
-def decide(procedure: Procedure, known: ManagerData) -> Decision:
-    if isinstance(procedure, BuiltIn):
-        return procedure.decide(known)
-    given = procedure(known.dataset())
-    parts = dict(given.items()) if isinstance(given, xr.Dataset | dict) else {"tac": given}
-    if not {"tac"} <= parts.keys() <= {"tac", "closed", "working"}:
-        raise BadAnswerError(
-            f"returned {list(parts)}, and not 'tac' with any 'closed' or 'working'"
-        )
-    regions, sets = list(known.labels.get("region", ())), known.attrs.get("region_sets", {})
-    tac, areas = by_region(parts["tac"], regions, sets)
-    tac = _as_array(tac, "TAC", TAC_DIMS, "fiu", known).astype(float)
-    closed = parts.get("closed")
-    return Decision(
-        np.broadcast_to(tac, (len(known), *tac.shape[1:])),
-        None if closed is None else _as_array(closed, "closure", CLOSURE_DIMS, "b", known),
-        working=dict(parts.get("working", {})),
-        areas=areas,
-    )
-
-
-def decide_for(
-    procedure: Procedure, known: ManagerData, running: np.ndarray
-) -> tuple[Decision, dict[int, str]]:
-    """The decision for the `running` replicates, and why any failed. The others' TAC is zero."""
-    places = np.flatnonzero(running)
-    answers, failures = _ask(procedure, known, places) if len(places) else ([], {})
-    if len(answers) == 1 and len(answers[0][0]) == len(known):
-        decision = answers[0][1]
-    else:
-        decision = _joined(answers, known, failures)
-    if not (is_valid := decision.is_valid).all():
-        for place in np.flatnonzero(~is_valid).tolist():
-            bad = next(x for x in decision.tac[place].flat if not 0 <= x < np.inf)
-            failures[place] = f"returned a TAC of {bad}; it must be finite and not negative"
-        decision = replace(
-            decision, tac=np.where(is_valid.reshape(-1, 1, 1, 1, 1), decision.tac, 0)
-        )
-    return decision, failures
-
-
 class BadAnswerError(Exception):
     """A procedure returned something that is not a TAC."""
-
-
-def cause_of(error: BaseException) -> str:
-    if isinstance(error, BadAnswerError):
-        return str(error)
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if not Path(frame.filename).is_relative_to(_PACKAGE)]
-    where = f" in {own[0].name}, line {own[0].lineno}" if own else ""
-    return f"raised {type(error).__name__}{where}: {error}"
-
-
-def _ask(
-    procedure: Procedure, known: ManagerData, places: np.ndarray
-) -> tuple[list[tuple[np.ndarray, Decision]], dict[int, str]]:
-    """Decisions by group of places. A group that raises is halved, to find who is to blame."""
-    try:
-        part = known if len(places) == len(known) else known.subset(places)
-        return [(places, decide(procedure, part))], {}
-    except (Exception, SystemExit) as error:
-        if len(places) == 1 or isinstance(error, BadAnswerError | InputError):
-            return [], dict.fromkeys(places.tolist(), cause_of(error))
-    first, second = (_ask(procedure, known, half) for half in np.array_split(places, 2))
-    return first[0] + second[0], first[1] | second[1]
-
-
-def _joined(
-    answers: list[tuple[np.ndarray, Decision]], known: ManagerData, failures: dict[int, str]
-) -> Decision:
-    tac = np.zeros((len(known), *(answers[0][1].tac.shape[1:] if answers else (1, 1, 1, 1))))
-    closed = np.zeros([len(known.labels[dim]) for dim in CLOSURE_DIMS], dtype=bool)
-    bound = {piece: np.zeros(len(known), dtype=bool) for _, each in answers for piece in each.bound}
-    areas = answers[0][1].areas if answers else None
-    for places, each in answers:
-        if each.tac.shape[1:] != tac.shape[1:] or each.areas != areas:
-            failures |= dict.fromkeys(
-                places.tolist(), "split its TAC otherwise in other replicates"
-            )
-            continue
-        tac[places], closed[places] = each.tac, False if each.closed is None else each.closed
-        for piece, binds in each.bound.items():
-            bound[piece][places] = binds
-    return Decision(tac, closed if closed.any() else None, bound, areas=areas)
 
 
 def labelled(values: np.ndarray, dims: tuple[str, ...], seen: xr.Dataset) -> xr.DataArray:
@@ -260,33 +223,3 @@ def labelled(values: np.ndarray, dims: tuple[str, ...], seen: xr.Dataset) -> xr.
     whole = [dim for dim in whole if dim != "replicate" or seen.sizes[dim] > 1]
     found = xr.DataArray(values.copy(), dims=dims).squeeze(whole)
     return found.assign_coords({dim: seen[dim] for dim in found.dims if dim in seen.coords})
-
-
-def _as_array(
-    given: Any, what: str, dims: tuple[str, ...], kinds: str, known: ManagerData
-) -> np.ndarray:
-    """`given` with an axis for each of `dims`, of size 1 where it lacks that dimension."""
-    values = np.asarray(given)
-    is_labelled = isinstance(given, xr.DataArray)
-    if values.dtype.kind not in kinds or not (is_labelled or values.shape in ((), (len(known),))):
-        raise BadAnswerError(
-            f"returned a {type(given).__name__} that is not a {what}, or one per replicate"
-        )
-    if not is_labelled:
-        if isinstance(given, list | tuple) and len(given) == len(known.labels["species"]) > 1:
-            raise BadAnswerError("returned a list that could be by replicate or species; label it")
-        return values.reshape(-1, *[1] * (len(dims) - 1))
-    allowed = [dim for dim in dims if dim in known.labels]
-    if extra := set(given.dims) - set(allowed):
-        raise BadAnswerError(
-            f"returned a {what} over {sorted(map(str, extra))}; only {allowed} may remain"
-        )
-    for dim in given.dims:
-        labels, expected = given.indexes.get(dim), known.labels[str(dim)]
-        if labels is not None and not np.array_equal(labels, expected):
-            if set(labels) != set(expected) or not labels.is_unique:
-                raise BadAnswerError(f"returned a {what} whose '{dim}' labels are not `seen`'s")
-            given = given.sel({dim: expected})
-        if given.sizes[dim] != len(expected):
-            raise BadAnswerError(f"returned {given.sizes[dim]} values over '{dim}'")
-    return np.asarray(given.variable.set_dims(dims).values)

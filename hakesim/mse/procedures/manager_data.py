@@ -12,6 +12,10 @@ from xarray.core import indexing
 from hakesim.errors import InputError, choices
 from hakesim.io.stores.results import coordinates
 from hakesim.mse.procedures.areas import Areas
+from hakesim.mse.procedures.chance import Chance
+from hakesim.population.observation import Series
+from hakesim.population.reference_points.forecast import Status
+from hakesim.scenario.inputs import ScenarioInputs
 
 # Each record: its dimensions after replicate and year, its units and its long name.
 RECORDS = {
@@ -26,6 +30,7 @@ RECORDS = {
     "regional_survey": (("series",), "kt", "survey biomass by region, as by the reference gear"),
 }
 LAYOUT = "regional_layout"  # the attribute that has a `RegionalLayout`, if there are regions
+REGIONAL_CATCH = "catch_by_region"  # a request: over year, species, fleet, region and replicate
 _LABELLED = ("replicate", "species", "fleet", "survey", "region", "series", "country", "index_name")
 
 
@@ -64,18 +69,46 @@ class InForce(NamedTuple):
 
     tac: np.ndarray  # replicate, species, fleet, region, country
     closed: np.ndarray | None  # replicate, fleet, region
-    areas: Areas | None = None
+    areas: Areas | None
+    controls: Mapping[str, np.ndarray]  # each over replicate, species, fleet
 
     def subset(self, places: np.ndarray) -> "InForce":
         closed = self.closed
         is_shared = closed is None or len(closed) == 1
-        return InForce(self.tac[places], closed if is_shared else closed[places], self.areas)  # type: ignore[index]
+        own = closed if is_shared else closed[places]  # type: ignore[index]
+        controls = {name: each[places] for name, each in self.controls.items()}
+        return InForce(self.tac[places], own, self.areas, controls)
 
     def within(self, country: int, fleets: np.ndarray) -> "InForce":
         closed = self.closed
         is_shared = closed is None or closed.shape[1] == 1
         own = closed if is_shared else closed[:, fleets]  # type: ignore[index]
-        return InForce(self.tac[..., [country]], own, self.areas)
+        controls = {name: each[..., fleets] for name, each in self.controls.items()}
+        return InForce(self.tac[..., [country]], own, self.areas, controls)
+
+
+class SampleRequest(NamedTuple):
+    """A yearly sample of lengths or ages. Its record: year, sex or 1, class, replicate."""
+
+    by: str
+    source: str
+    species: tuple[str, ...]  # pooled
+    by_sex: bool
+    regions: tuple[str, ...]  # or none, for all of the source's
+    size: int
+
+
+class Monitoring(NamedTuple):
+    """What a projection can give the procedures that ask."""
+
+    scenario: ScenarioInputs | None  # that of the operating model
+    series: tuple[Series, ...]  # those that go on
+    sources: tuple[str, ...]  # those that go on sampling
+    species_with_lengths: tuple[str, ...]
+    classes: Mapping[str, np.ndarray]  # the sexes, ages, and any lengths and `fishing_ages`
+    first_year: int  # for which a TAC is to be set
+    last_year: int
+    prepared: dict[Any, Any]  # where procedures keep what they have made of it
 
 
 @dataclass(frozen=True)
@@ -90,9 +123,19 @@ class ManagerData:
     grounds: np.ndarray = field(default_factory=lambda: np.ones((1, 1, 1, 1)))
     in_force: InForce | None = None
     closed: np.ndarray | None = None  # 1, fleet, region: whatever this procedure decides
+    # Each has `replicate` first. A name that starts with _ is a built-in rule's, and is not seen.
+    memory: Mapping[str, xr.Variable] = field(default_factory=dict)
+    requested: Mapping[Any, Record] = field(default_factory=dict)  # by an assessment
+    truth: Status | None = None  # for the yardsticks
+    seed: tuple[int, ...] = (0,)  # of the procedure's own random numbers
+    monitoring: Monitoring | None = None
 
     def __len__(self) -> int:
         return len(self.labels["replicate"])
+
+    @property
+    def chance(self) -> Chance:
+        return Chance((*self.seed, self.year), self.labels["replicate"])
 
     def place(self, dim: str, label: str) -> int:
         labels = list(self.labels.get(dim, ()))
@@ -117,6 +160,13 @@ class ManagerData:
         start, stop, now = (y - self.first_year for y in (first, last + 1, self.year))
         return self.records[name].years(start, stop, now, at)
 
+    def requested_series(self, request: Any, first: int, last: int) -> np.ndarray | None:
+        """The same of what was requested. Outside a projection there is none."""
+        if request not in self.requested:
+            return None
+        start, stop, now = (y - self.first_year for y in (first, last + 1, self.year))
+        return self.requested[request].years(start, stop, now, ())
+
     def first_observed(self, name: str, *labels: str) -> int:
         """The first year in which an index has a value, or else the last year."""
         at: Any = (slice(None), *self._places(name, labels))
@@ -137,6 +187,11 @@ class ManagerData:
             records={n: r._replace(later=r.later[..., places]) for n, r in self.records.items()},
             extras=self.extras.isel(replicate=places, missing_dims="ignore"),
             in_force=self.in_force and self.in_force.subset(places),
+            memory={name: each[places] for name, each in self.memory.items()},
+            requested={
+                n: r._replace(later=r.later[..., places]) for n, r in self.requested.items()
+            },
+            truth=self.truth and self.truth.subset(places),
         )
 
     def within(self, country: str) -> "ManagerData":
@@ -165,6 +220,7 @@ class ManagerData:
         grounds = grounds[:, fleets, :, place : place + 1] if grounds.size > 1 else grounds
         in_force = self.in_force and self.in_force.within(place, fleets)
         closed = None if self.closed is None else self.closed[:, fleets]
+        tag = f" in {country}"
         return ManagerData(
             self.first_year,
             self.year,
@@ -175,6 +231,10 @@ class ManagerData:
             grounds,
             in_force,
             closed,
+            {n.removesuffix(tag): x for n, x in self.memory.items() if n.endswith(tag)},
+            self.requested,
+            seed=(*self.seed, place),
+            monitoring=self.monitoring,
         )
 
     def as_in(self, year: int) -> "ManagerData":
@@ -197,7 +257,8 @@ class ManagerData:
             attrs = {"units": units, "long_name": long_name, "lag": record.lag}
             variables[name] = xr.Variable(("replicate", "year", *dims), lazy, attrs)
         labels = coordinates(year=np.arange(self.first_year, self.year), **self.labels)
-        return xr.Dataset(variables, labels, dict(self.attrs))
+        variables |= {name: x.copy() for name, x in self.memory.items() if name[0] != "_"}
+        return xr.Dataset(variables, labels, {**self.attrs, "random": self.chance})
 
     @classmethod
     def of(cls, seen: xr.Dataset) -> "ManagerData":

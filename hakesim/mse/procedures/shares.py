@@ -28,7 +28,7 @@ class WithShares(Wrapper):
     shares: rules.Shares
 
     def decide(self, known: ManagerData) -> Decision:
-        decision = super().decide(known)
+        decision = super().decide(known).require_tac("with_shares")
         tac, layout = _to_be_shared(decision, known), _layout(known)
         fleets, regions = (list(known.labels[dim]) for dim in ("fleet", "region"))
         closed = np.zeros((1, len(fleets), len(regions)), dtype=bool)
@@ -101,8 +101,12 @@ def shares_of(procedure: Procedure) -> list[rules.Shares]:
     return [part.shares for part in parts_of(procedure) if isinstance(part, WithShares)]
 
 
-def procedure_share_problems(name: str, procedure: Procedure, layout: RegionalLayout) -> list[str]:
+def procedure_share_problems(
+    name: str, procedure: Procedure, layout: RegionalLayout | None
+) -> list[str]:
     """What can be told before a procedure runs."""
+    if layout is None:
+        return [f"the shares of procedure '{name}': the model has one region. Remove them."]
     closed = layout.closed_by(p.closure for p in parts_of(procedure) if isinstance(p, WithClosure))
     key = f"the shares of procedure '{name}'"
     return [p for own in shares_of(procedure) for p in share_problems(key, own, layout, closed)]

@@ -2,17 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from hakesim.errors import InputError
+from hakesim.mse.procedures.calling import decide
 from hakesim.mse.procedures.decision import (
+    CONTROL_DIMS,
+    NO_TAC,
     BadAnswerError,
     BuiltIn,
     Decision,
+    Needs,
     Procedure,
-    decide,
     describe,
+    needs_of,
 )
 from hakesim.mse.procedures.index_rules import level
 from hakesim.mse.procedures.manager_data import ManagerData
@@ -36,7 +41,7 @@ class WithLimits(Wrapper):
     limits: rules.TacLimits
 
     def decide(self, known: ManagerData) -> Decision:
-        decision = super().decide(known).where_open(known)
+        decision = super().decide(known).require_tac("with_limits").where_open(known)
         limits, last = self.limits, known.last_tac
         highest = last * (1 + (limits.max_increase or 0))  # but a closed fishery may reopen
         ends = {
@@ -75,12 +80,14 @@ class WithInterval(Wrapper):
         if not years_held:
             return super().decide(known).where_open(known)
         if known.in_force:
-            tac, closed, areas = known.in_force
+            tac, closed, areas, controls = known.in_force
             bound = {"multi_year": np.ones(len(known), dtype=bool)}
-            return Decision(tac, closed, bound, areas=areas)
+            return Decision(tac, closed, bound, areas=areas, controls=controls)
         # Nothing records the decision, so it is made again from the data of its year.
         decided = known.year - years_held
         decision = replace(super().decide(known.as_in(decided)), bound={}).where_open(known)
+        if NO_TAC in decision.controls:
+            return decision
         held = decision.changed_to(known.last_tac, "multi_year", known)
         is_real = decided < known.attrs.get("first_managed_year", known.year)
         if (
@@ -101,7 +108,8 @@ class WithEmergency(Wrapper):
     rule: rules.Emergency
 
     def decide(self, known: ManagerData) -> Decision:
-        decision, rule, working = super().decide(known), self.rule, dict[str, np.ndarray]()
+        decision = super().decide(known).require_tac("with_emergency")
+        rule, working = self.rule, dict[str, np.ndarray]()
         lowest, is_blind = np.full(len(known), np.inf), np.zeros(len(known), dtype=bool)
         for name, term in rule.species.items():
             index = level(known, rule, {name: term}, working)
@@ -164,26 +172,38 @@ class ByCountry(BuiltIn):
     def inner(self) -> tuple[Procedure, ...]:
         return tuple(self.procedures.values())
 
+    def prepare(self, known: ManagerData) -> Needs:
+        listed = [name for name in self.procedures if name in known.labels.get("country", ())]
+        return Needs.of_all(needs_of(self.procedures[n], known.within(n)) for n in listed)._replace(
+            sees_truth=False
+        )
+
     def decide(self, known: ManagerData) -> Decision:
         countries = list(known.labels.get("country", ()))
         if set(countries) != set(self.procedures):
             raise InputError(f"by_country needs a procedure for each of the countries {countries}")
         closed = np.zeros([len(known.labels[d]) for d in ("replicate", "fleet", "region")], bool)
         tacs, bound, working = [], dict[str, np.ndarray](), dict[str, np.ndarray]()
-        areas = set()
+        areas, controls, memory = set(), dict[str, np.ndarray](), dict[str, Any]()
+        shape = [len(known.labels[dim]) for dim in CONTROL_DIMS]
         for name in countries:
             own = decide(self.procedures[name], known.within(name))
             tacs.append(own.tac)
             areas.add(own.areas)
-            if own.closed is not None:
-                fleets = known.attrs["countries"][name]["fleets"]
-                closed[:, np.isin(known.labels["fleet"], fleets)] = own.closed
+            fleets = np.isin(known.labels["fleet"], known.attrs["countries"][name]["fleets"])
+            closed[:, fleets] = False if own.closed is None else own.closed
+            if "fishing_mortality" in own.controls:
+                raise BadAnswerError("gave a country a fishing_mortality; give it an effort")
+            for control, values in own.controls.items():
+                controls.setdefault(control, np.full(shape, np.nan))[..., fleets] = values
+            memory |= {f"{key} in {name}": value for key, value in own.memory.items()}
             bound |= {piece: binds | bound.get(piece, False) for piece, binds in own.bound.items()}
             working |= {f"{name}: {step}": value for step, value in own.working.items()}
         if len({tac.shape for tac in tacs}) > 1 or len(areas) > 1 or tacs[0].shape[2] > 1:
             raise BadAnswerError("split the countries' TACs by fleet, or each in its own way")
         tac = np.concatenate(tacs, -1)
-        return Decision(tac, closed if closed.any() else None, bound, working, areas.pop())
+        found = Decision(tac, closed if closed.any() else None, bound, working, areas.pop())
+        return replace(found, controls=controls, memory=memory)
 
     def __str__(self) -> str:
         return ". ".join(f"{name}: {describe(each)}" for name, each in self.procedures.items())

@@ -26,6 +26,8 @@ class Biology(NamedTuple):
     spawning_mass: Array  # ..., species, sex, region, age: what one fish adds to B, in kg
     yearly_mortality: Array | None = None  # ..., year, species, sex, age
     yearly_spawning_mass: Array | None = None  # ..., year, species, sex, region, age
+    maturity: Array = None  # ..., species, sex, age
+    mature_mass: Array = None  # the same axes: what a mature fish adds to B
 
     def in_year(self, year: Any) -> tuple[Array | None, Array | None]:
         """The mortality and spawning mass of a year, or of several. None if it never changes."""
@@ -78,6 +80,8 @@ class BiologyPlan:
             spawning[..., FUTURE, :, :, :, :],
             mortality if mortality.shape[-4] > 1 else None,
             spawning if spawning.shape[-5] > 1 else None,
+            maturity[..., FUTURE, :, :, :],
+            mass[..., FUTURE, :, :, :],
         )
 
 

@@ -56,6 +56,12 @@ class StockRecruit(NamedTuple):
         return -xp.log(5 * self.steepness) / xp.expm1(-self.shape * math.log(5))
 
 
+def correlated(shared: Array, own: Array, correlation: Array) -> Array:
+    """Standard normals by region, from others (..., species) and (..., species, region)."""
+    correlation = correlation[:, None]
+    return np.sqrt(correlation) * shared[..., None] + np.sqrt(1 - correlation) * own
+
+
 @dataclass(frozen=True)
 class RecruitmentPlan:
     is_ricker: np.ndarray  # species
@@ -104,10 +110,9 @@ class RecruitmentPlan:
         """Which species have residuals by region."""
         return np.asarray(self.regional.any((0, 2)))
 
-    def correlated(self, shared: Array, own: Array) -> Array:
-        """Standard normals by region, from others (..., species) and (..., species, region)."""
-        correlation = self.region_correlation[:, None]
-        return np.sqrt(correlation) * shared[..., None] + np.sqrt(1 - correlation) * own
+    @property
+    def correlation_between_regions(self) -> np.ndarray:
+        return np.where(self.is_regional, self.region_correlation, 1.0)
 
     def yearly_sd(self, values: Values) -> Array:
         sd = values[self.sd_by_year]

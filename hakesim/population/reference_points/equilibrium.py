@@ -5,7 +5,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hakesim.population.arrays import Array
-from hakesim.population.model import Rates
 from hakesim.population.processes.recruitment import StockRecruit
 from hakesim.population.rows import (
     add_moved,
@@ -16,7 +15,7 @@ from hakesim.population.rows import (
     replicates_last,
     sum_by_label,
 )
-from hakesim.population.step.annual_step import LEAST_BIOMASS, Fishing
+from hakesim.population.step.annual_step import LEAST_BIOMASS, Dynamics, Fishing
 
 
 class CatchShares(NamedTuple):
@@ -55,14 +54,21 @@ class Equilibrium(NamedTuple):
     is_continuous: bool
 
     @classmethod
-    def of(cls, rates: Rates, fishing: Fishing, shares: CatchShares) -> Self:
-        movement, half_survival = rates.dynamics.movement, rates.dynamics.half_survival
-        is_ricker, *parameters = rates.stock_recruit
-        count, limit = shares.ratio.shape[-1], float(rates.dynamics.limit)
+    def of(
+        cls,
+        dynamics: Dynamics,
+        curve: StockRecruit,
+        spawning_mass: np.ndarray,
+        fishing: Fishing,
+        shares: CatchShares,
+    ) -> Self:
+        movement, half_survival = dynamics.movement, dynamics.half_survival
+        is_ricker, *parameters = curve
+        count, limit = shares.ratio.shape[-1], float(dynamics.limit)
         rows = (
             rate_rows(fishing.selectivity, 4),
             rate_rows(fishing.selected_mass * half_survival[..., None, :, :], 4),
-            rate_rows(rates.biology.spawning_mass, 4),
+            rate_rows(spawning_mass, 4),
             replicates_last(half_survival**2, 3, count),
             replicates_last(movement.recruit_shares, 2, count),
             replicates_last(movement.matrices, 4, count),
@@ -73,8 +79,8 @@ class Equilibrium(NamedTuple):
             rows,
             np.where(shares.ratio.any(-1), fishing.regions.argmax(1), -1),
             movement.age_group,
-            -np.log1p(-limit) if rates.dynamics.is_continuous else limit,
-            rates.dynamics.is_continuous,
+            -np.log1p(-limit) if dynamics.is_continuous else limit,
+            dynamics.is_continuous,
         )
 
     def subset(self, replicates: np.ndarray) -> Self:
@@ -101,6 +107,13 @@ class Equilibrium(NamedTuple):
         unfished = present[:, None] * unfished if self.is_continuous else biomass
         whole = peaks.max(1), catch, recruits * spawners
         return Yield(*whole, proportion, biomass, unfished, peaks, recruits[:, None] * by_region)
+
+    def per_recruit(self, proportion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The catch and the spawning biomass (species, replicate), in kg."""
+        exploitable, _, by_region, _ = _per_recruit(
+            proportion, self.region, self.age_group, self.is_continuous, *self.rows
+        )
+        return (proportion * exploitable).sum(1), by_region.sum(1)
 
     def regional_catch(self, found: Yield) -> np.ndarray:
         """The catch of each region: species, region, replicate."""

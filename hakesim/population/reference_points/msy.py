@@ -14,19 +14,34 @@ _LEAST_BEND = 0.03  # of the yield curve, so that a flat stretch gives no wild s
 _GAP, _LONGEST_STEP = 1e-4, 0.4
 
 
-def recent_fishery(model: Model, rates: Rates, recent: np.ndarray) -> Equilibrium:
-    """The papers' fishery for MSY: selectivity weighted by F (1, year, species, removal)."""
-    years = np.arange(len(model.removals.catch))[-recent.shape[-3] :]
+def recent_fishing(
+    model: Model, rates: Rates, recent: np.ndarray, end: int | None = None
+) -> Fishing:
+    """The papers' fishery for MSY, with a part in each region.
+
+    Selectivity is weighted by the F (replicate, year, species, removal) of the years before `end`.
+    """
+    years = np.arange(len(model.removals.catch))[:end][-recent.shape[-3] :]
     fishing = model.fishing(rates, years, FUTURE)
 
     def by_region(by_removal: np.ndarray) -> np.ndarray:
         return np.einsum("...ysk,...yskga,ykr->...srga", recent, by_removal, fishing.regions)
 
     regions = np.eye(fishing.regions.shape[-1])
-    pooled = Fishing(by_region(fishing.selectivity), by_region(fishing.selected_mass), regions)
-    is_fished = 1.0 * pooled.selectivity.any((0, -2, -1))
-    species = np.indices(is_fished.shape)[0]
-    return Equilibrium.of(rates, pooled, CatchShares(species, is_fished, is_fished[..., None]))
+    return Fishing(by_region(fishing.selectivity), by_region(fishing.selected_mass), regions)
+
+
+def under_one_pattern(rates: Rates, fishing: Fishing) -> Equilibrium:
+    """The fishery whose parts all have the same F. Its selectivities have a replicate axis."""
+    is_fished = 1.0 * fishing.selectivity.any((0, -2, -1))
+    ratio = is_fished[..., None].repeat(len(fishing.selectivity), -1)
+    shares = CatchShares(np.indices(is_fished.shape)[0], is_fished, ratio)
+    spawning_mass = rates.biology.spawning_mass
+    return Equilibrium.of(rates.dynamics, rates.stock_recruit, spawning_mass, fishing, shares)
+
+
+def recent_fishery(model: Model, rates: Rates, recent: np.ndarray) -> Equilibrium:
+    return under_one_pattern(rates, recent_fishing(model, rates, recent))
 
 
 def maximum_yield(equilibrium: Equilibrium, tolerance: float = 1e-8) -> Yield:

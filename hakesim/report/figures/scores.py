@@ -19,6 +19,7 @@ from hakesim.report.style import (
     species_styles,
     words,
 )
+from hakesim.report.tables.projections import RISK
 
 _SHADES = (INK, "#E69F00")
 
@@ -56,13 +57,15 @@ def trade_off(
                     "mew": 0.5,
                 }
                 status.errorbar(catch, level, level_range, catch_range, **look)
-                risk.errorbar(catch, 100 * own.risk.item(), xerr=catch_range, clip_on=False, **look)
+                risk.errorbar(
+                    catch, 100 * own[RISK].item(), xerr=catch_range, clip_on=False, **look
+                )
                 risk.plot([], [], marker, color=INK, label=words(procedure))
                 if by_model is not None and by_model.sizes["om"] > 1:
                     one = by_model.sel(at).sel(quantile=0.5)
                     for axes, values in (
                         (status, one.final_relative_to_msy),
-                        (risk, 100 * one.risk),
+                        (risk, 100 * one[RISK]),
                     ):
                         axes.plot(
                             one.mean_catch,

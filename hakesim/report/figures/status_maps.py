@@ -18,7 +18,7 @@ from hakesim.report.figures.maps import Chart, chart_of, fill_shape
 from hakesim.report.figures.trajectories import one_trial
 from hakesim.report.style import INK, central, house_style, species_styles, words
 from hakesim.report.tables.fits import MISSING, mass, number
-from hakesim.report.tables.projections import percent
+from hakesim.report.tables.projections import RISK, percent
 from hakesim.scenario.inputs import SHAPES_FILE
 
 _NO_VALUE = "#f2f2f2"
@@ -52,6 +52,7 @@ _SCALES = {
     "mean_catch": _Scale("Median catch\n(kt a year)", "Blues", 1e-9, mass),
     "catch_variation": _Scale("Median yearly\nchange of catch", "Purples", 0.1, _percent, True),
 }
+_SCALES |= {RISK: _SCALES["risk"], f"hidden_{RISK}": _SCALES["hidden_risk"]}
 
 
 def map_status(

@@ -57,7 +57,11 @@ def plot_worms(
             depletion = (own.spawning_biomass / own.unfished_spawning_biomass).compute()
             for (name, (label, colour)), axes in zip(styles.items(), row, strict=False):
                 _fan(axes, depletion.sel(species=name), colour)
-                axes.axhline(limit.sel(species=name), color=INK, ls=":", lw=1, label="Limit")
+                level, look = limit.sel(species=name), {"color": INK, "ls": ":", "lw": 1}
+                if "year" in level.dims:  # a dynamic limit
+                    axes.plot(level.year, level, label="Limit", **look)
+                else:
+                    axes.axhline(level, label="Limit", **look)
                 axes.set(title=f"{words(procedure)}: {label}", ylabel="B/K")
             _fan(row[-1], own.catch.sum(["species", "fleet"], min_count=1), GREY)
             row[-1].set(title=f"{words(procedure)}: catch", ylabel="Catch (kt)")
@@ -166,8 +170,13 @@ def plot_envelopes(check: xr.Dataset, *, figure: Figure | None = None) -> Figure
 
 def _fishing_over_msy(runs: xr.Dataset) -> xr.DataArray:
     """F/F_MSY. A pulse's F is its fished proportion, and a continuous F is -ln(1 - that)."""
-    texts = runs.inputs.sel(input_file=SCENARIO_FILE).values if "inputs" in runs else ()
+    texts = (
+        runs.inputs.sel(input_file=SCENARIO_FILE).values
+        if "inputs" in runs and "fishing" not in runs
+        else ()
+    )
     ways = [tomllib.loads(str(text)).get("model", {}).get("fishing") for text in texts]
+    ways = list(np.ravel(runs.fishing)) if "fishing" in runs else ways
     fished, at_msy = runs.fished_proportion, runs.fished_proportion_msy
     if "continuous" not in ways:
         return fished / at_msy

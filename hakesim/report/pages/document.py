@@ -19,12 +19,15 @@ from hakesim.estimation.verdicts.structure import structure_cautions
 from hakesim.io.fields.reader import FIELD_KINDS
 from hakesim.io.stores.destination import staged
 from hakesim.io.stores.results import require_result
+from hakesim.mse.datasets.labelling import KIND
+from hakesim.mse.datasets.packing import packed_names, unpacked
 from hakesim.mse.project import procedure_failures
 from hakesim.mse.result import projection_notes
 from hakesim.report.figures import fits as fit_figures
 from hakesim.report.figures.original import beside_original
 from hakesim.report.pages import captions
 from hakesim.report.pages.hauls import haul_content
+from hakesim.report.pages.operating_models import model_cautions, model_content
 from hakesim.report.pages.projections import MOST_MODELS_IN_FULL, mse_content
 from hakesim.report.pages.regions import fit_by_region
 from hakesim.report.style import embedded, house_style
@@ -61,8 +64,9 @@ def write_report(
     path
         The file to write.
     fit
-        A fit, with any diagnostics and draws that it holds; a reference set; or a list or dict of
-        them. Or one or a list of GeoPop fits, other fields and intercalibrations.
+        A fit, with any diagnostics and draws that it holds; a reference set; an operating model; or
+        a list or dict of them. Or one or a list of GeoPop fits, other fields and
+        intercalibrations.
     runs
         Projections from those fits.
     coastline
@@ -86,7 +90,10 @@ def write_report(
         if of_hauls:
             template, content = "hauls.html", haul_content(given, coastline)
         else:
-            template, content = "report.html", _content(members(fit), runs, given[0].attrs["title"])
+            template, content = (
+                "report.html",
+                _content(members(fit, None, KIND), runs, given[0].attrs["title"]),
+            )
         page = environment.get_template(template).render(content, version=version("hakesim"))
         scratch.write_text(page.lstrip(), encoding="utf-8")
 
@@ -116,18 +123,25 @@ def _warnings(fit: xr.Dataset) -> dict[str, str]:
     return dict(checks.message[checks.status == WARN])
 
 
+def _is_a_fit(member: Member) -> bool:
+    return member.fit is not None and member.fit.attrs["hakesim_result"] != KIND
+
+
 def failures(found: Sequence[Member], runs: xr.Dataset | None) -> list[str]:
     """Every failed check of a fit, and every procedure that failed."""
     messages = [f"{member.name}: {member.failure}" for member in found if member.fit is None]
-    messages += [text for m in found if m.fit is not None for text in failed_checks(m.fit)]
+    messages += [text for m in found if _is_a_fit(m) for text in failed_checks(m.fit)]  # type: ignore[arg-type]
     return messages + ([] if runs is None else procedure_failures(runs))
 
 
 def _content(found: list[Member], runs: xr.Dataset | None, title: str) -> dict[str, Any]:
+    given = {m.name: m.fit for m in found if m.fit is not None and not _is_a_fit(m)}
+    projected = {} if runs is None else {name: unpacked(runs, name) for name in packed_names(runs)}
+    found, given = [member for member in found if member.name not in given], given | projected
     fits = {member.name: member.fit for member in found if member.fit is not None}
     for place, name in enumerate([] if runs is None else runs.model.values):
         stored = _texts(runs.isel(om=place))  # type: ignore[union-attr]
-        if stored and (name not in fits or stored != _texts(fits[name])):
+        if stored and name not in projected and (name not in fits or stored != _texts(fits[name])):
             raise InputError(f"The projections of '{name}' do not come from any of these fits.")
     is_set = len(found) > MOST_MODELS_IN_FULL or any(member.levels for member in found)
     each = list(fits.values())
@@ -137,10 +151,20 @@ def _content(found: list[Member], runs: xr.Dataset | None, title: str) -> dict[s
         "failures": failures(found, runs),
         "cautions": list(
             dict.fromkeys(
-                [*(_set_cautions(each) if is_set else cautions(each)), *projection_notes(runs)]
+                [
+                    *(_set_cautions(each) if is_set else cautions(each)),
+                    *(x for pair in given.items() for x in model_cautions(*pair)),
+                    *projection_notes(runs),
+                ]
             )
         ),
-        "notes": list(dict.fromkeys(note for fit in each for note in _notes(fit))),
+        "notes": list(dict.fromkeys(note for fit in each for note in _notes(fit)))
+        + [
+            f"{n}: {line}"
+            for n, x in given.items()
+            for line in x.attrs.get("assumed", "").splitlines()
+        ],
+        "operating_models": [model_content(*pair) for pair in given.items()],
         "models": [_model(fit) for fit in shown],
         "members": member_table(found) if is_set else None,
         "comparison": _comparison(each, is_set) if len(each) > 1 else None,

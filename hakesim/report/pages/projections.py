@@ -12,6 +12,7 @@ from hakesim.report.style import embedded, species_styles, words
 from hakesim.report.tables import projections as mse_tables
 from hakesim.report.tables.fits import TextTable, mass
 from hakesim.report.tables.regions import limit_in_words
+from hakesim.scenario.schema.management import ABSOLUTE
 
 MOST_MODELS_IN_FULL = 4
 _TRAJECTORIES = 5_000
@@ -26,7 +27,7 @@ class ProjectionScores:
         self.base = runs.trial.values == runs.trial.values[0]
         self.pooled = summarise(self._each, self._used, pooled=True)
         self.by_model = summarise(self._each.isel(om=self.base), self._used)
-        self.limit = limit_in_words(runs.limit_fraction, runs.limit_of)
+        self.limit = limit_in_words(runs.limit_fraction, runs.limit_of, runs.get(ABSOLUTE))
         # Views of one stock are shown apart. The models of a set are there to be mixed.
         is_set = any(str(name).startswith("factor_") for name in runs.coords)
         self.is_mixed = is_set or int(self.base.sum()) > MOST_MODELS_IN_FULL
@@ -68,7 +69,7 @@ class ProjectionScores:
                 "across the models)."
             )
         for name, (label, _) in species_styles(gap).items():
-            change = 100 * float(own.risk.sel(species=name))
+            change = 100 * float(own[mse_tables.RISK].sel(species=name))
             side = "lower" if change < 0 else "higher"
             sentences.append(f"The risk to {label} is {abs(change):.1f} points {side}.")
         return {
@@ -84,7 +85,8 @@ def _for_drawing(runs: xr.Dataset) -> xr.Dataset:
     """What the figures of trajectories need, in memory: no more replicates than they can show."""
     runs = runs.isel(replicate=slice(max(_TRAJECTORIES // runs.sizes["om"], 1)))
     names = ["spawning_biomass", "fished_proportion", "catch", "unfished_spawning_biomass"]
-    return runs[[*names, "spawning_biomass_msy", "fished_proportion_msy", "inputs"]].compute()
+    names += ["spawning_biomass_msy", "fished_proportion_msy", "inputs", "fishing", runs.limit_of]
+    return runs[[name for name in dict.fromkeys(names) if name in runs]].compute()
 
 
 def mse_content(runs: xr.Dataset, fits: dict[str, xr.Dataset]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from hakesim.mse.evaluation.regional_statistics import has_regional_status
 from hakesim.report.figures.regions import regional_status
 from hakesim.report.style import embedded, species_styles
 from hakesim.report.tables import regions as tables
+from hakesim.report.tables.projections import RISK
 from hakesim.scenario.inputs import SHAPES_FILE
 
 _STATUS = (
@@ -18,7 +19,7 @@ _STATUS = (
 )
 _MAPS = {
     "final_depletion": "Where each procedure leaves the spawners: each region's final B/K.",
-    "risk": "The risk that each region falls below its own limit in some year.",
+    RISK: "The risk that each region falls below its own limit in a year after the first.",
     "mean_catch": "Where each procedure takes its catch.",
 }
 

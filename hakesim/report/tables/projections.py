@@ -8,6 +8,8 @@ from hakesim.estimation.reference_set import Member
 from hakesim.report.style import central, species_styles, words
 from hakesim.report.tables.fits import MISSING, Cell, TextTable, mass, number, ranged
 
+RISK = "ices_risk_2"  # of the years that a procedure can affect
+
 
 def percent(probability: xr.DataArray | float, error: xr.DataArray | None = None) -> Cell:
     """A percentage that never rounds a rare event to 0, or a likely one to 100."""
@@ -28,17 +30,28 @@ def _by_procedure(
 
 
 def stock_performance(scores: xr.Dataset, species: str) -> TextTable:
-    own = scores.sel(species=species)
+    own, is_assessed = scores.sel(species=species), "assessment_error" in scores
     fleets = own.fleet.values[own.relative_cpue.notnull().any(["procedure", "quantile"])]
     return _by_procedure(
         own,
-        ["Final B/K", "Final B/B_MSY", f"Lowest B ({own.lowest_spawning_biomass.units})", "Risk"]
+        [
+            "Final B/K",
+            "Final B/B_MSY",
+            f"Lowest B ({own.lowest_spawning_biomass.units})",
+            "Risk",
+            "Worst year",
+            "Kobe green",
+        ]
+        + ["Assessment error"] * is_assessed
         + [f"CPUE, {words(fleet)}" for fleet in fleets],
         lambda row: [
             ranged(row.final_depletion.values, ".2f"),
             ranged(row.final_relative_to_msy.values, ".2f"),
             ranged(row.lowest_spawning_biomass.values),
-            percent(row.risk, row.risk_mc_error),
+            percent(row[RISK], row[f"{RISK}_mc_error"]),
+            percent(row.ices_risk_3),
+            percent(row.kobe_green),
+            *([ranged(row.assessment_error.values, "+.0%")] if is_assessed else []),
             *(ranged(row.relative_cpue.sel(fleet=fleet).values, ".2f") for fleet in fleets),
         ],
     )
@@ -55,7 +68,7 @@ def fishery_performance(scores: xr.Dataset) -> TextTable:
             *([ranged(row.mean_discards.values)] if discards else []),
             ranged(row.tac_variation.values, ".0%"),
             percent(row.shortfall_probability),
-            *map(percent, row.risk, row.risk_mc_error),
+            *map(percent, row[RISK], row[f"{RISK}_mc_error"]),
         ],
     )
 
@@ -79,7 +92,7 @@ def trial_table(pooled: xr.Dataset, titles: dict[str, str], species: str) -> Tex
             Cell(titles[trial.trial.item()]),
             *(
                 Cell(percent(r).text, f"{mass(c)} kt")
-                for r, c in zip(trial.risk, trial.mean_catch, strict=True)
+                for r, c in zip(trial[RISK], trial.mean_catch, strict=True)
             ),
         ]
         for trial in (own.isel(trial=place) for place in range(own.sizes["trial"]))
@@ -112,7 +125,7 @@ def country_table(
 
     rows = []
     for name, (label, _) in species_styles(scores).items():
-        rows.append(row(f"Risk to {label}, which all share", "risk", species=name))
+        rows.append(row(f"Risk to {label}, which all share", RISK, species=name))
         rows.append(row(f"Final B/K of {label}", "final_depletion", species=name))
     for name, label in scores.country_label.to_series().items():
         rows.append(row(f"{label}: mean catch (kt)", "mean_country_catch", country=name))

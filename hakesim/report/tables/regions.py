@@ -5,23 +5,27 @@ import xarray as xr
 from hakesim.mse.evaluation.regional_statistics import has_regional_status
 from hakesim.report.style import central, interval, species_styles, words
 from hakesim.report.tables.fits import Cell, TextTable, mass, number, ranged
-from hakesim.report.tables.projections import percent
+from hakesim.report.tables.projections import RISK, percent
 from hakesim.scenario.loading import load_inputs
 
 _SYMBOLS = {"unfished_spawning_biomass": "K", "spawning_biomass_msy": "B_MSY"}
 _NOTABLE_RISK = 0.05
 
 
-def limit_in_words(fraction: float, of: str) -> str:
-    return f"{fraction:g} {_SYMBOLS[of]}"
+def limit_in_words(fraction: float, of: str, absolute: xr.DataArray | None = None) -> str:
+    if absolute is None:
+        return f"{fraction:g} {_SYMBOLS.get(of, 'dynamic B0')}"
+    levels = dict.fromkeys(f"{each:g}" for each in absolute.to_series().dropna())
+    return f"{' or '.join(levels)} {absolute.units}"
 
 
 def regional_limit(fit: xr.Dataset) -> xr.DataArray | None:
-    """The scenario's limit, if it has one, applied to each region that has spawners."""
-    if (projection := load_inputs(fit).settings.projection) is None:
+    """The scenario's limit, if it is a fraction of K or B_MSY, in each region that has spawners."""
+    projection = load_inputs(fit).settings.projection
+    if projection is None or projection.limit.of not in _SYMBOLS:
         return None
     level = fit[f"regional_{projection.limit.of}"]
-    return projection.limit.fraction * level.where(level > 0)
+    return projection.limit.share_of[0] * level.where(level > 0)
 
 
 def regional_status_table(fit: xr.Dataset, species: str) -> TextTable:
@@ -65,17 +69,18 @@ def regional_status_table(fit: xr.Dataset, species: str) -> TextTable:
 def local_depletion(fit: xr.Dataset) -> list[str]:
     """A sentence for each species that is above its limit in the last year, but not everywhere."""
     projection = load_inputs(fit).settings.projection
-    if not projection or not has_regional_status(fit):
+    if not projection or not has_regional_status(fit) or regional_limit(fit) is None:
         return []
-    last, limit, sentences = (fit := central(fit)).isel(year=-1), projection.limit, []
+    last, sentences = (fit := central(fit)).isel(year=-1), []
+    fraction, of = projection.limit.share_of
     is_low = last.regional_spawning_biomass < regional_limit(fit)
     for name, (label, _) in species_styles(fit).items():
         own = last.sel(species=name)
         low = [own.sel(region=r) for r in own.region.values[is_low.sel(species=name).values]]
-        if low and own.spawning_biomass >= limit.fraction * own[limit.of]:
-            symbol, where = _SYMBOLS[limit.of], []
+        if low and own.spawning_biomass >= fraction * own[of]:
+            symbol, where = _SYMBOLS[of], []
             for each in low:
-                level = each.regional_spawning_biomass / each[f"regional_{limit.of}"]
+                level = each.regional_spawning_biomass / each[f"regional_{of}"]
                 share = each.regional_unfished_spawning_biomass / own.unfished_spawning_biomass
                 where.append(
                     f"{words(each.region.item())} ({number(level, '.2f')} of its own {symbol}; "
@@ -83,8 +88,8 @@ def local_depletion(fit: xr.Dataset) -> list[str]:
                 )
             sentences.append(
                 f"{fit.attrs['scenario']}: in {int(last.year)}, {label} is below the limit of "
-                f"{limit_in_words(limit.fraction, limit.of)} in {' and '.join(where)}, while the "
-                f"stock as a whole is not ({number(own.spawning_biomass / own[limit.of], '.2f')} "
+                f"{limit_in_words(fraction, of)} in {' and '.join(where)}, while the "
+                f"stock as a whole is not ({number(own.spawning_biomass / own[of], '.2f')} "
                 f"{symbol})."
             )
     return sentences
@@ -109,8 +114,8 @@ def regional_performance(scores: xr.Dataset, species: str) -> TextTable:
                     Cell(words(region)),
                     ranged(own.regional_final_depletion.values, ".2f"),
                     ranged(own.regional_lowest_depletion.values, ".2f"),
-                    percent(own.regional_risk, own.regional_risk_mc_error),
-                    percent(own.regional_hidden_risk),
+                    percent(own[f"regional_{RISK}"], own[f"regional_{RISK}_mc_error"]),
+                    percent(own[f"regional_hidden_{RISK}"]),
                     ranged(own.regional_mean_catch.values),
                     ranged(own.regional_catch_variation.values, ".0%"),
                 ]
@@ -125,7 +130,11 @@ def hidden_risks(scores: xr.Dataset) -> list[str]:
     for name, (label, _) in species_styles(scores).items() if regions_present(scores) else ():
         for procedure in scores.procedure.values:
             own = scores.sel(species=name, procedure=procedure)
-            risks = own.regional_hidden_risk.to_series().sort_values(ascending=False, kind="stable")
+            risks = (
+                own[f"regional_hidden_{RISK}"]
+                .to_series()
+                .sort_values(ascending=False, kind="stable")
+            )
             where = [
                 f"{words(region)} in {percent(risk).text}"
                 for region, risk in risks[risks >= _NOTABLE_RISK].items()
@@ -135,6 +144,6 @@ def hidden_risks(scores: xr.Dataset) -> list[str]:
                     f"Under {words(procedure)}, {label} falls below the limit in a region while "
                     f"the stock as a whole is above it: in {where[0]} of futures"
                     f"{''.join(f', in {each}' for each in where[1:])}. The stock's own risk is "
-                    f"{percent(own.risk).text}."
+                    f"{percent(own[RISK]).text}."
                 )
     return sentences

@@ -8,6 +8,8 @@ from hakesim.scenario.schema.management import BASE_TRIAL, Trial
 from hakesim.scenario.schema.rules import AnyRule, ByCountry
 from hakesim.scenario.schema.settings import Settings
 
+_BY_NAME = ("effort", "fishing_mortality", "minimum_length", "maximum_length", "trigger", "limit")
+
 
 def management_problems(settings: Settings) -> Iterator[str]:
     projection = settings.projection
@@ -20,6 +22,8 @@ def management_problems(settings: Settings) -> Iterator[str]:
         with_cpue = [name for name, fleet in settings.fleets.items() if fleet.cpue]
         yield from unknown("projection.cpue", "fleet with CPUE", projection.cpue or (), with_cpue)
         yield from outside("projection.past_tacs", projection.past_tacs, settings.model.years)
+        if isinstance(absolute := projection.limit.absolute, dict):
+            yield from unknown("projection.limit.absolute", "species", absolute, settings.species)
         compared = dict(projection.comparison or {}).values()
         yield from unknown("projection.comparison", "procedure", compared, settings.procedures)
     elif settings.procedures:
@@ -35,7 +39,13 @@ def management_problems(settings: Settings) -> Iterator[str]:
     for name, rule in settings.procedures.items():
         yield from _rule_problems(f"procedures.{name}", rule, settings, settings.fleets, continuing)
     for name, trial in settings.trials.items():
-        yield from trial_problems(name, trial, settings)
+        names = (
+            settings.species,
+            settings.fleets,
+            settings.model.regions,
+            settings.model.region_sets,
+        )
+        yield from trial_problems(name, trial, *names)
     for name, country in settings.countries.items():
         yield from unknown(f"countries.{name}", "fleet", country.fleets, settings.fleets)
         yield from unknown(f"countries.{name}", "survey", country.surveys, settings.surveys)
@@ -46,12 +56,20 @@ def management_problems(settings: Settings) -> Iterator[str]:
             yield f"countries: fleet '{fleet}' must be listed exactly once."
 
 
-def trial_problems(name: str, trial: Trial, settings: Settings) -> Iterator[str]:
+def trial_problems(
+    name: str,
+    trial: Trial,
+    species: Collection[str],
+    fleets: Collection[str],
+    regions: Collection[str],
+    sets: Collection[str],
+) -> Iterator[str]:
     if name == BASE_TRIAL:
         yield f"trials.{name}: is the name for no trial. Choose another."
-    yield from unknown(f"trials.{name}", "species", trial.species or (), settings.species)
-    yield from unknown(f"trials.{name}", "region", trial.attraction, settings.model.places)
-    if trial.attraction and len(settings.model.regions) == 1:
+    yield from unknown(f"trials.{name}", "species", trial.species or (), species)
+    yield from unknown(f"trials.{name}", "fleet", trial.fleets or (), fleets)
+    yield from unknown(f"trials.{name}", "region", trial.attraction, [*regions, *sets])
+    if (trial.attraction or trial.mixing_factor != 1) and len(regions) == 1:
         yield f"trials.{name}: a shift in movement needs a model with several regions."
 
 
@@ -68,6 +86,14 @@ def _rule_problems(
     if rule.closed:
         yield from unknown(f"{key}.closed", "region", rule.closed.regions, settings.model.places)
         yield from unknown(f"{key}.closed", "fleet", rule.closed.fleets, fleets)
+    for where, keys in ((key, rule), (f"{key}.controls", rule.controls)):
+        yield from unknown(f"{where}.fleets", "fleet", getattr(keys, "fleets", ()), fleets)
+        for name, table in dict(keys or {}).items():
+            if name in _BY_NAME and isinstance(table, dict):
+                what, known = (
+                    ("fleet", fleets) if name == "effort" else ("species", settings.species)
+                )
+                yield from unknown(f"{where}.{name}", what, table, known)
     with_cpue = [name for name, fleet in settings.fleets.items() if fleet.cpue and name in fleets]
     for where, part in ((key, rule), (f"{key}.emergency", rule.emergency)):
         years, terms = getattr(part, "reference_years", ()), getattr(part, "species", {})

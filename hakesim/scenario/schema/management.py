@@ -1,8 +1,8 @@
 """The `[projection]`, `[trials.NAME]` and `[countries.NAME]` tables of a scenario."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, StrictBool
+from pydantic import Field, StrictBool, model_validator
 
 from hakesim.scenario.schema.parameter import (
     Count,
@@ -13,8 +13,11 @@ from hakesim.scenario.schema.parameter import (
     PositiveNumber,
     Section,
 )
+from hakesim.scenario.schema.rules import Rule, by_name
 
 BASE_TRIAL = "base"
+DYNAMIC = "dynamic_unfished_spawning_biomass"
+ABSOLUTE = "limit_spawning_biomass"  # the variable of a projection that has an absolute limit
 
 
 class Lags(Section):
@@ -28,8 +31,27 @@ class Lags(Section):
 class BiomassLimit(Section):
     """The spawning biomass below which a stock counts as at risk."""
 
-    fraction: PositiveNumber
-    of: Literal["unfished_spawning_biomass", "spawning_biomass_msy"]
+    fraction: PositiveNumber | None = None
+    of: (
+        Literal[
+            "unfished_spawning_biomass", "spawning_biomass_msy", "dynamic_unfished_spawning_biomass"
+        ]
+        | None
+    ) = None
+    absolute: by_name(PositiveNumber) | None = None  # type: ignore[valid-type]
+
+    @property
+    def share_of(self) -> tuple[float, str]:
+        """Its fraction of a variable of a projection."""
+        return self.fraction or 1.0, self.of or ABSOLUTE
+
+    @model_validator(mode="after")
+    def _is_stated_one_way(self) -> Self:
+        if not bool(self.fraction) == bool(self.of) != bool(self.absolute):
+            raise ValueError(
+                "give 'fraction' and 'of', or else 'absolute'. List inherited keys under 'remove'."
+            )
+        return self
 
 
 class Comparison(Section):
@@ -52,6 +74,7 @@ class Projection(Section):
     indices: list[Name] = []
     cpue: list[Name] | None = None
     cpue_autocorrelation: StrictBool = False
+    implementation_sd: NonNegativeNumber = 0.0
     lags: Lags
     limit: BiomassLimit
     comparison: Comparison | None = None
@@ -73,6 +96,7 @@ class Trial(Section):
     species: Annotated[list[Name], Field(min_length=1)] | None = None
     start: Count = 1
     duration: Count | None = None
+    ramp: Count = 1  # years to reach its full strength
     recruitment_factor: NonNegativeNumber = 1.0
     carrying_capacity_factor: PositiveNumber = 1.0
     recruitment_autocorrelation: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
@@ -82,3 +106,26 @@ class Trial(Section):
     catch_overrun: Annotated[Number, Field(gt=-1)] = 0.0
     overrun_reported: StrictBool = False
     attraction: dict[Name, Annotated[Number, Field(ge=-20, le=20)]] = {}
+    implementation_sd: NonNegativeNumber | None = None
+    mortality_factor: PositiveNumber = 1.0
+    mass_factor: PositiveNumber = 1.0
+    length_factor: PositiveNumber = 1.0
+    selectivity_shift: Number = 0.0  # years of age
+    fleets: Annotated[list[Name], Field(min_length=1)] | None = None  # whose selectivity shifts
+    mixing_factor: PositiveNumber = 1.0
+
+    @model_validator(mode="after")
+    def _needs_its_fleets(self) -> Self:
+        if self.fleets and not self.selectivity_shift:
+            raise ValueError("'fleets' are those of a 'selectivity_shift'. Add it, or remove them.")
+        return self
+
+
+class Management(Section):
+    """The part of a scenario that an operating model keeps."""
+
+    projection: Projection
+    procedures: dict[Name, Rule] = {}
+    trials: dict[Name, Trial] = {}
+    countries: dict[Name, Country] = {}
+    region_sets: dict[Name, Annotated[list[Name], Field(min_length=1)]] = {}

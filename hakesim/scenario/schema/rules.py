@@ -1,8 +1,8 @@
 """The `[procedures.NAME]` tables of a scenario."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from hakesim.scenario.schema.parameter import (
     Count,
@@ -12,10 +12,19 @@ from hakesim.scenario.schema.parameter import (
     PositiveNumber,
     Section,
     Span,
+    either,
 )
 
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 _ROUNDING = 1e-6
+
+
+def by_name(number: Any) -> Any:
+    """One number for all, or a table of them by species or by fleet."""
+    return either({dict: Annotated[dict[Name, number], Field(min_length=1)]}, number)
+
+
+Amounts: TypeAlias = by_name(NonNegativeNumber)  # type: ignore[valid-type]
 
 
 class Closure(Section):
@@ -116,6 +125,40 @@ class Shares(Section):
         return self
 
 
+class Effort(Section):
+    effort: Amounts | None = None  # by fleet: a multiple of its recent F
+    fishing_mortality: Amounts | None = None  # by species
+
+
+class Controls(Effort):
+    """What holds beside a TAC. The lengths are by species, for the `fleets` or for all."""
+
+    minimum_length: Amounts | None = None
+    maximum_length: Amounts | None = None
+    discard_mortality: Fraction | None = None
+    fleets: list[Name] = []
+    banking: Fraction = 0.0
+    borrowing: Fraction = 0.0
+    carry: Literal["alternate", "bank", "borrow"] = "alternate"
+
+    @property
+    def limits_size(self) -> bool:
+        return self.discard_mortality is not None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        lengths = self.minimum_length, self.maximum_length
+        if any(each is not None for each in lengths) and not self.limits_size:
+            raise ValueError("a size limit needs 'discard_mortality': the share that die. Add it.")
+        if self.fleets and not self.limits_size:
+            raise ValueError(
+                "'fleets' are those of a size limit. Give 'effort' as a table by fleet."
+            )
+        if not self.model_dump(exclude_defaults=True):
+            raise ValueError("controls nothing. Give an effort, a size limit, or banking.")
+        return self
+
+
 class AnyRule(TacLimits):
     """The controls that may wrap any rule."""
 
@@ -123,6 +166,7 @@ class AnyRule(TacLimits):
     interval: Interval | None = None
     emergency: Emergency | None = None
     closed: Closure | None = None
+    controls: Controls | None = None
 
 
 class NoFishing(AnyRule):
@@ -132,6 +176,19 @@ class NoFishing(AnyRule):
 class ConstantCatch(AnyRule):
     rule: Literal["constant_catch"]
     tac: NonNegativeNumber
+
+
+class ConstantEffort(AnyRule, Effort):
+    rule: Literal["constant_effort"]
+
+    @model_validator(mode="after")
+    def _has_no_tac(self) -> Self:
+        if self.effort is None and self.fishing_mortality is None:
+            raise ValueError("give 'effort' or 'fishing_mortality'.")
+        for key in (*TacLimits.model_fields, "shares", "emergency"):
+            if getattr(self, key) is not None:
+                raise ValueError(f"sets no TAC, so '{key}' has nothing to act on. Remove it.")
+        return self
 
 
 class IndexTerm(Weights):
@@ -199,7 +256,43 @@ class PerfectFmsy(AnyRule):
     fraction: NonNegativeNumber = 1.0
 
 
-OneRule = NoFishing | ConstantCatch | IndexRule | IndexSlope | IndexTarget | HockeyStick
+class HarvestRule(AnyRule):
+    """F falls along a line from `trigger` to zero at `limit`, which are multiples `of` a level."""
+
+    fishing_mortality: Amounts | None = None  # by default, F_MSY
+    fraction: NonNegativeNumber = 1.0
+    trigger: Amounts = 1.0
+    limit: Amounts = 0.0
+    of: Literal["spawning_biomass_msy", "unfished_spawning_biomass", "absolute"] = (
+        "spawning_biomass_msy"
+    )
+    by_species: StrictBool = False
+
+
+class Assessed(HarvestRule):
+    rule: Literal["assessment"]
+    scenario: str | None = None  # a shipped one, in place of the scenario that this is in
+    changes: dict[str, Any] = {}
+    sample_size: Count | None = None
+
+
+class Shortcut(HarvestRule):
+    rule: Literal["shortcut"]
+    bias: Annotated[Number, Field(gt=-1)] = 0.0
+    sd: NonNegativeNumber = 0.0
+    autocorrelation: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
+
+
+OneRule = (
+    NoFishing
+    | ConstantCatch
+    | ConstantEffort
+    | IndexRule
+    | IndexSlope
+    | IndexTarget
+    | HockeyStick
+    | Assessed
+)
 
 
 class ByCountry(AnyRule):
@@ -207,4 +300,4 @@ class ByCountry(AnyRule):
     countries: dict[Name, Annotated[OneRule, Field(discriminator="rule")]] = Field(min_length=1)
 
 
-Rule = Annotated[OneRule | PerfectFmsy | ByCountry, Field(discriminator="rule")]
+Rule = Annotated[OneRule | PerfectFmsy | Shortcut | ByCountry, Field(discriminator="rule")]

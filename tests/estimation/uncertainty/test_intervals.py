@@ -7,7 +7,7 @@ from toy import COD
 
 import hakesim as hs
 from hakesim.estimation.uncertainty.importance import _pareto_k
-from hakesim.mse.conditioning import condition
+from hakesim.mse.conditioning.fits import condition
 from hakesim.mse.operating_model.randomness import Draws
 from hakesim.population.reference_points.regional import regional_unfished
 from hakesim.report.pages.document import cautions
@@ -48,11 +48,10 @@ def test_beside_a_collapse_it_fails_in_plain_view(reference_fit):
 
 def test_within_bounds_the_intervals_are_those_of_the_replicates(reference_fit):
     """The shape's bounds cut the normal, so the standard errors alone would be far wider."""
-    rates, start = condition(reference_fit, True).start(Draws(3, range(3000)))
-    own, weights = reference_fit.isel(year=-1), rates.biology.spawning_mass
-    following = (start.survivors * weights).sum(
-        (2, 3, 4)
-    ) / rates.stock_recruit.unfished_spawning_biomass
+    om = condition(reference_fit, True)
+    own, stock = reference_fit.isel(year=-1), om.stocks(Draws(3, range(3000)), 1)[0]
+    spawners = (stock.numbers * stock.spawning_mass(om.design)).sum((2, 3, 4))
+    following = spawners / stock.unfished_spawning_biomass
     width = np.log(np.divide(*np.quantile(following, [0.975, 0.025], axis=0)))
     np.testing.assert_allclose(
         np.log(own.depletion_upper / own.depletion_lower)[0], width[0], rtol=0.2

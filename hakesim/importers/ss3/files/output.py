@@ -42,7 +42,7 @@ class Output:
 
 
 def read_output(path: Path) -> Output:
-    content = _content(path)
+    content = report_text(path)
     likelihoods: dict[str, float] = {}
     series: dict[str, dict[str, tuple[float, float]]] = {"SSB": {}, "Recr": {}, "TotCatch": {}}
     parameters = []
@@ -76,7 +76,7 @@ def read_output(path: Path) -> Output:
     )
 
 
-def _content(path: Path) -> str:
+def report_text(path: Path) -> str:
     raw = read_bytes(path)
     if path.suffix.lower() == ".xz":
         unpacker = lzma.LZMADecompressor()

@@ -4,19 +4,27 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from hakesim.errors import InputError, refuse, unknown, whole_number
+from hakesim.mse.assessed.refit_rule import Refit
 from hakesim.mse.procedures import index_rules, model_rules
 from hakesim.mse.procedures import wrappers as wrappers
+from hakesim.mse.procedures.controls import ConstantEffort, WithControls
 from hakesim.mse.procedures.decision import Procedure
+from hakesim.mse.procedures.harvest_rules import Shortcut
 from hakesim.mse.procedures.shares import WithShares
-from hakesim.scenario.inputs import ScenarioInputs
+from hakesim.scenario.loading import AnyScenario, load_inputs
 from hakesim.scenario.schema import rules
 from hakesim.scenario.schema.validation import parse_section
 
 Terms = Mapping[str, Mapping[str, Any]]
+Amounts = float | Mapping[str, float]
+Level = Literal["spawning_biomass_msy", "unfished_spawning_biomass", "absolute"]
 Procedures = Mapping[str, Procedure | str] | Sequence[str]
 _RULES: dict[type, Any] = {
     rules.NoFishing: lambda rule: model_rules.ConstantCatch(0.0),
     rules.ConstantCatch: lambda rule: model_rules.ConstantCatch(rule.tac),
+    rules.ConstantEffort: ConstantEffort,
+    rules.Assessed: Refit.of,
+    rules.Shortcut: Shortcut,
     rules.IndexRule: index_rules.IndexRule,
     rules.IndexSlope: index_rules.IndexSlope,
     rules.IndexTarget: index_rules.IndexTarget,
@@ -37,12 +45,15 @@ def from_rule(rule: rules.AnyRule) -> Procedure:
         procedure = with_limits(procedure, **limits)
     if rule.emergency:
         procedure = wrappers.WithEmergency(procedure, rule.emergency)
+    if rule.controls:
+        procedure = WithControls(procedure, rule.controls)
     return wrappers.WithClosure(procedure, rule.closed) if rule.closed else procedure
 
 
-def chosen_procedures(given: Procedures | None, scenario: ScenarioInputs) -> dict[str, Procedure]:
-    """Functions by name, from functions or from the names of a scenario's procedures."""
-    stated = scenario.settings.procedures
+def chosen_procedures(
+    given: Procedures | None, source: str, stated: Mapping[str, rules.AnyRule]
+) -> dict[str, Procedure]:
+    """Functions by name, from functions or from the names of those that `source` states."""
     if given is None or isinstance(given, list | tuple | str):
         names = list(stated) if given is None else [given] if isinstance(given, str) else given
         given = {getattr(each, "__name__", str(each)): each for each in names}
@@ -54,7 +65,7 @@ def chosen_procedures(given: Procedures | None, scenario: ScenarioInputs) -> dic
             '{"steady": steady}, or add [procedures] to the scenario.'
         )
     named = [each for each in given.values() if isinstance(each, str)]
-    refuse(scenario.name, list(unknown("procedures", "procedure", named, stated)))
+    refuse(source, list(unknown("procedures", "procedure", named, stated)))
     found = {n: from_rule(stated[p]) if isinstance(p, str) else p for n, p in given.items()}
     for name, procedure in found.items():
         if not isinstance(name, str) or not callable(procedure):
@@ -80,6 +91,22 @@ def no_fishing() -> Procedure:
 def constant_catch(tac: float) -> Procedure:
     """The same TAC, in kt, every year."""
     return _made(rules.ConstantCatch, "constant_catch", {**locals()})
+
+
+def constant_effort(
+    effort: Amounts | None = None, *, fishing_mortality: Amounts | None = None
+) -> Procedure:
+    """No TAC, but the same fishing every year.
+
+    Parameters
+    ----------
+    effort
+        A multiple of each fleet's recent F: one number, or a dict by fleet. A fleet that is left
+        out stays at 1.
+    fishing_mortality
+        Each species' F: one number, or a dict by species. Beside `effort`, it is a ceiling.
+    """
+    return _made(rules.ConstantEffort, "constant_effort", {**locals()})
 
 
 def index_rule(
@@ -163,6 +190,67 @@ def perfect_fmsy(fraction: float = 1.0) -> Procedure:
     return _made(rules.PerfectFmsy, "perfect_fmsy", {**locals()})
 
 
+def assessment_rule(
+    scenario: AnyScenario | None = None,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    sample_size: int | None = None,
+    fishing_mortality: Amounts | None = None,
+    fraction: float = 1.0,
+    trigger: Amounts = 1.0,
+    limit: Amounts = 0.0,
+    of: Level = "spawning_biomass_msy",
+    by_species: bool = False,
+) -> Procedure:
+    """Refit an assessment in every replicate and year, and apply a harvest rule to its forecast.
+
+    The scenario gains each year's simulated catches, indices, ages and lengths. Its estimates are
+    stored beside the truth, as `estimated_spawning_biomass` and the like. A fit that fails keeps
+    the last TAC, and is logged as ``failed_fit``.
+
+    Parameters
+    ----------
+    scenario, changes
+        The assessment, as for `load_scenario`. The default is the operating model's own scenario.
+        Its species, fleets, surveys and indices are matched to the operating model's by name.
+    sample_size
+        The fish in each simulated sample. By default it is the effective size of the source's last
+        real one.
+    fishing_mortality, fraction
+        The target F is `fraction` of this, which by default is the estimated F_MSY.
+    trigger, limit, of
+        F falls along a line from the target at `trigger` to zero at `limit`. They are multiples of
+        the estimated level `of`, or else ``"absolute"``. Each may be a dict by species.
+    by_species
+        Give each species its own TAC, in place of their sum.
+    """
+    given = {**locals(), "scenario": None, "changes": dict(changes or {}), "rule": "assessment"}
+    rule = parse_section(rules.Assessed, given, "assessment_rule")
+    return Refit.of(rule, None if scenario is None else load_inputs(scenario))
+
+
+def shortcut_rule(
+    *,
+    bias: float = 0.0,
+    sd: float = 0.0,
+    autocorrelation: float = 0.0,
+    fishing_mortality: Amounts | None = None,
+    fraction: float = 1.0,
+    trigger: Amounts = 1.0,
+    limit: Amounts = 0.0,
+    of: Level = "spawning_biomass_msy",
+    by_species: bool = False,
+) -> Procedure:
+    """The harvest rule of `assessment_rule`, on the true stock with an error in place of a fit.
+
+    Notes
+    -----
+    The numbers at every age are multiplied by (1 + bias) exp(ε - sd²/2), where ε is normal with
+    this `sd` and lag-one `autocorrelation`. Each species has its own. Reference points are true.
+    """
+    return _made(rules.Shortcut, "shortcut", {**locals()})
+
+
 def by_country(procedures: Mapping[str, Procedure]) -> Procedure:
     """A procedure for each country, which sees only its own TACs, fleets and surveys."""
     return wrappers.ByCountry({name: _checked(each) for name, each in procedures.items()})
@@ -181,6 +269,37 @@ def with_limits(
     return wrappers.WithLimits(
         _checked(procedure), parse_section(rules.TacLimits, given, "with_limits")
     )
+
+
+def with_controls(
+    procedure: Procedure,
+    *,
+    effort: Amounts | None = None,
+    fishing_mortality: Amounts | None = None,
+    minimum_length: Amounts | None = None,
+    maximum_length: Amounts | None = None,
+    discard_mortality: float | None = None,
+    fleets: Sequence[str] = (),
+    banking: float = 0.0,
+    borrowing: float = 0.0,
+    carry: Literal["alternate", "bank", "borrow"] = "alternate",
+) -> Procedure:
+    """`procedure`, with controls beside its TAC. Where it returns one itself, its own value holds.
+
+    Parameters
+    ----------
+    effort, fishing_mortality
+        Fishing stops at the TAC, at this multiple of a fleet's recent F (a number, or a dict by
+        fleet), or at this F (a number, or a dict by species): whichever comes first.
+    minimum_length, maximum_length, discard_mortality, fleets
+        Size limits in cm, each a number or a dict by species, for these fleets or for all. Fish
+        outside them are discarded, and this share of those die. The TAC is of the fish kept.
+    banking, borrowing, carry
+        The largest shares of a year's TAC that may be left for the next year, and taken from it.
+        The fleets use them in full: they bank and borrow in turn, or always do one of the two.
+    """
+    given = {key: value for key, value in {**locals()}.items() if key != "procedure"}
+    return WithControls(_checked(procedure), parse_section(rules.Controls, given, "with_controls"))
 
 
 def with_interval(procedure: Procedure, years: int, *, first_year: int | None = None) -> Procedure:

@@ -1,4 +1,4 @@
-"""Replicates whose yield still rises at the fishing limit, so that the limit sets their MSY."""
+"""What is counted as a projection runs, and noted in its result."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,7 @@ import xarray as xr
 
 from hakesim.mse.cases import Case
 from hakesim.mse.operating_model.model import OperatingModel
+from hakesim.mse.procedures.decision import PIECES
 from hakesim.mse.result import projection_notes
 
 _NOTABLE = 0.05  # of a model's replicates
@@ -14,8 +15,11 @@ _NEAR = 0.999  # of the limit, as in a fit's verdict
 
 
 def count_at_limit(om: OperatingModel | None, fished_at_msy: np.ndarray) -> np.ndarray:
-    """For each species, from its fished proportion at MSY over replicate and species."""
-    limit = om.settings.model.max_fished_proportion if om else np.inf
+    """Replicates whose yield still rises at the fishing limit, so that the limit sets their MSY.
+
+    For each species, from its fished proportion at MSY over replicate and species.
+    """
+    limit = om.design.max_fished_proportion if om else np.inf
     return np.asarray((fished_at_msy >= _NEAR * limit).sum(0))
 
 
@@ -34,3 +38,20 @@ def with_limit_notes(
                 "that use them. Judge it by B/K."
             )
     return runs.assign_attrs(notes="\n".join(notes))
+
+
+def count_failed_fits(bound: np.ndarray) -> np.ndarray:
+    """From the log (..., replicate, year, piece)."""
+    return np.asarray(bound[..., PIECES.index("failed_fit")].sum((-2, -1)))
+
+
+def with_failed_fit_notes(runs: xr.Dataset, counts: np.ndarray) -> xr.Dataset:
+    """With a note for each procedure whose assessment ever failed. `counts` are by procedure."""
+    years = int(runs.projected.sum()) * runs.sizes["replicate"] * runs.sizes["year"]
+    notes = [
+        f"Procedure '{name}': its assessment failed in {count:,} of {years:,} replicate-years "
+        f"({count / years:.2%}), each of which kept the last TAC. See `bound`."
+        for name, count in zip(runs.procedure.values, counts, strict=True)
+        if count
+    ]
+    return runs.assign_attrs(notes="\n".join([*projection_notes(runs), *notes]))

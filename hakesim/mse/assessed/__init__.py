@@ -1,0 +1,1 @@
+"""Full feedback: an assessment that is refitted inside the closed loop."""

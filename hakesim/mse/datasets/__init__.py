@@ -1,0 +1,1 @@
+"""Operating models as labelled Datasets, which users make, edit and step."""
