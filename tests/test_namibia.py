@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import stand_alone
 
 import hakesim as hs
 
@@ -44,3 +45,17 @@ def test_the_benguela_scenarios_hold_both_countries_data(tmp_path):
     for scenario in folder.glob("*.toml"):
         catch = hs.load_scenario(scenario).tables["catch"].query("year <= 2016")
         assert catch.catch_kt.sum() == pytest.approx(north + south["catch"].catch_kt.sum())
+
+
+@pytest.mark.filterwarnings("ignore::hakesim.ResultWarning")
+def test_refits_in_the_loop_are_those_of_stand_alone_fits(tmp_path):
+    scenario = hs.load_scenario(prepared("namibia", tmp_path))
+    procedure = stand_alone.Recording(hs.assessment_rule())
+    runs = hs.project(hs.fit(scenario), {"refit": procedure}, replicates=4, years=20).squeeze()
+    assert not runs.bound.sel(piece="failed_fit").any()
+    for year, replicate in ((2034, 0), (2046, 3)):
+        own = runs.sel(year=year, replicate=replicate)
+        for name, value in stand_alone.estimates(
+            scenario, procedure.known[year, replicate]
+        ).items():
+            assert own[f"estimated_{name}"] == pytest.approx(value, rel=1e-5)

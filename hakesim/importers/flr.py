@@ -236,7 +236,7 @@ def _recruitment(
     residuals = residuals - residuals.mean(0)
     if (is_edge := (abs(best[:, None] - ends) < 0.01).any(1)).any():
         notes.append(
-            f"In {is_edge.mean():.0%} of iterations the recruits do not show where their curve bends. "
+            f"In {is_edge.mean():.0%} of iterations the recruits do not decide their curve. "
             "Give `values` for steepness and unfished_spawning_biomass."
         )
     lived = np.exp(-found.natural_mortality).cumprod("age").shift(age=1, fill_value=1)

@@ -88,7 +88,8 @@ def advance(
         past = np.broadcast_to(past, (count, *past.shape[past.ndim - values.ndim :]))
         arrays[name] = np.concatenate([past, values[:, None]], 1)
     years = {"past_year": np.r_[model.past_year, year], "parent_year": model.parent_year.values + 1}
-    later = model.drop_dims(list(years)).assign_coords(coordinates(**years))
+    later = model if "replicate" in model.dims else model.drop_vars("replicate", errors="ignore")
+    later = later.drop_dims(list(years)).assign_coords(coordinates(**years))
     later = with_arrays(
         later.assign_coords(start_year=described("start_year", year + 1, "")), arrays
     )

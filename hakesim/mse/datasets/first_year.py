@@ -105,7 +105,7 @@ def _from_numbers(draft: _Draft, under: Conditions) -> tuple[np.ndarray, np.ndar
 
 
 def _at_equilibrium(draft: _Draft, under: Conditions) -> tuple[np.ndarray, np.ndarray]:
-    """The recent F, in its stated ratios if there is a depletion, and the numbers that it leaves."""
+    """The recent F, in its stated ratios if there is a depletion, and the numbers it leaves."""
     design, stock, fishing = under.design, under.stock, under.fishing
     effort, fleet = _stated_effort(draft, under), design.parts[0]
 

@@ -133,7 +133,7 @@ def _with_whole_limit(changes: Mapping[str, Any]) -> dict[str, Any]:
     for key in changes:
         if key != "remove" and key.partition(".")[0] not in Management.model_fields:
             raise InputError(
-                f"changes: '{key}' is not of the management ({', '.join(Management.model_fields)}). "
+                f"changes: '{key}' is not of management ({', '.join(Management.model_fields)}). "
                 "Edit the Dataset's variables, or refit."
             )
     if "projection.limit" not in changes:

@@ -187,13 +187,9 @@ def _with_sources(given: xr.Dataset) -> xr.Dataset:
         return np.asarray(given[name].variable.set_dims({d: given.sizes[d] for d in dims}).values)
 
     def by_source(of_fleets: Any, name: str) -> tuple[str, np.ndarray]:
-        own = whole(name)
-        return "source", np.r_[
-            np.broadcast_to(
-                np.array(of_fleets, own.dtype if own.dtype.kind != "U" else object), len(fleets)
-            ),
-            own,
-        ]
+        kind = object if SHORTHANDS[name].kind is str else SHORTHANDS[name].kind
+        first = np.broadcast_to(np.array(of_fleets, kind), len(fleets))
+        return "source", np.concatenate([first, whole(name).astype(kind)])
 
     kinds, regions = whole("survey_kind"), whole("survey_regions").astype(bool)
     if len(species) > 1 and (kinds == "index").any():

@@ -22,9 +22,7 @@ class Abundance:
         self, design: Design, stock: Stock, series: np.ndarray, regions: np.ndarray
     ) -> None:
         self._design, self._stock, self._series, self._regions = design, stock, series, regions
-        self._owner, species = np.nonzero(
-            design.index_species[series] & regions.any(1, keepdims=True)
-        )
+        self._owner, species = np.nonzero(design.index_species[series] & np.c_[regions.any(1)])
         source = design.source_of_series[series][self._owner]
         pairs, row = np.unique(np.c_[source, species], axis=0, return_inverse=True)
         weights = [self._weight(*pair) for pair in pairs] or [stock.natural_mortality[..., 0, :, :]]

@@ -147,7 +147,7 @@ class Replicates:
         """Each part's F_MSY times its biomass, or less if that TAC's split would exceed F_MSY."""
         msy, design, under = self.msy, self.om.design, self.conditions[year]
         is_fished, biomass = (
-            design.fishery_catch.any(1, keepdims=True)[..., None],
+            np.reshape(design.fishery_catch.any(1), (-1, 1, 1)),
             under.exploitable(numbers),
         )
         proportion = np.where(is_fished, msy.part_proportion, 0)  # a NaN fails the replicate
