@@ -9,10 +9,7 @@ import hakesim as hs
 from hakesim.mse.procedures.manager_data import SampleRequest
 from hakesim.mse.procedures.wrappers import Wrapper
 
-_MEASURES = {
-    "cpue": ("cpue", "fleet", "cpue"),
-    "survey": ("survey_biomass", "survey", "biomass_kt"),
-}
+_MEASURES = {"cpue": ("cpue", "cpue"), "survey": ("survey_biomass", "biomass_kt")}
 
 
 @dataclass(frozen=True)
@@ -27,24 +24,39 @@ class Recording(Wrapper):
         return super().decide(known)
 
 
+def _as_surveyed(rows, old, known):
+    """With each series' mean CV and last gear. Managers see it as by the reference gear."""
+    keys, seen = ["species", "survey"], known.dataset().survey_biomass.isel(replicate=0)
+    last = old.sort_values("year").groupby(keys).last()
+    last["ratio"] = [x.biomass_kt / seen.loc[x.year, *x.Index].item() for x in last.itertuples()]
+    last["cv"] = np.sqrt(((old.se_kt / old.biomass_kt) ** 2).groupby([old[k] for k in keys]).mean())
+    rows = rows.join(last[[c for c in ("ratio", "cv", "gear") if c in last]], keys)
+    rows["biomass_kt"] *= rows.pop("ratio")
+    return rows.assign(se_kt=rows.biomass_kt * rows.pop("cv"))
+
+
 def tables(scenario, known):
     """The scenario's tables, with the rows that the projection added. Its catches are not late."""
     found, last = scenario.tables, int(scenario.tables["catch"].year.max())
     seen = known.dataset().isel(replicate=0, drop=True).sel(year=slice(last + 1, None))
 
     def add(kind, rows):
-        found[kind] = pd.concat([found[kind], rows.dropna()], ignore_index=True)
+        source = "survey" if kind == "survey" else "fleet"
+        labels = found[kind].groupby(source).last().drop(columns=rows.columns, errors="ignore")
+        found[kind] = pd.concat(
+            [found[kind], rows.dropna().join(labels, source)], ignore_index=True
+        )
 
     def long(name, value, **names):
         return seen[name].to_dataframe(value).reset_index().rename(columns=names)
 
     add("catch", long("catch", "catch_kt").query("catch_kt > 0"))
-    for kind, (record, source, value) in _MEASURES.items():
+    for kind, (record, value) in _MEASURES.items():
         if kind in found:
-            rows, old = long(record, value), found[kind]
+            old = found[kind]
+            rows = long(record, next(column for column in old if column.startswith(value)))
             if kind == "survey":
-                cv = np.sqrt(((old.se_kt / old[value]) ** 2).groupby(old[source]).mean())
-                rows["se_kt"] = rows[value] * rows[source].map(cv)
+                rows = _as_surveyed(rows.dropna(), old, known)
             add(kind, rows)
     if "indices" in found:
         rows, old = long("indices", "value", index_name="series").dropna(), found["indices"]
@@ -86,6 +98,8 @@ def estimates(scenario, known):
     fit = hs.fit(scenario_of(scenario, known))
     assert fit.converged
     model = hs.operating_model(fit, replicates=1, parameter_uncertainty=False)
-    spawners = (model.numbers * model.maturity * model.stock_mass * model.spawns).sum()
+    spawners = (model.numbers * model.maturity * model.stock_mass * model.spawns).sum(
+        ["sex", "region", "age", "replicate"]
+    )
     names = ("unfished_spawning_biomass", "spawning_biomass_msy", "fished_proportion_msy")
-    return {"spawning_biomass": spawners.item()} | {name: fit[name].item() for name in names}
+    return {"spawning_biomass": spawners.values} | {name: fit[name].values for name in names}

@@ -58,4 +58,4 @@ def test_refits_in_the_loop_are_those_of_stand_alone_fits(tmp_path):
         for name, value in stand_alone.estimates(
             scenario, procedure.known[year, replicate]
         ).items():
-            assert own[f"estimated_{name}"] == pytest.approx(value, rel=1e-5)
+            assert own[f"estimated_{name}"] == pytest.approx(value[0], rel=1e-5)

@@ -109,7 +109,7 @@ if __name__ == "__main__":
 
         timed(recording := stand_alone.Recording(hs.assessment_rule()), IN_TMB)
         gaps = [
-            runs[f"estimated_{name}"].sel(year=year, replicate=replicate).item() / value - 1
+            runs[f"estimated_{name}"].sel(year=year, replicate=replicate).item() / value[0] - 1
             for year, replicate in ALONE
             for name, value in stand_alone.estimates(
                 scenario, recording.known[year, replicate]

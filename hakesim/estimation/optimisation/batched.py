@@ -11,11 +11,11 @@ from hakesim.estimation.optimisation.newton import is_flat
 
 # From points, and the number of the problem that each belongs to, to values and gradients.
 Objective = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
-_ROUNDS, _STEPS = 12, 40
+_ROUNDS, _STEPS = 4, 40
 _DIFFERENCE = 1e-6  # between the gradients that give a Hessian
 _LEAST_CURVATURE = 1e-4  # below which the data do not decide a direction
 _NEAR = 1.0  # a move over which a positive Hessian is trusted to stay so
-_SHORTEST = 1e-6
+_SHORTEST = 1e-12  # of a step
 
 
 def minimise_together(
@@ -110,9 +110,7 @@ class _Search:
             pairs = zip(abs(gradients).max(1, initial=0), distances, strict=True)
             is_level[fresh] = [is_flat(largest, lambda each=each: each) for largest, each in pairs]  # type: ignore[misc]
             lengths[fresh] = 1 / np.maximum(abs(found).max(1, initial=0), 1)
-            if not len(
-                moving := moving[~is_level[moving] & (lengths[moving] > _SHORTEST * _SHORTEST)]
-            ):
+            if not len(moving := moving[~is_level[moving] & (lengths[moving] > _SHORTEST)]):
                 break
             fresh = self._try(moving, lengths[moving, None] * steps[moving])
             lengths[moving] *= 0.3

@@ -13,6 +13,8 @@ from hakesim.estimation.assessment import Assessment, build_assessment
 from hakesim.estimation.likelihoods.compositions import Compositions
 from hakesim.estimation.optimisation.batched import minimise_together
 from hakesim.estimation.optimisation.best_fit import solve_and_reweight
+from hakesim.estimation.optimisation.newton import minimise
+from hakesim.estimation.uncertainty.covariance import invert_hessian
 from hakesim.mse.assessed.extension import Matching, Supply, extended
 from hakesim.mse.assessed.feeding import Feed
 from hakesim.mse.assessed.objective import PackedObjective
@@ -81,6 +83,11 @@ class Assessor:
             np.where(held, self.start, each) for each in (assessment.lower, assessment.upper)
         )
         points, converged = minimise_together(partial(self._objective, data), start, lower, upper)
+        # The few that are hard, as beside a collapse, get the optimiser of a stand-alone fit.
+        for place in np.flatnonzero(~converged):
+            optimum = minimise(self._objective.problem(data[place], lower, upper), points[place])
+            points[place] = optimum.point
+            converged[place] = optimum.is_stationary and not invert_hessian(optimum)[1].any()
         points = np.where(converged[:, None], points, start)
         status = self._status(known, data, points)
         estimates: Any = (np.where(converged[:, None], each, np.nan) for each in status[:5])

@@ -12,12 +12,30 @@ from hakesim.estimation.likelihoods.compositions import Compositions
 from hakesim.mse.assessed.extension import Matching, Supply
 from hakesim.mse.assessed.objective import SCHEDULES
 from hakesim.mse.procedures.manager_data import REGIONAL_CATCH, ManagerData, SampleRequest
-from hakesim.mse.procedures.model_rules import following_the_tac
 from hakesim.population.processes.recruitment import residual_schedule
 from hakesim.scenario.classes import classes_for
 from hakesim.scenario.inputs import ScenarioInputs
 
+_TRACE = 1e-12
 Arrays = Iterator[tuple[tuple[str, str], np.ndarray]]
+
+
+def _catches_since(first: int, known: ManagerData) -> np.ndarray:
+    """Over year, species, fleet and replicate. A catch that is not yet published is its TAC.
+
+    That is split as the last published catch was, and by species as last year's TAC was if it was.
+    """
+    latest, last = known.latest("catch"), known.year - 1
+    catch = known.series("catch", min(first, latest), last) + np.zeros(len(known))
+    # A trace of the usual split stands in where the fishery was closed.
+    shares = catch[latest - last - 1] + _TRACE * known.grounds.sum((2, 3))[..., None]
+    for year in range(latest + 1, last + 1):
+        tac = known.series("tac", year, year)[0] * np.ones((len(shares), 1))
+        totals = shares.sum((0, 1))
+        if year == last and known.in_force and known.in_force.tac.shape[1] > 1:
+            tac, totals = known.in_force.tac.sum((2, 3, 4)).T, shares.sum(1)
+        catch[year - last - 1] = shares * (tac / np.maximum(totals, 1e-300))[:, None]
+    return np.asarray(catch[first - last - 1 :])
 
 
 class Feed:
@@ -106,8 +124,7 @@ class Feed:
         found = np.zeros((len(known), *removals.catch[self._first :].shape))
         if not (years := known.year - first):
             return found
-        start, fleets = min(first, known.latest("catch")), list(settings.fleets)
-        catch = following_the_tac(known.series("catch", start, known.year - 1), known)[-years:]
+        catch, fleets = _catches_since(first, known), list(settings.fleets)
         for s, name in enumerate(self._matching.species.values()):
             for fleet in sorted(f for species, f in self._supply.grounds if species == name):
                 own = (

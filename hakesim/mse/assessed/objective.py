@@ -13,6 +13,7 @@ import numpy as np
 
 from hakesim.estimation.assessment import Assessment
 from hakesim.estimation.compiled.functions import compiled_over_points
+from hakesim.estimation.optimisation.newton import Problem
 from hakesim.population.arrays import Array
 from hakesim.population.history import run_history
 
@@ -50,6 +51,13 @@ def _value_and_gradient(template: _Template, packed: Array) -> tuple[Array, Arra
     return jax.value_and_grad(lambda point: assessment.evaluate(point).nll)(working)
 
 
+def _curvature(template: _Template, packed: Array) -> Array:
+    """The Hessian times the direction that follows the data."""
+    assessment, size = template.filled(packed), len(template.assessment.start)
+    gradient = jax.grad(lambda point: assessment.evaluate(point).nll)
+    return jax.jvp(gradient, (packed[:size],), (packed[-size:],))[1]
+
+
 def _history(template: _Template, packed: Array) -> tuple[Array, Array, Array]:
     model = template.filled(packed).model
     history = run_history(model, model.rates(packed[: len(template.assessment.start)]))[0]
@@ -67,6 +75,7 @@ class PackedObjective:
             for (owner, name), own in self.rows.items()
         )
         shape = (len(assessment.start) + sum(sizes),)
+        self._template, self._size = template, shape[0]
         self._gradient = compiled_over_points(_value_and_gradient, template, shape)
         self._history = compiled_over_points(_history, template, shape)
 
@@ -86,6 +95,20 @@ class PackedObjective:
         ]
         values, gradients = map(np.concatenate, zip(*parts, strict=True))
         return values, gradients
+
+    def problem(self, data: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Problem:
+        """That of one replicate, with an exact Hessian. This is compiled when it is first used."""
+        products = compiled_over_points(_curvature, self._template, (self._size + len(lower),))
+
+        def value_and_gradient(point: np.ndarray) -> tuple[float, np.ndarray]:
+            values, gradients = self._gradient(np.r_[point, data][None])
+            return float(values[0]), gradients[0]
+
+        def hessian(point: np.ndarray) -> np.ndarray:
+            own = np.tile(np.r_[point, data], (len(point), 1))
+            return np.asarray(products(np.hstack([own, np.eye(len(point))])))
+
+        return Problem(value_and_gradient, hessian, lower, upper)
 
     def history(self, data: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
         """Each replicate's numbers, spawning biomass and fleets' F, by year."""

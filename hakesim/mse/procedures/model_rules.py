@@ -14,16 +14,6 @@ from hakesim.scenario.schema import rules
 TRUE_CATCH = "catch_at_fmsy"
 
 
-def following_the_tac(catch: np.ndarray, known: ManagerData) -> np.ndarray:
-    """Catches (year, ..., replicate) up to last year. Those not yet published follow the TAC."""
-    catch = catch + np.zeros(len(known))
-    tacs = known.series("tac", known.latest("catch"), known.year - 1)
-    published, change = len(catch) - len(tacs), tacs[1:] / np.where(tacs[0] > 0, tacs[0], np.inf)
-    for year, each in enumerate(change, published + 1):
-        catch[year] = catch[published] * each
-    return np.asarray(catch)
-
-
 @dataclass(frozen=True)
 class HockeyStick(BuiltIn):
     rule: rules.HockeyStick
@@ -53,8 +43,13 @@ class HockeyStick(BuiltIn):
         index = total / np.maximum(coverage, 1e-300)
         coverage /= sum(weight for *_, weight in used)
 
-        catch = known.series("catch", min(first, known.latest("catch")), last, species).sum(1)
-        catch = following_the_tac(catch, known)[first - last - 1 :]
+        catch = known.series("catch", first, last, species).sum(1) + np.zeros(len(known))
+        # A catch that is not yet published is taken to follow the TAC.
+        tacs = known.series("tac", known.latest("catch"), last)
+        published = len(catch) - len(tacs)
+        catch[published + 1 :] = (
+            catch[published] * tacs[1:] / np.where(tacs[0] > 0, tacs[0], np.inf)
+        )
         assumed = Assumptions(
             *(rule.growth_median, rule.growth_sd, rule.species[species].depletion),
             *(rule.depletion_sd, rule.process_sd, rule.index_sd),

@@ -59,7 +59,7 @@ def test_a_refit_is_the_fit_that_those_data_would_give_alone(scenario, recorded)
     assert not runs.bound.any() and len(known[2019, 1].requested) == 3
     for name, value in stand_alone.estimates(scenario, known[2019, 1]).items():
         assert runs[f"estimated_{name}"].sel(year=2019, replicate=1) == pytest.approx(
-            value, rel=1e-5
+            value[0], rel=1e-5
         )
 
 
@@ -97,6 +97,9 @@ def test_a_failed_fit_keeps_the_tac_and_is_counted(fit, recorded, monkeypatch, t
         return points, converged & ~((np.arange(len(points)) == 1) & (len(calls) % 4 == 3))
 
     monkeypatch.setattr(assessor, "minimise_together", failing)
+    rescued = hs.project(fit, {"refit": hs.assessment_rule()}, **SIZE).squeeze()
+    assert_allclose(rescued.tac, recorded[1].tac, rtol=1e-4)
+    monkeypatch.setattr(assessor, "invert_hessian", lambda optimum: (None, np.ones(1, bool)))
     for out in (None, tmp_path / "runs.zarr"):
         with pytest.warns(hs.ResultWarning, match="failed in 1 of 12 replicate-years"):
             runs = (
@@ -168,3 +171,20 @@ def test_the_shortcuts_error_has_its_bias_sd_and_autocorrelation():
     expected = 0.09 * 0.6 ** abs(np.subtract.outer(*[np.arange(3)] * 2))
     assert_allclose(np.cov(np.log(ratio).T), expected, atol=0.008)
     assert_allclose(runs.tac[:, 0], ratio[:, 0] * life.equilibrium(0.2)[2])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["reference-2016", "spatial-2013"])
+def test_so_are_the_refits_of_two_species_with_gears_and_regions(name):
+    changes = {"projection.lags.catch": 1, "fitting.uncertainty": "normal"}
+    scenario, procedure = (
+        hs.load_scenario(name, changes=changes),
+        stand_alone.Recording(hs.assessment_rule(fraction=0.5)),
+    )
+    runs = (
+        hs.project(hs.fit(scenario), {"refit": procedure}, replicates=2, years=6)
+        .isel(replicate=1, year=-1)
+        .squeeze()
+    )
+    for each, value in stand_alone.estimates(scenario, procedure.known[int(runs.year), 1]).items():
+        assert_allclose(runs[f"estimated_{each}"], value, rtol=1e-3, err_msg=each)
