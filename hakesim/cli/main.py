@@ -63,7 +63,7 @@ def run(
     stored = {path: _same_fit(path, each) for path, each in scenarios.items() if resumes}
     o.check_stores(overwrite, *(path for path in scenarios if stored.get(path) is None), mse_path)
     o.check_report(overwrite, report_path)
-    with o.cluster(scheduler, workers), display.progress_display() as progress:
+    with o.cluster(scheduler, workers), o.drawing(workers), display.progress_display() as progress:
 
         def fit_and_save(path: Path) -> "xr.Dataset":
             if (fitted := stored.get(path)) is None:
@@ -298,9 +298,9 @@ def report(
             "A report needs one fit or more, and at most one set of projections. Results of hauls "
             "go in a report of their own."
         )
-    hs.write_report(
-        out, fits, runs[0] if runs else None, coastline=hauls.points(coastline), overwrite=overwrite
-    )
+    projected, coast = runs[0] if runs else None, hauls.points(coastline)
+    with o.drawing():
+        hs.write_report(out, fits, projected, coastline=coast, overwrite=overwrite)
     display.say(f"Wrote {out}")
 
 

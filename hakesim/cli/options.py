@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -66,6 +66,15 @@ def cluster(scheduler: str | None, workers: int | None) -> Iterator[None]:
         raise InputError(f"--scheduler {scheduler}: {error}. Check that it is running.") from None
     with client:
         yield
+
+
+def drawing(workers: int | None = None) -> AbstractContextManager[None]:
+    """Share the report's figures with a second process, if a second core may be used."""
+    from dask.system import CPU_COUNT
+
+    from hakesim.report.embedding import second_process
+
+    return second_process() if (workers or CPU_COUNT) > 1 else nullcontext()
 
 
 def check_stores(overwrite: bool, *paths: Path) -> None:

@@ -1,6 +1,5 @@
 """The look that all figures share. Colours are Okabe and Ito's, safe for colour-blind readers."""
 
-import base64
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -135,13 +134,3 @@ def se_interval(fit: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray]
     """The 95% interval of a positive quantity, from its standard error on the log scale."""
     spread = np.exp(1.96 * fit[f"{name}_se"] / fit[name])
     return fit[name] / spread, fit[name] * spread
-
-
-def embedded(figure: Figure) -> str:
-    """A figure as the source of an HTML image."""
-    image = io.BytesIO()
-    if engine := figure.get_layout_engine():  # left to savefig, this would draw it all twice
-        engine.execute(figure)
-        figure.set_layout_engine(None)
-    figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from timing import best_times
 
 import hakesim as hs
-from hakesim.mse.conditioning import condition
+from hakesim.mse.conditioning.fits import condition
 from hakesim.mse.loop.projection_period import ProjectionPeriod
 from hakesim.mse.loop.replicates import Replicates
 from hakesim.mse.operating_model.randomness import Draws
@@ -21,7 +21,8 @@ from hakesim.mse.procedures.decision import Decision
 from hakesim.population.rows import replicates_last
 from hakesim.scenario.schema.management import Trial
 
-CHUNK, REPLICATES, YEARS = 500, 16_000, 25
+CHUNK, YEARS = 500, 25
+FEW, MANY = 4_000, 16_000  # replicates: one for each posterior draw, and four
 
 
 def einsum_step(numbers, wanted, fishing, dynamics):
@@ -65,42 +66,37 @@ def step_times(fit, uncertain):
     """Microseconds a replicate, of the kernel and of NumPy."""
     om, draws = condition(fit, uncertain), Draws(1, range(CHUNK))
     replicates = Replicates(om, ProjectionPeriod.of(Trial(), om, 0, 1), draws)
-    rates, start = om.start(draws)
-    fishing, dynamics = replicates.allocation.fishing, rates.dynamics
-    if not uncertain:
-        moves = dynamics.movement
-        dynamics = dynamics._replace(movement=moves._replace(matrices=moves.matrices[0]))
-    numbers = replicates_last(start.survivors, 4, CHUNK)
-    laid_out = (
-        numbers,
-        replicates.allocation.split(Decision(np.full((CHUNK, 1, 1, 1, 1), 140.0)), numbers)[0],
-    )
+    under, start = replicates.base, replicates.stock.numbers
+    fishing, dynamics = under.fishing, under.dynamics
+    numbers, tac = replicates_last(start, 4, CHUNK), Decision(np.full((CHUNK, 1, 1, 1, 1), 140.0))
+    laid_out = numbers, replicates.allocation.split(tac, under.exploitable(numbers))[0]
+    start = np.moveaxis(numbers, -1, 0).copy()
     wanted = np.moveaxis(laid_out[1], -1, 0).copy()
     for ours, theirs in zip(
-        replicates.step(*laid_out),
-        einsum_step(start.survivors, wanted, fishing, dynamics),
+        under.step(*laid_out),
+        einsum_step(start, wanted, fishing, dynamics),
         strict=True,
     ):
         np.testing.assert_allclose(np.moveaxis(ours, -1, 0), theirs, rtol=1e-9, atol=1e-12)
     calls = (
-        lambda: replicates.step(*laid_out),
-        lambda: einsum_step(start.survivors, wanted, fishing, dynamics),
+        lambda: under.step(*laid_out),
+        lambda: einsum_step(start, wanted, fishing, dynamics),
     )
     return [1e6 * each / CHUNK for each in best_times(*calls, rounds=200)]
 
 
-def loop_times(fit, uncertain, procedures):
+def loop_times(fit, uncertain, procedures, replicates):
     """Microseconds a replicate-year and procedure, on one core and on two."""
     with tempfile.TemporaryDirectory() as folder:
 
         def run(workers):
-            size = {"replicates": REPLICATES, "years": YEARS, "parameter_uncertainty": uncertain}
+            size = {"replicates": replicates, "years": YEARS, "parameter_uncertainty": uncertain}
             out = f"{folder}/{workers}.zarr"
             return hs.project(fit, procedures, **size, out=out, overwrite=True, workers=workers)
 
         xr.testing.assert_equal(run(1).tac, run(2).tac)
         seconds = best_times(lambda: run(1), lambda: run(2), rounds=2)
-    return [1e6 * each / (REPLICATES * YEARS * len(procedures)) for each in seconds]
+    return [1e6 * each / (replicates * YEARS * len(procedures)) for each in seconds]
 
 
 if __name__ == "__main__":
@@ -115,9 +111,10 @@ if __name__ == "__main__":
         with threadpool_limits(1):
             kernel, einsum = step_times(fit, uncertain)
         print(f"  step {kernel:.2f} µs, einsum {einsum:.2f} µs: {einsum / kernel:.1f} times faster")
-        for count in (1, 5):
-            one, two = loop_times(fit, uncertain, dict.fromkeys("abcde"[:count], "index_rule"))
+        for count, replicates in ((1, FEW), (1, MANY), (5, MANY)):
+            procedures = dict.fromkeys("abcde"[:count], "index_rule")
+            one, two = loop_times(fit, uncertain, procedures, replicates)
             print(
-                f"  loop of {count} procedure(s) {one:.2f} µs: {one / kernel:.1f} times the step; "
-                f"two cores are {one / two:.2f} times faster"
+                f"  loop of {count} procedure(s) and {replicates:,} replicates {one:.2f} µs: "
+                f"{one / kernel:.1f} times the step; two cores are {one / two:.2f} times faster"
             )

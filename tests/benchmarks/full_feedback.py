@@ -133,5 +133,6 @@ if __name__ == "__main__":
         assert np.abs(gaps).max() < 1e-3, np.abs(gaps).max()
         print(
             f"TMB, without reference points: {1000 * np.mean(times):.0f} ms, which is "
-            f"{np.mean(times) / each:.0f} times as long. Its biomass is within {np.abs(gaps).max():.1e}"
+            f"{np.mean(times) / each:.0f} times as long. "
+            f"Its biomass is within {np.abs(gaps).max():.1e}"
         )

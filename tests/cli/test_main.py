@@ -53,6 +53,7 @@ def test_the_default_run_leads_with_the_published_view_and_both_have_posteriors(
     assert "Stock status" in (out / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.lengthy
 def test_run_fits_views_side_by_side_and_will_not_replace_them(hakesim, tmp_path):
     low = {f"{toy.COD}.mortality.old": 0.25}
     views = {"views": {"low": low, "first": {"leads": True, f"{toy.COD}.mortality.old": 0.35}}}

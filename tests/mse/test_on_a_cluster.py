@@ -31,6 +31,7 @@ def own_rule(client, tmp_path, monkeypatch):
     del sys.modules["own_rule"]
 
 
+@pytest.mark.lengthy
 def test_a_module_that_the_worker_lacks_is_named(client, toy_fit, own_rule, tmp_path):
     workers, limited = client.nthreads(), {"own": hs.with_limits(own_rule.rule, cap=5)}
     for call in (

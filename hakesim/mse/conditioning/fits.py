@@ -30,6 +30,7 @@ from hakesim.mse.conditioning.starting_states import (
 from hakesim.mse.operating_model.historical_data import Past
 from hakesim.mse.operating_model.model import OperatingModel
 from hakesim.mse.operating_model.randomness import Draws, Stream
+from hakesim.mse.operating_model.repeats import Repeats
 from hakesim.mse.operating_model.stock import Stock
 from hakesim.population.model import Model, Rates
 from hakesim.population.unfished_level import UnfishedFuture
@@ -87,7 +88,8 @@ def condition(
         draws = fit.posterior_value.sel(parameter=list(model.parameters.names))
         natural = draws.transpose("chain", "draw", "parameter").values.reshape(-1, len(estimate))
         identity.append(working := model.parameters.working(natural))
-        start, source = partial(posterior_start, run, working), f"{len(natural)} MCMC draws"
+        repeats, source = Repeats(len(working)), f"{len(working)} MCMC draws"
+        start = partial(posterior_start, run, working, repeats)
     else:
         notes += _vague_notes(fit, fitted) if parameter_uncertainty else []
         covariance = covariance if parameter_uncertainty else np.zeros_like(covariance)
@@ -95,6 +97,7 @@ def condition(
         state = linearised(run, estimate, np.sqrt(np.diag(covariance)))
         start = partial(normal_start, run, estimate, TruncatedNormal(covariance, *room), state)
         source = "normal approximation" if parameter_uncertainty else "none"
+        repeats = Repeats(None if parameter_uncertainty else 1)
     return OperatingModel(
         scenario.name,
         read.history,
@@ -105,6 +108,7 @@ def condition(
         identity,
         model.selectivity.has_discards,
         tracks_unfished,
+        repeats,
     )
 
 

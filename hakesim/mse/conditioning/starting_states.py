@@ -9,6 +9,7 @@ from hakesim.estimation.assessment import Assessment
 from hakesim.estimation.uncertainty.normal import TruncatedNormal
 from hakesim.mse.conditioning.history import Conditioning, last_of_each
 from hakesim.mse.operating_model.randomness import Draws, Stream, weighted_sum
+from hakesim.mse.operating_model.repeats import Repeats
 from hakesim.population.arrays import Array, namespace
 from hakesim.population.history import Year, run_unfished
 from hakesim.population.model import Rates
@@ -94,14 +95,15 @@ def _starting_state(run: HistoryRun, working: Array) -> StartingState:
 
 
 def posterior_start(
-    run: HistoryRun, posterior: np.ndarray, draws: Draws
+    run: HistoryRun, posterior: np.ndarray, repeats: Repeats, draws: Draws
 ) -> tuple[Rates, StartingState]:
     from hakesim.estimation.compiled.functions import compiled_over_points  # it loads JAX
 
     order = np.random.default_rng(draws.seed).permutation(len(posterior))
     working = posterior[order[np.array(draws.replicates) % len(order)]]
     states = compiled_over_points(_starting_state, run, working.shape[1:])
-    return run.assessment.model.rates(working), states(working)
+    found = repeats.once("start", draws, lambda places: states(working[places]))
+    return run.assessment.model.rates(working), StartingState(*found)
 
 
 def linearised(

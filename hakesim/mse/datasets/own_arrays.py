@@ -188,7 +188,7 @@ def _with_sources(given: xr.Dataset) -> xr.Dataset:
 
     def by_source(of_fleets: Any, name: str) -> tuple[str, np.ndarray]:
         kind = object if SHORTHANDS[name].kind is str else SHORTHANDS[name].kind
-        first = np.broadcast_to(np.array(of_fleets, kind), len(fleets))
+        first: np.ndarray = np.broadcast_to(np.array(of_fleets, kind), len(fleets))
         return "source", np.concatenate([first, whole(name).astype(kind)])
 
     kinds, regions = whole("survey_kind"), whole("survey_regions").astype(bool)

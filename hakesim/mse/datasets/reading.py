@@ -20,6 +20,7 @@ from hakesim.mse.operating_model.design import Design
 from hakesim.mse.operating_model.historical_data import HistoricalData, Past
 from hakesim.mse.operating_model.model import OperatingModel
 from hakesim.mse.operating_model.randomness import Draws
+from hakesim.mse.operating_model.repeats import Repeats
 from hakesim.mse.operating_model.stock import Stock
 from hakesim.mse.operating_model.variables import Spec, specs
 from hakesim.population.unfished_level import UnfishedFuture
@@ -112,6 +113,7 @@ def from_dataset(model: xr.Dataset, has_recruits: bool = True) -> OperatingModel
         [arrays, labels, years],
         "retention" in arrays,
         "unfished_numbers" in arrays,
+        Repeats(count if any(by_replicate for *_, by_replicate in rates.values()) else 1),
         int(model.years_advanced),
     )
 

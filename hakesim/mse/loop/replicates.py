@@ -17,7 +17,7 @@ from hakesim.mse.procedures.decision import Decision
 from hakesim.population.reference_points.equilibrium import Equilibrium, Yield
 from hakesim.population.reference_points.forecast import Forecast, Status
 from hakesim.population.reference_points.msy import maximum_yield
-from hakesim.population.rows import replicates_last
+from hakesim.population.rows import rate_rows, replicates_last
 from hakesim.population.step.annual_step import Outcome
 from hakesim.population.step.harvest import Cells
 from hakesim.scenario.schema.management import DYNAMIC
@@ -49,7 +49,12 @@ class Replicates:
 
     @cached_property
     def msy(self) -> Yield:
-        return maximum_yield(self.fishery, tolerance=1e-5)
+        def search(places: np.ndarray) -> list[np.ndarray]:
+            found = maximum_yield(self.fishery.subset(places), tolerance=1e-5)
+            return [np.moveaxis(each, -1, 0) for each in found]
+
+        found = self.om.repeats.once("msy", self.draws, search)
+        return Yield(*(rate_rows(each, each.ndim - 1) for each in found))
 
     def start(self, unfished: bool = False) -> Fish:
         stock, count = self.stock, len(self.draws)

@@ -10,6 +10,7 @@ import numpy as np
 from hakesim.mse.operating_model.design import Design
 from hakesim.mse.operating_model.historical_data import HistoricalData
 from hakesim.mse.operating_model.randomness import Draws
+from hakesim.mse.operating_model.repeats import Repeats
 from hakesim.mse.operating_model.stock import Stock
 from hakesim.population.unfished_level import UnfishedFuture
 from hakesim.scenario.schema.management import Management, Projection
@@ -26,6 +27,7 @@ class OperatingModel:
     identity: Any  # whatever decides its projections, for resuming them
     has_discards: bool
     tracks_unfished: bool  # whether its stocks have `unfished_numbers`
+    repeats: Repeats
     years_advanced: int = 0  # whose random numbers are used up
 
     @property

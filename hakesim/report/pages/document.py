@@ -23,6 +23,7 @@ from hakesim.mse.datasets.labelling import KIND
 from hakesim.mse.datasets.packing import packed_names, unpacked
 from hakesim.mse.project import procedure_failures
 from hakesim.mse.result import projection_notes
+from hakesim.report.embedding import Image, embedded
 from hakesim.report.figures import fits as fit_figures
 from hakesim.report.figures.original import beside_original
 from hakesim.report.pages import captions
@@ -30,7 +31,7 @@ from hakesim.report.pages.hauls import haul_content
 from hakesim.report.pages.operating_models import model_cautions, model_content
 from hakesim.report.pages.projections import MOST_MODELS_IN_FULL, mse_content
 from hakesim.report.pages.regions import fit_by_region
-from hakesim.report.style import embedded, house_style
+from hakesim.report.style import house_style
 from hakesim.report.tables import fits as tables
 from hakesim.report.tables.projections import member_table
 from hakesim.report.tables.regions import local_depletion
@@ -240,7 +241,7 @@ def _notes(fit: xr.Dataset) -> list[str]:
     )
 
 
-def _embedded(figures: Iterable[tuple[Any, str]]) -> list[tuple[str, str]]:
+def _embedded(figures: Iterable[tuple[Any, str]]) -> list[tuple[Image, str]]:
     return [(embedded(figure), caption) for figure, caption in figures]
 
 

@@ -8,7 +8,8 @@ import xarray as xr
 
 from hakesim.mse.evaluation.performance import per_replicate, summarise
 from hakesim.mse.evaluation.regional_statistics import has_regional_status
-from hakesim.report.style import embedded, species_styles, words
+from hakesim.report.embedding import embedded
+from hakesim.report.style import species_styles, words
 from hakesim.report.tables import projections as mse_tables
 from hakesim.report.tables.fits import TextTable, mass
 from hakesim.report.tables.regions import limit_in_words

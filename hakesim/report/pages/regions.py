@@ -7,8 +7,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from hakesim.mse.evaluation.regional_statistics import has_regional_status
+from hakesim.report.embedding import embedded
 from hakesim.report.figures.regions import regional_status
-from hakesim.report.style import embedded, species_styles
+from hakesim.report.style import species_styles
 from hakesim.report.tables import regions as tables
 from hakesim.report.tables.projections import RISK
 from hakesim.scenario.inputs import SHAPES_FILE

@@ -72,20 +72,21 @@ def made_up_report():
         "sel*ret_nums": SELECTED * KEPT,
     }
     factors |= {"dead_nums": DEAD, "sel*wt": SELECTED * MASS, "sel*ret*wt": SELECTED * KEPT * MASS}
-    stated = "N_seasons: 1,Spawn_month: 1,N_areas: 2,Start_year: 2000,End_year: 2002,N_sexes: 2,Max_age: 5"
+    stated = "N_seasons: 1,Spawn_month: 1,N_areas: 2,Start_year: 2000,End_year: 2002,N_sexes: 2"
     lines = [
         "#V3.30.22.00;_safe;\nDEFINITIONS report:1",
         *stated.split(","),
-        "Empirical_wt_at_age(0,1): 1\nFleet fleet_type timing area survey_units survey_error Fleet_name",
-        "1 1 -1 1 1 0 North\n2 1 -1 2 1 0 South\n\nPARAMETERS report:5\n1 SR_BH_steep 0.99 _\n2 SR_sigmaR 0 _",
+        "Max_age: 5\nEmpirical_wt_at_age(0,1): 1",
+        "Fleet fleet_type timing area survey_units survey_error Fleet_name",
+        "1 1 -1 1 1 0 North\n2 1 -1 2 1 0 South",
+        "\nPARAMETERS report:5\n1 SR_BH_steep 0.99 _\n2 SR_sigmaR 0 _",
         row("\nMOVEMENT report:13\nSeas GP Source_area Dest_area minage maxage", AGES),
         *(row(1, 1, area + 1, 2 - area, 1, 5, LEAVING[area]) for area in range(2)),
-        "\nTIME_SERIES report:16\nArea Yr Era SpawnBio Recruit_0 retain(B):_1 F:_1 retain(B):_2 F:_2",
+        "\nTIME_SERIES report:16",
+        "Area Yr Era SpawnBio Recruit_0 retain(B):_1 F:_1 retain(B):_2 F:_2",
         *series,
-        row(
-            "\nSPAWN_RECRUIT report:19\n4 # SR_Function\n\nAGE_SELEX report:32\nFactor Fleet Yr Morph",
-            AGES,
-        ),
+        "\nSPAWN_RECRUIT report:19\n4 # SR_Function",
+        row("\nAGE_SELEX report:32\nFactor Fleet Yr Morph", AGES),
         row("Fecund NA 2003 1", FECUND),
         *(
             row(n, fleet, 2003, g + 1, (x + 0 * MASS)[g])

@@ -74,12 +74,14 @@ def test_the_first_year_is_the_real_assessment_and_its_advice(fit, recorded):
     assert_allclose(-np.log1p(-taken), 0.25, rtol=0.03)
 
 
+@pytest.mark.lengthy
 def test_chunks_and_workers_change_nothing(fit, recorded):
     runs = hs.project(fit, {"refit": hs.assessment_rule()}, **SIZE, chunk_size=1, workers=2)
     names = ["tac", "estimated_spawning_biomass", "estimated_spawning_biomass_msy"]
     xr.testing.assert_equal(runs.squeeze()[names], recorded[1][names])
 
 
+@pytest.mark.lengthy
 def test_an_assessment_that_differs_from_the_truth_errs_as_it_should(fit):
     wrong = {f"{toy.COD}.mortality": {"young": 0.7, "old": 0.45}}
     rules = {"right": hs.assessment_rule(), "high M": hs.assessment_rule(changes=wrong)}
@@ -88,6 +90,7 @@ def test_an_assessment_that_differs_from_the_truth_errs_as_it_should(fit):
     assert abs(error[0, 0]) < 0.05 and error[0, 1] > 0.15
 
 
+@pytest.mark.lengthy
 def test_a_failed_fit_keeps_the_tac_and_is_counted(fit, recorded, monkeypatch, tmp_path):
     calls = []
 
@@ -118,6 +121,7 @@ def test_a_failed_fit_keeps_the_tac_and_is_counted(fit, recorded, monkeypatch, t
     assert_allclose(runs.tac[[0, 2]], recorded[1].tac[[0, 2]])
 
 
+@pytest.mark.lengthy
 def test_a_stock_in_regions_is_assessed_as_one_with_one_fleet():
     truth = hs.fit(toy.scenario(toy.SPATIAL))
     tables = toy.tables()

@@ -147,6 +147,7 @@ def test_it_is_stored_whole_alone_and_inside_its_projection(toy_fit, tmp_path, e
         xr.testing.assert_equal(hs.project(again, STEADY, years=2).catch, runs.catch.compute())
 
 
+@pytest.mark.lengthy
 def test_state_tune_and_the_report_take_it(tmp_path):
     model = life.model(
         20, recruitment_sd=0.3, changes={"procedures.f": {"rule": "constant_effort", "effort": 1}}

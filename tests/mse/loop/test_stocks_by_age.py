@@ -174,11 +174,15 @@ def test_the_kobe_plot_has_the_ratio_of_the_rates_under_continuous_fishing(toy_r
     runs = toy_runs.copy(deep=True)
     runs["fished_proportion"][:], runs["fished_proportion_msy"][:] = 1 - np.exp([-0.9, -0.3])
     pulse = hs.plot_kobe(runs.isel(procedure=[0]))
+    runs["fishing"][:] = "continuous"
+    continuous = hs.plot_kobe(runs.isel(procedure=[0]))
+    # An earlier version's result says so only in its scenario.
     runs["inputs"] = runs.inputs.str.replace(
         "[model]", '[model]\nfishing = "continuous"', regex=False
     )
-    continuous = hs.plot_kobe(runs.isel(procedure=[0]))
-    for figure, ratio in ((pulse, np.expm1(-0.9) / np.expm1(-0.3)), (continuous, 3)):
+    earlier = hs.plot_kobe(runs.isel(procedure=[0]).drop_vars("fishing"))
+    of_pulse = np.expm1(-0.9) / np.expm1(-0.3)
+    for figure, ratio in ((pulse, of_pulse), (continuous, 3), (earlier, 3)):
         assert_allclose(figure.axes[0].lines[-1].get_ydata(), ratio)
 
 
