@@ -40,6 +40,8 @@ def variable(dims: str | Sequence[Hashable], data: Any, units: str, long_name: s
     names = dims.split() if isinstance(dims, str) else dims
     if not hasattr(data, "dask"):
         data = np.asarray(data)
+        if data.dtype == object and any(isinstance(each, np.str_) for each in data.flat):
+            data = data.astype(str)  # a mixture of NumPy's strings and Python's cannot be stored
         data = data.astype(object) if data.dtype.kind == "U" else data
     return xr.Variable(names, data, {"units": units, "long_name": long_name})
 

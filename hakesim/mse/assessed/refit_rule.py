@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from hakesim.errors import InputError
+from hakesim.errors import InputError, refuse, unknown
 from hakesim.mse.assessed.extension import Supply
 from hakesim.mse.procedures.decision import BuiltIn, Decision, Needs, Procedure, parts_of
 from hakesim.mse.procedures.harvest_rules import harvest, harvest_in_words, harvest_needs
@@ -29,6 +29,8 @@ _PREPARING = threading.Lock()
 def _texts(scenario: ScenarioInputs, changes: dict) -> Texts:
     """It is only an assessment, so what its management names need not exist."""
     unused = ["projection", "procedures", "trials", "views", "factors"]
+    named = [key.split(".")[1] for key in changes if key.startswith("species.")]
+    refuse(scenario.name, list(unknown("changes", "species", named, scenario.settings.species)))
     changes = {
         **changes,
         "remove": [key for key in changes.get("remove", []) if key.partition(".")[0] not in unused],

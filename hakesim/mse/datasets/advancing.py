@@ -1,6 +1,7 @@
 """Step an operating model by a year."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from hakesim.mse.operating_model.randomness import Draws
 from hakesim.scenario.schema.management import Trial
 
 _ROUNDING = 1e-6
+_TABLES = {"effort": "fleet", "closed": "region"}  # the others are by species
 
 
 def advance(
@@ -42,7 +44,7 @@ def advance(
         warning says so.
     effort, fishing_mortality
         A multiple of each fleet's recent F, and each species' F. Either limits the fishing, alone
-        or beside `catch`.
+        or beside `catch`. A dict gives `effort` by fleet, and the others by species.
     closed
         True where fishing is closed, over any of `replicate`, `fleet` and `region`.
     """
@@ -94,11 +96,13 @@ def advance(
         later.assign_coords(start_year=described("start_year", year + 1, "")), arrays
     )
     later = later if "replicate" in model.dims else later.squeeze("replicate", drop=True)
-    return later[list(model.data_vars)]
+    return later[list(model.data_vars)].copy(deep=True)
 
 
 def _by_place(name: str, given: Any, model: xr.Dataset, count: int) -> Any:
     """With the replicates in the model's order, and numbered as the loop has them."""
+    if isinstance(given, Mapping):
+        given = xr.DataArray([*given.values()], {_TABLES.get(name, "species"): [*given]})
     if not isinstance(given, xr.DataArray):
         return np.repeat(given, 2) if np.shape(given) == (1,) and count == 2 else given
     if "replicate" not in given.dims:

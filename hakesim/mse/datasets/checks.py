@@ -123,7 +123,9 @@ def _problems(name: str, model: xr.Dataset, spec: Spec, unit: str) -> Iterator[s
         first = values.values[is_out.values][0]
         ends = f"from {low:g} to {high:g}" if high < np.inf else f"finite, and {low:g} or more"
         ends = "above zero" if 0 < low < 1e-100 else "finite" if low == -np.inf else ends
-        yield f"is {first:g}{where(is_out)}, and must be {ends}. Check that it is in '{expected}'."
+        check = "that it is not a percentage" if high == 1 else f"that it is in '{expected}'"
+        check = "it" if expected == "1" and high != 1 else check
+        yield f"is {first:g}{where(is_out)}, and must be {ends}. Check {check}."
     if spec.kind is not float and (is_split := values % 1 > 0).any():
         yield f"must be {'true or false' if spec.kind is bool else 'whole'}{where(is_split)}."
     if over := _SUMS_TO_ONE.get(name):

@@ -10,6 +10,8 @@ import xarray as xr
 
 from hakesim import limits
 from hakesim.errors import InputError, refuse, whole_number
+from hakesim.estimation.verdicts.checks import verdicts
+from hakesim.estimation.verdicts.status import WARN
 from hakesim.importers.flr import R_ENDINGS, read_fl_stock
 from hakesim.importers.ss3.report.stock import find_report, read_report
 from hakesim.io.stores.results import coordinates, open_result, require_result, result_attributes
@@ -171,6 +173,8 @@ def _of_fit(
     model.attrs = {key: fit.attrs[key] for key in ("scenario", "title", "data_origin")}
     model.attrs["spawning_unit"] = om.design.spawning_unit
     notes = [*om.notes, *[FAILED_FIT] * (not has_passed(fit))]
+    checks = verdicts(fit).to_dataframe().reindex(["normal approximation", "mcmc"] * is_uncertain)
+    notes += list(checks.message[checks.status == WARN])
     model = (
         _with_recruits(model, replicates)
         .isel(replicate=slice(count))

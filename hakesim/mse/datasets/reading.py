@@ -1,5 +1,6 @@
 """From an operating model's Dataset, however it was edited, to what the loop projects."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain, compress
@@ -32,6 +33,7 @@ from hakesim.scenario.tables.sharing import IndexCover, RegionalLayout
 
 _NAMED = ("species", "sex", "region", "fleet", "fishery", "source", "survey", "series")
 _NUMBERED = ("age", "length", "time_of_year")
+_USUAL_DEPLETION = 0.002, 10
 
 
 def check(model: xr.Dataset) -> None:
@@ -52,9 +54,8 @@ def laid_out(model: xr.Dataset, name: str, spec: Spec) -> np.ndarray:
         dim: given.sizes[dim] for dim in ("year", "replicate") if dim in given.dims
     }
     sizes |= {dim: model[TWINS.get(dim, dim)].size for dim in spec.dims}
-    return np.array(
-        given.variable.set_dims(sizes).values, object if spec.kind is str else spec.kind
-    )
+    found: np.ndarray = np.array(given.variable.set_dims(sizes).values, spec.kind)
+    return found.astype(object) if spec.kind is str else found
 
 
 def from_dataset(model: xr.Dataset, has_recruits: bool = True) -> OperatingModel:
@@ -109,13 +110,25 @@ def from_dataset(model: xr.Dataset, has_recruits: bool = True) -> OperatingModel
         stocks,
         future,
         f"the {count} replicates of an operating model",
-        str(model.attrs.get("notes", "")).splitlines(),
+        [*str(model.attrs.get("notes", "")).splitlines(), *_doubts(design, first)],
         [arrays, labels, years],
         "retention" in arrays,
         "unfished_numbers" in arrays,
         Repeats(count if any(by_replicate for *_, by_replicate in rates.values()) else 1),
         int(model.years_advanced),
     )
+
+
+def _doubts(design: Design, stock: Stock) -> Iterator[str]:
+    """A stock far from its K usually has its numbers or masses in the wrong units."""
+    spawners = (stock.numbers * stock.spawning_mass(design)).sum((-3, -2, -1))
+    ratios = np.ravel(spawners / stock.unfished_spawning_biomass)
+    for species, ratio in zip(design.labels["species"], ratios, strict=True):
+        if not _USUAL_DEPLETION[0] < ratio < _USUAL_DEPLETION[1]:
+            yield (
+                f"The first replicate of {species} starts at {ratio:.2g} K. Check that numbers are "
+                "in millions, masses in kg, and K in kt."
+            )
 
 
 def _management(model: xr.Dataset, design: Design, count: int) -> Management:

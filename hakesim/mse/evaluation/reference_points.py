@@ -148,7 +148,9 @@ def _points(
         mortality = as_mortality(level(rate, ages), fishery.is_continuous)
         figures = [mortality, catch * recruits, spawners * recruits, recruits, spawners / unfished]
         rows.append(np.where(np.isnan(share), np.nan, figures))
-    of_whom = "mean over the fishing ages" if ages is not None else "of the most exploited fish"
+    of_whom = (
+        "that of the most exploited fish" if ages is None else "the mean over the fishing ages"
+    )
     described = {
         "fishing_mortality": ("1/year", f"F, {of_whom}"),
         "catch": ("kt", "yearly catch at equilibrium"),

@@ -154,6 +154,7 @@ class ClosedLoop:
             happened["tac"] = decision.total + total(implied, "species").sum(0)
         happened["bound"] &= self.running
         _, fished, _, catch = outcome = replicates.step(year, under, numbers, wanted)
+        self._bank.hand_back(allowed - catch / error)
         reported = catch
         if trial.catch_overrun > 0 and not trial.overrun_reported:
             reported = np.minimum(catch, wanted / future.overrun[year])

@@ -73,6 +73,12 @@ class Bank:
         share = allowed / np.where(quota > 0, quota, 1)
         return np.asarray(tac * share[:, self._allocation.fleet_of_part])
 
+    def hand_back(self, unused: np.ndarray) -> None:
+        """Quota (species, part, replicate) that was borrowed and not caught is not owed."""
+        if (self.balance < 0).any():
+            spare = self._allocation.total(unused.clip(0), "species", "fleet")
+            self.balance = self.balance + np.minimum(spare, (-self.balance).clip(0))
+
 
 def within_effort(
     wanted: np.ndarray,

@@ -66,6 +66,11 @@ class WithControls(Wrapper):
 
     controls: rules.Controls
 
+    @property
+    def alternates(self) -> bool:
+        rule = self.controls
+        return rule.carry == "alternate" and bool(rule.banking or rule.borrowing)
+
     def prepare(self, known: ManagerData) -> Needs:
         rule = self.controls
         _effort(rule, known, np.nan)
@@ -79,6 +84,14 @@ class WithControls(Wrapper):
                 raise InputError(
                     f"with_controls: {lacking[0]} has no lengths, so it can have no size limit. "
                     "Give it growth, or give its operating model a `mean_length`."
+                )
+            lengths = known.monitoring.classes["length"]
+            if (limits.get("minimum_length", np.nan) > lengths[-1:]).any() or (
+                limits.get("maximum_length", np.nan) < lengths[:1]
+            ).any():
+                raise InputError(
+                    f"with_controls: this size limit keeps no fish, since they are from "
+                    f"{lengths[0]:.3g} to {lengths[-1]:.3g} cm long. Give it in cm."
                 )
             own = Needs(stored=(*own.stored, "discards"))
         return Needs.of_all([super().prepare(known), own])

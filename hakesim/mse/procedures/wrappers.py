@@ -18,6 +18,7 @@ from hakesim.mse.procedures.decision import (
     Procedure,
     describe,
     needs_of,
+    parts_of,
 )
 from hakesim.mse.procedures.index_rules import level
 from hakesim.mse.procedures.manager_data import ManagerData
@@ -73,6 +74,14 @@ class WithLimits(Wrapper):
 @dataclass(frozen=True)
 class WithInterval(Wrapper):
     interval: rules.Interval
+
+    def prepare(self, known: ManagerData) -> Needs:
+        if any(getattr(part, "alternates", False) for part in parts_of(self.procedure)):
+            raise InputError(
+                "with_interval would hold the banking that is to alternate. Put with_controls "
+                "around with_interval."
+            )
+        return super().prepare(known)
 
     def decide(self, known: ManagerData) -> Decision:
         first = self.interval.first_year or known.attrs.get("first_managed_year", known.year)

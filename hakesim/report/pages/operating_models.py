@@ -8,7 +8,10 @@ import xarray as xr
 from hakesim.errors import ResultWarning
 from hakesim.mse.evaluation.performance import QUANTILES
 from hakesim.mse.evaluation.reference_points import reference_points
-from hakesim.report.tables.fits import Cell, TextTable, ranged
+from hakesim.report.tables.fits import Cell, TextTable, conditioning_on_published, ranged
+from hakesim.scenario.files import SCENARIO_FILE
+from hakesim.scenario.loading import load_inputs
+from hakesim.scenario.overview import assumption_notes
 
 _POINTS = {
     "unfished": "No fishing",
@@ -57,13 +60,18 @@ def model_content(name: str, model: xr.Dataset) -> dict[str, Any]:
                 [Cell(title), *(cell(own[n].sel(point=point), x) for n, x in _COLUMNS.items())]
             )
         tables[label] = TextTable(["", "F", "Catch (kt)", f"B ({unit})", "SPR"], rows)
-    return {"name": name, "tables": tables, "fishing": points.fishing_mortality.long_name}
+    fishing = points.fishing_mortality.long_name.removeprefix("F, ")
+    return {"name": name, "tables": tables, "fishing": fishing}
 
 
 def model_cautions(name: str, model: xr.Dataset) -> list[str]:
+    found = []
+    if SCENARIO_FILE in model.indexes.get("input_file", ()):
+        found = conditioning_on_published(model) + assumption_notes(load_inputs(model))
     if model.attrs["data_origin"] == "simulated":
-        return [f"{name} is a simulated stock."]
+        return [f"{name} is a simulated stock.", *found]
     return [
         f"{name} is projected as an operating model, which may have been edited since it was "
-        f"made from {'its fit' if 'inputs' in model else 'its source'}."
+        f"made from {'its fit' if 'inputs' in model else 'its source'}.",
+        *found,
     ]

@@ -130,6 +130,10 @@ class Effort(Section):
     fishing_mortality: Amounts | None = None  # by species
 
 
+_CARRY_NEEDS = {"bank": "banking", "borrow": "borrowing"}
+_HIGHEST_TRIGGER = 10
+
+
 class Controls(Effort):
     """What holds beside a TAC. The lengths are by species, for the `fleets` or for all."""
 
@@ -154,6 +158,8 @@ class Controls(Effort):
             raise ValueError(
                 "'fleets' are those of a size limit. Give 'effort' as a table by fleet."
             )
+        if (needed := _CARRY_NEEDS.get(self.carry)) and not getattr(self, needed):
+            raise ValueError(f"carry = '{self.carry}' needs '{needed}'. Add it.")
         if not self.model_dump(exclude_defaults=True):
             raise ValueError("controls nothing. Give an effort, a size limit, or banking.")
         return self
@@ -267,6 +273,15 @@ class HarvestRule(AnyRule):
         "spawning_biomass_msy"
     )
     by_species: StrictBool = False
+
+    @model_validator(mode="after")
+    def _is_a_multiple(self) -> Self:
+        triggers = self.trigger.values() if isinstance(self.trigger, dict) else [self.trigger]
+        if self.of != "absolute" and (most := max(triggers, default=0)) > _HIGHEST_TRIGGER:
+            raise ValueError(
+                f"'trigger' is {most:g} times {self.of}. If it is in kt, add of = 'absolute'."
+            )
+        return self
 
 
 class Assessed(HarvestRule):

@@ -252,3 +252,27 @@ def test_advance_refuses_a_bad_catch_and_warns_of_one_not_taken():
         hs.advance(life.model(), [1, 500])
     one = hs.advance(life.model().isel(replicate=0), catch=3)
     assert "replicate" not in one.dims and one.past_catch[-1] == pytest.approx(3)
+
+
+def test_a_stepped_model_is_its_own_and_can_be_stored(tmp_path):
+    model = life.model(**life.TWO_FLEETS)
+    later = hs.advance(model, effort={"trawl": 1, "line": 0})
+    assert (later.past_catch.isel(past_year=-1).sel(fleet="line") == 0).all()
+    later["natural_mortality"] *= 2
+    assert_allclose(model.natural_mortality, life.M)
+    for each in (model, later):
+        hs.save(each, tmp_path / "model.nc", overwrite=True)
+        xr.testing.assert_equal(hs.open(tmp_path / "model.nc"), each)
+
+
+def test_numbers_in_thousands_are_doubted():
+    model = life.model()
+    assert "in millions" not in life.run(model, hs.no_fishing()).notes
+    model["numbers"] *= 1000
+    assert "Check that numbers are in millions" in life.run(model, hs.no_fishing()).notes
+
+
+def test_it_keeps_the_cautions_of_its_fit(reference_fit):
+    assert "normal approximation fails" in hs.operating_model(reference_fit, replicates=2).notes
+    certain = hs.operating_model(reference_fit, replicates=2, parameter_uncertainty=False)
+    assert "normal approximation" not in certain.notes

@@ -143,6 +143,19 @@ def test_a_debt_outlasts_a_closure_and_a_function_borrows_no_more_than_it_may():
     assert_allclose(runs.catch[0], [5.5, 0, 0, 5.2], atol=1e-12)
 
 
+def test_quota_that_was_not_caught_was_not_borrowed():
+    def stopped_at_first(seen):
+        is_first = seen.year[-1] == 2029
+        return {"tac": 8, "effort": 0.1 if is_first else 50, "carry": -0.1 * int(is_first)}
+
+    runs = life.run(life.model(), hs.with_controls(stopped_at_first, borrowing=0.1))
+    assert (runs.catch[:, 0] < 8).all()
+    assert_allclose(runs.catch[:, 1:], 8)
+    assert_allclose(runs.banked, 0, atol=1e-9)
+    beyond_the_stock = hs.with_controls(hs.constant_catch(500), borrowing=0.1, carry="borrow")
+    assert_allclose(life.run(life.model(), beyond_the_stock).banked, 0, atol=1e-9)
+
+
 def test_implementation_error_has_its_sd_and_a_mean_of_one_for_catch_and_effort():
     model = life.model(3000, implementation_sd=0.2)
     tac, effort = (life.run(model, x, 2) for x in (hs.constant_catch(3), hs.constant_effort(1)))
@@ -210,3 +223,11 @@ def test_controls_that_could_never_work_are_refused():
         )
     with pytest.raises(hs.InputError, match="unknown fleet 'boat'"):
         life.run(life.model(), hs.constant_effort({"boat": 1}))
+    with pytest.raises(hs.InputError, match="carry = 'borrow' needs 'borrowing'"):
+        hs.with_controls(steady, banking=0.1, carry="borrow")
+    with pytest.raises(hs.InputError, match="keeps no fish"):
+        life.run(life.model(), hs.with_controls(steady, minimum_length=350, discard_mortality=1))
+    with pytest.raises(hs.InputError, match="Put with_controls around with_interval"):
+        life.run(life.model(), hs.with_interval(hs.with_controls(steady, banking=0.1), 2))
+    with pytest.raises(hs.InputError, match="If it is in kt"):
+        hs.shortcut_rule(trigger=60, limit=20)
