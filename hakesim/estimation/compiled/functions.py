@@ -43,6 +43,12 @@ def _executable(function: Callable[..., Any], options: dict[str, Any], *argument
         return lowered.compile()
 
 
+def _unpacked(packed: Any) -> Any:
+    # JAX finds LAPACK only when it lowers a call to it. Code that calls it before then crashes.
+    jax.jit(jax.lax.linalg.lu).lower(np.eye(2))
+    return serialize_executable.deserialize_and_load(*packed)
+
+
 def compiled(function: Callable[..., Any], whole: Any, *constants: int) -> Callable[..., Any]:
     """`function(*constants, whole, *arrays)`, compiled as a function of the arrays to NumPy."""
     structure = Structure(whole)
@@ -61,7 +67,7 @@ def compiled(function: Callable[..., Any], whole: Any, *constants: int) -> Calla
                     *rest,
                 ),
                 serialize_executable.serialize,
-                lambda packed: serialize_executable.deserialize_and_load(*packed),
+                _unpacked,
             )
         return jax.device_get(by_shapes[shapes](arrays, *rest))
 

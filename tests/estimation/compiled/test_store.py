@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,3 +57,20 @@ def test_the_folder_keeps_to_its_size(tmp_path, monkeypatch):
     for number in range(6):
         store.kept(value_and_gradient, number, lambda: bytes(1000))
     assert len(list((tmp_path / "compiled").iterdir())) == 3
+
+
+_SOLVING = """
+import numpy as np
+from hakesim.estimation.compiled.functions import compiled
+from hakesim.population.arrays import solve_dominant
+
+print(round(compiled(solve_dominant, 2 * np.eye(40))(np.ones(40)).sum()))
+"""
+
+
+@pytest.mark.lengthy
+def test_code_that_calls_lapack_runs_in_a_later_process(tmp_path):
+    environment = os.environ | {"HAKESIM_CACHE": str(tmp_path)}
+    for _ in range(2):
+        shown = subprocess.check_output([sys.executable, "-c", _SOLVING], env=environment)
+        assert int(shown) == 20 and len(list((tmp_path / "compiled").iterdir())) == 1
