@@ -214,6 +214,11 @@ class Lowering:
         first = np.clip([known(each) for each in starts], 0, np.subtract(whole.shape, shape))
         return _at(whole, tuple(map(slice, first, first + shape)))
 
+    def _of_dynamic_update_slice(self, shape: Any, whole: Value, new: Value, *at: Value) -> Value:
+        first = np.clip([known(each) for each in at], 0, np.subtract(shape, new.shape))
+        within = tuple(map(slice, first, first + new.shape))
+        return self._assembled(shape, [(..., whole), (within, new)])
+
     def _of_gather(
         self, shape: Any, whole: Value, indices: Value, dimension_numbers: Any, **_: Any
     ) -> Value:

@@ -112,7 +112,7 @@ def test_a_future_biology_that_moves_the_unfished_level_is_named(fit):
     with pytest.warns(hs.ResultWarning, match="model.future_biology gives") as caught:
         runs = hs.project(restated(fit, {}), [hs.no_fishing()], years=90, **EXACT)
     level = float((runs.spawning_biomass / by_age.K).isel(year=-1).mean())
-    assert f"average {level:.2f} K" in str(caught[0].message)
+    assert f"average {level:.2f} K" in str(caught.pop(hs.ResultWarning).message)
 
 
 def test_a_procedure_sees_each_index_with_its_own_lag_and_interval(fit):
