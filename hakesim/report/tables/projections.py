@@ -13,7 +13,7 @@ RISK = "ices_risk_2"  # of the years that a procedure can affect
 
 def percent(probability: xr.DataArray | float, error: xr.DataArray | None = None) -> Cell:
     """A percentage that never rounds a rare event to 0, or a likely one to 100."""
-    share = float(probability)
+    share = round(float(probability), 12)  # one in a hundred may be summed to just under 0.01
     text = "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else number(share, ".0%")
     return Cell(text, "" if error is None or text == MISSING else f"±{number(error, '.1%')}")
 
