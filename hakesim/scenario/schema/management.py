@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from hakesim.scenario.schema.objectives import Objective
 from hakesim.scenario.schema.parameter import (
     Count,
     Name,
@@ -78,6 +79,7 @@ class Projection(Section):
     lags: Lags
     limit: BiomassLimit
     comparison: Comparison | None = None
+    objectives: dict[Name, Objective] = {}
 
 
 class Country(Section):
