@@ -49,6 +49,7 @@ from .report.figures.fields import plot_depths as plot_depths
 from .report.figures.fields import plot_index as plot_index
 from .report.figures.fields import plot_spectrum as plot_spectrum
 from .report.figures.intercalibration import plot_intercalibration as plot_intercalibration
+from .report.figures.kobe import plot_kobe as plot_kobe
 from .report.figures.maps import map_biomass as map_biomass
 from .report.figures.maps import map_movement as map_movement
 from .report.figures.movement import plot_shares as plot_shares
@@ -56,7 +57,6 @@ from .report.figures.scores import plot_intervals as plot_intervals
 from .report.figures.scores import plot_trade_off as plot_trade_off
 from .report.figures.status_maps import map_status as map_status
 from .report.figures.trajectories import plot_envelopes as plot_envelopes
-from .report.figures.trajectories import plot_kobe as plot_kobe
 from .report.figures.trajectories import plot_worms as plot_worms
 from .report.pages.document import write_report as write_report
 from .scenario.loading import load_scenario as load_scenario

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from hakesim import parallel
-    from hakesim.report.tables.fits import TextTable
+    from hakesim.report.tables.cells import TextTable
 
 _PLAIN_WIDTH = 140
 _ASCII_SIGNS = dict.fromkeys("–—−", "-") | {
@@ -78,7 +78,7 @@ def complain(text: str) -> None:
 
 def show_rows(headers: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:
     """A table whose first `names` columns are words, and the rest figures."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for place, header in enumerate(headers):
         table.add_column(
             _harmless(header), justify="left" if place < names else "right", overflow="fold"
@@ -88,9 +88,11 @@ def show_rows(headers: Sequence[str], rows: Iterable[Sequence[str]], names: int 
     _console().print(table)
 
 
-def show_table(table: "TextTable") -> None:
+def show_table(table: "TextTable", names: int = 1) -> None:
     rows = [[f"{c.text} ({c.detail})" if c.detail else c.text for c in row] for row in table.rows]
-    show_rows(table.headers, rows)
+    above = [each for title, span in table.groups for each in [title, *[""] * (span - 1)]]
+    headers = [f"{a}\n{b}" for a, b in zip(above, table.headers, strict=False)] or table.headers
+    show_rows(headers, rows, names)
 
 
 @contextmanager
@@ -99,7 +101,13 @@ def progress_display() -> Iterator["parallel.Progress"]:
     console = _console(stderr=True)
     spinner = SpinnerColumn("line" if console.options.ascii_only else "dots")
     columns = spinner, TextColumn("{task.description}", markup=False), BarColumn()
-    bars = Progress(*columns, TimeElapsedColumn(), console=console, disable=not console.is_terminal)
+    bars = Progress(
+        *columns,
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )
     stages, last_line = {}, [monotonic()]
 
     def update(stage: str, done: int, total: int) -> None:
@@ -121,95 +129,11 @@ def prefixed(progress: "parallel.Progress", name: str) -> "parallel.Progress":
     return lambda stage, done, total: progress(f"{name}: {stage.lower()}", done, total)
 
 
-def show_verdicts(checks: "xr.Dataset", passes: bool = False) -> None:
+def show_verdicts(checks: "xr.Dataset") -> None:
     for check, status, message in checks[["status", "message"]].to_dataframe().itertuples():
-        if passes or status != "pass":
-            say(
-                f"{status.upper()} {check}: {message}",
-                {"fail": "red", "warn": "yellow"}.get(status),
-            )
-
-
-def show_fit(fit: "xr.Dataset", brief: bool = False) -> None:
-    """The stock's status and the verdicts. `brief` only names the warnings, bar that on data."""
-    from hakesim.estimation.verdicts.checks import verdicts
-    from hakesim.estimation.verdicts.original import original_verdicts
-    from hakesim.mse.evaluation.regional_statistics import has_regional_status
-    from hakesim.report.pages.document import cautions
-    from hakesim.report.style import species_styles
-    from hakesim.report.tables.fits import interval_basis, status_table
-    from hakesim.report.tables.regions import regional_status_table
-
-    if "om" in fit.dims:
-        _show_set(fit)
-        return
-    outcome = "converged" if fit.converged else "DID NOT CONVERGE"
-    say(f"\n{fit.attrs['scenario']}: {outcome}, -ln L = {float(fit.nll.sum()):.2f}", "bold")
-    show_table(status_table(fit))
-    say(interval_basis(fit))
-    for name, (label, _) in (
-        species_styles(fit).items() if has_regional_status(fit) and not brief else ()
-    ):
-        say(f"{label}, by region", "bold")
-        show_table(regional_status_table(fit, name))
-    for caution in (noted := cautions([fit])):
-        say(f"NOTE {caution}", "yellow")
-    checks = verdicts(fit)
-    for check, (status, message) in original_verdicts(fit):
-        if status == "pass":
-            say(f"PASS {check}: {message}", "green")
-    checks = checks.isel(check=[text not in "".join(noted) for text in checks.message.values])
-    named = (checks.status == "warn") & (checks.check != "data") & brief
-    show_verdicts(checks.isel(check=~named.values))
-    if named.any():
-        say(f"WARN {', '.join(checks.check.values[named])}: see the report's verdicts.", "yellow")
-
-
-def _show_set(stacked: "xr.Dataset") -> None:
-    from hakesim.estimation.reference_set import members
-    from hakesim.report.tables.projections import member_table
-
-    found = members(stacked)
-    say(
-        f"\n{stacked.scenario}: {int(stacked.converged.sum())} of {len(found)} models converged",
-        "bold",
-    )
-    show_table(member_table(found))
-    show_origin(stacked)
-    for member in found:
-        if member.failure:
-            say(f"FAIL {member.name}: {member.failure}", "red")
+        say(f"{status.upper()} {check}: {message}", {"fail": "red", "warn": "yellow"}.get(status))
 
 
 def show_origin(result: "xr.Dataset") -> None:
     if result.data_origin != "observed":
         say(f"NOTE These figures rest on {result.data_origin} data.", "yellow")
-
-
-def show_runs(runs: "xr.Dataset") -> None:
-    from hakesim.mse.project import procedure_failures
-    from hakesim.mse.result import projection_notes
-    from hakesim.report.pages.projections import ProjectionScores
-    from hakesim.report.tables.projections import fishery_performance
-    from hakesim.report.tables.regions import hidden_risks
-
-    found = ProjectionScores(runs)
-    for title, scores in found.parts().items():
-        say(f"\n{title}: {runs.sizes['replicate']} futures to {int(runs.year[-1])}", "bold")
-        show_table(fishery_performance(scores))
-        for sentence in hidden_risks(scores):
-            say(f"NOTE {sentence}", "yellow")
-    say(f"Medians and 90% ranges. Risk is of falling below {found.limit} after the first year.")
-    for title, table in found.trial_tables().items():
-        say(f"\n{title}", "bold")
-        show_table(table)
-    if found.countries:
-        say(f"\n{found.countries['answer']}", "bold")
-        show_table(found.countries["table"])
-    show_origin(runs)
-    for note in projection_notes(runs):
-        say(f"NOTE {note}", "yellow")
-    for om in runs.om.values[~runs.fit_converged.values & found.base]:
-        say(f"FAIL {om}: the fit behind these projections failed a check.", "red")
-    for failure in procedure_failures(runs):
-        say(f"FAIL {failure}", "red")

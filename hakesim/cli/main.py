@@ -42,10 +42,14 @@ def run(
     scheduler: o.Scheduler = None,
     overwrite: o.Overwrite = False,
     uncertainty: o.Uncertainty = None,
+    details: o.Details = False,
 ) -> None:
     """Fit, project any procedures and report: DIR/fit.zarr, mse.zarr and report.html."""
+    from hakesim.cli.summary import show_findings
     from hakesim.mse.cases import check_choices, check_size
     from hakesim.parallel import side_by_side
+    from hakesim.report.findings.results import Findings
+    from hakesim.report.pages.document import write_findings
     from hakesim.scenario.loading import LEADS, load_inputs, views, with_uncertainty
 
     loaded, choices = load_inputs(o.scenario(scenario), data=data), o.chosen(procedure, trial)
@@ -87,19 +91,16 @@ def run(
                 progress=progress,
             )
         progress("Writing the report", 0, 1)
-        hs.write_report(report_path, fits, runs, overwrite=overwrite)
+        write_findings(report_path, found := Findings(fits, runs), overwrite)
         progress("Writing the report", 1, 1)
-    for fitted in fits:
-        display.show_fit(fitted, brief=True)
-        if not projects:
-            display.say("It was not projected, since the scenario has no [procedures].")
-        elif not fitted.converged.any():
-            display.say("It was not projected, since it did not converge.", "red")
-    if runs is not None:
-        display.show_runs(runs)
-    elif mse_path.exists():
+    show_findings(found, details)
+    if not projects:
+        display.say("Nothing was projected, since the scenario has no [procedures].")
+    for fitted in (fitted for fitted in fits if projects and not fitted.converged.any()):
+        display.say(f"{fitted.scenario} was not projected, since it did not converge.", "red")
+    if runs is None and mse_path.exists():
         display.say(f"{mse_path} is from an earlier run.", "red")
-    _finish([*scenarios, *([mse_path] if runs else []), report_path], fits, runs)
+    _finish([*scenarios, *([mse_path] if runs else []), report_path], bool(found.failures))
 
 
 @app.command()
@@ -146,6 +147,7 @@ def fit(
     scheduler: o.Scheduler = None,
     overwrite: o.Overwrite = False,
     uncertainty: o.Uncertainty = None,
+    details: o.Details = False,
 ) -> None:
     """Fit a scenario to its data: every model of it, if it has factors."""
     loaded = hs.load_scenario(o.scenario(scenario), data=data)
@@ -153,8 +155,7 @@ def fit(
     with o.cluster(scheduler, workers), display.progress_display() as progress:
         fitted = hs.fit(loaded, uncertainty=uncertainty, workers=workers, progress=progress)
     hs.save(fitted, out, overwrite=overwrite)
-    display.show_fit(fitted)
-    _finish([out], [fitted])
+    _finish([out], _shown([fitted], details=details))
 
 
 @app.command()
@@ -174,6 +175,7 @@ def project(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     overwrite: o.Overwrite = False,
+    details: o.Details = False,
 ) -> None:
     """Test procedures against stored fits. Run again, an interrupted projection resumes."""
     fits = [o.open_store(store, *o.MODELS) for store in stores]
@@ -192,8 +194,7 @@ def project(
             workers=workers,
             progress=progress,
         )
-    display.show_runs(runs)
-    _finish([out], fits, runs)
+    _finish([out], _shown(fits, runs, details))
 
 
 @app.command()
@@ -235,8 +236,8 @@ def diagnose(
     hs.save(fitted, out, overwrite=overwrite)
     if report:
         hs.write_report(report, fitted, overwrite=overwrite)
-    display.show_verdicts(hs.verdicts(fitted), passes=True)
-    _finish([out, *filter(None, [report])], [fitted])
+    display.show_verdicts(checks := hs.verdicts(fitted))
+    _finish([out, *filter(None, [report])], bool((checks.status == "fail").any()))
 
 
 @app.command()
@@ -262,17 +263,18 @@ def simulate(
     source: Any = load_inputs(o.scenario(scenario), data=data)
     if source.settings.factors:
         raise hs.InputError(f"{scenario}: has factors, and a simulation needs none. Remove them.")
+    has_failed = False
     if not stated:
         is_stored = data is None and is_result(path := Path(scenario))
         with display.progress_display() as progress:
             best_fit = partial(hs.fit, source, uncertainty="normal", progress=progress)
             source = o.open_store(path, "fit") if is_stored else best_fit()
-        display.show_fit(source, brief=True)
+        has_failed = _shown([source])
     simulated, truth = hs.simulate(source, seed=seed, process_error=process_error)
     names = write_new_folder(out, scenario_texts(load_inputs(simulated)))
     hs.save(truth, out / "truth.zarr")
     display.say(f"\n{simulated!r}")
-    _finish([out / name for name in [*names, "truth.zarr"]], [] if stated else [source])
+    _finish([out / name for name in [*names, "truth.zarr"]], has_failed)
 
 
 @app.command()
@@ -333,12 +335,24 @@ def _same_fit(path: Path, scenario: "ScenarioInputs") -> "xr.Dataset | None":
     return stored if texts == {each.name: scenario_texts(each) for each in own} else None
 
 
-def _finish(paths: list[Any], fits: list["xr.Dataset"], runs: "xr.Dataset | None" = None) -> None:
-    from hakesim.estimation.reference_set import members
-    from hakesim.report.pages.document import failures
+def _shown(
+    fits: list["xr.Dataset"], runs: "xr.Dataset | None" = None, details: bool = False
+) -> bool:
+    """Prints what was found, and says whether anything failed."""
+    from hakesim.cli.summary import show_findings
+    from hakesim.report.findings.results import Findings
 
-    display.say("\nWrote " + "\n      ".join(map(str, paths)))
-    if failures(members(fits, None, *o.MODELS) if fits else [], runs):
+    show_findings(found := Findings(fits, runs), details)
+    return bool(found.failures)
+
+
+def _finish(paths: list[Any], has_failed: bool) -> None:
+    folders = {Path(path).parent for path in paths}
+    if len(paths) > 1 and len(folders) == 1:
+        display.say(f"Wrote {', '.join(path.name for path in paths)} in {folders.pop()}")
+    else:
+        display.say(f"Wrote {', '.join(map(str, paths))}")
+    if has_failed:
         raise typer.Exit(o.UNTRUSTWORTHY)
 
 

@@ -40,6 +40,7 @@ Trials = Annotated[
     list[str] | None, Option(metavar="NAME", help="A robustness trial, or 'all'. Repeatable.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier hakesim results.")]
+Details = Annotated[bool, Option("--details", help="Print every table and warning in full.")]
 Replicates = Annotated[int | None, Option(min=1, help="Default: the scenario's.")]
 Years = Annotated[int | None, Option(min=1, help="Years to project. Default: the scenario's.")]
 Seed = Annotated[int | None, Option(min=0, help="Default: the scenario's.")]

@@ -20,6 +20,7 @@ from hakesim.mse.procedures.harvest_rules import ESTIMATES
 from hakesim.mse.procedures.manager_data import RECORDS
 from hakesim.population.regional_status import REGIONAL_DESCRIPTIONS
 from hakesim.population.summary import DESCRIPTIONS, in_spawning_unit
+from hakesim.scenario.labels import labels_of
 from hakesim.scenario.schema.management import ABSOLUTE, DYNAMIC, Projection
 
 _DESCRIPTIONS = (
@@ -92,6 +93,9 @@ def template(plan: Plan, cases: Sequence[Case]) -> xr.Dataset:
         "notes": "\n".join(plan.notes),
     }
     attrs |= {f"{key}_procedure": name for key, name in projection.comparison or ()}
+    attrs |= _objectives([om.projection for om in oms])
+    if named := {name: x for fit in fits for name, x in labels_of(fit).items()}:
+        attrs["labels"] = json.dumps(named)
     if len(units := {om.design.spawning_unit for om in oms}) > 1:
         raise InputError(
             f"These models measure spawning in {' and in '.join(sorted(units))}. Project them "
@@ -103,6 +107,18 @@ def template(plan: Plan, cases: Sequence[Case]) -> xr.Dataset:
     models = {c.member.name: c.member.fit for c in cases if c.member.fit is not None}
     models = {name: x for name, x in models.items() if x.attrs["hakesim_result"] == KIND}
     return in_spawning_unit(result, units.pop()).assign(packed(models).data_vars)
+
+
+def _objectives(projections: Sequence[Projection]) -> dict[str, str]:
+    """The attribute that holds them, if any model states some."""
+    stated = {
+        json.dumps({n: x.model_dump(exclude_defaults=True) for n, x in each.objectives.items()})
+        for each in projections
+        if each.objectives
+    }
+    if len(stated) > 1:
+        raise InputError("The models differ in projection.objectives. Give them the same ones.")
+    return {"objectives": stated.pop()} if stated else {}
 
 
 def absolute_limit(projection: Projection, species: Sequence[str] | np.ndarray) -> np.ndarray:

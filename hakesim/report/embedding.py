@@ -1,6 +1,7 @@
-"""Figures as the sources of HTML images. A second process can take a share of the drawing."""
+"""Figures and data as text for an HTML page. A second process can share the drawing."""
 
 import base64
+import gzip
 import io
 import multiprocessing
 import os
@@ -36,6 +37,11 @@ class _Awaited:
 
 
 Image = str | _Awaited
+
+
+def compressed(content: bytes) -> str:
+    """As text, which `unzipped` in report.js reads."""
+    return base64.b64encode(gzip.compress(content, 6, mtime=0)).decode()
 
 
 def embedded(figure: "Figure") -> Image:

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
 from hakesim.errors import InputError
+from hakesim.report.names import words  # noqa: F401
 from hakesim.scenario.loading import load_inputs
 
 _SPECIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -112,10 +113,6 @@ def species_styles(fit: xr.Dataset) -> dict[str, tuple[str, str]]:
 def biomass_label(result: xr.Dataset) -> str:
     unit = result.spawning_biomass.units
     return "Spawning biomass (kt)" if unit == "kt" else f"Spawning output\n({unit})"
-
-
-def words(name: object) -> str:
-    return str(name).replace("_", " ")
 
 
 def central(fit: xr.Dataset) -> xr.Dataset:

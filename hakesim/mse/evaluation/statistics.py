@@ -8,7 +8,7 @@ import xarray as xr
 
 PerReplicate = Callable[[xr.Dataset], xr.DataArray]
 _LOW_CATCH = 0.5  # of a country's recent catch
-_ROUNDING = 1e-4  # of the reference points
+ROUNDING = 1e-4  # of the reference points
 
 
 class Statistic(NamedTuple):
@@ -60,8 +60,8 @@ def in_any_year(is_so: xr.DataArray) -> xr.DataArray:
 def _is_green(runs: xr.Dataset) -> xr.DataArray:
     """A stock that is held at MSY counts as green, whichever way it is rounded."""
     at_msy = runs.spawning_biomass_msy
-    is_green = (runs.spawning_biomass >= (1 - _ROUNDING) * at_msy) & (
-        runs.fished_proportion <= (1 + _ROUNDING) * runs.fished_proportion_msy
+    is_green = (runs.spawning_biomass >= (1 - ROUNDING) * at_msy) & (
+        runs.fished_proportion <= (1 + ROUNDING) * runs.fished_proportion_msy
     )
     return affected(is_green.where(at_msy.notnull()), runs).mean("year", skipna=False)
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hakesim.report.figures.fits import index_grid, index_unit
+from hakesim.report.names import Wording, words
 from hakesim.report.style import (
     GREY,
     INK,
@@ -20,7 +21,6 @@ from hakesim.report.style import (
     shared_legend,
     species_styles,
     whole_years,
-    words,
 )
 
 _RECENT_YEARS = 20
@@ -150,7 +150,9 @@ def profiles(fit: xr.Dataset) -> Figure:
             )
         axes.axhline(1.92, color=INK, lw=0.6)
         top = min(_PROFILE_HEIGHT, max(3, axes.get_ylim()[1]))
-        axes.set(xlabel=name, ylabel="−ln L above its lowest", ylim=(0, top))
+        axes.set(
+            xlabel=Wording(fit).parameter(name), ylabel="−ln L above its lowest", ylim=(0, top)
+        )
     shared_legend(figure)
     return figure
 

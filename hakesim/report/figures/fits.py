@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hakesim.report.names import words
 from hakesim.report.style import (
     GREY,
     INK,
@@ -19,7 +20,6 @@ from hakesim.report.style import (
     shared_legend,
     species_styles,
     whole_years,
-    words,
 )
 from hakesim.scenario.loading import load_inputs
 
@@ -105,10 +105,12 @@ def index_grid(
             label, colour = styles.get(series.series_species.item(), ("Species together", GREY))
             kind = {"survey": "survey", "index": "index"}.get(series.series_kind.item(), "CPUE")
             region = (
-                f", {words(series.series_region.item())}" if series.series_region.item() else ""
+                f", {words(series.series_region.item(), fit)}"
+                if series.series_region.item()
+                else ""
             )
             gap = " " if len(columns) < 3 else "\n"
-            axes.set_title(f"{label}:{gap}{words(series.series_source.item())} {kind}{region}")
+            axes.set_title(f"{label}:{gap}{words(series.series_source.item(), fit)} {kind}{region}")
             whole_years(axes)
             found.append((axes, series, colour))
     return figure, found
@@ -174,7 +176,7 @@ def selectivity_at_age(fit: xr.Dataset) -> Figure:
         earlier = np.unique(curves.reshape(-1, fit.sizes["age"]), axis=0)
         axes.plot(fit.age, earlier.T, color=GREY, lw=0.6, alpha=0.6)
         axes.plot(fit.age, curves[-1].T, color=colour, lw=1.8)
-        axes.set(title=f"{label}:\n{words(source)}", xlabel="Age (years)", ylim=(0, None))
+        axes.set(title=f"{label}:\n{words(source, fit)}", xlabel="Age (years)", ylim=(0, None))
         whole_years(axes)
     figure.supylabel("Selectivity", fontsize=9)
     return figure

@@ -20,8 +20,9 @@ from hakesim.errors import InputError, refuse, unknown
 from hakesim.io.geodata.longitudes import near
 from hakesim.io.geodata.reader import LAND, parse_shapes
 from hakesim.io.stores.results import require_result
-from hakesim.report.style import GREY, INK, house_style, panels, species_styles, words
-from hakesim.report.tables.fits import mass
+from hakesim.report.names import words
+from hakesim.report.style import GREY, INK, house_style, panels, species_styles
+from hakesim.report.tables.cells import mass
 from hakesim.scenario.loading import load_inputs
 
 _MARGIN_DEGREES = 0.3
@@ -160,6 +161,8 @@ def map_biomass(
         The default is the first and the last.
     ages
         The ages in each column, by its title. The default is the groups that move alike.
+    figure
+        An empty figure or subfigure to draw in. The default is a new one.
     """
     require_result(fit, "fit", "truth")
     chart, styles = chart_of(fit), species_styles(fit)
@@ -235,12 +238,19 @@ def map_movement(fit: xr.Dataset, *, figure: Figure | None = None) -> Figure:
 
     An arrow's width is the net flow as a share of its age group's fish. Flows under 1% are not
     drawn. A dot's area is the region's share of those fish.
+
+    Parameters
+    ----------
+    fit
+        A fit of a scenario with a ``[geography]``.
+    figure
+        An empty figure or subfigure to draw in. The default is a new one.
     """
     require_result(fit, "fit", "truth")
     chart, styles = chart_of(fit), species_styles(fit)
     regions = chart.on_map()
     anchors, has_room = chart.anchors(), chart.has_room_for_names
-    names = [words(name) * has_room for name in chart.regions]
+    names = [words(name, fit) * has_room for name in chart.regions]
     with house_style():
         figure, grid = chart.axes(fit, len(styles), fit.sizes["age_group"], figure)
         for (row, column), axes in np.ndenumerate(grid):

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from hakesim.report.names import words
 from hakesim.report.style import (
     GREY,
     INK,
@@ -12,7 +13,6 @@ from hakesim.report.style import (
     shared_legend,
     species_styles,
     whole_years,
-    words,
 )
 from hakesim.scenario.loading import load_inputs
 
@@ -49,7 +49,9 @@ def measurement_fits(fit: xr.Dataset, kind: str) -> Figure:
         axes.plot(at, observed, "o", color=INK, ms=3, label="Observed, ± 1.96 sd")
         for _, part in predicted.groupby(f"{row}_year") if along == "age" else [(0, predicted)]:
             axes.plot(part[f"{row}_{along}"], part, ".-", color=colour, lw=1.5, ms=4)
-        axes.set(title=f"{words(source)}\n{' '.join([label, *details])}", xlabel=along.capitalize())
+        axes.set(
+            title=f"{words(source, fit)}\n{' '.join([label, *details])}", xlabel=along.capitalize()
+        )
         axes.set(ylabel=_axis_label(fit, kind, source, details), ylim=(0, None))
         axes.set_xlim((int(at[0]) - 5, int(at[0]) + 5) if at[0] == at[-1] else None)
         whole_years(axes, 5)
@@ -80,7 +82,7 @@ def selectivity_at_length(fit: xr.Dataset, retention: bool = False) -> Figure | 
         for sex, line in zip(fit.sex.values, LINES * 3, strict=False):
             axes.plot(sizes, curves[-1].sel(sex=sex), line, color=colour, lw=1.8)
             axes.plot([], [], line, color=INK, label=sex)
-        axes.set(title=f"{label}:\n{words(source)}", ylim=(0, None))
+        axes.set(title=f"{label}:\n{words(source, fit)}", ylim=(0, None))
         axes.set_xlabel("Length (cm)" if sizes.name == "length" else "Age (years)")
     figure.supylabel("Share kept" if retention else "Selectivity", fontsize=9)
     shared_legend(figure)

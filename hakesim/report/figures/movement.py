@@ -7,21 +7,24 @@ from matplotlib.figure import Figure
 
 from hakesim.errors import InputError, refuse, unknown
 from hakesim.io.stores.results import require_result
-from hakesim.report.style import (
-    INK,
-    house_style,
-    panel_list,
-    panels,
-    shared_legend,
-    species_styles,
-    words,
-)
+from hakesim.report.names import words
+from hakesim.report.style import INK, house_style, panel_list, panels, shared_legend, species_styles
 
 
 def plot_shares(
     fit: xr.Dataset, *, year: int | None = None, figure: Figure | None = None
 ) -> Figure:
-    """The percentage of each age's fish in each region, in `year` or else the last."""
+    """The percentage of each age's fish in each region, in one year.
+
+    Parameters
+    ----------
+    fit
+        A fit of a scenario with several regions.
+    year
+        The default is the last.
+    figure
+        An empty figure or subfigure to draw in. The default is a new one.
+    """
     require_result(fit, "fit", "truth")
     if "movement" not in fit:
         raise InputError("This scenario has one region, so there are no shares to plot.")
@@ -42,7 +45,7 @@ def plot_shares(
             axes.imshow(own, cmap=shades, vmin=0, vmax=1.3 * np.nanmax(own), aspect="auto")
             for region, age in np.argwhere(own >= 0.5):
                 axes.text(age, region, f"{own[region, age]:.0f}", ha="center", va="center", size=7)
-            axes.set_yticks(range(len(own)), map(words, fit.region.values))
+            axes.set_yticks(range(len(own)), [words(name, fit) for name in fit.region.values])
             marked = np.arange(0, fit.sizes["age"], 1 + fit.sizes["age"] // 17)
             axes.set_xticks(marked, fit.age.values[marked])
             axes.set(title=f"{label}, {year} (% of each age)", xlabel="Age (years)")
@@ -67,7 +70,7 @@ def prior_and_fitted_shares(fit: xr.Dataset) -> Figure:
             label="Before the data",
         )
         axes.set(title=f"{label}, ages {own.age_group.item()}", ylim=(len(places) - 0.5, -0.5))
-        axes.set_yticks(places, map(words, fit.region.values))
+        axes.set_yticks(places, [words(name, fit) for name in fit.region.values])
     for axes in grid[-1]:
         axes.set_xlabel("Share of the unfished stock (%)")
     shared_legend(figure)

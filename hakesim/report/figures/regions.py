@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from hakesim.report.names import words
 from hakesim.report.style import (
     GREY,
     INK,
@@ -13,9 +14,8 @@ from hakesim.report.style import (
     shared_legend,
     species_styles,
     whole_years,
-    words,
 )
-from hakesim.report.tables.projections import percent
+from hakesim.report.tables.cells import percent
 from hakesim.report.tables.regions import regional_limit
 
 
@@ -41,7 +41,7 @@ def regional_status(fit: xr.Dataset, species: str) -> Figure:
             limit = limits.sel(species=species, region=region) / unfished
             axes.axhline(float(limit), color=INK, ls=":", lw=1, label="Limit")
         share = percent(unfished / own.unfished_spawning_biomass).text
-        axes.set(title=f"{words(region)} ({share} of K)")
+        axes.set(title=f"{words(region, fit)} ({share} of K)")
         axes.set(ylim=(0, highest), ylabel="B/K" * axes.get_subplotspec().is_first_col())  # type: ignore[union-attr]
         whole_years(axes, 5)
     shared_legend(figure)

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hakesim.report.names import words
 from hakesim.report.style import (
     GREY,
     INK,
@@ -15,7 +16,6 @@ from hakesim.report.style import (
     shared_legend,
     species_styles,
     whole_years,
-    words,
 )
 
 _AXIS_LABELS = {"length": "Length (cm)", "age": "Age (years)"}
@@ -33,7 +33,9 @@ def _series_panels(
         for name, axes in zip(names, panels, strict=True):
             _, source, species, *sexed = name.split()
             label, colour = styles.get(species, ("all species", GREY))
-            axes.set_title(f"{words(source)}\n{words(' '.join([label, *sexed]))}", fontsize=8.5)
+            axes.set_title(
+                f"{words(source, fit)}\n{words(' '.join([label, *sexed]))}", fontsize=8.5
+            )
             own = fit.isel({sample: fit[f"{sample}_series"].values == name})
             yield axes, own.swap_dims({sample: f"{sample}_year"}), colour
 

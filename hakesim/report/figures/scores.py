@@ -7,8 +7,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from hakesim.errors import InputError, refuse, unknown
-from hakesim.mse.evaluation.performance import per_replicate, summarise
+from hakesim.mse.evaluation.scoring import per_replicate, summarise
 from hakesim.report.figures.trajectories import one_trial
+from hakesim.report.names import words
 from hakesim.report.style import (
     GREY,
     INK,
@@ -17,7 +18,6 @@ from hakesim.report.style import (
     panels,
     shared_legend,
     species_styles,
-    words,
 )
 from hakesim.report.tables.projections import RISK
 
@@ -27,7 +27,13 @@ _SHADES = (INK, "#E69F00")
 def plot_trade_off(runs: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     """Mean catch against final stock status, and against risk, with 90% ranges.
 
-    The models are mixed by their weights. If there are several, each is also a small mark.
+    Parameters
+    ----------
+    runs
+        The result of `project`. Its models are mixed by their weights, under the first trial. If
+        there are several, each is also a small mark.
+    figure
+        An empty figure or subfigure to draw in. The default is a new one.
     """
     each, used = per_replicate(one_trial(runs))
     return trade_off(
@@ -60,7 +66,7 @@ def trade_off(
                 risk.errorbar(
                     catch, 100 * own[RISK].item(), xerr=catch_range, clip_on=False, **look
                 )
-                risk.plot([], [], marker, color=INK, label=words(procedure))
+                risk.plot([], [], marker, color=INK, label=words(procedure, scores))
                 if by_model is not None and by_model.sizes["om"] > 1:
                     one = by_model.sel(at).sel(quantile=0.5)
                     for axes, values in (
@@ -94,8 +100,18 @@ def plot_intervals(
     """One statistic of `performance`: a panel per procedure, and a row per model or trial.
 
     A bar spans the outer quantiles, or for a probability two Monte Carlo errors each way.
+
+    Parameters
+    ----------
+    scores
+        The result of `performance`.
+    statistic
+        The name of one of its statistics.
+    figure
+        An empty figure or subfigure to draw in. The default is a new one.
     """
     known = [str(name) for name in scores if f"{name}_mc_error" in scores]
+    known = [name for name in known if name != "objective_value"]
     refuse("plot_intervals", list(unknown("statistic", "statistic", [statistic], known)))
     values, rows = scores[statistic], "om" if "om" in scores.dims else "trial"
     if "quantile" in values.dims:
@@ -129,13 +145,13 @@ def plot_intervals(
                 at = {"procedure": procedure} | ({extra[0]: group} if extra else {})
                 low, middle, high = (each.sel(at).values for each in ends)
                 label, colour = styles.get(
-                    str(group), (words(group) if group else "", _SHADES[place % 2])
+                    str(group), (words(group, scores) if group else "", _SHADES[place % 2])
                 )  # type: ignore[arg-type]
                 y = np.arange(len(names)) + 0.7 * (place + 0.5) / len(groups) - 0.35
                 axes.hlines(y, low, high, color=colour, lw=1)
                 axes.plot(middle, y, MARKERS[place % len(MARKERS)], color=colour, ms=3, label=label)
-            axes.set(title=words(procedure), ylim=(len(names) - 0.5, -0.5))
-            axes.set_yticks(range(len(names)), list(map(words, names)), fontsize=8)
+            axes.set(title=words(procedure, scores), ylim=(len(names) - 0.5, -0.5))
+            axes.set_yticks(range(len(names)), [words(name, scores) for name in names], fontsize=8)
         for spare in grid.flat[scores.sizes["procedure"] :]:
             spare.set_visible(False)
         unit = "" if values.units == "1" else f" ({values.units})"

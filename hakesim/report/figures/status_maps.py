@@ -12,13 +12,14 @@ from matplotlib.ticker import PercentFormatter
 
 from hakesim.errors import InputError, refuse, unknown
 from hakesim.io.stores.results import require_result
-from hakesim.mse.evaluation.performance import per_replicate, summarise
 from hakesim.mse.evaluation.regional_statistics import has_regional_status, require_regions
+from hakesim.mse.evaluation.scoring import per_replicate, summarise
 from hakesim.report.figures.maps import Chart, chart_of, fill_shape
 from hakesim.report.figures.trajectories import one_trial
-from hakesim.report.style import INK, central, house_style, species_styles, words
-from hakesim.report.tables.fits import MISSING, mass, number
-from hakesim.report.tables.projections import RISK, percent
+from hakesim.report.names import words
+from hakesim.report.style import INK, central, house_style, species_styles
+from hakesim.report.tables.cells import MISSING, mass, number, percent
+from hakesim.report.tables.projections import RISK
 from hakesim.scenario.inputs import SHAPES_FILE
 
 _NO_VALUE = "#f2f2f2"
@@ -78,6 +79,8 @@ def map_status(
         The default is each in turn. Catches are of all species, unless one is chosen.
     years
         For a fit. The default is the last.
+    figure
+        An empty figure or subfigure to draw in. The default is a new one.
     """
     require_result(result, "fit", "truth", "mse")
     if species is not None:
@@ -119,7 +122,7 @@ def map_scores(
     for species in styles or [None]:
         for procedure in scores.procedure.values:
             own = scores.sel({"procedure": procedure} | ({"species": species} if species else {}))
-            title = words(procedure)
+            title = words(procedure, scores)
             title += f", {styles[species][0]}" if species and len(styles) > 1 else ""
             title += f": {scale.text(own[statistic])} in all" if statistic in own else ""
             failed = int(own.failed_replicates)
@@ -177,7 +180,7 @@ def _draw(
                 fill: Any = _NO_VALUE if np.isnan(value) else colours.to_rgba(value)
                 fill_shape(axes, shape, facecolor=fill, edgecolor="#555555", lw=0.3)
                 text = MISSING if np.isnan(value) else scale.text(value)
-                text = f"{words(name)}\n{text}" if has_room else text
+                text = f"{words(name, result)}\n{text}" if has_room else text
                 size = 10 if columns == 1 and has_room else 7.5
                 axes.text(
                     *at, text, ha="center", va="center", size=size, c=INK, bbox=backing, zorder=5

@@ -9,15 +9,8 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from hakesim.estimation.verdicts.tags import LEAST_EXPECTED
-from hakesim.report.style import (
-    GREY,
-    INK,
-    panel_list,
-    shared_legend,
-    species_styles,
-    whole_years,
-    words,
-)
+from hakesim.report.names import words
+from hakesim.report.style import GREY, INK, panel_list, shared_legend, species_styles, whole_years
 
 _SUMMED = ["tags_observed", "tags_predicted", "tags_variance"]
 _AXES = {
@@ -43,7 +36,7 @@ def tag_fits(fit: xr.Dataset) -> Figure:
         shown += [(label, colour, rows, along) for along in ways]
         for region in fit.region.values if fit.sizes["region"] > 1 else ():
             if len(own := rows[rows.release_region == region]):
-                shown.append((f"{label} released in {words(region)}", colour, own, "region"))
+                shown.append((f"{label} released in {words(region, fit)}", colour, own, "region"))
     figure, panels = panel_list(fit, len(shown), 3, 2.4)
     for axes, (title, colour, rows, along) in zip(panels, shown, strict=True):
         is_named = along in ("region", "tag_group")
@@ -60,7 +53,7 @@ def tag_fits(fit: xr.Dataset) -> Figure:
             is_long = sum(map(len, sums.index)) > 35
             axes.set_xticks(
                 at,
-                map(words, sums.index),
+                [words(name, fit) for name in sums.index],
                 rotation=40 * is_long,
                 ha="right" if is_long else "center",
                 size=8,

@@ -1,17 +1,14 @@
 """Figures of trajectories, by procedure: for one model, or for several mixed by their weights."""
 
-import tomllib
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hakesim.errors import refuse, unknown
 from hakesim.io.stores.results import require_result
-from hakesim.mse.evaluation.performance import replicate_weights
 from hakesim.mse.evaluation.statistics import biomass_limit
+from hakesim.mse.evaluation.weighted import replicate_weights
+from hakesim.report.names import words
 from hakesim.report.style import (
     GREY,
     INK,
@@ -22,9 +19,7 @@ from hakesim.report.style import (
     shared_legend,
     species_styles,
     whole_years,
-    words,
 )
-from hakesim.scenario.files import SCENARIO_FILE
 
 _HISTORY_YEARS = 15
 _WORMS = 3
@@ -36,7 +31,16 @@ def plot_worms(
     """A row per procedure: each species' depletion, and the total catch.
 
     Each panel has the median, the 50% and 90% ranges, and three single replicates. The models are
-    mixed by their weights; select from `runs` for one. A single `fit` adds its history.
+    mixed by their weights; select from `runs` for one.
+
+    Parameters
+    ----------
+    runs
+        The result of `project`. Its first trial is drawn.
+    fit
+        A single fit, whose last years are drawn before the projection.
+    figure
+        An empty figure or subfigure to draw in. The default is a new one.
     """
     runs, styles = one_trial(runs), species_styles(runs)
     limit = (
@@ -62,9 +66,9 @@ def plot_worms(
                     axes.plot(level.year, level, label="Limit", **look)
                 else:
                     axes.axhline(level, label="Limit", **look)
-                axes.set(title=f"{words(procedure)}: {label}", ylabel="B/K")
+                axes.set(title=f"{words(procedure, runs)}: {label}", ylabel="B/K")
             _fan(row[-1], own.catch.sum(["species", "fleet"], min_count=1), GREY)
-            row[-1].set(title=f"{words(procedure)}: catch", ylabel="Catch (kt)")
+            row[-1].set(title=f"{words(procedure, runs)}: catch", ylabel="Catch (kt)")
             if fit is not None:
                 past = [
                     *central(fit).depletion.sel(species=list(styles)),
@@ -81,72 +85,16 @@ def plot_worms(
     return figure
 
 
-def plot_kobe(
-    runs: xr.Dataset, species: str | None = None, *, figure: Figure | None = None
-) -> Figure:
-    """F/F_MSY against B/B_MSY, by procedure: the last year's replicates, and the median path.
-
-    The models are mixed by their weights. Each corner gives its probability in the last year. The
-    default species is the first.
-    """
-    runs, styles = one_trial(runs), species_styles(runs)
-    species = species or next(iter(styles))
-    refuse("plot_kobe", list(unknown("species", "species", [species], styles)))
-    own, (label, colour) = runs.sel(species=species), styles[species]
-    stock = (own.spawning_biomass / own.spawning_biomass_msy).compute()
-    fishing = _fishing_over_msy(own).compute()
-    right, top = (
-        max(2.0, float(each.isel(year=-1).fillna(0).quantile(0.97))) for each in (stock, fishing)
-    )
-    top = min(top, 4.0)
-    with house_style():
-        figure, grid = panel_list(runs, runs.sizes["procedure"], 4, 2.5, figure=figure)
-        for procedure, axes in zip(runs.procedure.values, grid, strict=True):
-            (x, weights), (y, _) = (
-                _pooled(each.sel(procedure=procedure)) for each in (stock, fishing)
-            )
-            axes.set(xlim=(0, right), ylim=(0, top), title=words(procedure))
-            axes.fill([0, 1, 1, 0], [1, 1, top, top], color="#E69F00", alpha=0.2, lw=0)
-            axes.fill([1, right, right, 1], [0, 0, 1, 1], color="#56B4E9", alpha=0.2, lw=0)
-            if not len(x):
-                continue
-            shown = np.random.default_rng(0).choice(len(x), 400, p=weights / weights.sum())
-            ends = np.minimum(x[shown, -1], right), np.minimum(y[shown, -1], top)
-            axes.plot(
-                *ends, ".", color=colour, ms=2, alpha=0.5, label=f"{label} in {int(runs.year[-1])}"
-            )
-            path = [_weighted(each, weights, [0.5])[0] for each in (x, y)]
-            axes.plot(
-                *path,
-                color=INK,
-                lw=1.2,
-                marker="o",
-                markevery=[0],
-                ms=4,
-                label="Median path, from the dot",
-            )
-            for high, over in np.ndindex(2, 2):
-                share = np.average(
-                    ((x[:, -1] >= 1) == high) & ((y[:, -1] > 1) == over), weights=weights
-                )
-                corner: dict[str, Any] = {
-                    "ha": ("left", "right")[high],
-                    "va": ("bottom", "top")[over],
-                }
-                axes.text(
-                    0.02 + 0.96 * high,
-                    0.02 + 0.96 * over,
-                    f"{share:.0%}",
-                    transform=axes.transAxes,
-                    **corner,
-                )  # type: ignore[arg-type]
-            axes.set(xlabel="B/B_MSY", ylabel="F/F_MSY")
-        shared_legend(figure)
-    return figure
-
-
 def plot_envelopes(check: xr.Dataset, *, figure: Figure | None = None) -> Figure:
-    """What `monitor` returns: each series' new observations on its projected envelope."""
+    """Each series' new observations, on the envelope that was projected for it.
+
+    Parameters
+    ----------
+    check
+        The result of `monitor`.
+    figure
+        An empty figure or subfigure to draw in. The default is a new one.
+    """
     years = check.year[check.year <= check.year[check.observed.notnull().any("series")].max() + 4]
     with house_style():
         figure, grid = panel_list(check, check.sizes["series"], 3, 2.3, figure=figure)
@@ -162,26 +110,10 @@ def plot_envelopes(check: xr.Dataset, *, figure: Figure | None = None) -> Figure
             )
             kind, _, which = series.partition(" ")
             unit = {"cpue": "CPUE", "indices": "Index"}.get(kind, "Survey biomass (kt)")
-            axes.set(title=words(which), xlabel="Year", ylabel=unit, ylim=(0, None))
+            axes.set(title=words(which, check), xlabel="Year", ylabel=unit, ylim=(0, None))
             whole_years(axes, 5)
         shared_legend(figure)
     return figure
-
-
-def _fishing_over_msy(runs: xr.Dataset) -> xr.DataArray:
-    """F/F_MSY. A pulse's F is its fished proportion, and a continuous F is -ln(1 - that)."""
-    texts = (
-        runs.inputs.sel(input_file=SCENARIO_FILE).values
-        if "inputs" in runs and "fishing" not in runs
-        else ()
-    )
-    ways = [tomllib.loads(str(text)).get("model", {}).get("fishing") for text in texts]
-    ways = list(np.ravel(runs.fishing)) if "fishing" in runs else ways
-    fished, at_msy = runs.fished_proportion, runs.fished_proportion_msy
-    if "continuous" not in ways:
-        return fished / at_msy
-    is_pulse = xr.DataArray([way != "continuous" for way in ways], dims="om")
-    return (fished / at_msy).where(is_pulse, np.log1p(-fished) / np.log1p(-at_msy))
 
 
 def one_trial(runs: xr.Dataset) -> xr.Dataset:
@@ -196,7 +128,7 @@ def one_trial(runs: xr.Dataset) -> xr.Dataset:
     return runs.isel(om=runs.trial.values == runs.trial.values[0])
 
 
-def _pooled(series: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+def pooled_paths(series: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     """The whole trajectories (·, year) of all the models, and their weights."""
     values = series.transpose("replicate", "om", "year").values
     is_whole = ~np.isnan(values).any(-1)
@@ -205,16 +137,18 @@ def _pooled(series: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     return values[is_whole], replicate_weights(values.sum(-1).T, series.weight.values).T[is_whole]
 
 
-def _weighted(values: np.ndarray, weights: np.ndarray, levels: list[float]) -> np.ndarray:
+def path_quantiles(values: np.ndarray, weights: np.ndarray, levels: list[float]) -> np.ndarray:
     return np.asarray(np.quantile(values, levels, axis=0, weights=weights, method="inverted_cdf"))
 
 
 def _fan(axes: Axes, series: xr.DataArray, colour: str) -> None:
-    values, weights = _pooled(series)
+    values, weights = pooled_paths(series)
     if not len(values):
         axes.text(0.7, 0.5, "failed", transform=axes.transAxes, ha="center", color=GREY)
         return
-    lowest, low, median, high, highest = _weighted(values, weights, [0.05, 0.25, 0.5, 0.75, 0.95])
+    lowest, low, median, high, highest = path_quantiles(
+        values, weights, [0.05, 0.25, 0.5, 0.75, 0.95]
+    )
     axes.fill_between(series.year, lowest, highest, color=colour, alpha=0.15, lw=0)
     axes.fill_between(series.year, low, high, color=colour, alpha=0.25, lw=0)
     worms = np.random.default_rng(0).choice(len(values), _WORMS, p=weights / weights.sum())

@@ -12,8 +12,8 @@ from hakesim.io.hauls.dataset import has_lengths, some_of
 from hakesim.report.embedding import embedded
 from hakesim.report.figures import fields as field_figures
 from hakesim.report.figures.intercalibration import plot_intercalibration
-from hakesim.report.style import words
-from hakesim.report.tables.fits import Cell, TextTable, number
+from hakesim.report.names import words
+from hakesim.report.tables.cells import Cell, TextTable, number
 from hakesim.surveys.fields import products
 from hakesim.surveys.fields.design_based import field_strata
 from hakesim.surveys.fields.indices import abundance_index

@@ -1,17 +1,12 @@
 """What the report shows of an operating model that was given as a Dataset."""
 
-import warnings
 from typing import Any
 
 import xarray as xr
 
-from hakesim.errors import ResultWarning
-from hakesim.mse.evaluation.performance import QUANTILES
-from hakesim.mse.evaluation.reference_points import reference_points
-from hakesim.report.tables.fits import Cell, TextTable, conditioning_on_published, ranged
-from hakesim.scenario.files import SCENARIO_FILE
-from hakesim.scenario.loading import load_inputs
-from hakesim.scenario.overview import assumption_notes
+from hakesim.mse.evaluation.scoring import QUANTILES
+from hakesim.report.findings.status import first_spawners
+from hakesim.report.tables.cells import Cell, TextTable, ranged
 
 _POINTS = {
     "unfished": "No fishing",
@@ -28,14 +23,9 @@ _COLUMNS = {
 }
 
 
-def model_content(name: str, model: xr.Dataset) -> dict[str, Any]:
-    with warnings.catch_warnings(action="ignore", category=ResultWarning):  # projections note it
-        points = reference_points(model)
-    start = int(model.start_year)
-    now = model.sel(year=start, method="ffill") if "year" in model.dims else model
-    spawners = (now.numbers * now.maturity * now.stock_mass * now.spawns).sum(
-        ["sex", "region", "age"]
-    )
+def model_content(name: str, model: xr.Dataset, points: xr.Dataset) -> dict[str, Any]:
+    """`points` are its reference points."""
+    start, spawners = int(model.start_year), first_spawners(model)
     unit, tables = points.spawning_biomass.units, {}
 
     def cell(values: xr.DataArray, pattern: str | None) -> Cell:
@@ -62,16 +52,3 @@ def model_content(name: str, model: xr.Dataset) -> dict[str, Any]:
         tables[label] = TextTable(["", "F", "Catch (kt)", f"B ({unit})", "SPR"], rows)
     fishing = points.fishing_mortality.long_name.removeprefix("F, ")
     return {"name": name, "tables": tables, "fishing": fishing}
-
-
-def model_cautions(name: str, model: xr.Dataset) -> list[str]:
-    found = []
-    if SCENARIO_FILE in model.indexes.get("input_file", ()):
-        found = conditioning_on_published(model) + assumption_notes(load_inputs(model))
-    if model.attrs["data_origin"] == "simulated":
-        return [f"{name} is a simulated stock.", *found]
-    return [
-        f"{name} is projected as an operating model, which may have been edited since it was "
-        f"made from {'its fit' if 'inputs' in model else 'its source'}.",
-        *found,
-    ]

@@ -1,85 +1,22 @@
-"""What the report and the terminal show of projections."""
+"""What the report shows of projections."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hakesim.mse.evaluation.performance import per_replicate, summarise
-from hakesim.mse.evaluation.regional_statistics import has_regional_status
 from hakesim.report.embedding import embedded
-from hakesim.report.style import species_styles, words
+from hakesim.report.figures import scores as score_figures
+from hakesim.report.figures.kobe import plot_kobe
+from hakesim.report.figures.trajectories import plot_worms
+from hakesim.report.findings.scores import ProjectionScores
+from hakesim.report.names import words
+from hakesim.report.pages.regions import scores_by_region
+from hakesim.report.style import species_styles
 from hakesim.report.tables import projections as mse_tables
-from hakesim.report.tables.fits import TextTable, mass
-from hakesim.report.tables.regions import limit_in_words
-from hakesim.scenario.schema.management import ABSOLUTE
+from hakesim.report.tables.cells import Cell, TextTable
 
-MOST_MODELS_IN_FULL = 4
 _TRAJECTORIES = 5_000
-
-
-class ProjectionScores:
-    """The statistics of a projection, read from its store once."""
-
-    def __init__(self, runs: xr.Dataset) -> None:
-        self.runs = runs
-        self._each, self._used = per_replicate(runs, by_region=has_regional_status(runs))
-        self.base = runs.trial.values == runs.trial.values[0]
-        self.pooled = summarise(self._each, self._used, pooled=True)
-        self.by_model = summarise(self._each.isel(om=self.base), self._used)
-        self.limit = limit_in_words(runs.limit_fraction, runs.limit_of, runs.get(ABSOLUTE))
-        # Views of one stock are shown apart. The models of a set are there to be mixed.
-        is_set = any(str(name).startswith("factor_") for name in runs.coords)
-        self.is_mixed = is_set or int(self.base.sum()) > MOST_MODELS_IN_FULL
-
-    def parts(self) -> dict[str, xr.Dataset]:
-        """The scores to tabulate, by title."""
-        if self.is_mixed:
-            used = int(self.runs.projected[self.base].sum())
-            title = f"{used} of the {self.base.sum()} models, mixed by weight"
-            return {title: self.pooled.isel(trial=0)}
-        return {name: self.by_model.sel(om=name) for name in self.by_model.om.values}
-
-    def trial_tables(self) -> dict[str, TextTable]:
-        titles = dict(zip(self.runs.trial.values, self.runs.trial_title.values, strict=True))
-        return {
-            f"Risk to {label}, and median catch": mse_tables.trial_table(self.pooled, titles, name)
-            for name, (label, _) in species_styles(self.runs).items()
-            if len(titles) > 1
-        }
-
-    @cached_property
-    def countries(self) -> dict[str, Any] | None:
-        """What managing by country costs, if the scenario names both ways and both were run."""
-        joint, separate = (self.runs.attrs.get(f"{key}_procedure") for key in ("joint", "separate"))
-        if "country" not in self.runs.dims or not {joint, separate} <= {
-            *self.runs.procedure.values
-        }:
-            return None
-        each = self._each.isel(om=self.base)
-        gap = summarise(each, self._used, pooled=True, relative_to=joint).isel(trial=0)
-        by_model = summarise(each, self._used, relative_to=joint).sel(procedure=[separate])
-        own, sentences = gap.sel(procedure=separate, quantile=0.5), []
-        for name, label in gap.country_label.to_series().items():
-            change = float(own.mean_country_catch.sel(country=name))
-            medians = by_model.mean_country_catch.sel(country=name, quantile=0.5)
-            sentences.append(
-                f"{label} catches {mass(abs(change))} kt a year {'less' if change < 0 else 'more'} "
-                f"({mass(medians.min(), '+')} to {mass(medians.max(), '+')} kt "
-                "across the models)."
-            )
-        for name, (label, _) in species_styles(gap).items():
-            change = 100 * float(own[mse_tables.RISK].sel(species=name))
-            side = "lower" if change < 0 else "higher"
-            sentences.append(f"The risk to {label} is {abs(change):.1f} points {side}.")
-        return {
-            "answer": "Managed as separate stocks, in place of one: " + " ".join(sentences),
-            "table": mse_tables.country_table(
-                self.pooled.isel(trial=0), gap, str(joint), str(separate)
-            ),
-            "by_model": by_model,
-        }
 
 
 def _for_drawing(runs: xr.Dataset) -> xr.Dataset:
@@ -90,12 +27,8 @@ def _for_drawing(runs: xr.Dataset) -> xr.Dataset:
     return runs[[name for name in dict.fromkeys(names) if name in runs]].compute()
 
 
-def mse_content(runs: xr.Dataset, fits: dict[str, xr.Dataset]) -> dict[str, Any]:
-    from hakesim.report.figures import scores as score_figures
-    from hakesim.report.figures import trajectories as figures
-    from hakesim.report.pages.regions import scores_by_region
-
-    found, sections = ProjectionScores(runs), []
+def mse_content(found: ProjectionScores, fits: dict[str, xr.Dataset]) -> dict[str, Any]:
+    runs, sections = found.runs, []
     for title, scores in found.parts().items():
         own = runs.isel(om=found.base) if found.is_mixed else runs.sel(om=[title])
         own = _for_drawing(own)
@@ -120,15 +53,16 @@ def mse_content(runs: xr.Dataset, fits: dict[str, xr.Dataset]) -> dict[str, Any]
                 "90% ranges." + " Grey marks are the single models." * found.is_mixed,
             ),
             (
-                figures.plot_worms(own, fits.get(title)),
+                plot_worms(own, fits.get(title)),
                 "The simulated futures: median, 50% and 90% ranges, and three single replicates."
                 + " The fitted history is in black." * (title in fits),
             ),
             *(
                 (
-                    figures.plot_kobe(own, name),
+                    plot_kobe(own, name),
                     f"{label}: stock and fishing relative to MSY, from "
-                    f" {own.sizes['replicate']:,} replicates of each model.",
+                    f"{own.sizes['replicate']:,} replicates of each model. Above each panel is "
+                    "the chance of ending in each quadrant.",
                 )
                 for name, (label, _) in styles.items()
             ),
@@ -152,7 +86,13 @@ def mse_content(runs: xr.Dataset, fits: dict[str, xr.Dataset]) -> dict[str, Any]
         "seed": runs.attrs["seed"],
         "limit": found.limit,
         "parameter_draws": "; ".join(filter(None, np.unique(runs.parameter_draws.values))),
-        "procedures": [(words(n), rule) for n, rule in runs.description.to_series().items()],
+        "procedures": TextTable(
+            ["Procedure", "Rule"],
+            [
+                [Cell(words(n, runs), key=n), Cell(x)]
+                for n, x in runs.description.to_series().items()
+            ],
+        ),
         "sections": sections,
         "trials": trials,
         "trial_figure": trials and embedded(score_figures.plot_intervals(found.pooled)),

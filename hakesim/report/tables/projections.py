@@ -5,17 +5,11 @@ from collections.abc import Callable, Sequence
 import xarray as xr
 
 from hakesim.estimation.reference_set import Member
-from hakesim.report.style import central, species_styles, words
-from hakesim.report.tables.fits import MISSING, Cell, TextTable, mass, number, ranged
+from hakesim.report.names import words
+from hakesim.report.style import central, species_styles
+from hakesim.report.tables.cells import MISSING, Cell, TextTable, mass, number, percent, ranged
 
 RISK = "ices_risk_2"  # of the years that a procedure can affect
-
-
-def percent(probability: xr.DataArray | float, error: xr.DataArray | None = None) -> Cell:
-    """A percentage that never rounds a rare event to 0, or a likely one to 100."""
-    share = round(float(probability), 12)  # one in a hundred may be summed to just under 0.01
-    text = "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else number(share, ".0%")
-    return Cell(text, "" if error is None or text == MISSING else f"±{number(error, '.1%')}")
 
 
 def _by_procedure(
@@ -25,7 +19,9 @@ def _by_procedure(
     for name in scores.procedure.values:
         own = scores.sel(procedure=name)
         failed = int(own.failed_replicates.max())
-        rows.append([Cell(words(name), f"{failed} replicates failed" * bool(failed)), *cells(own)])
+        rows.append(
+            [Cell(words(name, scores), f"{failed} replicates failed" * bool(failed)), *cells(own)]
+        )
     return TextTable(["Procedure", *headers], rows)
 
 
@@ -43,7 +39,7 @@ def stock_performance(scores: xr.Dataset, species: str) -> TextTable:
             "Kobe green",
         ]
         + ["Assessment error"] * is_assessed
-        + [f"CPUE, {words(fleet)}" for fleet in fleets],
+        + [f"CPUE, {words(fleet, scores)}" for fleet in fleets],
         lambda row: [
             ranged(row.final_depletion.values, ".2f"),
             ranged(row.final_relative_to_msy.values, ".2f"),
@@ -97,7 +93,7 @@ def trial_table(pooled: xr.Dataset, titles: dict[str, str], species: str) -> Tex
         ]
         for trial in (own.isel(trial=place) for place in range(own.sizes["trial"]))
     ]
-    return TextTable(["Trial", *map(words, own.procedure.values)], rows)
+    return TextTable(["Trial", *(words(name, own) for name in own.procedure.values)], rows)
 
 
 def country_table(
@@ -131,7 +127,7 @@ def country_table(
         rows.append(row(f"{label}: mean catch (kt)", "mean_country_catch", country=name))
         rows.append(row(f"{label}: risk that its catch halves", "country_catch_risk", country=name))
     rows.append(row("All: mean catch (kt)", "mean_catch"))
-    return TextTable(["", words(joint), words(separate), "Difference"], rows)
+    return TextTable(["", words(joint, scores), words(separate, scores), "Difference"], rows)
 
 
 def member_table(found: Sequence[Member]) -> TextTable:
@@ -145,8 +141,14 @@ def member_table(found: Sequence[Member]) -> TextTable:
             figures = [number(fit.max_gradient, ".0e"), number(fit.nll.sum(), ".1f")]
             figures += [*(number(x, ".2f") for x in last.depletion), *map(mass, last.msy)]
         converged = "yes" if fit is not None and fit.converged else "NO"
-        state = Cell(converged, "failed a check" * bool(failure and converged == "yes"))
-        rows.append([Cell(words(name)), Cell(f"{weight:.3f}"), state, *map(Cell, figures)])
+        state = Cell(
+            converged,
+            "failed a check" * bool(failure and converged == "yes"),
+            "fail" * bool(failure),
+        )
+        rows.append(
+            [Cell(words(name, fit), key=name), Cell(f"{weight:.3f}"), state, *map(Cell, figures)]
+        )
     by_species = [
         f"{what}\n{label}" for what in ("B/K", "MSY (kt)") for label, _ in styles.values()
     ]

@@ -3,9 +3,10 @@
 import xarray as xr
 
 from hakesim.mse.evaluation.regional_statistics import has_regional_status
-from hakesim.report.style import central, interval, species_styles, words
-from hakesim.report.tables.fits import Cell, TextTable, mass, number, ranged
-from hakesim.report.tables.projections import RISK, percent
+from hakesim.report.names import words
+from hakesim.report.style import central, interval, species_styles
+from hakesim.report.tables.cells import Cell, TextTable, mass, number, percent, ranged
+from hakesim.report.tables.projections import RISK
 from hakesim.scenario.loading import load_inputs
 
 _SYMBOLS = {"unfished_spawning_biomass": "K", "spawning_biomass_msy": "B_MSY"}
@@ -59,7 +60,7 @@ def regional_status_table(fit: xr.Dataset, species: str) -> TextTable:
         is_low = limit is not None and bool(
             own.regional_spawning_biomass < limit.sel(species=species, region=region)
         )
-        rows.append(row(Cell(words(region), "below the limit" * is_low), own, "regional_"))
+        rows.append(row(Cell(words(region, fit), "below the limit" * is_low), own, "regional_"))
     unit = fit.spawning_biomass.units
     headers = ["Region", f"K, {unit} (share)", f"B{year} ({unit})", "B/K", "B/B_MSY"]
     headers += ["Catch, kt (at MSY)", f"{symbol} (at MSY)"]
@@ -83,11 +84,11 @@ def local_depletion(fit: xr.Dataset) -> list[str]:
                 level = each.regional_spawning_biomass / each[f"regional_{of}"]
                 share = each.regional_unfished_spawning_biomass / own.unfished_spawning_biomass
                 where.append(
-                    f"{words(each.region.item())} ({number(level, '.2f')} of its own {symbol}; "
-                    f"{percent(share).text} of the unfished stock)"
+                    f"{words(each.region.item(), fit)} ({number(level, '.2f')} of its own "
+                    f"{symbol}; {percent(share).text} of the unfished stock)"
                 )
             sentences.append(
-                f"{fit.attrs['scenario']}: in {int(last.year)}, {label} is below the limit of "
+                f"In {int(last.year)}, {label} is below the limit of "
                 f"{limit_in_words(fraction, of)} in {' and '.join(where)}, while the "
                 f"stock as a whole is not ({number(own.spawning_biomass / own[of], '.2f')} "
                 f"{symbol})."
@@ -106,12 +107,12 @@ def regions_present(scores: xr.Dataset) -> list[str]:
 def regional_performance(scores: xr.Dataset, species: str) -> TextTable:
     rows, whose = [], ", all species" * (scores.sizes["species"] > 1)
     for procedure in scores.procedure.values:
-        for place, region in enumerate(regions_present(scores)):
+        for region in regions_present(scores):
             own = scores.sel(species=species, procedure=procedure, region=region)
             rows.append(
                 [
-                    Cell(words(procedure) * (not place)),
-                    Cell(words(region)),
+                    Cell(words(procedure, scores)),
+                    Cell(words(region, scores)),
                     ranged(own.regional_final_depletion.values, ".2f"),
                     ranged(own.regional_lowest_depletion.values, ".2f"),
                     percent(own[f"regional_{RISK}"], own[f"regional_{RISK}_mc_error"]),
@@ -136,13 +137,13 @@ def hidden_risks(scores: xr.Dataset) -> list[str]:
                 .sort_values(ascending=False, kind="stable")
             )
             where = [
-                f"{words(region)} in {percent(risk).text}"
+                f"{words(region, scores)} in {percent(risk).text}"
                 for region, risk in risks[risks >= _NOTABLE_RISK].items()
             ]
             if where:
                 sentences.append(
-                    f"Under {words(procedure)}, {label} falls below the limit in a region while "
-                    f"the stock as a whole is above it: in {where[0]} of futures"
+                    f"Under {words(procedure, scores)}, {label} falls below the limit in a region "
+                    f"while the stock as a whole is above it: in {where[0]} of futures"
                     f"{''.join(f', in {each}' for each in where[1:])}. The stock's own risk is "
                     f"{percent(own[RISK]).text}."
                 )

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 
 from hakesim.errors import outside, unknown
-from hakesim.scenario.schema.management import BASE_TRIAL, Trial
+from hakesim.scenario.schema.management import BASE_TRIAL, Projection, Trial
 from hakesim.scenario.schema.rules import AnyRule, ByCountry
 from hakesim.scenario.schema.settings import Settings
 
@@ -26,6 +26,7 @@ def management_problems(settings: Settings) -> Iterator[str]:
             yield from unknown("projection.limit.absolute", "species", absolute, settings.species)
         compared = dict(projection.comparison or {}).values()
         yield from unknown("projection.comparison", "procedure", compared, settings.procedures)
+        yield from _objective_problems(projection, settings)
     elif settings.procedures:
         yield "procedures: need a [projection] table. Add one, as in reference-2016."
     continuing = [*settings.surveys, *settings.indices]
@@ -54,6 +55,21 @@ def management_problems(settings: Settings) -> Iterator[str]:
     for fleet in settings.fleets if settings.countries else ():
         if owners[fleet] != 1:
             yield f"countries: fleet '{fleet}' must be listed exactly once."
+
+
+def _objective_problems(projection: Projection, settings: Settings) -> Iterator[str]:
+    known: dict[str, Collection[str]] = {
+        "species": settings.species,
+        "fleet": [name for name, fleet in settings.fleets.items() if fleet.cpue],
+        "country": settings.countries,
+        "region": settings.model.regions,
+    }
+    for name, objective in projection.objectives.items():
+        key = f"projection.objectives.{name}"
+        for dim, names in objective.chosen.items():
+            yield from unknown(key, dim, names, known[dim])
+        if objective.years and objective.years[0] <= settings.model.last_year:
+            yield f"{key}.years: must be after {settings.model.last_year}. Write [first, last]."
 
 
 def trial_problems(

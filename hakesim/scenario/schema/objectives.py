@@ -36,6 +36,14 @@ Amount = Literal[
     "regional_mean_catch",
     "regional_catch_variation",
 ]
+_DIMENSIONS = {"species": "species", "fleets": "fleet", "countries": "country", "regions": "region"}
+_OF_ALL_SPECIES = ("catch", "discards", "variation", "shortfall")
+
+
+def _is_by(statistic: str, dim: str) -> bool:
+    if dim == "species":
+        return not any(word in statistic for word in _OF_ALL_SPECIES)
+    return {"fleet": "cpue", "country": "country", "region": "regional"}[dim] in statistic
 
 
 class Objective(Section):
@@ -72,6 +80,11 @@ class Objective(Section):
     def bound(self) -> float:
         return self.at_least or self.at_most or 0.0
 
+    @property
+    def chosen(self) -> dict[str, list[str]]:
+        """By dimension, the names that it is confined to."""
+        return {dim: names for key, dim in _DIMENSIONS.items() if (names := getattr(self, key))}
+
     @model_validator(mode="after")
     def _has_one_bound(self) -> Self:
         if (self.at_most is None) == (self.at_least is None):
@@ -81,4 +94,7 @@ class Objective(Section):
             raise ValueError(f"{self.statistic} is bounded between 0 and 1. Write 5% as 0.05.")
         if self.is_probability and self.quantile is not None:
             raise ValueError(f"{self.statistic} is a probability, and has no 'quantile'.")
+        for key, dim in _DIMENSIONS.items():
+            if getattr(self, key) and not _is_by(self.statistic, dim):
+                raise ValueError(f"{self.statistic} is not given by {dim}. Remove '{key}'.")
         return self
