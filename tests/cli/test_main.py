@@ -12,6 +12,7 @@ import xarray as xr
 
 import hakesim as hs
 from hakesim.cli.main import main
+from hakesim.report.pages import document
 
 
 @pytest.fixture
@@ -31,8 +32,9 @@ def hakesim(tmp_path, monkeypatch, capsys):
 @pytest.mark.lengthy
 def test_the_default_run_leads_with_the_published_view_and_both_have_posteriors(hakesim, tmp_path):
     code, shown = hakesim("run --replicates 6 --years 3")
-    assert code == 0 and "index rule" in shown and "does not reproduce them" in shown
-    assert shown.index("published-2016: converged") < shown.index("reference-2016: converged")
+    assert code == 0 and "index rule" in shown and shown.count("taken as priors") == 1
+    summary = shown[shown.index("South African hake") : shown.index("Wrote")].splitlines()
+    assert len(summary) <= 24 and shown.index("(published-2016)") < shown.index("(reference-2016)")
     out = tmp_path / "hakesim-results"
     published, reference = (hs.open(out / name) for name in ("fit-published-2016.zarr", "fit.zarr"))
     assert reference.scenario == "reference-2016"
@@ -73,7 +75,7 @@ def test_run_fits_and_reports_a_scenario_that_has_no_procedures(
     hakesim, tmp_path, toy_fit, monkeypatch
 ):
     monkeypatch.setattr(hs, "fit", lambda *_, **__: toy_fit)
-    monkeypatch.setattr(hs, "write_report", lambda path, *_, **__: path.touch())
+    monkeypatch.setattr(document, "write_findings", lambda path, *_: path.touch())
     hs.load_scenario(toy_fit, changes={"remove": ["procedures"]}).write(tmp_path / "toy")
     assert hakesim("run toy --replicates 5")[0] == 2
     code, shown = hakesim("run toy --out out")
@@ -83,7 +85,8 @@ def test_run_fits_and_reports_a_scenario_that_has_no_procedures(
 
 def test_fit_project_and_report_in_turn(hakesim, tmp_path):
     toy.write(tmp_path / "toy")
-    assert hakesim("fit toy --out fit.nc")[0] == 0
+    code, shown = hakesim("fit toy --out fit.nc --details")
+    assert code == 0 and "MSY (kt)" in shown and "It is fitted to simulated data." in shown
     code, shown = hakesim("project fit.nc --out runs.zarr --seed 3 --workers 1")
     assert code == 0 and "simulated data" in shown
     assert hs.open(tmp_path / "runs.zarr").attrs["seed"] == 3
@@ -101,12 +104,12 @@ def test_init_makes_a_copy_that_stands_alone(hakesim, tmp_path):
 
 def test_a_failed_fit_gives_exit_code_1_and_no_projection(hakesim, tmp_path):
     toy.write(tmp_path / "toy")
-    document = {
+    changes = {
         "extends": "toy",
         "parameters": {name: {"value": 0.15, "estimate": True} for name in "ab"},
         "species": {"cod": {"mortality": {"old": "parameters.a + parameters.b"}}},
     }
-    (tmp_path / "bad.toml").write_text(tomlkit.dumps(document))
+    (tmp_path / "bad.toml").write_text(tomlkit.dumps(changes))
     code, shown = hakesim("run bad.toml --out out")
     assert code == 1 and "DID NOT CONVERGE" in shown
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["fit.zarr", "report.html"]

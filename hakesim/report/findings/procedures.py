@@ -132,7 +132,8 @@ class Decision:
         text += f" {mass(best.catch)} kt a year"
         if (cost := highest.catch - best.catch) > 0:
             share = percent(cost / highest.catch).text
-            text += f", which is {_given_up(best.catch, highest.catch)} kt ({share}) less than {highest.name}."
+            amount = _given_up(best.catch, highest.catch)
+            text += f", which is {amount} kt ({share}) less than {highest.name}."
         else:
             text += ", and no other catches more."
         if best.close:
