@@ -135,3 +135,8 @@ def test_beta_and_gamma_priors_have_the_stated_moments(mean, sd, at):
 def test_a_written_scenario_reads_back_the_same(name):
     document = read_document(shipped_scenarios()[name])[0]
     assert tomllib.loads(toml_text(document)) == document
+
+
+def test_a_missing_number_does_not_take_the_default_of_another_key():
+    with pytest.raises(hs.InputError, match=r"procedures\.fixed\.target_tac: is missing"):
+        toy.scenario({"procedures.fixed.rule": "index_target"})

@@ -10,10 +10,12 @@ Position = tuple[Annotated[Number, Field(ge=-360, le=360)], Annotated[Number, Fi
 
 
 class Stratum(Section):
-    """The sea between two depths, in metres, inside an outline."""
+    """A region as the sea between two depths, inside an outline."""
 
     depths: tuple[NonNegativeNumber, NonNegativeNumber]
+    """The shallower and the deeper limit, in metres."""
     outline: Name | None = None
+    """The name of one of `geography.outlines`. Default: the whole of the bathymetry."""
 
     @model_validator(mode="after")
     def _is_in_order(self) -> Self:
@@ -23,11 +25,19 @@ class Stratum(Section):
 
 
 class Geography(Section):
-    """Without files of its own, a scenario uses the shipped ones of the Benguela."""
+    """Where the regions lie, for maps, areas and diffusion. Files are relative to this one."""
 
     bathymetry: str | None = None
+    """A netCDF file with one variable over latitude and longitude, in metres: elevation, or depth
+    if it is named "depth". Default: the shipped one of the Benguela."""
     land: str | None = None
+    """A GeoJSON file of the land. Default: the shipped one of the Benguela."""
     shapes: str | None = None
+    """A GeoJSON file with a feature for each region, matched on its property `name`. Default: the
+    shapes follow from `regions` and the bathymetry."""
     outlines: dict[Name, Annotated[list[Position], Field(min_length=3)]] = {}
-    regions: dict[Name, Stratum] = {}  # with `shapes`, only diffusion needs them
+    """Named polygons, each a list of [longitude, latitude] in degrees."""
+    regions: dict[Name, Stratum] = {}
+    """Each region's depths and outline. With `shapes`, only diffusion needs them."""
     links: dict[Name, list[tuple[Name, Name]]] = {}
+    """For each named kind of link, the pairs of regions between which fish diffuse."""

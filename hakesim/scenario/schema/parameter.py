@@ -6,10 +6,13 @@ from typing import Annotated, Any, ClassVar, Literal, Self, Union
 
 from pydantic import (
     AfterValidator,
+    AllowInfNan,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Discriminator,
     Field,
+    Strict,
     StrictBool,
     StrictInt,
     StringConstraints,
@@ -20,9 +23,11 @@ from pydantic import (
 
 Scale = Literal["linear", "log", "inverse_square"]
 Name = Annotated[str, StringConstraints(pattern=r"^[a-z][a-z0-9]*(_[a-z0-9]+)*$")]
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+# Not a `Field`: pydantic 2.10 would leak one key's default to all later keys that add a bound.
+Number = Annotated[float, Strict(), AllowInfNan(False)]
 PositiveNumber = Annotated[Number, Field(gt=0)]
 NonNegativeNumber = Annotated[Number, Field(ge=0)]
+Fraction = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[StrictInt, Field(ge=1)]
 NonNegativeInteger = Annotated[StrictInt, Field(ge=0)]
 Effect = Literal["add", "log_add"]  # the second multiplies by the exponential
@@ -38,6 +43,12 @@ def _in_order(span: tuple[int, int]) -> tuple[int, int]:
 
 
 Span = Annotated[tuple[StrictInt, StrictInt], AfterValidator(_in_order)]
+
+
+# Marks a list for which one name may stand.
+ONE_OR_MORE = BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
+# Marks a key that has no default, but which a validator may fill in from other keys.
+MAY_BE_IMPLIED = object()
 
 
 def either(by_type: Mapping[Any, Any], otherwise: Any) -> Any:
@@ -61,12 +72,17 @@ class Section(BaseModel):
 
 
 class Prior(Section):
-    """Normal (`mean`) or log-normal (`median`). Or a beta between the bounds, or a gamma."""
+    """A prior: normal with a `mean`, log-normal with a `median`, or else of a stated `form`."""
 
     form: Literal["beta", "gamma"] | None = None
+    """`beta` (between the parameter's bounds) or `gamma`, with this `mean` and `sd`. Default:
+    normal or log-normal."""
     mean: Number | None = None
+    """The mean of a normal, beta or gamma prior, in the parameter's unit."""
     median: PositiveNumber | None = None
+    """The median of a log-normal prior, in the parameter's unit. Give this or `mean`."""
     sd: PositiveNumber
+    """The standard deviation: in the parameter's unit, or of its logarithm with a `median`."""
 
     @model_validator(mode="after")
     def _has_one_centre(self) -> Self:
@@ -82,36 +98,64 @@ class Prior(Section):
 
 
 class Deviations(Section):
-    """Normal yearly departures of a parameter from its value, independent or as a random walk."""
+    """Normal yearly departures of a parameter from its value. Projections draw no new ones."""
 
     years: Span
+    """The first and last year that have a departure."""
     sd: "Positive"
+    """The standard deviation of a departure, or of a step of the random walk. Estimating it needs
+    `integrate`."""
     effect: Effect = "add"
+    """A departure is added to the parameter (`add`), or to its logarithm (`log_add`)."""
     random_walk: StrictBool = False
-    persist: StrictBool = False  # whether the last one holds in later years
+    """Whether the departures add up from year to year. If not, they are independent."""
+    persist: StrictBool = False
+    """Whether the last departure also holds in the years after `years`."""
     values: dict[int, Number] = {}
+    """The departures by year: fixed, or where estimation starts. Default: 0."""
     estimate: Estimate = True
+    """Whether the departures are estimated. The name of a data table means: if it is present."""
     phase: Count = 1
+    """The phase of the search in which the departures are first estimated."""
     integrate: StrictBool = False
+    """Whether the departures are random effects, integrated out by Laplace's method."""
 
 
 class Parameter(Section):
-    """Any real number. A bare number is a fixed value, and a string is a formula."""
+    """A parameter: a fixed number, a formula in quotes, or a table of these keys."""
 
     lowest: ClassVar[float] = -math.inf
     scale: ClassVar[Scale] = "linear"
 
     value: Number | None = None
+    """The fixed value, or where estimation starts."""
     formula: str | None = None
+    """In place of a value: arithmetic on numbers and on other parameters, named by their full keys.
+    It may use brackets, `+ - * /`, `exp()` and `logistic()`."""
     estimate: Estimate = False
+    """Whether it is estimated. The name of a data table means: estimated if that table is present,
+    and otherwise fixed and reported as such."""
     bounds: tuple[float, float] | None = None
+    """The lowest and highest value that the estimate may take."""
     prior: Prior | None = None
+    """A prior on the estimate. It has no effect on a fixed value."""
     assumed: StrictBool = False
+    """Whether the report lists this fixed value among its assumptions."""
     soft_bounds: StrictBool = False
+    """Whether to add a beta prior with powers of 0.001. It is so weak that it only keeps a
+    parameter which the data leave free off its `bounds`."""
     phase: Count = 1
-    blocks: dict[int, "Block"] = {}  # by first year
+    """The search frees the parameters of phase 1 first, then those of phase 2, and so on."""
+    blocks: dict[int, "Block"] = {}
+    """Other values for runs of years, each under its first year. They are for selectivity,
+    retention, an index's q, natural mortality, the reporting of tags and the sd of recruitment.
+    Projections keep the last year's."""
     block_effect: Literal["replace"] | Effect = "replace"
+    """A block's value stands in for the parameter (`replace`), is added to it (`add`), or is added
+    to its logarithm (`log_add`)."""
     deviations: Deviations | None = None
+    """Yearly departures from the value. They are for selectivity, retention, an index's q, natural
+    mortality and the reporting of tags."""
 
     @model_validator(mode="before")
     @classmethod
@@ -197,9 +241,10 @@ class Parameter(Section):
 
 
 class Block(Parameter):
-    """A parameter's other value, from the year that is its key."""
+    """A parameter's value in a run of years. It takes no blocks or deviations of its own."""
 
-    last_year: StrictInt | None = None  # by default, until the next block
+    last_year: StrictInt | None = None
+    """The block's last year. Default: the year before the next block, or else no end."""
 
     @model_validator(mode="after")
     def _is_constant(self) -> Self:
@@ -209,20 +254,20 @@ class Block(Parameter):
 
 
 class NonNegative(Parameter):
-    """A parameter that may be estimated at exactly zero."""
+    """A parameter of zero or more: a fixed number, a formula in quotes, or a table."""
 
     lowest: ClassVar[float] = 0.0
 
 
 class Positive(Parameter):
-    """A parameter above zero, estimated on the log scale."""
+    """A parameter above zero, estimated on the log scale: a number, a formula or a table."""
 
     lowest: ClassVar[float] = 0.0
     scale: ClassVar[Scale] = "log"
 
 
 class Width(Positive):
-    """The width of a normal limb, estimated as 1/width², on which a flat limb is a plain bound."""
+    """A width above zero, estimated as 1/width² so that a flat limb is a plain bound."""
 
     scale: ClassVar[Scale] = "inverse_square"
 

@@ -12,6 +12,7 @@ from hakesim.errors import choices, refuse
 from hakesim.scenario.schema.geography import Geography
 from hakesim.scenario.schema.management import Country, Projection, Trial
 from hakesim.scenario.schema.parameter import (
+    Fraction,
     Name,
     Number,
     OptionalTable,
@@ -19,7 +20,7 @@ from hakesim.scenario.schema.parameter import (
     PositiveNumber,
     Section,
 )
-from hakesim.scenario.schema.rules import Fraction, Rule
+from hakesim.scenario.schema.rules import Rule
 from hakesim.scenario.schema.simulation import SimulationSettings
 from hakesim.scenario.schema.sources.fleets_and_surveys import Fleet, Index, Sampler, Survey
 from hakesim.scenario.schema.sources.likelihoods import (
@@ -44,37 +45,68 @@ Label = Annotated[str, Field(pattern=r"^[\w-]+$")]
 
 
 class DataFiles(Section):
-    """The `[data]` table: where the tables are."""
+    """The files of the data tables: CSV, TSV or Excel, with a sheet as `book.xlsx#SHEET`."""
 
     folder: str = "."
+    """The folder of the tables, relative to this file. A new one moves the inherited tables too."""
     simulated: StrictBool = False
+    """Whether the data are simulated. Every result is then labelled so."""
     ignore_later_years: StrictBool = False
+    """Whether rows after `model.last_year` are left out. If not, they are refused."""
     ignore_other_species: StrictBool = False
+    """Whether rows of species that the model lacks are left out. If not, they are refused."""
     mass: str | None = None
+    """The table of mass at age at the start of the year (stock weights), in kg or g."""
     mid_year_mass: str | None = None
+    """The table of mass at age at mid-year (catch weights), in kg or g."""
     maturity: str | None = None
+    """The table of the share mature at age."""
     fecundity: str | None = None
+    """The table of spawning output at age, in kg or g. It stands in for mass in spawning
+    biomass."""
     mortality: str | None = None
+    """The table of natural mortality at age, per year."""
     catch: str | None = None
+    """The table of catches by mass, in kt, t or kg. This or `catch_numbers` is needed."""
     catch_numbers: str | None = None
+    """The table of catches in millions, thousands or single fish."""
     cpue: str | None = None
+    """The table of catch per unit of effort by fleet and species, for `fleets.NAME.cpue`."""
     survey: str | None = None
+    """The table of biomass and its standard error by survey and species, for `[surveys]`."""
     indices: str | None = None
+    """The table of the series in `[indices]`."""
     combined_cpue: str | None = None
+    """The table of CPUE of two species together, for `[combined_cpue]`."""
     lengths: str | None = None
+    """The table of length compositions, for `[lengths]`."""
     ages: str | None = None
+    """The table of age compositions, or of ages at length, for `[ages]`."""
     age_length_keys: str | None = None
+    """The table of fish counted by length and age, for `[age_length_keys]`."""
     ageing_error: str | None = None
+    """The table of each reader's probability of reading each true age as each age."""
     discards: str | None = None
+    """The table of observed discards, for `fleets.NAME.discards`."""
     mean_sizes: str | None = None
+    """The table of the mean mass or mean length of sampled fish."""
     length_at_age: str | None = None
+    """The table of the mean length of the fish read as each age."""
     length_distribution: str | None = None
+    """The table of the probability of each length at each age, for a model without growth."""
     tag_releases: str | None = None
+    """The table of tagged fish released, for `[tags]`."""
     tag_recaptures: str | None = None
+    """The table of tagged fish caught again, for `[tags]`."""
     original_series: str | None = None
+    """The table of an imported assessment's own spawning biomass and recruitment. It is shown, and
+    never fitted."""
     original_estimates: str | None = None
+    """The table of an imported assessment's own estimates. It is shown, and never fitted."""
     optional: list[OptionalTable | Literal["ageing_error", "tag_releases"]] = []
+    """The tables whose files may be absent. The model is then fitted without them."""
     reference_gear: Name | None = None
+    """The survey gear to whose catchability each species' `surveys.gear_ratio` is relative."""
 
     @model_validator(mode="after")
     def _has_catches(self) -> Self:
@@ -84,53 +116,98 @@ class DataFiles(Section):
 
 
 class SpeciesShift(Section):
-    """Splits catches before a year anew: `to_species` gets a fleet's share, times a logistic."""
+    """Splits early catches between two species anew.
+
+    Of a fleet's catch of both, `to_species` gets `share / (1 + exp(-(year - centre_year) /
+    width))`.
+    """
 
     from_species: Name
+    """The species that gets the rest of the catch."""
     to_species: Name
+    """The species whose share of the catch rises over the years."""
     before: StrictInt
+    """The catches before this year are split anew."""
     centre_year: Number
+    """The year in which the shift is half done."""
     width: PositiveNumber
+    """How gradual the shift is, in years."""
     shares: dict[Name, Fraction] = Field(min_length=1)
+    """By fleet: the share of `to_species` once the shift is complete."""
 
 
 class FactorLevel(Section):
-    """Changes to the scenario, as in a file that extends it, and their relative weight."""
+    """One level of a factor: changes to the scenario, as in a file that extends it."""
 
     model_config = ConfigDict(extra="allow")
     weight: PositiveNumber = 1.0
+    """The level's relative weight. A model's weight is the product of those of its levels."""
 
 
 class Settings(Section):
+    """A hakesim scenario: a model, the tables of its data, and the procedures to test on it."""
+
     hakesim_format: Literal[1] = 1
+    """The version of the file's format."""
     title: str = ""
+    """The scenario's title in reports. Default: its name."""
     notes: list[str] = []
+    """Remarks that the report shows."""
     model: Structure
+    """The years, ages, sexes, regions and lengths, and how the catch is taken."""
     data: DataFiles
+    """The files of the data tables."""
     geography: Geography | None = None
+    """Where the regions lie. Maps and diffusion need it."""
     parameters: dict[Name, Parameter] = {}
+    """Named parameters that exist only for formulas to use, as `parameters.NAME`."""
     species: dict[Name, Species] = Field(min_length=1)
+    """Each species, or stock: its biology, recruitment and movement."""
     fleets: dict[Name, Fleet] = Field(min_length=1)
+    """Each fleet that takes a catch."""
     surveys: dict[Name, Survey] = {}
+    """Each survey in the table `data.survey`, which gives a biomass for every species."""
     indices: dict[Name, Index] = {}
+    """Each series of abundance in the table `data.indices`."""
     samplers: dict[Name, Sampler] = {}
+    """Each source of lengths or ages that has no catch and gives no index."""
     readers: dict[Name, Reader] = {}
+    """The ageing error of each reader of ages."""
     combined_cpue: CombinedCpueSettings | None = None
+    """How the CPUE of two species together is fitted."""
     lengths: CompositionSettings | None = None
+    """How length compositions are fitted."""
     ages: CompositionSettings | None = None
+    """How age compositions are fitted."""
     age_length_keys: KeySettings | None = None
+    """How age-length keys are fitted."""
     tags: Tags | None = None
+    """What befalls tagged fish, and how their recaptures are fitted."""
     original: Original | None = None
+    """The assessment that this scenario was imported from."""
     penalties: PenaltySettings = PenaltySettings()
+    """Penalties that are added to the objective."""
     fitting: Fitting = Fitting()
+    """How the best fit and its uncertainty are found."""
     simulation: SimulationSettings = SimulationSettings()
+    """Which samples `simulate` draws."""
     species_shift: SpeciesShift | None = None
+    """A new split of the early catches between two species."""
     views: dict[Label, dict[str, Any]] = {}
+    """Named variants that `hakesim run` fits and projects beside the scenario, on the same tables.
+    A file that extends this one does not inherit them."""
     factors: dict[Name, Annotated[dict[Label, FactorLevel], Field(min_length=1)]] = {}
+    """The factors of a reference set, each with its named levels. Every combination of levels is
+    fitted as a model."""
     projection: Projection | None = None
+    """How the future is simulated. Procedures need it."""
     procedures: dict[Name, Rule] = {}
+    """Each management procedure: a `rule` that sets the total allowable catch (TAC), and its
+    controls."""
     trials: dict[Name, Trial] = {}
+    """Each robustness trial: a change to the future that leaves the fit alone."""
     countries: dict[Name, Country] = {}
+    """Each country that shares the stock. Every fleet then belongs to exactly one."""
 
     @model_validator(mode="before")
     @classmethod

@@ -9,6 +9,7 @@ from pydantic import Field, StrictInt, model_validator
 from hakesim import limits
 from hakesim.errors import choices
 from hakesim.scenario.schema.parameter import (
+    MAY_BE_IMPLIED,
     Count,
     Name,
     NonNegativeInteger,
@@ -21,16 +22,27 @@ from hakesim.scenario.schema.parameter import (
 
 
 class Lengths(Section):
-    """The length classes in cm, by midpoints or by `edges`, and how length is spread at an age."""
+    """The model's length classes, and how length is spread among the fish of one age."""
 
     first: PositiveNumber | None = None
+    """The midpoint of the first class, in cm."""
     last: PositiveNumber | None = None
+    """The midpoint of the last class, in cm."""
     step: PositiveNumber = 1.0
+    """The width of each class, in cm."""
     edges: Annotated[list[NonNegativeNumber], Field(min_length=3)] | None = None
-    distribution: Literal["lognormal", "normal"] | None = None  # which growth needs
+    """In place of `first`, `last` and `step`: all the edges of the classes, in cm, with the upper
+    edge of the last."""
+    distribution: Literal["lognormal", "normal"] | None = None
+    """The distribution of length at each age. A model with growth needs it."""
     sd_ages: Span | None = None
+    """The two ages at which growth's `sd_young` and `sd_old` hold."""
     tails: Literal["accumulate", "truncate"] = "accumulate"
+    """Fish beyond the classes join the end classes (`accumulate`), or are left out and the rest
+    scaled up (`truncate`)."""
     growth_steps: Annotated[StrictInt, Field(ge=2, le=24, multiple_of=2)] | None = None
+    """How many times a year length at age is worked out. A sample takes the latest before its
+    month. Default: at the start and the middle of the year."""
 
     @property
     def midpoints(self) -> np.ndarray:
@@ -74,29 +86,57 @@ class Lengths(Section):
 
 
 class Structure(Section):
-    """The `[model]` table: the dimensions, and conventions that all species share."""
+    """The model's years, ages, sexes and regions, and conventions that all species share."""
 
     first_year: StrictInt
+    """The first year of the history."""
     last_year: StrictInt
+    """The last year of the history. Catches are needed up to it."""
     first_age: NonNegativeInteger = 0
+    """The age of recruits, in years."""
     max_age: Annotated[StrictInt, Field(ge=2)]
+    """The oldest age, in years. It is a plus group."""
     sexes: list[Name] = Field(default=["both"], min_length=1)
-    spawning_sex: Name
+    """The names of the sexes. Recruits are split evenly between them."""
+    spawning_sex: Annotated[Name, MAY_BE_IMPLIED]
+    """The sex that counts in spawning biomass. It is needed if there are several."""
     regions: list[Name] = Field(default=["all"], min_length=1)
+    """The names of the regions. With several, every species needs `movement`."""
     region_sets: dict[Name, Annotated[list[Name], Field(min_length=1)]] = {}
+    """Named sets of regions, which may be used wherever a region may."""
     pooled_before: StrictInt | None = None
+    """Before this year, all fleets fish and all indices see every region alike."""
     lengths: Lengths | None = None
+    """The length classes. Growth and data by length need them."""
     fishing: Literal["pulse", "continuous"] = "pulse"
+    """The catch is taken at mid-year (`pulse`), or all year by Baranov's equation
+    (`continuous`)."""
     cpue_depletion: Literal["by_age", "fully_selected"] = "by_age"
+    """In a pulse, CPUE sees the stock with half of the catch taken. That is half of each age's own
+    fished proportion (`by_age`), or of the highest (`fully_selected`)."""
     sample_depletion: Literal["by_age", "none"] = "by_age"
+    """In a pulse, a fleet's ages and lengths are those of the stock with half of the catch taken
+    (`by_age`), or those of the catch itself (`none`)."""
     unfished_biology: Span | None = None
+    """The first and last year whose mean biology holds for the unfished stock, the starting
+    equilibrium and any years before a table's first. Default: the first year."""
     future_biology: Span | None = None
+    """The first and last year whose mean biology holds for MSY and projections. It is needed if a
+    table of biology changes by year."""
     spawning_mass: Literal["length_distribution", "mean_length", "mature_lengths"] = (
         "length_distribution"
     )
+    """With growth, a spawner's mass is the mean over its age's lengths (`length_distribution`), or
+    that at the mean length (`mean_length`). `mature_lengths` takes the mean of mass × maturity, and
+    not the product of their means."""
     spawning_unit: Annotated[str, Field(min_length=1, max_length=40)] = "kt"
+    """The unit of spawning output, which is the output of a million fish, such as "billion eggs".
+    It is needed if a species has a `fecundity`."""
     max_fished_proportion: Annotated[Number, Field(gt=0, lt=1)] = 0.95
+    """The fishing limit: above this share of any age in a year, fishing is curbed. The catch that
+    is then not taken is recorded as `catch_shortfall`."""
     msy_years: Count = 5
+    """MSY has the fleets' pattern of fishing in this many last years."""
 
     @model_validator(mode="before")
     @classmethod

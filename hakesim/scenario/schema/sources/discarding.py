@@ -15,11 +15,14 @@ from hakesim.scenario.schema.parameter import (
 
 
 class Ogive(Section):
-    """A logistic in length or age. It falls if its `width` is negative."""
+    """The logistic `1 / (1 + exp(-(x - midpoint) / width))`, with x a length or an age."""
 
     midpoint: Parameter
+    """The length in cm, or the age in years, at which it is one half."""
     width: Parameter
-    sex_shift: dict[Name, Parameter] = {}  # added to the midpoint
+    """How gradually it rises, in cm or years. If this is negative, it falls."""
+    sex_shift: dict[Name, Parameter] = {}
+    """By sex: what is added to the midpoint."""
 
     @model_validator(mode="after")
     def _has_a_width(self) -> Self:
@@ -29,32 +32,39 @@ class Ogive(Section):
 
 
 class Retention(Section):
-    """The share kept is `asymptote` times each ogive that is given.
-
-    Of the rest, `discard_mortality` die. With a `survival` ogive that is the least, and the share
-    that survives follows the ogive.
-    """
+    """The share of its catch that a fleet keeps, and the share of the rest that die."""
 
     by: Literal["length", "age"] = "length"
+    """Whether the ogives are over length or age."""
     asymptote: NonNegative | None = None
+    """The largest share kept. Default: 1."""
     rising: Ogive | None = None
-    falling: Ogive | None = None  # the share lost
+    """An ogive that multiplies the share kept."""
+    falling: Ogive | None = None
+    """An ogive of the share that is discarded again, as above a slot limit."""
     discard_mortality: NonNegative
+    """The share of discards that die. With a `survival` ogive, it is the least share."""
     survival: Ogive | None = None
+    """An ogive that multiplies the share of discards that survive."""
 
 
 class ErrorModel(Section):
-    """How observations scatter about their predictions. With `degrees_of_freedom`, as a t."""
+    """How observations scatter about their predictions."""
 
     degrees_of_freedom: PositiveNumber | None = None
+    """Makes the errors Student's t, with this many degrees of freedom. Default: normal."""
     weight: NonNegativeNumber = 1.0
+    """Multiplies their negative log-likelihood."""
 
 
 class DiscardSeries(ErrorModel):
-    """A fleet's rows in the table of discards: kt, millions, or a share of all that it caught."""
+    """How a fleet's rows in the table of discards are fitted."""
 
     measures: Literal["mass", "numbers", "share_of_mass", "share_of_numbers"]
+    """What the values are: `mass` in kt, `numbers` in millions, or a share of all that the fleet
+    caught."""
     errors: Literal["normal", "lognormal", "truncated_normal"]
+    """The distribution of the errors. `truncated_normal` is for shares."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -68,31 +68,64 @@ def parameter_of(key: str) -> str:
 
 
 class Curve(Section):
-    """Parameters of a selectivity curve. In a variant, those given replace the base curve's."""
+    """The parameters of a selectivity curve. In a variant, they replace those of the base curve."""
 
     left_sd: Positive | None = None
+    """`double_normal`: the sd of the rising limb, in cm or years."""
     right_sd: Width | None = None
+    """`double_normal`: the sd of the falling limb, in cm or years."""
     peak: Positive | None = None
+    """`double_normal`, `plateau` and `gamma`: the length in cm, or age in years, at which the curve
+    reaches its top."""
     length_50: Positive | None = None
+    """`logistic` by length: the length at 50% selectivity, in cm."""
     age_50: Positive | None = None
+    """`logistic` by age: the age at 50% selectivity, in years."""
     width: Positive | None = None
+    """`logistic`: the distance over which the odds rise by a factor of e. `gamma`: the spread about
+    the peak. In cm or years."""
     width_95: Positive | None = None
+    """`logistic`: in place of `width`, the distance from 50% to 95% selectivity, in cm or years."""
     at_length: Annotated[dict[int, Positive], Field(min_length=2)] | None = None
+    """`piecewise_linear` by length: the selectivity at each of some lengths, in whole cm."""
     at_age: AtAge | None = None  # type: ignore[valid-type]
+    """`piecewise_linear` or `free`: the selectivity at each of some ages. In a free curve, an age
+    that is left out has that of the age before, or 0 below the first; or give a list of fixed
+    values for all ages. A variant replaces only the ages that it gives."""
     scale: NonNegative | None = None
+    """Any form: multiplies the whole curve, after any `normalise`. Default: 1."""
     top_logit: Parameter | None = None
+    """`plateau`: the logit of how far its top reaches, from one class beyond the peak towards 99%
+    of the last length or age."""
     log_left_width: Parameter | None = None
+    """`plateau`: w in the rising limb, `exp(-(x - peak)² / exp(w))`."""
     log_right_width: Parameter | None = None
+    """`plateau`: the same as `log_left_width`, for the limb that falls from the end of the top."""
     start_logit: Parameter | None = None
+    """`plateau`: the logit of the selectivity at the first of `limbs`. Default: the limb is not
+    rescaled."""
     end_logit: Parameter | None = None
+    """`plateau`: the logit of the selectivity at the last of `limbs`. Default: the limb is not
+    rescaled."""
     apex: NonNegative | None = None
-    log_steps: dict[int, Parameter] | None = None  # by age: the change from the age before
+    """`plateau`: the selectivity at its top. Default: 1."""
+    log_steps: dict[int, Parameter] | None = None
+    """`random_walk`: by age, the change in log selectivity from the age before."""
     logit_at_age: dict[int, Parameter] | None = None
-    log_at_knots: dict[int, Parameter] | None = None  # numbered from 1
+    """`free_logit`: by age, the logit of selectivity. Each holds until the next age given."""
+    log_at_knots: dict[int, Parameter] | None = None
+    """`spline`: the log selectivity at each of the `knots`, which are numbered from 1."""
     first_slope: Parameter | None = None
+    """`spline`: the slope of log selectivity at the first knot, per cm or year. Default: no
+    curvature there."""
     last_slope: Parameter | None = None
+    """`spline`: the slope of log selectivity at the last knot, per cm or year. Default: no
+    curvature there."""
     exponent: Positive | None = None
-    origin: Parameter | None = None  # the size from which a gamma or a power is counted
+    """`power`: selectivity is size to the power of minus this."""
+    origin: Parameter | None = None
+    """`gamma` and `power`: the length or age from which size is counted. Selectivity is 0 up to it.
+    Default: 0."""
 
     def stated(self) -> list[str]:
         """The curve parameters and adjustments that this table gives."""
@@ -107,29 +140,49 @@ class Curve(Section):
 
 
 class Variant(Curve):
-    """How one sex, gear or period differs from the base curve."""
+    """How one sex or gear differs from the base curve. Shifts and factors apply after
+    replacements."""
 
     left_sd_factor: Positive | None = None
+    """Multiplies `left_sd`."""
     right_sd_factor: Positive | None = None
+    """Multiplies `right_sd`."""
     peak_shift: Parameter | None = None
+    """Added to `peak`, in cm or years."""
     length_50_shift: Parameter | None = None
+    """Added to `length_50`, in cm."""
     age_50_shift: Parameter | None = None
+    """Added to `age_50`, in years."""
     width_factor: Positive | None = None
+    """Multiplies the width."""
     at_length_factor: dict[int, Positive] | None = None
+    """By length: multiplies that entry of `at_length`."""
     at_age_factor: dict[int, Positive] | None = None
+    """By age: multiplies that entry of `at_age`."""
     log_left_width_shift: Parameter | None = None
+    """Added to `log_left_width`."""
     log_right_width_shift: Parameter | None = None
+    """Added to `log_right_width`."""
     end_logit_shift: Parameter | None = None
+    """Added to `end_logit`."""
 
 
 class Dogleg(Section):
-    """The log of one sex's selectivity over the other's at three sizes, and linear between."""
+    """A factor on one sex's selectivity, whose log is linear between three sizes.
+
+    Both sexes are then scaled so that the highest selectivity is 1.
+    """
 
     sex: Name
+    """The sex whose selectivity is multiplied."""
     sizes: tuple[Number, Number, Number]
+    """Three rising lengths in cm, or ages in years."""
     first: Parameter
+    """The log of the factor at the first size."""
     middle: Parameter
+    """The log of the factor at the second size."""
     last: Parameter
+    """The log of the factor at the third size."""
 
     @model_validator(mode="after")
     def _is_in_order(self) -> Self:
@@ -139,23 +192,35 @@ class Dogleg(Section):
 
 
 class YearlyChange(Section):
-    """Log-normal factors on the parameters named in `of`, such as "age_50" or "at_age.2"."""
+    """Yearly log-normal factors on some parameters of a selectivity curve."""
 
     sd: Positive
+    """The log-scale sd of a yearly factor or step. Estimating it needs `integrate`."""
     of: list[str] = []
+    """The parameters that change, such as "age_50", "at_age.2", or "at_age" for all ages.
+    Deviations need it. Default for a walk: those that the period states."""
     estimate: Estimate = True
+    """Whether the factors are estimated. The name of a data table means: if it is present."""
     integrate: StrictBool = False
+    """Whether the factors are random effects, integrated out by Laplace's method."""
 
 
 class Period(Variant):
-    """Years with a curve of their own, a linear change, or the average of other years."""
+    """Years with a curve of their own, a linear change, or the mean curve of other years."""
 
     first_year: StrictInt | None = None
+    """The period's first year. Default: the model's."""
     last_year: StrictInt | None = None
+    """The period's last year. Default: the model's."""
     linear_change: StrictBool = False
+    """Whether the curve changes linearly between those of the years on each side of the period."""
     average_of: Span | None = None
+    """The first and last year whose mean curve holds in the period."""
     random_walk: YearlyChange | None = None
+    """A random walk in the logs of parameters, from the period's second year. Projections keep its
+    last level."""
     deviations: YearlyChange | None = None
+    """Independent yearly factors on parameters. Projections have none."""
 
     def changes(self) -> dict[str, YearlyChange]:
         """Its random walk or its deviations, by key."""
@@ -203,6 +268,8 @@ class Period(Variant):
 
 
 class Selectivity(Curve):
+    """The relative chance that a fish of each length or age is caught."""
+
     form: Literal[
         "double_normal",
         "logistic",
@@ -216,16 +283,30 @@ class Selectivity(Curve):
         "gamma",
         "power",
     ]
+    """The shape of the curve. Each parameter says which forms take it. `plateau` is Stock
+    Synthesis's six-parameter double normal."""
     by: Literal["length", "age"] | None = None
+    """Whether the curve is over length or age. Default: length, unless its form or its keys imply
+    age."""
     normalise: StrictBool = False
-    within: tuple[Number, Number] | None = None  # the lengths or ages that the curve holds for
-    outside: NonNegativeNumber = 0.0  # the selectivity of all others
-    limbs: tuple[Number, Number] | None = None  # where a plateau's limbs start and end
+    """Whether the curve is divided by its highest value."""
+    within: tuple[Number, Number] | None = None
+    """The first and last length in cm, or age in years, for which the curve holds. Default: all."""
+    outside: NonNegativeNumber = 0.0
+    """The selectivity of the lengths or ages that are not `within`."""
+    limbs: tuple[Number, Number] | None = None
+    """`plateau`: the lengths or ages at which its limbs start and end. Default: the model's first
+    and last class."""
     end_follows_apex: StrictBool = True
+    """`plateau`: whether the selectivity that `end_logit` gives is multiplied by `apex`."""
     knots: Annotated[list[Number], Field(min_length=3)] | None = None
+    """`spline`: the lengths in cm, or ages in years, of its knots."""
     dogleg: Dogleg | None = None
+    """A factor on one sex's selectivity that changes with size, as in Stock Synthesis."""
     sexes: dict[Name, Variant] = {}
+    """By sex: how its curve differs from this one."""
     periods: dict[Name, Period] = {}
+    """Named runs of years in which the curve differs. All other years have this one."""
 
     @property
     def is_by_age(self) -> bool:
@@ -243,10 +324,8 @@ class Selectivity(Curve):
     def _suits_the_form(self) -> Self:
         needed, size = FORM_PARAMETERS[self.form], "age" if self.is_by_age else "length"
         own, other = (_BY_AGE, _BY_LENGTH) if self.is_by_age else (_BY_LENGTH, _BY_AGE)
-        keys, given = (
-            {name: key for key, name in own.items()} | {"terms": TERMS.get(self.form, "")},
-            set(map(parameter_of, self.stated())),
-        )
+        keys = {name: key for key, name in own.items()} | {"terms": TERMS.get(self.form, "")}
+        given = set(map(parameter_of, self.stated()))
         if self.by and self.by != size:
             raise ValueError(f"this curve is by {size}. Remove 'by', or change the curve.")
         if missing := [keys.get(name, name) for name in needed if name not in given]:
@@ -325,4 +404,7 @@ def _replaced(*variants: Variant) -> set[str]:
 
 
 class SurveySelectivity(Selectivity):
+    """A survey's selectivity, which may differ between its gears."""
+
     gears: dict[Name, Variant] = {}
+    """By gear: how its curve differs from that of `data.reference_gear`."""

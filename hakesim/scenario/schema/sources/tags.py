@@ -18,20 +18,40 @@ from hakesim.scenario.schema.sources.fleets_and_surveys import Month
 
 
 class Tags(Section):
-    month: Month  # of release
-    source: Name | None = None  # what caught the fish to tag, if their sizes are not recorded
-    initial_loss: NonNegative  # the share that dies or sheds its tag at once
-    loss_rate: NonNegative  # a year, after that
-    reporting: dict[Name, NonNegative] = Field(min_length=1)  # by fleet
-    mixing_years: NonNegativeInteger  # the year of release is the first
-    max_years: Count | None = None  # after the year of release
+    """What befalls tagged fish, and how their recaptures are fitted."""
+
+    month: Month
+    """When fish are released: 0 is the start of the year, and 6 its middle."""
+    source: Name | None = None
+    """The fleet or survey that caught the fish to be tagged. Releases with no age or length follow
+    its selectivity."""
+    initial_loss: NonNegative
+    """The share of fish that die of tagging, or shed their tags at once."""
+    loss_rate: NonNegative
+    """The rate at which tags are shed after that, per year."""
+    reporting: dict[Name, NonNegative] = Field(min_length=1)
+    """By fleet: the share of the tags in its retained catch that it reports. A fleet that is left
+    out reports none."""
+    mixing_years: NonNegativeInteger
+    """Recaptures are not fitted in this many calendar years, of which that of release is the
+    first."""
+    max_years: Count | None = None
+    """Recaptures more than this many years after that of release are not fitted. Default: no limit,
+    which is slower."""
     likelihood: Literal["poisson", "negative_binomial"]
+    """The distribution of each count of recaptures."""
     dispersion: Positive | None = None
+    """θ of the negative binomial, whose variance is `μ + μ² / θ` at a mean of μ."""
     weight: PositiveNumber = 1.0
+    """Multiplies the negative log-likelihood of the recaptures."""
     age_groups: Annotated[list[NonNegativeInteger], Field(min_length=2)] | None = None
+    """The first age of each group of ages at recapture. Default: ages are pooled."""
     length_groups: Annotated[list[NonNegativeNumber], Field(min_length=2)] | None = None
+    """The first length of each group of lengths at release, in cm. Default: lengths are pooled."""
     by_sex: StrictBool = False
-    by_fleet: StrictBool | None = None  # by default, if the recaptures name their fleets
+    """Whether the sexes are counted apart."""
+    by_fleet: StrictBool | None = None
+    """Whether the fleets' recaptures are counted apart. Default: if the table names the fleets."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -23,42 +23,74 @@ class Distribution(Section):
     """Shares that may be estimated, as log-ratios. A share of zero stays zero."""
 
     estimate: Estimate = False
+    """Whether the shares above zero are estimated. The name of a data table means: if it is
+    present."""
     prior_sd: PositiveNumber | None = None
-    prior_count: PositiveNumber | None = None  # of fish seen in each open cell: a Dirichlet prior
+    """The sd of a normal prior on each log-ratio of a share to the largest, about its stated
+    value."""
+    prior_count: PositiveNumber | None = None
+    """A Dirichlet prior that adds this many fish to each share above zero. It keeps a rare move off
+    zero."""
     assumed: StrictBool = False
+    """Whether the report lists these fixed shares among its assumptions."""
 
 
 class RecruitShares(Distribution):
+    """How recruits are shared among the regions."""
+
     shares: list[NonNegativeNumber]
+    """The share of each region, in the order of `model.regions`. They must sum to 1."""
 
 
 class AgeGroup(Distribution):
-    """Movement from `first_age` up to the next group: a matrix, or a depth to diffuse towards."""
+    """The movement of the ages from `first_age` up to the next group."""
 
     first_age: NonNegativeInteger
+    """The youngest age in the group, in years."""
     matrix: list[list[NonNegativeNumber]] | None = None
+    """`matrices`: the share that moves in a year from each region (row) to each (column), in the
+    order of `model.regions`. Each row must sum to 1."""
     preferred_depth: Positive | None = None
+    """`diffusion`: the depth that the group moves towards, in metres. One beyond the deepest region
+    means as deep as possible."""
     absent: list[Name] = []
+    """The regions or sets that the group never moves to."""
 
 
-class Deviations(Section):
-    """Yearly normal errors in the logarithm of each region's attraction."""
+class MovementDeviations(Section):
+    """Yearly normal errors in the log odds of ending in each region, for all ages alike."""
 
     first_year: StrictInt
+    """The first year that has them. Projections draw new ones."""
     sd: Positive
+    """Their standard deviation. Estimating it needs `integrate`."""
     estimate: Estimate = True
+    """Whether they are estimated. The name of a data table means: if it is present."""
     integrate: StrictBool = False
+    """Whether they are random effects, integrated out by Laplace's method."""
 
 
 class Movement(Section):
+    """Where a species recruits, and how it moves between regions."""
+
     form: Literal["matrices", "diffusion"] = "matrices"
+    """Each group has a matrix of yearly moves (`matrices`), or spreads along `geography.links`
+    towards a depth (`diffusion`)."""
     timing: Literal["after_mortality", "before_mortality"] = "after_mortality"
+    """Fish move at the end of the year (`after_mortality`), or at its start, before spawning
+    (`before_mortality`)."""
     recruits: RecruitShares
+    """How recruits are shared among the regions."""
     groups: dict[Name, AgeGroup] = Field(min_length=1)
+    """Named groups of ages, each with its own movement."""
     diffusion: dict[Name, Positive] = {}
+    """`diffusion`: the rate per year along each kind of link in `geography.links`."""
     depth_spread: Positive | None = None
+    """`diffusion`: how loosely fish keep to their preferred depth, as an sd of log depth."""
     preference: dict[Name, Parameter] = {}
-    deviations: Deviations | None = None
+    """`diffusion`: by region or set, what is added to the log of its attraction."""
+    deviations: MovementDeviations | None = None
+    """Yearly departures from this movement. Default: none."""
 
     @property
     def comes_first(self) -> bool:
