@@ -8,11 +8,18 @@ MOST_PROBLEMS_SHOWN = 20
 
 
 class InputError(ValueError):
-    """A scenario, table, argument or path is wrong. The message says where, why and what to do."""
+    """A scenario, table, argument or path is wrong.
+
+    The message names the file and its row or key, the cause, and the remedy. On the command line it
+    is printed without a traceback, and the exit code is 2.
+    """
 
 
 class ResultWarning(UserWarning):
-    """A result was returned, but a fit or a replicate failed, or data were left out."""
+    """A result was returned, but a fit or a replicate failed, or data were left out.
+
+    To stop at one, use ``warnings.simplefilter("error", hakesim.ResultWarning)``.
+    """
 
 
 def choices(given: object, valid: Iterable[object]) -> str:

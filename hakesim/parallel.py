@@ -42,14 +42,12 @@ def run_tasks(
     finished = iter(range(1, len(items) + 1))
     show(stage, 0, len(items))
 
-    client = _active_client() if workers is None else None
-    if client is not None:
-        return _on_cluster(
-            client, task, items, shared, lambda: show(stage, next(finished), len(items))
-        )
-
     def after_task(*_: Any) -> None:
         show(stage, next(finished), len(items))
+
+    client = _active_client() if workers is None else None
+    if client is not None:
+        return _on_cluster(client, task, items, shared, after_task)
 
     def call(place: int) -> Result:
         return task(*shared[place : place + 1], items[place])

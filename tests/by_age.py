@@ -110,7 +110,7 @@ def tables():
                     "cv": cv,
                 }
             )
-            for name, cv in {"rate": None, "acoustic": 0.15, "young": None, "eggs": 0.2}.items()
+            for name, cv in {"rate": np.nan, "acoustic": 0.15, "young": np.nan, "eggs": 0.2}.items()
         ),
     }
 

@@ -151,8 +151,7 @@ def apply_changes(base: Document, changes: Mapping[str, Any], source: str) -> Do
         del table[last]
     for key, value in changes.items():
         if key != "remove":
-            *parents, last = key.split(".")
-            for part in reversed([*parents, last]):
+            for part in reversed(key.split(".")):
                 value = {part: value}
             result = _merge(result, value)
     return result

@@ -50,16 +50,28 @@ def load_scenario(
     Parameters
     ----------
     source
-        A shipped name, a TOML file, a folder with ``scenario.toml``, another scenario, or a
-        result (open or stored), which holds the scenario that made it.
+        A shipped name such as ``"reference-2016"``, a TOML file, a folder with ``scenario.toml``,
+        another scenario, or a result (open or stored), which holds the scenario that made it.
     data
         A folder whose files replace the tables of the same names, or a mapping from a table's
-        key in ``[data]`` to a DataFrame, a Dataset or a file.
+        key in ``[data]`` to a DataFrame, a Dataset or a file. By default the tables are those
+        that the scenario names.
     changes
         Keys to override, as in a file that extends `source`. Dots reach into tables:
         ``{"species.capensis.mortality.old": 0.3}``. A list of such mappings is applied in order.
+        The key ``"remove"`` lists keys to drop.
     name
         What results call the scenario. The default is the name of `source`.
+
+    Returns
+    -------
+    Scenario
+        The checked description and its tables, for `fit` or `simulate`.
+
+    Raises
+    ------
+    InputError
+        If a key or a row is wrong. The message lists the problems, with their remedies.
     """
     return Scenario(load_inputs(source, data=data, changes=changes, name=name))
 
@@ -107,7 +119,7 @@ def load_inputs(
         known = _Sources(
             known.folders | moved,
             {kind: table for kind, table in known.tables.items() if kind not in moved},
-            known.shapes if _sea(before) == _sea(document) else None,
+            known.shapes if _shape_settings(before) == _shape_settings(document) else None,
         )
     return _assemble(name or stated_name, origin, document, known, data)
 
@@ -141,7 +153,7 @@ def _assemble(
     return ScenarioInputs(name, document, settings, tables, shapes, known.folders)
 
 
-def _sea(document: files.Document) -> Any:
+def _shape_settings(document: files.Document) -> Any:
     """The settings that the regions' shapes follow from."""
     geography = document.get("geography")
     return (

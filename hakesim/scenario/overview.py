@@ -7,7 +7,7 @@ import pandas as pd
 
 from hakesim.scenario.inputs import ScenarioInputs, assumed_surveys
 from hakesim.scenario.tables.ageing import readers_of
-from hakesim.scenario.tables.biology import BIOLOGY, listed, mass_doubts, stated_biology
+from hakesim.scenario.tables.biology import BIOLOGY, listed_values, mass_doubts, stated_biology
 from hakesim.scenario.tables.catches import assumed_fleets
 from hakesim.scenario.tables.measurements import MEASUREMENTS
 from hakesim.scenario.tables.samples import amount
@@ -86,8 +86,7 @@ def _unused_or_doubtful(scenario: ScenarioInputs) -> Iterator[str]:
             yield f"The masses of {name} are not used, since it measures {index.measures}."
     yield from _idle_settings(scenario)
     for name, species in settings.species.items():
-        if given := listed("mass", species):
-            values = np.ravel([*given.values()] if isinstance(given, dict) else given)
+        if len(values := listed_values("mass", species)):
             yield from (f"species.{name}.mass_kg: {doubt}" for doubt in mass_doubts(values))
 
 

@@ -14,7 +14,11 @@ from hakesim.scenario.schema.settings import Settings
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Scenario:
-    """A validated model description with its data. Make one with `load_scenario`."""
+    """A checked description of a model, with its data.
+
+    Make one with `load_scenario` or `read_ss3`, and pass it to `fit` or `simulate`. It cannot be
+    edited: ``load_scenario(scenario, changes={...})`` gives a changed copy.
+    """
 
     _inputs: ScenarioInputs
 
@@ -24,12 +28,12 @@ class Scenario:
 
     @property
     def name(self) -> str:
-        """What results call it."""
+        """What results call the scenario."""
         return self._inputs.name
 
     @property
     def areas(self) -> dict[str, float]:
-        """Each region's area in km², if the scenario has a geography."""
+        """Each region's area in km², or nothing if the scenario has no ``[geography]``."""
         return self._inputs.areas
 
     @property
@@ -43,7 +47,14 @@ class Scenario:
         return self._inputs.simulated
 
     def write(self, folder: str | PathLike[str]) -> None:
-        """Write the scenario and its tables into a new or empty folder, to edit or to run."""
+        """Write the scenario and its tables into a new or empty folder, to edit or to run.
+
+        Parameters
+        ----------
+        folder
+            It gets ``scenario.toml``, with all inherited keys and no comments, and a CSV file for
+            each table.
+        """
         write_new_folder(Path(folder), scenario_texts(self._inputs))
 
     def _repr_html_(self) -> str:

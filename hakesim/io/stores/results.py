@@ -73,7 +73,19 @@ def with_variables(result: xr.Dataset, added: xr.Dataset) -> xr.Dataset:
 
 
 def inference_data(fit: xr.Dataset) -> xr.DataTree:
-    """A fit's posterior draws as ArviZ lays them out: groups `posterior` and `sample_stats`."""
+    """Give a fit's posterior draws in the layout that ArviZ takes.
+
+    Parameters
+    ----------
+    fit
+        A fit with a posterior, from `fit` or `sample`.
+
+    Returns
+    -------
+    xarray.DataTree
+        The groups `posterior` and `sample_stats`, over `chain` and `draw`. They hold the fit's
+        variables that start with those names, without the prefix.
+    """
     if not isinstance(fit, xr.Dataset):
         require_result(fit, "fit")
     groups = _arviz_groups(fit)
@@ -112,9 +124,9 @@ def save(result: xr.Dataset, path: str | PathLike[str], *, overwrite: bool = Fal
     result
         What a hakesim function returned.
     path
-        A netCDF file if it ends in ``.nc``; otherwise a zarr store.
+        A local path: a netCDF file if it ends in ``.nc`` or ``.nc4``, and otherwise a zarr store.
     overwrite
-        Replace an earlier hakesim result. Nothing else is ever replaced.
+        Whether to replace an earlier hakesim result at `path`. Nothing else is ever replaced.
     """
     if not isinstance(result, xr.Dataset) or "hakesim_format" not in result.attrs:
         raise InputError("Only hakesim results can be saved. Use xarray's own writers for others.")
@@ -151,9 +163,23 @@ def _with_cf_encoding(result: xr.Dataset) -> xr.Dataset:
 
 
 def open_result(path: str | PathLike[str]) -> xr.Dataset:
-    """Open a stored result. Variables over replicates stay on disk until they are used.
+    """Open a stored result.
 
-    A store with a missing, cut or altered part gives an `InputError`, now or when that is read.
+    Parameters
+    ----------
+    path
+        A zarr store or netCDF file that hakesim wrote. A zarr store may also be at an fsspec URL.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result as it was saved. Variables over `replicate` are Dask arrays, and stay on disk
+        until they are used.
+
+    Raises
+    ------
+    InputError
+        If a part of the store is missing, cut or altered: now, or when that part is read.
     """
     stored = _open(path)
     found = stored.attrs.get("hakesim_format")

@@ -28,10 +28,9 @@ def allowed_moves(movement: Movement, group: AgeGroup, settings: Settings) -> np
     model = settings.model
     if group.matrix:
         return np.array(group.matrix) > 0
-    joined = sum(adjacency(settings)[name] for name in movement.diffusion) + np.eye(
-        len(model.regions)
-    )
-    reached = np.linalg.matrix_power(joined, len(model.regions)) > 0
+    links, count = adjacency(settings), len(model.regions)
+    joined = sum(links[name] for name in movement.diffusion) + np.eye(count)
+    reached = np.linalg.matrix_power(joined, count) > 0
     return np.asarray(reached & ~model.within(group.absent))
 
 
@@ -40,10 +39,8 @@ def occupied_regions(species: Species, settings: Settings) -> np.ndarray:
     movement, count = species.movement, len(settings.model.regions)
     if movement is None:
         return np.ones(count, dtype=bool)
-    model, moves = (
-        settings.model,
-        [allowed_moves(movement, g, settings) for _, g in movement.ordered()],
-    )
+    model = settings.model
+    moves = [allowed_moves(movement, group, settings) for _, group in movement.ordered()]
     present = np.array(movement.recruits.shares) > 0
     ever = present & (not movement.comes_first or movement.group_at(model.first_age) < 0)
     # Fish in the plus group keep moving, and reach any region in as many years as there are.

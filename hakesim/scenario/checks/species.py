@@ -38,10 +38,8 @@ def _biology_problems(key: str, species: Species, settings: Settings) -> Iterato
             f"model.spawning_unit: is missing, and {key}.fecundity needs it. Name the output of a "
             'million fish, such as "million eggs".'
         )
-    at_length, count = (
-        getattr(maturity, "at_length", None),
-        len(model.lengths.midpoints) if model.lengths else 0,
-    )
+    at_length = getattr(maturity, "at_length", None)
+    count = len(model.lengths.midpoints) if model.lengths else 0
     if at_length and len(at_length) != count:
         yield f"{key}.maturity.at_length: needs {count} values, one for each length class."
     for sex, growth in species.growth.items():

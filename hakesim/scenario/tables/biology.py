@@ -35,6 +35,12 @@ def listed(kind: str, species: Species) -> list[float] | dict[str, list[float]] 
     return given if isinstance(given, list | dict) else None
 
 
+def listed_values(kind: str, species: Species) -> np.ndarray:
+    """Those of all sexes together. Empty if there are none."""
+    given = listed(kind, species) or []
+    return np.ravel([*given.values()] if isinstance(given, dict) else given)
+
+
 def unit_problems(kind: str, values: np.ndarray) -> Iterator[str]:
     """Of all the values of one species."""
     most = values.max(initial=0)

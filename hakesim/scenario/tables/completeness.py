@@ -10,6 +10,7 @@ from hakesim.scenario.schema.stock.biology import Maturity, Mortality
 from hakesim.scenario.tables.biology import (
     BIOLOGY,
     listed,
+    listed_values,
     stated_biology,
     unit_problems,
     varies_by_year,
@@ -54,8 +55,7 @@ def _biology_problems(name: str, settings: Settings, tables: Mapping[str, Table]
     in_table = {k for k, own in rows.items() if ((own.species == name) & (own.source == "")).any()}
     in_file = {kind for kind in BIOLOGY if listed(kind, species)}
     for kind in in_file:
-        given = listed(kind, species)
-        values = np.ravel([*given.values()] if isinstance(given, dict) else given)  # type: ignore[arg-type]
+        values = listed_values(kind, species)
         yield from (f"{key}.{BIOLOGY[kind]}: {text}" for text in unit_problems(kind, values))
     if isinstance(species.maturity, Maturity):
         in_file.add("maturity")
@@ -88,15 +88,13 @@ def _biology_problems(name: str, settings: Settings, tables: Mapping[str, Table]
 
 
 def _yearly_problems(settings: Settings, tables: Mapping[str, Table]) -> Iterator[str]:
-    varying, start = (
-        [],
-        np.nanmax(np.nan_to_num(stated_biology("mass", settings, tables)), (0, 2, 3)),
-    )
+    varying = []
+    heaviest = np.nan_to_num(stated_biology("mass", settings, tables)).max((0, 2, 3))
     for kind in BIOLOGY:
         for source in {"", *(tables[kind].rows.source if kind in tables else ())}:
             values = stated_biology(kind, settings, tables, source)
             varying += [kind] * varies_by_year(values)
-            ratios = np.nan_to_num(values).max((0, 2, 3)) / np.maximum(start, 1e-300)
+            ratios = np.nan_to_num(values).max((0, 2, 3)) / np.maximum(heaviest, 1e-300)
             for name, ratio in zip(settings.species, ratios, strict=True):
                 if "mass" in kind and ratio and not 1 / _MASS_RATIO < ratio < _MASS_RATIO:
                     yield (

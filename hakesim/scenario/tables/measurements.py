@@ -11,6 +11,7 @@ from hakesim.scenario.schema.settings import Settings
 from hakesim.scenario.tables.ageing import reader_problems
 from hakesim.scenario.tables.occasions import growth_problems, occasion_problems, sampled_sources
 from hakesim.scenario.tables.rows import (
+    are_simulated,
     first_row,
     out_of_reach,
     repeated,
@@ -60,7 +61,7 @@ def _discard_problems(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
             yield f"{where}: fleets.{name} needs a 'discards' table, and a retention of {species}."
             continue
         # A simulated normal error may cross the ends of the scale.
-        is_drawn = fleet.discards.errors == "normal" and set(own.get("origin", ())) == {"simulated"}
+        is_drawn = fleet.discards.errors == "normal" and are_simulated(own)
         is_low = own.value <= 0 if fleet.discards.errors == "lognormal" else own.value < 0
         if not is_drawn and is_low.any():
             yield f"{first_row(own[is_low])}: is too low for {fleet.discards.errors} errors."

@@ -37,11 +37,11 @@ def spans(numbers: Iterable[int]) -> str:
 def years_outside(rows: pd.DataFrame, settings: Settings) -> Iterator[str]:
     model = settings.model
     for year, same in rows[~rows.year.isin(model.years)].groupby("year"):
+        other_remedy = " Or set data.ignore_later_years." if year > model.last_year else ""
         yield (
             f"{first_row(same)}, column 'year': {year} is outside the model's years, "
             f"{model.first_year}-{model.last_year}. Correct it, or change them in [model]."
-            + " Or set data.ignore_later_years."
-            * (year > model.last_year)
+            + other_remedy
         )
 
 
@@ -63,6 +63,10 @@ def repeated(rows: pd.DataFrame, keys: Sequence[str]) -> Iterator[str]:
     ):
         lines = " and ".join(map(str, same.index[:5]))
         yield f"rows {lines}: repeat {describe(dict(zip(keys, labels, strict=True)))}. {remedy}"
+
+
+def are_simulated(rows: pd.DataFrame) -> bool:
+    return set(rows.get("origin", ())) == {"simulated"}
 
 
 def first_row(rows: pd.DataFrame) -> str:
@@ -141,9 +145,8 @@ def unlikely_amounts(rows: pd.DataFrame, amount: str, sample: Sequence[str]) -> 
     is_odd = (ratio > _COUNT_RATIO) & (rows[amount] > total / 2)
     is_odd &= (samples.transform("size") >= _CLASSES_TO_TELL) & (samples.cumcount(False) == 0)
     size = rows["length" if "length" in rows else "age"]
-    ends = size.groupby(
-        [rows[key] for key in sample], dropna=False
-    )  # which may be minus and plus groups
+    # The end classes may be minus and plus groups.
+    ends = size.groupby([rows[key] for key in sample], dropna=False)
     is_odd &= (size > ends.transform("min")) & (size < ends.transform("max"))
     for line, times in ratio[is_odd].items():
         yield f"row {line}: a {amount} is {_times(times)} the next largest of its sample. Check it."

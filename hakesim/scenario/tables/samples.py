@@ -1,4 +1,4 @@
-"""Checks on the tables of sampled fish: compositions, age-length keys and ageing error."""
+"""Checks on the tables of sampled fish: compositions and age-length keys."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -21,6 +21,7 @@ from hakesim.scenario.tables.occasions import (
     sampled_sources,
 )
 from hakesim.scenario.tables.rows import (
+    are_simulated,
     describe,
     first_row,
     out_of_reach,
@@ -89,7 +90,7 @@ def check_samples(
     refuse(table.source, problems)
     doubts = [*unlikely_amounts(used, amounts[0], sample)]
     # Simulated samples are what they seem, and have no rows for the ages without fish.
-    if kind == "ages" and set(used.get("origin", ())) != {"simulated"}:
+    if kind == "ages" and not are_simulated(used):
         doubts += [*_age_range_doubts(used, settings), *_raised_counts(used, settings)]
     return replace(
         table, rows=rows, notes=(*table.notes, *notes), doubts=(*table.doubts, *few(doubts))

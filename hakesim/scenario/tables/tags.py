@@ -17,7 +17,13 @@ from hakesim.scenario.schema.sources.tags import Tags
 from hakesim.scenario.tables.catches import model_catches, recorded_catches
 from hakesim.scenario.tables.length_distribution import length_classes
 from hakesim.scenario.tables.occasions import growth_problems
-from hakesim.scenario.tables.rows import first_row, repeated, unknown_labels, years_outside
+from hakesim.scenario.tables.rows import (
+    are_simulated,
+    first_row,
+    repeated,
+    unknown_labels,
+    years_outside,
+)
 
 TAG_TABLES = ("tag_releases", "tag_recaptures")
 COHORT = ["species", "release_year", "release_region"]
@@ -211,10 +217,9 @@ def _excess(
     suits = ~((pairs.code < pairs.low) | (pairs.code > pairs.high))  # as does a blank
     asked["held"] = pairs[suits].groupby("index").held.sum().reindex(asked.index, fill_value=0)
     # Simulated counts are held within their cohort's release, and not within its every part.
-    is_drawn = bool(which) and set(rows.get("origin", ())) == {"simulated"}
-    is_odd = (asked.held == 0) | (asked["count"] > np.ceil(asked.held - 1e-9) + 1e-6) & (
-        not is_drawn
-    )
+    is_drawn = bool(which) and are_simulated(rows)
+    is_over = asked["count"] > np.ceil(asked.held - 1e-9) + 1e-6
+    is_odd = (asked.held == 0) | (is_over & (not is_drawn))
     for row in asked[is_odd].itertuples():
         cohort = f"{row.species}{which} in '{row.release_region}' in {row.release_year}"
         what = f"more than the {row.held:.6g} released" if row.held else "but there is no release"
