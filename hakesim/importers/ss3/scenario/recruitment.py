@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from hakesim.importers.ss3.files.control.recruitment import BEVERTON_HOLT, CONSTANT, RICKER
 from hakesim.importers.ss3.files.data.file import EQUILIBRIUM_YEAR
 from hakesim.importers.ss3.scenario.draft import PER_THOUSAND, SPECIES, Draft
 from hakesim.importers.ss3.scenario.parameters import Parameters
 from hakesim.scenario.schema.parameter import NonNegative
 
-_RICKER, _BEVERTON_HOLT, _CONSTANT = 2, 3, 4
 _ADDED_SPAWNERS = 0.1  # to the spawning output in every stock-recruit curve, whatever its unit
 _KEY = f"{SPECIES}.recruitment"
 
@@ -19,16 +19,16 @@ def add_recruitment(draft: Draft, lines: Parameters) -> None:
     given = draft.control.recruitment
     unfished = lines.exponential(f"{_KEY}.unfished_recruitment", given.log_unfished, PER_THOUSAND)
     table: dict[str, Any] = {"form": "beverton_holt", "unfished_recruitment": unfished}
-    if given.curve == _BEVERTON_HOLT:
+    if given.curve == BEVERTON_HOLT:
         line = given.shape[0]
         low, high = (line.lo, line.hi) if lines.is_free(line) else [lines.start(line)] * 2
         if low < 0.2 or high > 1:
             draft.refuse("a steepness, or a bound on it, outside 0.2 to 1", line.place)
         table["steepness"] = lines.at(f"{_KEY}.steepness", line, NonNegative)
-    elif given.curve == _RICKER:
+    elif given.curve == RICKER:
         steepness = f"exp(0.8 * {lines.term(given.shape[0])}) / 5"
         table |= {"form": "modified_ricker", "steepness": steepness, "shape": 1.0}
-    elif given.curve == _CONSTANT:
+    elif given.curve == CONSTANT:
         table["steepness"] = 1.0
     else:
         draft.refuse(f"stock-recruit curve {given.curve:g}", given.curve)
@@ -73,7 +73,7 @@ def _bias_shares(draft: Draft, years: list[int]) -> np.ndarray:
         given.bias_ramp,
         np.array(years),
     )
-    if given.curve == _CONSTANT or not given.deviation_option:
+    if given.curve == CONSTANT or not given.deviation_option:
         return np.zeros(len(years))
     if most < 0:
         return np.full(len(years), 1.0 * (most in (-1, -2)))

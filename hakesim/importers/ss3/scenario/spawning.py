@@ -135,12 +135,16 @@ def _stated(draft: Draft, code: int) -> xr.DataArray:
     return given
 
 
+def is_a_mass(fecundity_over_mass: float) -> bool:
+    """SS3 does not say whether a fecundity is a mass or eggs. That of the oldest fish tells."""
+    return 0.2 < fecundity_over_mass < 1.25
+
+
 def _add_stated_fecundity(draft: Draft, share: float) -> None:
     fecundity, mass = _stated(draft, FECUNDITY), _stated(draft, START_OF_SEASON)
     youngest = float(fecundity[..., 0].max() / fecundity.max())
     _require_no_young_spawners(draft, youngest, draft.control.empirical_masses)
-    # The file does not say whether its fecundity is a mass. That of old fish tells.
-    if not 0.2 < float(fecundity[..., -1].mean() / mass[:, 0, -1].mean()) < 1.25:
+    if not is_a_mass(float(fecundity[..., -1].mean() / mass[:, 0, -1].mean())):
         share /= PER_THOUSAND
         draft.put("model.spawning_unit", EGGS)
     fecundity = fecundity * share * (fecundity.age > 0)

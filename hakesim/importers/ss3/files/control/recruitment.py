@@ -8,10 +8,11 @@ from hakesim.importers.ss3.files.control.parameters import LONG, Lines, Paramete
 from hakesim.importers.ss3.files.data.frame import Frame
 from hakesim.importers.ss3.files.settings import Setting, number, switch, whole
 
+RICKER, BEVERTON_HOLT, CONSTANT = 2, 3, 4
 _SHAPES = {
-    2: ["Ricker beta"],
-    3: ["steepness"],
-    4: ["unused steepness"],
+    RICKER: ["Ricker beta"],
+    BEVERTON_HOLT: ["steepness"],
+    CONSTANT: ["unused steepness"],
     5: ["hockey-stick inflection", "hockey-stick least recruitment"],
     6: ["steepness"],
     7: ["survival fraction", "survival beta"],
