@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -79,14 +79,8 @@ def read_fl_stock(path: Path, name: str | None) -> xr.Dataset:
         notes.append(
             "The FLStock has one iteration, so risks leave out the assessment's uncertainty."
         )
-    title = (
-        str(
-            np.ravel(getattr(stock, "name", ""))[:1].item(0)
-            if np.size(getattr(stock, "name", ()))
-            else ""
-        )
-        or label
-    )
+    titles = np.ravel(getattr(stock, "name", ()))
+    title = (str(titles[0]) if len(titles) else "") or label
     return (
         found.drop_attrs()
         .assign_coords(species=[as_name(title) or "stock"])
@@ -156,9 +150,8 @@ def _slot(stock: Any, slot: str, source: str, notes: list[str]) -> xr.DataArray:
             raise InputError(
                 f"{source}: '{slot}' has the unknown units '{units}'. {choices(units, known)}"
             )
-        notes += ["The FLStock lacks units, so thousands and kg are assumed."] * (
-            units not in known
-        )
+        if units not in known:
+            notes.append("The FLStock lacks units, so thousands and kg are assumed.")
         factor = known.get(units, known[usual])
     values = np.ma.filled(given.values, np.nan)[:, :, 0, 0, 0].astype(float) * factor
     found = xr.DataArray(values, {"age": ages, "year": years}, ("age", "year", "replicate"))
@@ -203,20 +196,16 @@ def _survivors(numbers: xr.DataArray, total_mortality: xr.DataArray) -> xr.DataA
     return alive.shift(age=1, fill_value=0) + alive * (alive.age == alive.age[-1])
 
 
-def _recruitment(
-    found: xr.Dataset,
-    numbers: xr.DataArray,
-    spawning_mass: xr.DataArray,
-    mortality: xr.DataArray,
-    source: str,
-    notes: list[str],
-) -> dict[str, Any]:
-    """The curve R = a B / (b + B), its residuals, and the fish that they would give unfished."""
-    lag, years = int(numbers.age[0]), numbers.year.values
-    spawners = (numbers * spawning_mass).sum("age")
-    parents, recruits = spawners.values[: len(years) - lag], numbers.isel(age=0).values[lag:]
-    if not (parents * recruits > 0).all():
-        raise InputError(f"{source}: has a year with no spawners or recruits. Leave it out.")
+class _Curve(NamedTuple):
+    """R = most × B / (half + B), for each replicate."""
+
+    most: xr.DataArray
+    half: xr.DataArray
+    residuals: np.ndarray  # year, replicate
+
+
+def _fitted_curve(parents: np.ndarray, recruits: np.ndarray, notes: list[str]) -> _Curve:
+    """By least squares on the logarithms. Both arrays are over year and replicate."""
 
     def errors(log_half: Any, own: Any) -> np.ndarray:
         return np.log(recruits[:, own] * (np.exp(log_half) + parents[:, own]) / parents[:, own])
@@ -229,45 +218,71 @@ def _recruitment(
             for n, own in enumerate(ends)
         ]
     )
-    residuals = errors(best, slice(None))
-    most, half = (
-        xr.DataArray(np.exp(each), dims="replicate") for each in (residuals.mean(0), best)
-    )
-    residuals = residuals - residuals.mean(0)
     if (is_edge := (abs(best[:, None] - ends) < 0.01).any(1)).any():
         notes.append(
             f"In {is_edge.mean():.0%} of iterations the recruits do not decide their curve. "
             "Give `values` for steepness and unfished_spawning_biomass."
         )
-    lived = np.exp(-found.natural_mortality).cumprod("age").shift(age=1, fill_value=1)
-    lived = lived / (1 - np.exp(-found.natural_mortality) * (found.age == found.age[-1]))
-    per_recruit = (lived * found.maturity * found.stock_mass).sum("age")
+    found = errors(best, slice(None))
+    most, half = (xr.DataArray(np.exp(each), dims="replicate") for each in (found.mean(0), best))
+    return _Curve(most, half, found - found.mean(0))
+
+
+def _spawners_per_recruit(rates: xr.Dataset) -> xr.DataArray:
+    survival = np.exp(-rates.natural_mortality)
+    lived = survival.cumprod("age").shift(age=1, fill_value=1)
+    lived = lived / (1 - survival * (rates.age == rates.age[-1]))
+    per_recruit: xr.DataArray = (lived * rates.maturity * rates.stock_mass).sum("age")
+    return per_recruit
+
+
+def _never_fished(
+    curve: _Curve, numbers: xr.DataArray, spawning_mass: xr.DataArray, mortality: xr.DataArray
+) -> tuple[xr.DataArray, list[xr.DataArray]]:
+    """With the same residuals and no fishing: the last survivors, and each year's spawners."""
+    lag, fish = int(numbers.age[0]), numbers.isel(year=0, drop=True)
+    spawners: list[xr.DataArray] = []
+    for place in range(numbers.sizes["year"]):
+        mass = spawning_mass.isel(year=place, drop=True)
+        if place >= max(lag, 1):
+            parents = spawners[-lag] if lag else (fish * mass).sum("age")
+            expected = curve.most * parents / (curve.half + parents)
+            recruits = expected * np.exp(curve.residuals[place - lag])
+        else:
+            recruits = numbers.isel(age=0, year=place, drop=True)
+        fish = fish.where(fish.age > lag, recruits)
+        spawners.append((fish * mass).sum("age"))
+        fish = _survivors(fish, mortality.isel(year=place, drop=True))
+    return fish, spawners
+
+
+def _recruitment(
+    rates: xr.Dataset,
+    numbers: xr.DataArray,
+    spawning_mass: xr.DataArray,
+    mortality: xr.DataArray,
+    source: str,
+    notes: list[str],
+) -> dict[str, Any]:
+    """The stock-recruit curve, its residuals, and the fish that they would give unfished."""
+    lag, years = int(numbers.age[0]), numbers.year.values
+    spawners, pairs = (numbers * spawning_mass).sum("age"), len(years) - lag
+    parents, recruits = spawners.values[:pairs], numbers.isel(age=0).values[lag:]
+    if not (parents * recruits > 0).all():
+        raise InputError(f"{source}: has a year with no spawners or recruits. Leave it out.")
+    most, half, residuals = curve = _fitted_curve(parents, recruits, notes)
+    per_recruit = _spawners_per_recruit(rates)
     if ((level := most * per_recruit - half) <= 0).any():
         raise InputError(
             f"{source}: its recruits would not replace the stock even without fishing."
         )
+    unfished, unfished_spawners = _never_fished(curve, numbers, spawning_mass, mortality)
 
-    unfished, levels = numbers.isel(year=0, drop=True), list[xr.DataArray]()
-    for place in range(len(years)):
-        if place >= max(lag, 1):
-            bred_from = (
-                levels[-lag]
-                if lag
-                else (unfished * spawning_mass.isel(year=place, drop=True)).sum("age")
-            )
-            young = most * bred_from / (half + bred_from) * np.exp(residuals[place - lag])
-        else:
-            young = numbers.isel(age=0, year=place, drop=True)
-        unfished = unfished.where(unfished.age > lag, young)
-        levels.append((unfished * spawning_mass.isel(year=place, drop=True)).sum("age"))
-        unfished = _survivors(unfished, mortality.isel(year=place, drop=True))
-    sd, last = residuals.std(0), {"parent_year": years[len(years) - lag :]}
+    def yet_to_recruit(by_year: Any) -> xr.DataArray:
+        dims = "parent_year", "replicate"
+        return xr.DataArray(np.asarray(by_year)[pairs:], {"parent_year": years[pairs:]}, dims)
 
-    def earlier(values: Any) -> xr.DataArray:
-        return xr.DataArray(
-            np.asarray(values)[len(years) - lag :], last, ("parent_year", "replicate")
-        )
-
+    sd = residuals.std(0)
     correlation = (residuals[1:] * residuals[:-1]).mean(0) / np.maximum(sd**2, 1e-12)
     return {
         "unfished_spawning_biomass": level,
@@ -276,7 +291,7 @@ def _recruitment(
         "recruitment_sd": ("replicate", sd),
         "recruitment_autocorrelation": ("replicate", correlation.clip(0, 0.95)),
         "recruitment_noise": ("replicate", residuals[-1] / np.maximum(sd, 1e-6)),
-        "earlier_spawning_biomass": earlier(spawners),
+        "earlier_spawning_biomass": yet_to_recruit(spawners),
         "unfished_numbers": unfished,
-        "earlier_unfished_spawning_biomass": earlier(levels),
+        "earlier_unfished_spawning_biomass": yet_to_recruit(unfished_spawners),
     }

@@ -47,10 +47,17 @@ def read_ss3(
     Parameters
     ----------
     folder
-        The folder of ``starter.ss``, or that file.
+        The folder that holds ``starter.ss``, or that file.
     start
-        Where estimation starts: at the values of the control file, or at the ``"estimates"`` in
-        the ``.par`` file. A starter file that asks for those gets them either way.
+        Where estimation starts: at the values of the ``"control"`` file, or at the
+        ``"estimates"`` in the ``.par`` file. A starter file that asks for those gets them either
+        way.
+
+    Returns
+    -------
+    Scenario
+        For `fit`, or to edit with `load_scenario`. Its one species is ``stock``. Its procedures
+        and biomass limit are assumed, and do not come from the forecast file.
 
     Notes
     -----
@@ -60,15 +67,8 @@ def read_ss3(
         raise InputError(f"start: '{start}' is unknown. {choices(start, _STARTS)}")
     files = read_folder(folder)
     if start == "estimates" and not files.estimates:
-        raise InputError(
-            " ".join(
-                [
-                    f"{folder}: has no .par file that fits the control file, so no estimates to "
-                    "start from.",
-                    *files.notes,
-                ]
-            )
-        )
+        cause = "has no .par file that fits the control file, so no estimates to start from."
+        raise InputError(" ".join([f"{folder}: {cause}", *files.notes]))
     draft, name = _translate(files, start == "estimates"), files.folder.resolve().name
     if draft.unsupported:
         found = sorted(set(draft.unsupported), key=lambda each: (each.place, each.what))

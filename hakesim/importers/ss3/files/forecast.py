@@ -19,11 +19,6 @@ class ControlRule:
 
 @dataclass(frozen=True)
 class Forecast:
-    benchmarks: Setting
-    msy_basis: Setting
-    spr_target: Setting
-    biomass_target: Setting
-    benchmark_years: tuple[Setting, ...]  # pairs: biology, selectivity, relative F, and two more
     basis: Setting  # -1 none, 0 one year, 1 F(SPR), 2 F(MSY), 3 F(B target), 4 mean F, 5 given F
     years: int
     control_rule: ControlRule | None
@@ -40,11 +35,11 @@ def read_forecast(tokens: Tokens) -> Forecast:
     if msy_basis == 5:
         one(whole("the units of MSY", 1, 4))
         tokens.table("costs and prices", {"fleet": whole("a fleet")}, 3)
-    spr_target = one(number("the SPR target", 0, 1), "SPR.?target")
-    biomass_target = one(number("the biomass target", 0, 1), "B(iomass )?target")
+    one(number("the SPR target", 0, 1), "SPR.?target")
+    one(number("the biomass target", 0, 1), "B(iomass )?target")
     if benchmarks == 3:
         one(number("the biomass limit"))
-    benchmark_years = tokens.vector(whole("the years of the benchmarks"), 10)
+    tokens.vector(whole("the years of the benchmarks"), 10)
     one(whole("the basis of relative F in benchmarks", 0, 2), "relF_Basis")
     basis = one(whole("the option for the forecast", -1, 5), "^_?Forecast")
     years, rule = int(basis == 0), None
@@ -55,9 +50,7 @@ def read_forecast(tokens: Tokens) -> Forecast:
         _pass_loops(tokens, rule)
     elif tokens.is_within_line():
         tokens.fail(basis.place, "expected the option for the forecast to be alone on its line")
-    return Forecast(
-        benchmarks, msy_basis, spr_target, biomass_target, benchmark_years, basis, years, rule
-    )
+    return Forecast(basis, years, rule)
 
 
 def _control_rule(tokens: Tokens) -> ControlRule:

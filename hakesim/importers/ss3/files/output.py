@@ -17,7 +17,7 @@ from hakesim.io.text import read_bytes
 _SECTIONS = {"LIKELIHOOD": "likelihood", "PARAMETERS": "parameters"}
 _SECTIONS |= {"DERIVED_QUANTITIES": "derived"}
 _HEADING = re.compile(r"(?:#_)?([A-Za-z_]+)(?: +report:\d+.*| +[-+.\de]+)?")
-_SERIES = re.compile(r"(SSB|SPB|Recr|TotCatch)_(\d+|Virgin|Initial)")
+_SERIES = re.compile(r"(SSB|SPB|Recr|TotCatch)_(\d+|Virgin)")
 _RESPELT = {"InitEQ_Regime": "InitEQ_regime", "TOTAL_LogL": "TOTAL"}
 _NOT_LIKELIHOODS = ("Sum_recdevs", "NoBias_corr", "Laplace")
 
@@ -33,9 +33,6 @@ class Output:
     spawning_output: pd.DataFrame  # value and sd, by year
     recruits: pd.DataFrame
     virgin_spawning_output: tuple[float, float]  # value and sd
-    virgin_recruits: tuple[float, float]
-    initial_spawning_output: tuple[float, float]
-    initial_recruits: tuple[float, float]
     catches: dict[int, float]  # in the summary only
     parameters: pd.DataFrame  # label, value, sd, is_estimated
     stale: str = ""  # why these results cannot be those of the input files, if so
@@ -68,9 +65,6 @@ def read_output(path: Path) -> Output:
         spawning_output=spawning,
         recruits=recruits,
         virgin_spawning_output=series["SSB"].get("Virgin", (nan, nan)),
-        virgin_recruits=series["Recr"].get("Virgin", (nan, nan)),
-        initial_spawning_output=series["SSB"].get("Initial", (nan, nan)),
-        initial_recruits=series["Recr"].get("Initial", (nan, nan)),
         catches=_by_year(series["TotCatch"])["value"].to_dict(),
         parameters=pd.DataFrame(parameters, columns=["label", "value", "sd", "is_estimated"]),
     )

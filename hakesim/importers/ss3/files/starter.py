@@ -17,16 +17,7 @@ class Starter:
     priors_of_fixed: Setting  # 1: the priors of fixed parameters count in the total
     soft_bounds: Setting
     last_phase: Setting  # parameters of later phases stay fixed
-    jitter: Setting
-    convergence: Setting
     retrospective: Setting  # years from the end year, 0 or less
-    summary_age: Setting
-    depletion_basis: Setting
-    depletion_fraction: Setting
-    spr_basis: Setting
-    f_units: Setting
-    f_ages: tuple[Setting, ...]
-    f_basis: Setting
     key_tolerance: Setting  # trims the tails of the length-at-age key, in older versions
     version: tuple[int, ...] | None
 
@@ -49,20 +40,20 @@ def read_starter(tokens: Tokens) -> Starter:
     last_phase = one(whole("the last phase of estimation"), "turn off est|last_est")
     one(whole("the MCMC burn-in", 0), "burn")
     one(whole("the MCMC thinning", 0), "(?<!wi)thin")
-    jitter = one(number("the jitter", 0), "jitter")
+    one(number("the jitter", 0), "jitter")
     one(whole("the first year with standard errors"), "min.?yr")
     one(whole("the last year with standard errors"), "max.?yr")
     extra_years = one(whole("the number of extra years with standard errors", 0, 5000), "STD.y")
     tokens.vector(whole("the extra years with standard errors"), int(extra_years))
-    convergence = one(number("the convergence criterion", 0), "converge")
+    one(number("the convergence criterion", 0), "converge")
     retrospective = one(whole("the retrospective year, from the end year", -2000, 2000), "retro")
-    summary_age = one(whole("the first age of summary biomass", 0), "min.age")
-    depletion_basis = one(number("the basis of depletion", 0), "depl\\w*.basis")
-    fraction = one(number("the fraction in depletion", 0), "fraction|denom_frac")
-    spr_basis = one(whole("the basis of SPR", 0, 9), "SPR.(report.)?basis")
+    one(whole("the first age of summary biomass", 0), "min.age")
+    one(number("the basis of depletion", 0), "depl\\w*.basis")
+    one(number("the fraction in depletion", 0), "fraction|denom_frac")
+    one(whole("the basis of SPR", 0, 9), "SPR.(report.)?basis")
     f_units = one(whole("the units of reported F", 0, 9), "F_\\w*units")
-    f_ages = tokens.vector(whole("the ages of reported F"), 2 if f_units in (4, 5) else 0)
-    f_basis = one(number("the basis of reported F", 0), "F_\\w*basis")
+    tokens.vector(whole("the ages of reported F"), 2 if f_units in (4, 5) else 0)
+    one(number("the basis of reported F", 0), "F_\\w*basis")
     if tokens.peek() == _END_324:
         raise InputError(
             f"{tokens.path}, line {one(number('the end')).place.line}: ends with 999, which marks "
@@ -82,16 +73,7 @@ def read_starter(tokens: Tokens) -> Starter:
         priors_of_fixed=priors_of_fixed,
         soft_bounds=soft_bounds,
         last_phase=last_phase,
-        jitter=jitter,
-        convergence=convergence,
         retrospective=retrospective,
-        summary_age=summary_age,
-        depletion_basis=depletion_basis,
-        depletion_fraction=fraction,
-        spr_basis=spr_basis,
-        f_units=f_units,
-        f_ages=f_ages,
-        f_basis=f_basis,
         key_tolerance=key_tolerance,
         version=tokens.version,
     )

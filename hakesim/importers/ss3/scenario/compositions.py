@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hakesim.importers.ss3.files.data.compositions import Compositions
+from hakesim.importers.ss3.files.data.compositions import TWEEDIE, Compositions
 from hakesim.importers.ss3.scenario.draft import Draft
 from hakesim.importers.ss3.scenario.observations import Observations
 from hakesim.importers.ss3.scenario.parameters import Parameters
 from hakesim.scenario.tables.samples import ONLY
 
 _TOGETHER, _FEMALES, _MALES, _BOTH = range(4)
-_TWEEDIE = 3
+_POPULATION_BINS, _DATA_BINS = 1, 2  # what a range of lengths counts in, if not cm
 
 
 def add_compositions(draft: Draft, lines: Parameters, observed: Observations) -> None:
@@ -75,7 +75,7 @@ def _options(
     table: dict[str, Any] = {key: value for key, (value, applies) in options.items() if applies}
     if first.added_constant < 0 or first.tail_compression >= 0.5:
         draft.refuse("a negative added constant, or tails of half the sample", first.added_constant)
-    if first.error == _TWEEDIE or (
+    if first.error == TWEEDIE or (
         first.error and int(first.parameter) not in draft.control.dirichlet
     ):
         draft.refuse(
@@ -119,31 +119,33 @@ def _long(
 
 def _length_ranges(draft: Draft, rows: pd.DataFrame) -> dict[str, np.ndarray]:
     """The edges that the aged fish were chosen between. NaN if that is all lengths."""
-    method, edges, lengths = draft.data.length_range_method, draft.edges[:-1], draft.data.lengths
-    marks = np.arange(1, len(edges) + 1) if method == 1 else edges
-    ends = []
-    for column, end in (("length_low", 0), ("length_high", -1)):
-        given = rows[column].to_numpy().astype(int)  # as SS3 cuts them
-        if method == 2 and lengths:
-            given = lengths.bins[
-                np.where((given <= 0) | (given > len(lengths.bins)), end + 1, given) - 1
-            ]
-        is_open = (
-            (given <= 0) | ((given > marks[-1]) & bool(end)) if len(marks) else given <= np.inf
-        )
-        found = np.isclose(given[:, None], marks, atol=0.0011)
-        for line in rows.line[~is_open & ~found.any(1)][:1]:
-            draft.refuse(
-                "a length range of aged fish that is not at the population's bins",
-                draft.data.place(line),
-            )
-        ends.append(np.where(is_open, end * (1 - len(marks)), found.argmax(1) if len(marks) else 0))
-    for line in rows.line[(ends[0] > ends[1]) & bool(len(marks))][:1]:
-        draft.refuse("a length range of aged fish that runs backwards", draft.data.place(line))
-    if not (is_cut := (ends[0] > 0) | (ends[1] < len(marks) - 1)).any() or not len(marks):
+    if not (bins := len(draft.midpoints)):
         return {}
-    limits = {"min_length": draft.edges[ends[0]], "max_length": draft.edges[ends[1] + 1]}
+    first, last = _range_bins(draft, rows, is_upper=False), _range_bins(draft, rows, is_upper=True)
+    for line in rows.line[first > last][:1]:
+        draft.refuse("a length range of aged fish that runs backwards", draft.data.place(line))
+    if not (is_cut := (first > 0) | (last < bins - 1)).any():
+        return {}
+    limits = {"min_length": draft.edges[first], "max_length": draft.edges[last + 1]}
     return {name: np.where(is_cut, values, np.nan) for name, values in limits.items()}
+
+
+def _range_bins(draft: Draft, rows: pd.DataFrame, is_upper: bool) -> np.ndarray:
+    """The place among the population's bins of one end of each row's range of lengths."""
+    method, edges, lengths = draft.data.length_range_method, draft.edges[:-1], draft.data.lengths
+    marks = np.arange(1, len(edges) + 1) if method == _POPULATION_BINS else edges
+    given = rows["length_high" if is_upper else "length_low"].to_numpy().astype(int)  # as SS3 does
+    if method == _DATA_BINS and lengths:
+        is_beyond = (given <= 0) | (given > len(lengths.bins))
+        given = lengths.bins[np.where(is_beyond, -1 if is_upper else 0, given - 1)]
+    is_open = (given <= 0) | ((given > marks[-1]) & is_upper)
+    matches = np.isclose(given[:, None], marks, atol=0.0011)
+    for line in rows.line[~is_open & ~matches.any(1)][:1]:
+        draft.refuse(
+            "a length range of aged fish that is not at the population's bins",
+            draft.data.place(line),
+        )
+    return np.where(is_open, len(marks) - 1 if is_upper else 0, matches.argmax(1))
 
 
 def _readers(draft: Draft, rows: pd.DataFrame) -> pd.Series:

@@ -100,13 +100,9 @@ class Draft:
 
     def weight_setting(self, component: str, fleet: int | None = None) -> Setting | None:
         """The lambda in force in the last phase, if the control file gives one."""
-        late = (
-            self.control.recruitment.late_phase or self.last_phase + 1
-        ) * self.frees_late_recruits
-        rows, last = (
-            self.control.lambdas,
-            min(max(self.last_phase, late), self.control.max_lambda_phase),
-        )
+        late = self.control.recruitment.late_phase or self.last_phase + 1
+        last = max(self.last_phase, late) if self.frees_late_recruits else self.last_phase
+        rows, last = self.control.lambdas, min(last, self.control.max_lambda_phase)
         rows = rows[(rows.component == LAMBDAS[component]) & (rows.phase <= last)]
         rows = rows[rows.fleet == fleet] if fleet else rows[rows.fleet <= len(self.names)]
         return (

@@ -68,21 +68,16 @@ def _note_added_spawners(draft: Draft) -> None:
 
 def _bias_shares(draft: Draft, years: list[int]) -> np.ndarray:
     given = draft.control.recruitment
-    most, (start, full, last_full, end), year = (
-        given.max_bias_adjustment,
-        given.bias_ramp,
-        np.array(years),
-    )
+    most, year = given.max_bias_adjustment, np.array(years)
+    start, full, last_full, end = given.bias_ramp
     if given.curve == CONSTANT or not given.deviation_option:
         return np.zeros(len(years))
     if most < 0:
         return np.full(len(years), 1.0 * (most in (-1, -2)))
     if most > 1:
         draft.refuse(f"a bias adjustment of {most:g}, which is above 1", most)
-    rising, falling = (
-        (year - start) / ((full - start) or 1),
-        (end - year) / ((end - last_full) or 1),
-    )
+    rising = (year - start) / ((full - start) or 1)
+    falling = (end - year) / ((end - last_full) or 1)
     stages = [year <= start, year <= full, year <= last_full, year <= end]
     return np.asarray(most * np.select(stages, [0, rising, 1, falling], 0))
 
@@ -92,20 +87,20 @@ def _residuals(draft: Draft, sd: float) -> dict[str, Any] | None:
     late = range(given.late_years.start, min(given.late_years.stop, draft.data.years.stop))
     frees_early = bool(given.deviation_option) and draft.is_free(given.early_phase)
     forecasts = bool(forecast and forecast.is_on)
+    # Each era's years, whether they are estimated, and whether their bias is adjusted.
     eras = [
         (given.early_years, frees_early, given.early_phase >= 0),
         (given.main_years, draft.is_free(given.main_phase), given.main_phase >= 0),
         (late if forecasts else range(0), draft.frees_late_recruits, given.late_phase >= 0),
     ]
-    years, free = (
-        [y for era, is_free, _ in eras for y in era if is_free or every] for every in (True, False)
-    )
+    years = [year for era, _, _ in eras for year in era]
+    free = [year for era, is_free, _ in eras if is_free for year in era]
     theirs = given.early_deviations | given.main_deviations | given.late_deviations
     read = dict(
         zip(given.given_deviations.year.astype(int), given.given_deviations.value, strict=True)
     )
     values = {year: (theirs if draft.from_estimates else read).get(year, 0.0) for year in years}
-    adjusted = {year for era, _, is_so in eras for year in era if is_so} | {*read}
+    adjusted = {year for era, _, is_adjusted in eras if is_adjusted for year in era} | {*read}
     bias = dict(
         zip(years, _bias_shares(draft, years) * [y in adjusted for y in years], strict=True)
     )

@@ -10,7 +10,7 @@ from hakesim.importers.ss3.files.control.biology import Biology, read_biology
 from hakesim.importers.ss3.files.control.fishing import Catchability, Fishing
 from hakesim.importers.ss3.files.control.parameters import LONG, Lines, Parameter
 from hakesim.importers.ss3.files.control.recruitment import Recruitment, read_recruitment
-from hakesim.importers.ss3.files.control.selectivity import Selectivity, Surface
+from hakesim.importers.ss3.files.control.selectivity import Selectivity
 from hakesim.importers.ss3.files.control.structure import Structure, read_structure
 from hakesim.importers.ss3.files.data.file import Data
 from hakesim.importers.ss3.files.data.frame import BYCATCH
@@ -30,7 +30,6 @@ class Control(Structure):
     size_selectivity: dict[int, Selectivity]
     age_selectivity: dict[int, Selectivity]
     dirichlet: dict[int, Parameter]  # by `Treatment.parameter`
-    surfaces: tuple[Surface, ...]
     variance_adjustments: pd.DataFrame  # factor, fleet, value, line
     max_lambda_phase: Setting
     sd_offset: Setting
@@ -62,7 +61,7 @@ def read_control(
     mortality = fishing.read_fishing(lines, data)
     catchability = fishing.read_catchabilities(lines, data)
     by_size, by_age, dirichlet = selectivity.read_selectivities(lines, data)
-    surfaces = selectivity.read_surfaces(lines, data)
+    selectivity.pass_surfaces(lines, data)
     if tokens.one(switch("tag parameters"), "TG.custom") and data.tag_groups:
         fleets = sum(fleet.kind <= BYCATCH for fleet in data.fleets.values())
         for n in range(3 * data.tag_groups + 2 * fleets):
@@ -96,7 +95,6 @@ def read_control(
         size_selectivity=by_size,
         age_selectivity=by_age,
         dirichlet=dirichlet,
-        surfaces=surfaces,
         variance_adjustments=adjustments,
         max_lambda_phase=max_phase.becomes(max(max_phase, 1)),
         sd_offset=sd_offset,

@@ -9,21 +9,18 @@ from hakesim.importers.ss3.files.data.file import EQUILIBRIUM_YEAR, Data
 from hakesim.importers.ss3.files.data.frame import BYCATCH
 from hakesim.importers.ss3.files.settings import Setting, number, switch, whole
 
-_DETAILS_FOLLOW, _STAYS_HYBRID, _DEPLETION = -9998, 99, 34
+_DETAILS_FOLLOW, _DEPLETION = -9998, 34
 _LINK_PARAMETERS = {3: ["power"], 4: ["scale"], 5: ["offset"], 6: ["offset", "power"]}
 
 
 @dataclass(frozen=True)
 class Fishing:
-    ballpark: Setting
     ballpark_year: Setting  # below the start year, not used
     method: Setting  # 1 Pope, 2 parameters, 3 hybrid, 4 by fleet
     maximum: Setting
-    iterations: Setting | None  # of the hybrid method
     starts: dict[int, tuple[Setting, Setting]]  # by fleet, F's start and phase; 99 stays hybrid
     details: pd.DataFrame  # fleet, year, season, value, se, phase, line
     initial: dict[int, Parameter]  # by fleet, for those with an equilibrium catch
-    rates: dict[tuple[int, int], float]  # by fleet and year, where the .par file has them
 
 
 @dataclass(frozen=True)
@@ -41,12 +38,12 @@ class Catchability:
 
 def read_fishing(lines: Lines, data: Data) -> Fishing:
     tokens, one = lines.tokens, lines.tokens.one
-    ballpark = one(number("the ballpark F"), "ballpark(?!.y)")
+    one(number("the ballpark F"), "ballpark(?!.y)")
     ballpark_year = one(whole("the year of the ballpark F"), "ballpark.y")
     method = one(whole("the method of fishing mortality", 1, 4), "^_?F.Method")
     maximum = one(number("the largest F", 0), "max.?F")
     fleet = whole("the fleet", 1, len(data.fleets))
-    starts, iterations = {}, None
+    starts = {}
     detail_rows: int | None = 0
     if method == 2:
         rules = [number("the starting F", 0), whole("its phase"), whole("the number of details")]
@@ -61,7 +58,7 @@ def read_fishing(lines: Lines, data: Data) -> Fishing:
         if tokens.vector(number("the closing row of the settings of F"), 3)[0] == _DETAILS_FOLLOW:
             detail_rows = None
     if method >= 3:
-        iterations = one(whole("the number of iterations for F", 0, 999), "iterations|tuning")
+        one(whole("the number of iterations for F", 0, 999), "iterations|tuning")
     columns = {"fleet": fleet, "year": whole("the year"), "season": whole("the season")}
     columns |= {"value": number("F"), "se": number("the error"), "phase": whole("the phase")}
     details, _ = tokens.table("details of F", columns, rows=detail_rows, ends=lambda n: n < 0)
@@ -70,10 +67,7 @@ def read_fishing(lines: Lines, data: Data) -> Fishing:
         line = lines.read(f"initial F of {data.fleets[index].name}", 7)
         line = line if catch > 0 else line.altered("has no catch", init=0, phase=-1)
         initial[index] = lines.add("init_F", line)
-    rates = _rates(lines, data, starts)
-    return Fishing(
-        ballpark, ballpark_year, method, maximum, iterations, starts, details, initial, rates
-    )
+    return Fishing(ballpark_year, method, maximum, starts, details, initial)
 
 
 def _equilibrium_catches(data: Data) -> list[tuple[int, float]]:
@@ -84,26 +78,6 @@ def _equilibrium_catches(data: Data) -> list[tuple[int, float]]:
         totals = rows[(season == each) | (season <= 0)].groupby("fleet")["catch"].sum()
         found += [(n, catch) for n, catch in totals.items() if catch != 0]
     return [(n, catch) for n, catch in found if data.fleets[n].kind <= BYCATCH]
-
-
-def _rates(
-    lines: Lines, data: Data, starts: dict[int, tuple[Setting, Setting]]
-) -> dict[tuple[int, int], float]:
-    values = lines.estimates.values("F_rate") if lines.estimates else []
-    if not values or len(data.season_months) > 1:
-        return {}
-    totals = data.catches.groupby(["fleet", "year"])["catch"].sum()
-    fished = [
-        (fleet, year)
-        for (fleet, year), catch in totals.items()
-        if catch > 0 and year in data.years and data.fleets[fleet].kind <= BYCATCH
-    ]
-    free = [key for key in fished if key[0] in starts and starts[key[0]][1] < _STAYS_HYBRID]
-    if len(free) == len(values):
-        return dict(zip(free, values, strict=True))
-    if len(fished) == len(values):  # later versions keep a place for the hybrid fleets too
-        return {key: value for key, value in zip(fished, values, strict=True) if key in free}
-    return {}
 
 
 def read_catchabilities(lines: Lines, data: Data) -> dict[int, Catchability]:

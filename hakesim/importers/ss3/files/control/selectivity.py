@@ -5,10 +5,11 @@ from itertools import islice
 from math import log
 
 from hakesim.importers.ss3.files.control.parameters import Lines, Parameter
+from hakesim.importers.ss3.files.data.compositions import TWEEDIE
 from hakesim.importers.ss3.files.data.file import Data
 from hakesim.importers.ss3.files.settings import Setting, number, switch, whole
 
-_BLOCK, _TWEEDIE = "selparm", 3
+_BLOCK = "selparm"
 _COUNTS = {0: 0, 1: 2, 2: 6, 3: 6, 4: 0, 5: 2, 7: 8, 8: 8, 9: 6, 10: 0, 11: 2, 12: 2, 13: 8, 15: 0}
 _COUNTS |= {16: 2, 18: 8, 19: 6, 20: 6, 22: 4, 23: 6, 24: 6, 25: 3, 26: 3}
 _COUNTS |= dict.fromkeys(range(29, 35), 0)
@@ -34,15 +35,6 @@ class Selectivity:
     retention: tuple[Parameter, ...]  # inflection, width, logit asymptote, male offset; the dome
     discard_mortality: tuple[Parameter, ...]  # inflection, width, level, male offset
     male_offsets: tuple[Parameter, ...]
-
-
-@dataclass(frozen=True)
-class Surface:
-    """Deviations of selectivity over years and bins (2D-AR)."""
-
-    settings: tuple[Setting, ...]  # fleet, years, bins, last bin with a sigma, and so on
-    sigmas: tuple[Parameter, ...]
-    correlations: tuple[Parameter, ...]
 
 
 def read_selectivities(
@@ -71,7 +63,7 @@ def read_selectivities(
         bases += _shape(shape, axis, int(heads[axis, index][0])) + retention + others[0] + others[1]
     for index, error in data.composition_errors.items():
         bases.append(lines.read(f"composition parameter {index}"))
-        if error == _TWEEDIE:
+        if error == TWEEDIE:
             bases.append(lines.read(f"composition parameter {index}, power").constant())
     done = iter(lines.complete(_BLOCK, bases))
     found: dict[str, dict[int, Selectivity]] = {"length": {}, "age": {}}
@@ -80,7 +72,7 @@ def read_selectivities(
         found[axis][index] = Selectivity(*heads[axis, index], *parts)  # type: ignore[arg-type,call-arg]
     dirichlet = {}
     for index, error in data.composition_errors.items():
-        dirichlet[index], *_ = islice(done, 1 + (error == _TWEEDIE))
+        dirichlet[index], *_ = islice(done, 1 + (error == TWEEDIE))
     return found["length"], found["age"], dirichlet
 
 
@@ -144,10 +136,11 @@ def _logit_asymptote(line: Parameter) -> Parameter:
     return line.altered("converted from a proportion to a logit", lo=-10, hi=10, **values)
 
 
-def read_surfaces(lines: Lines, data: Data) -> tuple[Surface, ...]:
-    tokens, surfaces = lines.tokens, []
+def pass_surfaces(lines: Lines, data: Data) -> None:
+    """Deviations of selectivity over years and bins (2D-AR) are read past, and refused."""
+    tokens = lines.tokens
     if not tokens.one(switch("2D-AR selectivity"), "2D.AR"):
-        return ()
+        return
     width = 9 if tokens.line_width() == 9 else 11  # two more came with 3.30.09
     while not tokens.peek() < 0:
         rules = [whole("the fleet", 1, len(data.fleets)), *[whole("a setting")] * (width - 1)]
@@ -155,12 +148,10 @@ def read_surfaces(lines: Lines, data: Data) -> tuple[Surface, ...]:
         name = f"2D-AR selectivity of {data.fleets[int(row[0])].name}"
         tokens.refuse(name, row[0])
         first, last, last_sigma = map(int, row[3:6])
-        bins = range(first, min(max(last_sigma, first), last) + 1)
-        sigmas = tuple(lines.fixed_in_time(_BLOCK, f"{name}, sigma {n}") for n in bins)
-        axes = ("years", "bins") if row[6] == 1 else ()
-        rhos = tuple(lines.fixed_in_time(_BLOCK, f"{name}, correlation of {n}") for n in axes)
+        for n in range(first, min(max(last_sigma, first), last) + 1):
+            lines.fixed_in_time(_BLOCK, f"{name}, sigma {n}")
+        for axis in ("years", "bins") if row[6] == 1 else ():
+            lines.fixed_in_time(_BLOCK, f"{name}, correlation of {axis}")
         count = (int(row[2] - row[1]) + 1) * (last - first + 1)
         lines.deviation_counts.append(range(count, count + 1))
-        surfaces.append(Surface(row, sigmas, rhos))
     tokens.vector(number("the closing row of 2D-AR selectivity"), width)
-    return tuple(surfaces)

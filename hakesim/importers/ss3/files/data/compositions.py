@@ -12,6 +12,7 @@ from hakesim.importers.ss3.files.settings import Place, Rule, Setting, number, w
 from hakesim.importers.ss3.files.tokens import END_OF_TABLE, Tokens
 
 PARTITIONS = (0, 1, 2)  # the whole catch, discarded, retained
+TWEEDIE = 3  # an error distribution
 _TREATMENT = [
     number("the tail compression"),
     number("the constant added"),
