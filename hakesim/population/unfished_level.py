@@ -54,8 +54,9 @@ class UnfishedFuture(NamedTuple):
                 cause = changed if self.corrects_bias[s] else f"{changed}, and {cause}"
             yield (
                 f"Without fishing, {species[s]} is projected to average {level:.2f} K, since "
-                f"{cause}. K and the biomass limit do not allow for that, so B/K and risk look "
-                f"{'better' if level > 1 else 'worse'} than against that average."
+                f"{cause}. K does not allow for that, so B/K looks "
+                f"{'better' if level > 1 else 'worse'} than against that average, and so does the "
+                "risk under any limit that is a fraction of K."
             )
 
     def _cohorts(self) -> np.ndarray:
