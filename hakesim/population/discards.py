@@ -36,9 +36,7 @@ def exposed(
 def caught(model: Model, history: Year, rates: Rates, part: Part) -> tuple[Array, Array]:
     """A part of each fleet's catch (..., year, species, fleet), in millions and in kt."""
     years, removals = np.arange(len(model.removals.catch)), model.removals
-    mortality = rates.biology.in_year(years)[0]
-    if mortality is None:
-        mortality = rates.biology.mortality[..., None, :, :, :]
+    mortality = rates.biology.mortality_over(years)
     outcome = history.numbers, history.fished, history.fished_proportion
     met = exposed(*outcome, model.fishing(rates, years), mortality, model.is_continuous)
     belongs = 1.0 * (removals.fleet[:, None] == np.arange(model.selectivity.rows.shape[-1]))

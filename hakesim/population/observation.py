@@ -1,7 +1,7 @@
 """What a source encounters: the observation equations of fits and projections alike."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sized
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -91,47 +91,51 @@ def _timing(source: Any, month: float | None, is_fleet: bool, lengths: Lengths |
     return MID_YEAR if is_late else BEGIN_YEAR
 
 
+def _located(sample: Sample, settings: Settings) -> dict[str, Any]:
+    """Its value of each field of `Samples`."""
+    model, gears, species = settings.model, settings.gears, list(settings.species)
+    own: Any = settings.sources[sample.source]
+    follows = getattr(own, "fleet", None) or sample.source
+    source, fleet = list(settings.sources).index(follows), settings.fleets.get(follows)
+    usual_month = getattr(own, "month", None)
+    spans = sample.timing == "whole_year" if sample.timing else usual_month is None
+    month = usual_month if sample.month is None else sample.month
+    first_age, last_age = getattr(own, "ages", None) or (model.first_age, model.max_age)
+    return {
+        "year": sample.year - model.first_year,
+        "rates_year": sample.year - model.first_year,
+        "species": species.index(sample.species),
+        "source": source,
+        "gear": gears.index(sample.gear or gears[0]),
+        "timing": _timing(own, month, bool(fleet) and sample.month is None, model.lengths),
+        "fleet": source if fleet else -1,
+        "part": sample.part,
+        "elapsed": 0.5 if spans or month is None else month / 12,
+        "spans_fishing": spans,
+        "follows_effort": bool(fleet and not fleet.sampled_when_idle),
+        "measure": getattr(own, "measures", "biomass"),
+        "regions": settings.reach(sample.source, sample.place) | model.is_pooled(sample.year),
+        "ages": (model.ages >= first_age) & (model.ages <= last_age),
+        "pooled_with": [name in sample.pooled_with for name in species],
+    }
+
+
 def locate(samples: Iterable[Sample], settings: Settings) -> Samples:
-    model, sources, gears = settings.model, settings.sources, settings.gears
-    species, names, places, looks = list(settings.species), list(sources), [], []
-    for sample in samples:
-        own: Any = sources[sample.source]
-        follows = getattr(own, "fleet", None) or sample.source
-        source, month = names.index(follows), getattr(own, "month", None)
-        spans = month is None if not sample.timing else sample.timing == "whole_year"
-        month = month if sample.month is None else sample.month
-        fleet = settings.fleets.get(follows)
-        year = sample.year - model.first_year
-        places.append(
-            (
-                *(year, year, species.index(sample.species), source),
-                gears.index(sample.gear or gears[0]),
-                _timing(own, month, bool(fleet) and sample.month is None, model.lengths),
-                source if fleet else -1,
-                sample.part,
-            )
-        )
-        first, last = getattr(own, "ages", None) or (model.first_age, model.max_age)
-        looks.append(
-            (
-                0.5 if spans or month is None else month / 12,
-                spans,
-                bool(fleet and not fleet.sampled_when_idle),
-                getattr(own, "measures", "biomass"),
-                settings.reach(sample.source, sample.place) | model.is_pooled(sample.year),
-                (model.ages >= first) & (model.ages <= last),
-                [name in sample.pooled_with for name in species],
-            )
-        )
-    layouts: list[tuple[type, tuple[int, ...]]] = [(float, ()), (bool, ()), (bool, ()), (str, ())]
-    layouts += [(bool, (len(axis),)) for axis in (model.regions, model.ages, species)]
-    return Samples(
-        *np.array(places, dtype=int).reshape(-1, 8).T,
-        *(
-            np.array([look[n] for look in looks], dtype).reshape(-1, *shape)
-            for n, (dtype, shape) in enumerate(layouts)
-        ),
-    )
+    found, model = [_located(sample, settings) for sample in samples], settings.model
+    types = {"elapsed": float, "spans_fishing": bool, "follows_effort": bool, "measure": str}
+    masks: dict[str, Sized] = {
+        "regions": model.regions,
+        "ages": model.ages,
+        "pooled_with": settings.species,
+    }
+
+    def column(name: str) -> np.ndarray:
+        values = [each[name] for each in found]
+        if name in masks:
+            return np.array(values, bool).reshape(-1, len(masks[name]))
+        return np.array(values, types.get(name, int))
+
+    return Samples(*(column(field.name) for field in fields(Samples)))
 
 
 def _mortality(rates: Rates, samples: Samples) -> Array:
@@ -166,7 +170,7 @@ def left_by_fishing(
     return 1 - fished * elapsed
 
 
-def _unfished(history: Year, rates: Rates, samples: Samples, depletion: str) -> Array:
+def _not_yet_caught(history: Year, rates: Rates, samples: Samples, depletion: str) -> Array:
     """N (1 - u t) in each sample's regions: ..., sample, sex, region, age."""
     place = (..., samples.year, samples.species, slice(None), slice(None), slice(None))
     left = left_by_fishing(
@@ -196,7 +200,7 @@ def abundance(model: Model, history: Year, rates: Rates, samples: Samples) -> Ar
     """What each sample measures (..., sample), in kt or millions: Σ w̃ S N exp(-M t) (1 - u t)."""
 
     def of_one_species(own: Samples) -> Array:
-        present = _unfished(history, rates, own, model.cpue_depletion)
+        present = _not_yet_caught(history, rates, own, model.cpue_depletion)
         xp, biology = namespace(present), rates.biology
         if (spawns := np.isin(own.measure, SPAWNING_MEASURES)).any():
             if biology.yearly_spawning_mass is None:
@@ -234,9 +238,8 @@ def numbers_met(model: Model, history: Year, rates: Rates, samples: Samples) -> 
     proportion = history.fished_proportion[..., samples.year, samples.species, :]
     effort = removals.sexes.T.astype(float) @ (proportion[..., None] * own)
     effort = effort + ~samples.follows_effort[:, None, None]
-    return (_unfished(history, rates, samples, model.sample_depletion) * effort[..., None]).sum(
-        -2
-    ) * _surviving(rates, samples)
+    present = _not_yet_caught(history, rates, samples, model.sample_depletion)
+    return (present * effort[..., None]).sum(-2) * _surviving(rates, samples)
 
 
 def selected_by_age(model: Model, history: Year, rates: Rates, samples: Samples) -> Array:

@@ -58,9 +58,7 @@ def regional_status(
 def _regional_catch(model: Model, rates: Rates, history: Year) -> np.ndarray:
     """In kt (..., year, species, region), whether or not it was recorded by region."""
     years = np.arange(len(model.removals.catch))
-    fishing, mortality = model.fishing(rates, years), rates.biology.in_year(years)[0]
-    if mortality is None:
-        mortality = rates.biology.mortality[..., None, :, :, :]
+    fishing, mortality = model.fishing(rates, years), rates.biology.mortality_over(years)
     outcome = history.fished, history.fished_proportion, fishing, mortality, model.is_continuous
     catches = [
         (exposed(history.numbers * only[:, None], *outcome) * fishing.selected_mass).sum(

@@ -213,17 +213,29 @@ def summarise(model: Model, settings: Settings, rates: Rates, history: Year) -> 
 
 
 def state(result: xr.Dataset) -> xr.DataArray:
-    """Numbers of fish, in millions, over species × sex × region × age × length × year.
+    r"""Numbers of fish, in millions, over species × sex × region × age × length × year.
 
-    The array is lazy: it costs no memory until a part of it is used. A projection run with
-    ``keep_numbers=True`` also has its `om`, `procedure` and `replicate` dimensions. An operating
-    model has its `start_year` alone. A model
-    with no growth has no `length`. Where only some species or models have growth, the others are
-    NaN, with a warning.
+    The array is lazy: it costs no memory until a part of it is used, so select before you compute.
+
+    Parameters
+    ----------
+    result
+        A fit, an operating model, or a projection that was run with ``keep_numbers=True``.
+
+    Returns
+    -------
+    xarray.DataArray
+        The numbers at the start of each year. A projection also has its `om`, `procedure` and
+        `replicate` dimensions, and an operating model has its `start_year` alone. A model with no
+        growth has no `length`. Where only some species or models have growth, the others are NaN,
+        with a warning.
 
     Notes
     -----
-    N[a, l] = N[a] P[a, l], with the numbers and the length key at the start of the year.
+    .. math:: N_{a,l} = N_a P_{a,l}
+
+    where :math:`N_a` is the number of age :math:`a`, and :math:`P_{a,l}` the share of them in
+    length class :math:`l`.
     """
     require_result(result, "fit", "mse", "operating_model")
     if result.attrs["hakesim_result"] == "operating_model":

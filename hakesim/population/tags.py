@@ -64,9 +64,7 @@ class Releases:
 
 def _mortality(rates: Rates, years: np.ndarray, species: int) -> Array:
     """..., year, sex, 1, age."""
-    yearly = rates.biology.in_year(years)[0]
-    found = rates.biology.mortality[..., None, :, :, :] if yearly is None else yearly
-    return found[..., species, :, None, :]
+    return rates.biology.mortality_over(years)[..., species, :, None, :]
 
 
 def _left(rates: Rates, fished: Array, releases: Releases) -> Array:

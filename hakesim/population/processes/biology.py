@@ -37,6 +37,12 @@ class Biology(NamedTuple):
             None if spawning is None else spawning[..., year, :, :, :, :],
         )
 
+    def mortality_over(self, years: np.ndarray) -> Array:
+        """M (..., year, species, sex, age). Its year axis has size 1 if it never changes."""
+        if self.yearly_mortality is None:
+            return self.mortality[..., None, :, :, :]
+        return self.yearly_mortality[..., years, :, :, :]
+
 
 @dataclass(frozen=True)
 class Stated:

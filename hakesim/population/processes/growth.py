@@ -123,7 +123,8 @@ class GrowthPlan:
 
     def evaluate(self, values: Values) -> Size:
         xp = namespace(values.current, self.lengths)
-        centre, sd = mean, _ = self.length_at_age(values)
+        mean, sd = self.length_at_age(values)
+        centre = mean
         if self.two_point:
             centre = mean = xp.maximum(mean, _SHORTEST_CM)
         if self.two_point and self.lognormal:  # its lengths are means, and not medians

@@ -4,6 +4,7 @@ A fleet's catches in numbers, and those that pool species, are removals of their
 """
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -55,48 +56,51 @@ def sum_by(values: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
     return totals
 
 
+class _Removal(NamedTuple):
+    fleet: int
+    sex: str  # "" for all
+    place: str
+    pooled: bool
+    counted: bool
+
+
+def _error_nodes(
+    settings: Settings, graph: ParameterGraph, removal: _Removal, catch: np.ndarray
+) -> np.ndarray:
+    """One for each catch (year, species) above zero, if its fleet's catches are uncertain."""
+    fleet, nodes = list(settings.fleets)[removal.fleet], np.full(catch.shape, ZERO)
+    if not settings.fleets[fleet].catch_sd:
+        return nodes
+    for y, s in np.argwhere(catch > 0):
+        species = "" if removal.pooled else list(settings.species)[s]
+        unit = "numbers" if removal.counted else ""
+        parts = species, removal.sex, removal.place, unit, str(settings.model.years[y])
+        name = ".".join([f"fleets.{fleet}.catch_errors", *filter(None, parts)])
+        nodes[y, s] = graph.add(name, Parameter(value=0.0, estimate=True))
+    return nodes
+
+
 def collect_removals(settings: Settings, rows: pd.DataFrame, graph: ParameterGraph) -> Removals:
     model, fleets, species = settings.model, list(settings.fleets), list(settings.species)
     rows = model_catches(settings, rows)
-    own = list(
-        zip(
-            rows.fleet.map(fleets.index),
-            rows.sex,
-            rows.region,
-            rows.pooled,
-            rows.counted,
-            strict=True,
-        )
-    )
-    keys = {key: k for k, key in enumerate(sorted(set(own)))}
-    catch = np.zeros((len(model.years), len(species), len(keys)))
-    catch[rows.year - model.first_year, rows.species.map(species.index), [keys[k] for k in own]] = (
-        rows.catch
-    )
-    regions = np.array([settings.reach(fleets[fleet], place) for fleet, _, place, *_ in keys])
+    columns = rows.fleet.map(fleets.index), rows.sex, rows.region, rows.pooled, rows.counted
+    of_rows = list(map(_Removal, *columns))
+    removals = {removal: k for k, removal in enumerate(sorted(set(of_rows)))}
+    catch = np.zeros((len(model.years), len(species), len(removals)))
+    places = [removals[each] for each in of_rows]
+    catch[rows.year - model.first_year, rows.species.map(species.index), places] = rows.catch
+    errors = np.full(catch.shape, ZERO)
+    for removal, k in removals.items():
+        errors[..., k] = _error_nodes(settings, graph, removal, catch[..., k])
+    regions = np.array([settings.reach(fleets[each.fleet], each.place) for each in removals])
     is_pooled = np.array([model.is_pooled(year) for year in model.years])
-    sds, errors = (
-        [settings.fleets[fleets[key[0]]].catch_sd for key in keys],
-        np.full(catch.shape, ZERO),
-    )
-    for k, (fleet, sex, place, pooled, counted) in enumerate(keys):
-        for y, s in np.argwhere(catch[..., k] > 0) if sds[k] else ():
-            parts = (
-                "" if pooled else species[s],
-                sex,
-                place,
-                "numbers" * counted,
-                str(model.years[y]),
-            )
-            name = ".".join(filter(None, (f"fleets.{fleets[fleet]}.catch_errors", *parts)))
-            errors[y, s, k] = graph.add(name, Parameter(value=0.0, estimate=True))
     return Removals(
-        errors=errors,
-        error_sd=np.array([sd or 1.0 for sd in sds]),
-        fleet=np.array([fleet for fleet, *_ in keys]),
-        sexes=np.array([[sex in ("", name) for name in model.sexes] for _, sex, *_ in keys]),
+        fleet=np.array([each.fleet for each in removals]),
+        sexes=np.array([[each.sex in ("", sex) for sex in model.sexes] for each in removals]),
         regions=regions | is_pooled[:, None, None],
         catch=catch,
-        pooled=np.array([key[3] for key in keys], dtype=bool),
-        counted=np.array([key[4] for key in keys], dtype=bool),
+        pooled=np.array([each.pooled for each in removals], dtype=bool),
+        counted=np.array([each.counted for each in removals], dtype=bool),
+        errors=errors,
+        error_sd=np.array([settings.fleets[fleets[x.fleet]].catch_sd or 1.0 for x in removals]),
     )
