@@ -10,15 +10,12 @@ import xarray as xr
 from hakesim.estimation.likelihoods.indices import IndexFit, Indices
 from hakesim.estimation.likelihoods.kinds import KINDS
 from hakesim.estimation.likelihoods.observations import Observations
-from hakesim.estimation.likelihoods.penalties import (
-    Penalties,
-    Priors,
+from hakesim.estimation.likelihoods.penalties import Penalties, collect_penalties
+from hakesim.estimation.likelihoods.priors import Priors, collect_priors, movement_prior_nll
+from hakesim.estimation.likelihoods.process_errors import (
     catch_error_nll,
-    collect_penalties,
-    collect_priors,
     deviation_nll,
     movement_nll,
-    movement_prior_nll,
     random_walk_nll,
     recruitment_nll,
     zero_sum_nll,
@@ -57,6 +54,11 @@ class Evaluation(NamedTuple):
             for labels, nll in self.terms
             for place, label in enumerate(labels)
         }
+
+    @property
+    def nll_by_component(self) -> dict[str, float]:
+        """Of an evaluation at one point."""
+        return {label: float(np.ravel(nll)[0]) for label, nll in self.components.items()}
 
 
 @dataclass(frozen=True)
@@ -109,13 +111,12 @@ class Assessment:
         single[DEPLETION_PRIOR] = self.priors.depletion_nll(history, rates)
         if self.priors.published:
             single["published priors"] = self.priors.published.nll(model, history, rates)
+        log_q = fits["indices"].log_catchability
         if self.priors.survey_q is not None:
             shares = self.indices.survey_shares(self.species)
-            single["q prior"] = self.priors.survey_q_nll(fits["indices"].log_catchability, shares)
-        log_survey_q = fits["indices"].log_catchability[
-            ..., np.flatnonzero(self.indices.of_kind("survey"))
-        ]
-        single |= self.penalties.components(model, history, rates, log_survey_q)
+            single["q prior"] = self.priors.survey_q_nll(log_q, shares)
+        surveys = np.flatnonzero(self.indices.of_kind("survey"))
+        single |= self.penalties.components(model, history, rates, log_q[..., surveys])
         terms += [([name], namespace(nll).asarray(nll)[..., None]) for name, nll in single.items()]
         return Evaluation(rates, history, survivors, fits, terms)
 

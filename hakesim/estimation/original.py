@@ -21,11 +21,11 @@ _BY_SERIES = ("lengths", "ages", "length_at_age", "discards", "mean_sizes", "rec
 
 def _by_group(evaluation: Evaluation) -> dict[str, float]:
     totals: dict[str, float] = {}
-    for label, nll in evaluation.components.items():
+    for label, nll in evaluation.nll_by_component.items():
         kind = label.split()[0]
         group = kind if kind in _BY_SERIES else _GROUPS.get(kind, _GROUPS.get(label, label))
         group = group.replace(" ", "_")
-        totals[group] = totals.get(group, 0.0) + float(np.ravel(nll)[0])
+        totals[group] = totals.get(group, 0.0) + nll
     return totals
 
 

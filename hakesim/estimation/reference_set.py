@@ -15,20 +15,9 @@ Fits = xr.Dataset | list[xr.Dataset] | tuple[xr.Dataset, ...] | dict[str, xr.Dat
 FACTOR_PREFIX = "factor_"
 _ORIGINS = ("observed", "partly assumed", "simulated")
 _COMPARED = [
-    *(
-        f"{name}{se}"
-        for name in ("spawning_biomass", "depletion", "recruitment")
-        for se in ("", "_se")
-    ),
-    *(
-        "unfished_spawning_biomass",
-        "msy",
-        "spawning_biomass_msy",
-        "estimate",
-        "se",
-        "nll",
-        "converged",
-    ),
+    *("spawning_biomass", "spawning_biomass_se", "depletion", "depletion_se"),
+    *("recruitment", "recruitment_se", "unfished_spawning_biomass", "msy", "spawning_biomass_msy"),
+    *("estimate", "se", "nll", "converged"),
 ]
 _COMPARED_BY_REGION = [
     *(f"regional_{name}{se}" for name in ("spawning_biomass", "depletion") for se in ("", "_se")),

@@ -35,7 +35,6 @@ def fit_result(scenario: ScenarioInputs, solution: Solution) -> xr.Dataset:
         )
 
     parameters = assessment.model.parameters
-    se = np.where(optimum.at_bound, np.nan, sd["estimate"])
     priors = list(map(build_model(scenario)[1].prior, parameters.names))
     centres = np.array([p.centre if p else np.nan for p in priors])
     if len(scenario.settings.model.regions) > 1:
@@ -51,7 +50,10 @@ def fit_result(scenario: ScenarioInputs, solution: Solution) -> xr.Dataset:
         result = result.assign(importance_check(assessment, optimum.point, normal))
     by_parameter: dict[str, tuple[Any, str]] = {
         "estimate": (parameters.natural(optimum.point), "estimate, in the scenario's units"),
-        "se": (se, "standard error; none on a bound"),
+        "se": (
+            np.where(optimum.at_bound, np.nan, sd["estimate"]),
+            "standard error; none on a bound",
+        ),
         "at_bound": (optimum.at_bound, "whether the estimate is on a bound"),
         "undetermined": (undetermined, "whether the Hessian is singular or negative here"),
         "integrated": (assessment.integrated, "whether it is a random effect, integrated out"),
@@ -63,7 +65,7 @@ def fit_result(scenario: ScenarioInputs, solution: Solution) -> xr.Dataset:
         "scale": (np.array(parameters.scales, str), "scale of estimation"),
         "gradient": (optimum.gradient, "gradient of the objective on the scale of estimation"),
     }
-    components = {name: np.ravel(nll)[0] for name, nll in evaluation.components.items()}
+    components = evaluation.nll_by_component
     if not assessment.priors.depletion_precision.any():
         del components[DEPLETION_PRIOR]
     if assessment.integrated.any():

@@ -32,6 +32,7 @@ _OPTIONS = {
 
 
 def _options(structure: Structure) -> dict[str, Any]:
+    """The tests replace this, to compile small models sooner."""
     return _OPTIONS
 
 
@@ -56,19 +57,11 @@ def compiled(function: Callable[..., Any], whole: Any, *constants: int) -> Calla
 
     def run(*rest: np.ndarray) -> Any:
         if (shapes := tuple(each.shape for each in rest)) not in by_shapes:
-            by_shapes[shapes] = kept(
-                function,
-                (constants, structure.digest, shapes, *options.items()),
-                partial(
-                    _executable,
-                    partial(call, function, constants, structure),
-                    options,
-                    arrays,
-                    *rest,
-                ),
-                serialize_executable.serialize,
-                _unpacked,
-            )
+            traced = partial(call, function, constants, structure)
+            make = partial(_executable, traced, options, arrays, *rest)
+            details = constants, structure.digest, shapes, *options.items()
+            pack = serialize_executable.serialize
+            by_shapes[shapes] = kept(function, details, make, pack, _unpacked)
         return jax.device_get(by_shapes[shapes](arrays, *rest))
 
     return run

@@ -61,11 +61,8 @@ def _path(function: Callable[..., Any], details: Any) -> Path | None:
     name, folder = f"{function.__module__}.{function.__qualname__}", cache_folder()
     if not folder or not name.startswith("hakesim.") or "<" in name:
         return None
-    return (
-        folder
-        / "compiled"
-        / hashlib.sha256(repr((name, details, _circumstances())).encode()).hexdigest()
-    )
+    digest = hashlib.sha256(repr((name, details, _circumstances())).encode())
+    return folder / "compiled" / digest.hexdigest()
 
 
 def _from_disk(
@@ -88,9 +85,8 @@ def _from_disk(
     with suppress(Exception):
         content = pickle.dumps(pack(code))
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        (draft := path.with_name(uuid.uuid4().hex)).write_bytes(
-            hashlib.sha256(content).digest() + content
-        )
+        draft = path.with_name(uuid.uuid4().hex)
+        draft.write_bytes(hashlib.sha256(content).digest() + content)
         draft.replace(path)
         _trim(path.parent)
     return code
@@ -98,10 +94,8 @@ def _from_disk(
 
 def _trim(folder: Path) -> None:
     """Remove the files that were used longest ago."""
-    files, total = (
-        sorted(((path.stat(), path) for path in folder.iterdir()), key=lambda x: -x[0].st_mtime),
-        0,
-    )
+    files = sorted(((path.stat(), path) for path in folder.iterdir()), key=lambda x: -x[0].st_mtime)
+    total = 0
     for status, path in files:
         if (total := total + status.st_size) > _MOST_BYTES:
             path.unlink()

@@ -33,12 +33,6 @@ class Structure:
     def filled(self, arrays: list[Any]) -> Any:
         return _rebuild(self._skeleton, lambda x: arrays[x.stop] if isinstance(x, slice) else x)
 
-    def __hash__(self) -> int:
-        return hash(self.digest)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Structure) and self.digest == other.digest
-
 
 def _fingerprint(node: Any) -> Any:
     """Plain values, whose `repr` leaves nothing out."""

@@ -67,7 +67,7 @@ def _walk(fitted: Fitted, name: str, values: Sequence[float]) -> list[_Point]:
         holding, scoring = _held(fitted, name, value)
         found = refit(holding, np.clip(start, holding.lower, holding.upper), restarts=False)
         start, evaluation = found.point, scoring.evaluate(found.point[None])
-        components = {label: np.ravel(nll)[0] for label, nll in evaluation.components.items()}
+        components = evaluation.nll_by_component
         components["laplace"] = found.nll - holding.evaluate(start[None]).nll[0]
         biomass = evaluation.history.spawning_biomass[0, -1]
         if name in depletion_names(scoring):

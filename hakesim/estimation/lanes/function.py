@@ -33,11 +33,8 @@ class Program:
         self.tree: Any = jax.tree.structure(returned)
         lasting = [each.buffer for each in (*self.shared, self.point, *self.results)]
         module = Module(lowering.prepare, lowering.run, lasting)
-        self.varying_size, self.tables, self.constants = (
-            module.varying_size,
-            module.tables,
-            module.shared,
-        )
+        self.varying_size, self.tables = module.varying_size, module.tables
+        self.constants = module.shared
         self.code = Loaded(object_code(module.text))
 
 

@@ -44,7 +44,10 @@ _WORTH_SHARING, _LARGEST = 1, 200
 
 
 class Lowering:
-    """Gathers the statements. Those in `prepare` depend on nothing that varies between lanes."""
+    """Gathers the statements. Those in `prepare` depend on nothing that varies between lanes.
+
+    A method `_of_NAME` is found by the name of JAX's operation.
+    """
 
     def __init__(self) -> None:
         self.prepare: list[Statement] = []

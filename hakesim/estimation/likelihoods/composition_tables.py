@@ -39,24 +39,14 @@ def sample_rows(kind: str, scenario: ScenarioInputs) -> pd.DataFrame:
     found["only"] = found.sex.str.removeprefix(ONLY).where(found.sex.str.startswith(ONLY), "")
     found["conditional"] = is_conditional(found)
     found["size"] = found["size"].fillna(found.total if "count" in rows else 0.0)
-    found["series"] = [
-        " ".join(
-            filter(
-                None,
-                [
-                    kind,
-                    row.source,
-                    row.species or "pooled",
-                    row.region,
-                    getattr(row, "catch_part", ""),
-                    "by sex" * row.sexed,
-                    "at length" * row.conditional,
-                ],
-            )
-        )
-        for row in found.itertuples()
-    ]
+    found["series"] = [_series_label(kind, row) for row in found.itertuples()]
     return found[found.total > 0].sort_values(["series", "year"]).reset_index(drop=True)
+
+
+def _series_label(kind: str, row: Any) -> str:
+    whose = row.source, row.species or "pooled", row.region, getattr(row, "catch_part", "")
+    how = "by sex" * row.sexed, "at length" * row.conditional
+    return " ".join(filter(None, [kind, *whose, *how]))
 
 
 def table_arrays(kind: str, scenario: ScenarioInputs, graph: ParameterGraph) -> dict[str, Any]:

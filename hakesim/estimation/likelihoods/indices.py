@@ -103,18 +103,20 @@ class Indices(Observations):
         """Which series are of this kind."""
         return np.array([series.kind == kind for series in self.series], dtype=bool)
 
+    @property
+    def _shares_q(self) -> np.ndarray:
+        """Which pairs (series, series) have one q. All the regions of a survey do."""
+        owners = [series[:3] if series.kind == "survey" else series for series in self.series]
+        same = np.array([[a == b for a in owners] for b in owners], dtype=bool)
+        return same.reshape(len(owners), len(owners))
+
     def survey_shares(self, species: Sequence[str]) -> Array:
         """Weights (series, species) for a mean over each species' surveys that have data in use."""
-        owners = [series[:3] for series in self.series]
-        is_first = [owners.index(owner) == place for place, owner in enumerate(owners)]
-        same = np.array([[a == b for a in owners] for b in owners]).reshape(
-            len(owners), len(owners)
-        )
-        is_used = (self.used[:, None] * same[self.member]).sum(0) > 0
+        shares_q = self._shares_q
+        is_first = ~np.tril(shares_q, -1).any(1)
+        is_used = (self.used[:, None] * shares_q[self.member]).sum(0) > 0
         of_species = np.array([each.species for each in self.series], str)[:, None] == list(species)
-        counted = (is_used & np.array(is_first, bool) & self.of_kind("survey"))[
-            :, None
-        ] & of_species
+        counted = (is_used & is_first & self.of_kind("survey"))[:, None] & of_species
         return counted / counted.sum(0).clip(1)
 
     def evaluate(self, model: Model, history: Year, rates: Rates) -> IndexFit:
@@ -139,11 +141,7 @@ class Indices(Observations):
         if self.extra_sd.any():
             variance = (xp.sqrt(variance) + values[self.extra_sd]) ** 2
         variance = variance + values[self.additional_variance] + works_out_sd
-        # All the regions of a survey share its q.
-        owner = [series[:3] if series.kind == "survey" else series for series in self.series]
-        shares_q = np.array([[a == b for a in owner] for b in owner], float).reshape(
-            len(owner), len(owner)
-        )
+        shares_q = self._shares_q.astype(float)
         weighted = total((self.log_observed - log_biomass) / variance) @ shares_q
         if self.corrects_q.any():
             weighted = weighted + total(0.5) * self.corrects_q

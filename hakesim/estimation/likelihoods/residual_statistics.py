@@ -1,11 +1,18 @@
-"""One-step-ahead residuals of counts, and the test for runs in a series of residuals."""
+"""Quantile residuals of counts, and the test for runs in a series of residuals."""
 
 from math import comb
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
 RUNS_TEST = "probability of so few runs of one sign"
+
+
+def quantile_residuals(law: Any, counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Standard normal if the counts follow this SciPy distribution. Ties are broken at random."""
+    level = law.cdf(counts) - rng.random(counts.shape) * law.pmf(counts)
+    return np.asarray(stats.norm.ppf(np.clip(level, 1e-12, 1 - 1e-12)))
 
 
 def one_step_ahead(
@@ -29,8 +36,7 @@ def one_step_ahead(
         law = stats.betabinom(remaining, concentration * share, concentration * later)
     else:
         law = stats.binom(remaining, share / (share + later))
-    level = law.cdf(counts) - rng.random(len(counts)) * law.pmf(counts)
-    residuals = stats.norm.ppf(np.clip(level, 1e-12, 1 - 1e-12))
+    residuals = quantile_residuals(law, counts, rng)
     return np.append(np.where(remaining > 0, residuals, np.nan), np.nan)
 
 

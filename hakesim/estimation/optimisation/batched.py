@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hakesim.estimation.optimisation.newton import is_flat
+from hakesim.estimation.optimisation.newton import is_flat, presses_on_bound
 
 # From points, and the number of the problem that each belongs to, to values and gradients.
 Objective = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -33,9 +33,8 @@ def minimise_together(
         whole[:, free] = own
         values, gradients = objective(whole, problems)
         is_finite = np.isfinite(values) & np.isfinite(gradients).all(1)
-        return np.where(is_finite, values, np.inf), np.nan_to_num(
-            gradients[:, free], posinf=0, neginf=0
-        )
+        gradients = np.nan_to_num(gradients[:, free], posinf=0, neginf=0)
+        return np.where(is_finite, values, np.inf), gradients
 
     waiting = np.arange(len(start))
     for _ in range(_ROUNDS if len(free) else 0):
@@ -65,11 +64,7 @@ class _Search:
         self._hessians = np.empty((*points.shape, points.shape[1]))
 
     def _pressing(self, own: np.ndarray | int) -> np.ndarray:
-        points, gradients = self.points[own], self._gradients[own]
-        return np.asarray(
-            ((points <= self._lower) & (gradients >= 0))
-            | ((points >= self._upper) & (gradients <= 0))
-        )
+        return presses_on_bound(self.points[own], self._gradients[own], self._lower, self._upper)
 
     def curvature(self) -> np.ndarray:
         """Sets the Hessians, made positive, and tells which were so already."""
@@ -77,10 +72,8 @@ class _Search:
         for place, point in enumerate(self.points):
             steps = np.where(point + _DIFFERENCE > self._upper, -_DIFFERENCE, _DIFFERENCE)
             nearby = self._evaluate(point + np.diag(steps), np.full(size, self._problems[place]))[1]
-            hessian, held = (
-                (nearby - self._gradients[place]) / steps[:, None],
-                self._pressing(place),
-            )
+            held = self._pressing(place)
+            hessian = (nearby - self._gradients[place]) / steps[:, None]
             hessian = (hessian + hessian.T) / 2
             hessian = np.where(
                 held | held[:, None], np.diag(np.maximum(abs(hessian.diagonal()), 1)), hessian
@@ -126,13 +119,9 @@ class _Search:
         for place, step, turn in zip(own[gains], moved[gains], turned[gains], strict=True):
             expected = self._hessians[place] @ step
             if step @ turn > 0.1 * (step @ expected) > 0:
-                self._hessians[place] += np.outer(turn, turn / (step @ turn)) - np.outer(
-                    expected, expected / (step @ expected)
-                )
+                gained = np.outer(turn, turn / (step @ turn))
+                self._hessians[place] += gained - np.outer(expected, expected / (step @ expected))
         taken = own[gains]
-        self.points[taken], self.values[taken], self._gradients[taken] = (
-            trials[gains],
-            values[gains],
-            gradients[gains],
-        )
+        self.points[taken], self.values[taken] = trials[gains], values[gains]
+        self._gradients[taken] = gradients[gains]
         return np.asarray(taken)

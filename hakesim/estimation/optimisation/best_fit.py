@@ -45,7 +45,7 @@ def solve(
         for phase in np.unique(assessment.phases)[:-1]:
             held = (assessment.phases > phase) & (joint.lower < joint.upper)
             start = approach(joint.holding(held, start[held]), start).point
-        species = range(len(assessment.species) * assessment.restarts)
+        species = range(len(assessment.species) if assessment.restarts else 0)
         more = [partial(starts_near_collapse, assessment, joint, each) for each in species]
         optimum, rivals = minimise_with_restarts(joint, start, more, partial(progress, "Fitting"))
     else:

@@ -17,12 +17,13 @@ from hakesim.population.history import run_history
 
 # Each restart: K over that at which the stock collapses, and where γ lies between its bounds.
 _RESTARTS = ((1.03, 0.15), (1.03, 0.4), (1.15, 0.8))
+# One more restart: its depletion over the current one, and the sd of the prior that leads there.
 _DEEPER, _LEADING_SD = 0.4, 0.05
 # The steps in ln K, around the current estimate, within which a collapse counts as near.
 _NEAR_GRID = np.linspace(-0.4, 0.6, 101)
 # The steps in ln K by which a start at which the stock collapses is brought back.
 _FAR_GRID = np.linspace(0, 12, 41)
-_COLLAPSED = 0.9  # of a year's recorded catch
+COLLAPSED = 0.9  # a stock that yields less than this share of a year's recorded catch
 
 
 def clear_of_collapse(assessment: Assessment, problem: Problem, start: np.ndarray) -> np.ndarray:
@@ -30,7 +31,7 @@ def clear_of_collapse(assessment: Assessment, problem: Problem, start: np.ndarra
     model = assessment.model
     history, _ = run_history(model, model.rates(start[None]))
     taken, recorded = history.catch.sum(-1), history.recorded_catch.sum(-1)
-    for species in np.flatnonzero((taken < _COLLAPSED * recorded).any((0, 1))).tolist():
+    for species in np.flatnonzero((taken < COLLAPSED * recorded).any((0, 1))).tolist():
         for grid in (_FAR_GRID, _NEAR_GRID):
             edge = _above_collapse(assessment, problem, start, species, grid, _RESTARTS[0][0])
             start = start if edge is None else edge
@@ -45,9 +46,8 @@ def starts_near_collapse(
     for multiple, share in _RESTARTS if shape.any() else _RESTARTS[1:]:
         start = point.copy()
         start[shape] = (1 - share) * problem.lower[shape] + share * problem.upper[shape]
-        if (
-            edge := _above_collapse(assessment, problem, start, species, _NEAR_GRID, multiple)
-        ) is not None:
+        edge = _above_collapse(assessment, problem, start, species, _NEAR_GRID, multiple)
+        if edge is not None:
             yield edge
     # With no γ to vary, the valley beside a collapse can be too narrow for any start in K to
     # find. Depletion spans it widely, so a passing prior on that leads the way in.

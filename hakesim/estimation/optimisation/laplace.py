@@ -33,12 +33,12 @@ def _curvature_gradient(assessment: Assessment, direction: Array, working: Array
     return jax.jvp(slope, (working,), (direction,))[1]
 
 
-def _probes(count: int, seed: int = 0) -> np.ndarray:
+def _probes(count: int) -> np.ndarray:
     """A few rows z with Σ zᵀ A z near the trace of A, and equal to it if there are as few effects.
 
     Each sums effects that are far apart in years, and so nearly independent, with random signs.
     """
-    signs = np.random.default_rng(seed).choice([-1.0, 1.0], count)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], count)
     return np.asarray(signs * (np.arange(count) % _PROBES == np.c_[: min(count, _PROBES)]))
 
 

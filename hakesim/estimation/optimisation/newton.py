@@ -1,8 +1,8 @@
 """Local minimisation within bounds, with exact derivatives.
 
 Quasi-Newton steps, started from the exact curvature, cover the distance cheaply. Trust-region
-Newton steps then settle in the narrow valleys, and plain Newton steps
-finish where the objective's own rounding would hide further progress.
+Newton steps then settle in the narrow valleys, and plain Newton steps finish where the
+objective's own rounding would hide further progress.
 """
 
 from collections.abc import Callable
@@ -234,12 +234,17 @@ def _with_updated_hessian(after: Optimum, before: Optimum) -> Optimum:
     )
 
 
+def presses_on_bound(
+    point: np.ndarray, gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """Which parameters are on a bound, with no descent away from it."""
+    return ((point <= lower) & (gradient >= 0)) | ((point >= upper) & (gradient <= 0))
+
+
 def _assess(problem: Problem, point: np.ndarray, hessian: np.ndarray) -> Optimum:
     value, gradient = problem.value_and_gradient(point)
-    pressing = ((point <= problem.lower) & (gradient >= 0)) | (
-        (point >= problem.upper) & (gradient <= 0)
-    )
-    return Optimum(point, float(value), gradient, pressing, hessian)
+    at_bound = presses_on_bound(point, gradient, problem.lower, problem.upper)
+    return Optimum(point, float(value), gradient, at_bound, hessian)
 
 
 def _polish(problem: Problem, point: np.ndarray) -> Optimum:
@@ -269,9 +274,8 @@ def _without_new_hessians(problem: Problem, best: Optimum) -> Optimum:
     for _ in range(_CHEAP_STEPS):
         point = _newton_step(best, problem.lower, problem.upper)
         trial = _assess(problem, point, best.hessian)
-        if not trial.value < best.value + 1e-9 * (
-            1 if trial.max_gradient < best.max_gradient else -1
-        ):
+        allowance = 1e-9 if trial.max_gradient < best.max_gradient else -1e-9
+        if not trial.value < best.value + allowance:
             break
         best = _with_updated_hessian(trial, best)
     return best

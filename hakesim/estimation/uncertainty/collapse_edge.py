@@ -14,6 +14,7 @@ from typing import Self
 
 import numpy as np
 
+from hakesim.estimation.optimisation.collapse_starts import COLLAPSED
 from hakesim.estimation.uncertainty.bounds import Bounds
 from hakesim.estimation.uncertainty.density import Anchored
 from hakesim.population.arrays import Array, namespace
@@ -21,7 +22,6 @@ from hakesim.population.model import Model
 
 _CURVED = 4  # an edge is a cubic in three parameters and one combination of the rest
 _TERMS = np.array([*combinations_with_replacement(range(_CURVED + 1), 3)])
-_COLLAPSED = 0.9  # of a year's recorded catch
 _REACH, _HALVINGS = 1.5, 15  # of the search for an edge, in ln K
 
 
@@ -54,9 +54,8 @@ class Edges:
         """In K's free coordinate. It does not depend on any K."""
         change = working[..., None, :] - self.centre
         terms = _cubic_terms((self.variables * change[..., None, :]).sum(-1))
-        return ((self.linear + self.squared * change) * change).sum(-1) + (self.cubic * terms).sum(
-            -1
-        )
+        quadratic = ((self.linear + self.squared * change) * change).sum(-1)
+        return quadratic + (self.cubic * terms).sum(-1)
 
     def _with_levels(self, point: Array, levels: Array) -> Array:
         is_moved = self.is_level * self.is_used[:, None]
@@ -99,7 +98,7 @@ class Edges:
 def collapses(posterior: Anchored, point: Array) -> Array:
     """For each species, whether it falls well short of its catch in any year."""
     history = posterior.run(point)[2]
-    return ~(history.catch.sum(-1) >= _COLLAPSED * history.recorded_catch.sum(-1)).all(0)
+    return ~(history.catch.sum(-1) >= COLLAPSED * history.recorded_catch.sum(-1)).all(0)
 
 
 def _on_the_edges(

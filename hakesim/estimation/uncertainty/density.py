@@ -52,16 +52,12 @@ class Anchored:
         room[model.parameters.nodes] = np.minimum(
             point - assessment.lower, assessment.upper - point
         )
-        is_anchored = room[plan.residual] > _CLEAR_SD * plan.yearly_sd(
-            model.parameters.values(point)
-        )
+        sd = plan.yearly_sd(model.parameters.values(point))
         # A constraint on their sum is simple only from the curve.
-        is_anchored &= ~plan.sums_to_zero.any(0) & (
-            "mean residual" not in assessment.penalties.weights
-        )
-        return cls(
-            assessment, is_anchored, on_curve / np.ravel(rates.stock_recruit.unfished_recruitment)
-        )
+        is_summed = plan.sums_to_zero.any(0) | ("mean residual" in assessment.penalties.weights)
+        is_anchored = (room[plan.residual] > _CLEAR_SD * sd) & ~is_summed
+        anchors = on_curve / np.ravel(rates.stock_recruit.unfished_recruitment)
+        return cls(assessment, is_anchored, anchors)
 
     @property
     def _places(self) -> np.ndarray:

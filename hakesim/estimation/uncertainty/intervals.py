@@ -84,9 +84,8 @@ def _quantities(msy_years: int, posterior: Anchored, point: Array) -> dict[str, 
     }
     for name in [*highest] if model.is_continuous else ():
         highest[name.replace("fished_proportion", "fishing_mortality")] = -jnp.log1p(-highest[name])
-    found = {name: x.sum(-1) for name, x in adding.items()} | {
-        n: x.max(-1) for n, x in highest.items()
-    }
+    found = {name: x.sum(-1) for name, x in adding.items()}
+    found |= {name: x.max(-1) for name, x in highest.items()}
     found |= {
         "value": model.parameters.natural(working),
         "spawning_biomass": history.spawning_biomass,

@@ -1,5 +1,6 @@
 """Posterior draws, from chains that run until they agree."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -80,18 +81,24 @@ def with_posterior(
     fitted = restore(fit)
     with threadpool_limits(1):
         target = Target.near(fitted.assessment, fitted.point)
-    seeds = [(effort.seed, group) for group in range(-(-effort.chains // LANES))]
+    seeds = [(effort.seed, group) for group in range(math.ceil(effort.chains / LANES))]
     start = partial(Chains.warmed_up, target, effort.warmup, effort.most_steps)
     groups = run_tasks(start, seeds, "Warming up", workers, progress)
-    thinning, records = -(-_FIRST_TRAJECTORIES // effort.draws), list[Record]()
+    thinning = math.ceil(_FIRST_TRAJECTORIES / effort.draws)
+    kept: Record | None = None
     # Draws that are independent are worth about their number, and no more is asked of few.
     least_ess = min(LEAST_ESS, effort.chains * effort.draws / 3)
     while True:
         advance = partial(Chains.advanced, draws=effort.draws, thinning=thinning)
-        groups, added = zip(*run_tasks(advance, groups, "Sampling", workers, progress), strict=True)  # type: ignore[assignment]
-        records.append(Record(*(x[:, : effort.chains] for x in Record.joined([*added], 1))))
-        records, thinning = [Record.joined(records).thinned(len(records))], thinning * len(records)
-        record = Record(*(each.swapaxes(0, 1) for each in records[0]))
+        outcomes = run_tasks(advance, groups, "Sampling", workers, progress)
+        groups = [chains for chains, _ in outcomes]
+        every_lane = Record.joined([record for _, record in outcomes], axis=1)
+        added = Record(*(each[:, : effort.chains] for each in every_lane))
+        if kept is None:
+            kept = added
+        else:  # the chains are twice as long, so every second draw is kept
+            kept, thinning = Record.joined([kept, added]).thinned(2), 2 * thinning
+        record = Record(*(each.swapaxes(0, 1) for each in kept))
         drawn = drawn_quantities(fitted, target, record.position)
         value = np.moveaxis(drawn["value"], -1, 0)
         with np.errstate(all="ignore"):  # a chain that never moved

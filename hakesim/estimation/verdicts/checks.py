@@ -53,13 +53,8 @@ def _checks(fit: xr.Dataset) -> dict[str, Verdict]:
         "data": _data(fit),
     }
     if not fit.weights_settled:
-        found["reweighting"] = (
-            FAIL,
-            (
-                "The Francis weights did not settle. Look for a series with few samples, "
-                "and give it a fixed weight."
-            ),
-        )
+        advice = "Look for a series with few samples, and give it a fixed weight."
+        found["reweighting"] = FAIL, f"The Francis weights did not settle. {advice}"
     return found
 
 
@@ -186,18 +181,18 @@ def _catches(fit: xr.Dataset) -> Verdict:
 def _reference_points(fit: xr.Dataset) -> Verdict:
     limit = load_inputs(fit).settings.model.max_fished_proportion
     undefined = fit.species.values[~(fit.fished_proportion_msy < limit * 0.999) | ~(fit.msy > 0)]
+    if len(undefined):
+        return WARN, (
+            f"The yield curve of {listed(undefined)} has no maximum below the fishing limit, or "
+            "there is no recent catch to define it. Do not rely on MSY or B_MSY."
+        )
     level = fit.spawning_biomass_msy / fit.unfished_spawning_biomass
-    if not len(undefined) and len(low := fit.species.values[level < _LEAST_MSY_DEPLETION]):
+    if len(low := fit.species.values[level < _LEAST_MSY_DEPLETION]):
         return WARN, (
             f"B_MSY of {listed(low)} is below {_LEAST_MSY_DEPLETION} K, since recruitment is taken "
             "to hold up there. Judge the stock by B/K, and not by B/B_MSY."
         )
-    if not len(undefined):
-        return PASS, "Each yield curve has a maximum below the fishing limit."
-    return WARN, (
-        f"The yield curve of {listed(undefined)} has no maximum below the fishing limit, or there "
-        "is no recent catch to define it. Do not rely on MSY or B_MSY."
-    )
+    return PASS, "Each yield curve has a maximum below the fishing limit."
 
 
 def _data(fit: xr.Dataset) -> Verdict:

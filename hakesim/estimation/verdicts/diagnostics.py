@@ -50,8 +50,7 @@ def _jitter(fit: xr.Dataset) -> Verdict:
         return FAIL, (
             f"A jittered start found an optimum {-excess.min():.3g} units better, with final "
             f"spawning biomass ({biomass.units}) of {_by_species(biomass, '.3g')}. Refit from "
-            "other starting "
-            "values, or rule it out with a stated prior."
+            "other starting values, or rule it out with a stated prior."
         )
     same = (excess < SAME_OPTIMUM) & converged
     text = f"{same.sum()} of {len(same)} jittered starts reach this optimum, and none a better one."
@@ -142,8 +141,5 @@ def _self_test(fit: xr.Dataset) -> Verdict:
         f"{_by_species(coverage, '.0%')}.{failed}"
     )
     if (abs(bias) > _SELF_TEST_BIAS).any() or (coverage < _SELF_TEST_COVERAGE).any():
-        return (
-            WARN,
-            f"{text} Prefer profiles or MCMC to this fit's intervals.",
-        )
+        return WARN, f"{text} Prefer profiles or MCMC to this fit's intervals."
     return WARN if failed else PASS, text

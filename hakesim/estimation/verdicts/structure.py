@@ -1,4 +1,4 @@
-"""Verdicts on whether a fitted model can hold its fish."""
+"""Verdicts on a fitted model's structure: its lengths, ages, recruitment and regions."""
 
 import numpy as np
 import xarray as xr
@@ -18,12 +18,12 @@ _LATEST: dict[object, dict[str, tuple[float, str]]] = {}
 
 
 def structure_verdicts(fit: xr.Dataset) -> dict[str, Verdict]:
-    """A warning for each way in which it cannot."""
+    """A warning for each doubt. A check that finds nothing is left out."""
     return {check: (WARN, note) for check, (_, note) in _findings_of(fit).items()}
 
 
 def structure_cautions(fit: xr.Dataset) -> list[str]:
-    """Those that a reader must know before any figure."""
+    """The doubts that a reader must know before any figure."""
     found = _findings_of(fit).values()
     return [f"{fit.attrs['scenario']}: {note}" for size, note in found if size > _LARGE_CHANGE]
 
@@ -40,6 +40,7 @@ def _findings_of(fit: xr.Dataset) -> dict[str, tuple[float, str]]:
 
 
 def _findings(scenario: ScenarioInputs, by_name: dict[str, float]) -> dict[str, tuple[float, str]]:
+    """By check: the relative change at stake, and the note. An infinite one is always a caution."""
     model = build_model(scenario)[0]
     point = model.parameters.working(np.array([by_name[n] for n in model.parameters.names]))
     if not np.isfinite(point).all():

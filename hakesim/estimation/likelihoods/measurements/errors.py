@@ -102,10 +102,8 @@ class Measurements(Observations):
     def residuals(
         self, fit: MeasurementFit, settings: Settings, rng: np.random.Generator
     ) -> xr.Dataset:
-        found, order = (
-            self._standardised(fit.predicted[0], fit.sd[0]),
-            self.year.argsort(kind="stable"),
-        )
+        found = self._standardised(fit.predicted[0], fit.sd[0])
+        order = self.year.argsort(kind="stable")
         runs = [
             runs_test(found[order][self.member[order] == n]) for n in range(len(self.components))
         ]

@@ -24,12 +24,8 @@ class TagCells:
     def __init__(self, scenario: ScenarioInputs, species: str) -> None:
         settings = scenario.settings
         assert settings.tags
-        self.scenario, self.species, self.tags, self.model = (
-            scenario,
-            species,
-            settings.tags,
-            settings.model,
-        )
+        self.scenario, self.species = scenario, species
+        self.tags, self.model = settings.tags, settings.model
         releases, recaptures = (
             completed(scenario.tables[kind].rows, settings)
             for kind in ("tag_releases", "tag_recaptures")
@@ -56,9 +52,9 @@ class TagCells:
         return np.asarray(region * len(groups or [0]) + group_of(rows.release_length, groups))
 
     def _cohorts(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        return np.searchsorted(self.years, rows.release_year), np.searchsorted(
-            self.batches, self._batch_codes(rows)
-        )
+        """Each row's release year and batch, as positions."""
+        year = np.searchsorted(self.years, rows.release_year)
+        return year, np.searchsorted(self.batches, self._batch_codes(rows))
 
     @property
     def released(self) -> np.ndarray:
@@ -75,12 +71,11 @@ class TagCells:
             return 0 if labels == [""] else rows[column].map(labels.index).to_numpy(int)
 
         at = (
-            *(rows.liberty.to_numpy(int), *self._cohorts(rows)),
-            *(
-                place("fleet", self.fleets),
-                place("sex", self.sexes),
-                place("region", self.model.regions),
-            ),
+            rows.liberty.to_numpy(int),
+            *self._cohorts(rows),
+            place("fleet", self.fleets),
+            place("sex", self.sexes),
+            place("region", self.model.regions),
             group_of(rows.age, self.tags.age_groups),
         )
         np.add.at(found, at, rows["count"])
@@ -199,12 +194,9 @@ def planned_releases(settings: Settings) -> Rows:
 
 
 def _places(settings: Settings, plan: Any) -> Iterator[tuple[str, str, int]]:
-    model, years = (
-        settings.model,
-        sorted({y for first, last in plan.years for y in range(first, last + 1)}),
-    )
+    model = settings.model
+    years = sorted({y for first, last in plan.years for y in range(first, last + 1)})
     for species in plan.species or settings.species:
-        is_open = model.within(plan.regions or model.regions) & occupied_regions(
-            settings.species[species], settings
-        )
+        occupied = occupied_regions(settings.species[species], settings)
+        is_open = model.within(plan.regions or model.regions) & occupied
         yield from product([species], np.array(model.regions)[is_open].tolist(), years)

@@ -11,6 +11,7 @@ import xarray as xr
 from scipy import stats
 
 from hakesim.estimation.likelihoods.observations import FLOOR, Observations, Rows
+from hakesim.estimation.likelihoods.residual_statistics import quantile_residuals
 from hakesim.estimation.likelihoods.tags.cells import TagCells, planned_releases, tagged_species
 from hakesim.io.stores.results import coordinates, variable
 from hakesim.population.arrays import Array, namespace
@@ -34,8 +35,10 @@ class TagFit(NamedTuple):
 
 @dataclass(frozen=True)
 class Recaptures(Observations):
-    """Those of every species. `year` and `used` are over each one's liberty × release year × batch,
-    end to end."""
+    """Those of every species.
+
+    `year` and `used` are over each one's liberty × release year × batch, end to end.
+    """
 
     by_species: list["SpeciesRecaptures"]
     dispersion: np.ndarray  # node: 1. ZERO for the Poisson
@@ -82,17 +85,12 @@ class Recaptures(Observations):
 
     def evaluate(self, model: Model, history: Year, rates: Rates) -> TagFit:
         xp, dispersion = namespace(history.numbers), rates.values[self.dispersion]
-        predicted, terms = [], []
+        is_poisson, predicted, terms = not self.dispersion.any(), [], []
+        theta = None if is_poisson else dispersion.reshape(*dispersion.shape[:-1], *[1] * 7)
         for each, used in zip(self.by_species, self._used(), strict=True):
             predicted.append(each.tagging.recaptures(model, history, rates))
-            theta = (
-                dispersion.reshape(*dispersion.shape[:-1], *[1] * 7)
-                if self.dispersion.any()
-                else None
-            )
-            by_batch = (count_nll(each.observed, predicted[-1] + FLOOR, theta) * used).sum(
-                (-7, -6, -4, -3, -2, -1)
-            )
+            by_cell = count_nll(each.observed, predicted[-1] + FLOOR, theta) * used
+            by_batch = by_cell.sum((-7, -6, -4, -3, -2, -1))
             region = each.tagging.releases.region
             terms.append(by_batch @ (region[:, None] == np.unique(region)).astype(float))
         return TagFit(predicted, dispersion, xp.concatenate(terms, -1) * self.weight)
@@ -112,10 +110,8 @@ class Recaptures(Observations):
         return xr.DataArray(variable(_DIMS, whole.values, *about), labels)
 
     def results(self, fit: TagFit, settings: Settings) -> xr.Dataset:
-        observed, predicted = (
-            [each.observed for each in self.by_species],
-            [each[0] for each in fit.predicted],
-        )
+        observed = [each.observed for each in self.by_species]
+        predicted = [each[0] for each in fit.predicted]
         variance = [self._law(fit, each).var() for each in predicted]
         return xr.Dataset(
             {
@@ -138,8 +134,7 @@ class Recaptures(Observations):
         found = []
         for each, (mean,) in zip(self.by_species, fit.predicted, strict=True):
             law, counts = self._law(fit, mean), np.floor(each.observed + rng.random(mean.shape))
-            level = law.cdf(counts) - rng.random(mean.shape) * law.pmf(counts)
-            residual = stats.norm.ppf(np.clip(level, 1e-12, 1 - 1e-12))
+            residual = quantile_residuals(law, counts, rng)
             found.append(np.where((mean > _POSSIBLE) | (counts > 0), residual, np.nan))
         return xr.Dataset(
             {"residual_tags": self._labelled(found, settings, "1", "quantile residual")}
@@ -204,12 +199,10 @@ class SpeciesRecaptures:
         whole = whole.transpose(2, 0, 3, 4, 1, 5)
         labels = (
             [[*settings.species][releases.species]],
-            *(
-                releases.years + model.first_year,
-                model.regions,
-                np.arange(len(values)),
-                model.regions,
-            ),
+            releases.years + model.first_year,
+            model.regions,
+            np.arange(len(values)),
+            model.regions,
             list(self.labels),
         )
         return xr.DataArray(
