@@ -1,5 +1,6 @@
 """Simulated tables for a scenario, with the truth behind them."""
 
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -57,6 +58,11 @@ def simulate(source: Scenario | xr.Dataset, *, seed: int, process_error: bool = 
     if isinstance(source, xr.Dataset):
         require_result(source, "fit")
         stated.update(source.estimate.to_series())
+        weighted = {
+            name: data if name in designed else data.with_weights_of(source)
+            for name, data in assessment.data.items()
+        }
+        assessment = replace(assessment, data=weighted)
     point = np.clip(parameters.working(stated.to_numpy()), assessment.lower, assessment.upper)
 
     real = assessment.evaluate(point[None])

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import toy
@@ -56,3 +58,12 @@ def test_process_error_has_the_stated_spread():
 def test_a_stock_that_cannot_yield_its_catches_is_refused():
     with pytest.raises(hs.InputError, match="cannot yield its catches"):
         hs.simulate(toy.scenario(catch=toy.tables(5)["catch"]), seed=1, process_error=False)
+
+
+def test_samples_simulated_from_a_fit_are_as_variable_as_its_francis_weights_say():
+    path = Path(__file__).parents[2] / "examples" / "simple-stock" / "scenario.toml"
+    overstated = {"ages.reweight": "francis", "ages.sample_size_factor": 20}
+    fit = hs.fit(hs.load_scenario(path, changes=overstated))
+    again = hs.fit(hs.simulate(fit, seed=1, process_error=False).scenario)
+    assert fit.composition_weight.item() < 0.2
+    assert 1 / 3 < again.composition_weight.item() / fit.composition_weight.item() < 3
