@@ -35,7 +35,7 @@ def fit(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Estimate a scenario's parameters and their uncertainty.
+    r"""Estimate a scenario's parameters and their uncertainty.
 
     Parameters
     ----------
@@ -43,25 +43,39 @@ def fit(
         A scenario, or a name or path for `load_scenario`. One with ``[factors]``, or a list, is a
         reference set: its models are fitted in parallel, into one result over `om`.
     uncertainty
-        Where intervals and replicates come from, in place of the scenario's
-        ``fitting.uncertainty``: the ``"posterior"``, by MCMC, or the quicker ``"normal"``
-        approximation at the best fit.
+        Where intervals and replicates come from: the ``"posterior"``, by MCMC, or the quicker
+        ``"normal"`` approximation at the best fit. The default is the scenario's
+        ``fitting.uncertainty``.
     weights
-        For a set: each model's weight by name. By default the scenarios of a list count equally,
+        For a set: each model's weight, by name. By default the scenarios of a list count equally,
         and a model's weight is the product of those of its levels.
     workers
         Threads for a set, or for the chains. The default is the active ``distributed.Client``, or
         else all cores.
     progress
-        Called as ``progress(stage, done, total)`` as the work goes on.
+        Called as ``progress(stage, done, total)`` as the work goes on. The default shows nothing.
 
     Returns
     -------
     xarray.Dataset
-        The best fit's history, reference points, estimates and standard errors, and 95% intervals
-        such as `depletion_lower` and `depletion_upper`. A posterior adds its draws, and medians
-        such as `depletion_median`. A fit that fails a check of `verdicts` is still returned, with
-        a `ResultWarning`. In a set, `failure` says why.
+        The best fit's `spawning_biomass`, `depletion` and `recruitment` (species, year), its
+        reference points (species), `estimate` and `se` (parameter), and `nll` (component). The 95%
+        intervals have names such as `depletion_lower` and `depletion_upper`. A posterior adds its
+        draws, and medians such as `depletion_median`.
+
+    Warns
+    -----
+    ResultWarning
+        If the fit fails a check of `verdicts`. It is still returned. In a set, `failure` says why.
+
+    Notes
+    -----
+    The best fit minimises, within the bounds of the parameters :math:`\theta`,
+
+    .. math:: f(\theta) = -\sum_k w_k \ln L_k(\theta) - \ln p(\theta) + P(\theta)
+
+    where :math:`L_k` and :math:`w_k` are the likelihood and weight of each series of data,
+    :math:`p` is the density of the priors and process errors, and :math:`P` the penalties.
     """
     is_list = isinstance(scenario, list | tuple)
     given: Any = scenario if is_list else [scenario]

@@ -95,10 +95,18 @@ def reweighted(found: Sequence[Member], weights: Mapping[str, float] | None) -> 
 
 
 def models(fits: Fits) -> dict[str, xr.Dataset]:
-    """The fits of a reference set by name, each as `fit` gives a single one.
+    """Take a reference set apart into the fits of its models.
 
-    Also takes a list or dict of fits and sets. A model whose fitting raised an error has no fit,
-    and is named in a warning.
+    Parameters
+    ----------
+    fits
+        A reference set from `fit`, or a list or dict of fits and sets. A dict's keys name them.
+
+    Returns
+    -------
+    dict
+        Each model's fit by name, as `fit` gives a single one. A model whose fitting raised an
+        error is left out, and named in a `ResultWarning`.
     """
     found = members(fits)
     for member in found:
@@ -134,11 +142,24 @@ def _check_units(fits: list[xr.Dataset]) -> None:
 
 
 def compare(fits: Fits) -> xr.Dataset:
-    """The main results of several fits, over the dimension `om`.
+    """Put the main results of several fits side by side.
 
-    Years, parameters and components that a fit lacks are NaN. Likelihoods can be compared only
-    between fits to the same data with the same weights. Status by region, intervals and posterior
-    medians are there if all have them.
+    Parameters
+    ----------
+    fits
+        A reference set from `fit`, or a list or dict of fits and sets. A dict's keys name them.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over the dimension `om`, one label for each fit: `spawning_biomass`, `depletion`,
+        `recruitment`, the reference points, `estimate`, `se`, `nll` and `converged`. Status by
+        region, intervals and posterior medians are there if every fit has them. Years, parameters
+        and components that a fit lacks are NaN.
+
+    Notes
+    -----
+    Likelihoods can be compared only between fits to the same data with the same weights.
     """
     named = models(fits)
     _check_units(list(named.values()))

@@ -32,9 +32,10 @@ class Simulation(NamedTuple):
 
 
 def simulate(source: Scenario | xr.Dataset, *, seed: int, process_error: bool = True) -> Simulation:
-    """Draw every table that a scenario names, in the years and series of its ``[simulation]``.
+    """Draw new data for every table that a scenario names, from a known population.
 
-    The catches stay as recorded.
+    The scenario's ``[simulation]`` says which sources are sampled, and when. The catches stay as
+    recorded.
 
     Parameters
     ----------
@@ -43,7 +44,16 @@ def simulate(source: Scenario | xr.Dataset, *, seed: int, process_error: bool = 
     seed
         The same seed gives the same tables.
     process_error
-        Draw new recruitment residuals and random walks, where those are estimated.
+        Whether to draw new recruitment residuals, random walks and other deviations, where those
+        are estimated. If not, the population is that of `source`.
+
+    Returns
+    -------
+    scenario : Scenario
+        The same model with the simulated tables, ready for `fit`.
+    truth : xarray.Dataset
+        The population behind them, with a fit's variables such as `spawning_biomass` (species,
+        year), and the true `value` of each parameter.
     """
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     base = load_inputs(source)

@@ -28,29 +28,46 @@ def diagnose(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """The fit with its diagnostics added, for `verdicts` and `write_report`.
+    r"""Add residuals, jitters, a retrospective, profiles and a self-test to a fit.
 
-    Residuals are always worked out. Give 0, or no profiles, to leave out any of the others.
+    `verdicts` judges them, and `write_report` draws them. Residuals are always worked out. Give 0,
+    or an empty list of profiles, to leave out any of the others.
 
     Parameters
     ----------
     fit
-        The result of `fit`.
+        The result of `fit`, for one model.
     jitters
-        Fits from other starting values.
+        The number of refits from randomly moved starting values.
     peels
-        Years to remove, one more at a time, for the retrospective and the hindcast.
+        The most years of data to remove, one more at a time, for the retrospective and hindcast.
     profiles
         Parameter names, or ``species.NAME.depletion``; or a mapping from those to the values to
-        try. The default is each species' depletion, or K in a fit with random effects.
+        try. The default is each species' depletion in the last year, or its unfished spawning
+        biomass if random effects are integrated out.
     self_tests
-        Fits to data simulated from this one.
+        The number of refits to data simulated from this fit.
     seed
         For the starting values, the simulated data and the randomised residuals.
     workers
         Threads to use. The default is the active ``distributed.Client``, or else all cores.
     progress
-        Called as ``progress(stage, done, total)`` as the work goes on.
+        Called as ``progress(stage, done, total)`` as the work goes on. The default shows nothing.
+
+    Returns
+    -------
+    xarray.Dataset
+        The fit with more variables, such as `residual_index` (series, year), `jitter_nll`
+        (jitter), `retrospective_rho_spawning_biomass` (species), `hindcast_mase` (series),
+        `profile_nll` (profile, profile_point, component) and `self_test_error` (self_test, year,
+        species).
+
+    Notes
+    -----
+    With :math:`P` peels, a last year :math:`Y`, and :math:`B^{(p)}` the spawning biomass fitted
+    without the last :math:`p` years of data, Mohn's ρ is
+
+    .. math:: \rho = \frac{1}{P} \sum_{p=1}^{P} \frac{B^{(p)}_{Y-p} - B_{Y-p}}{B_{Y-p}}
     """
     require_result(fit, "fit")
     fitted = restore(fit)

@@ -44,22 +44,38 @@ def sample(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """The fit with posterior draws added. Its intervals and replicates then come from them.
+    """Add draws from the posterior to a fit, by Hamiltonian Monte Carlo.
 
-    The chains run on, keeping ever fewer of their states, until they agree or have made 8,000
-    trajectories. `verdicts` says which, and `inference_data` gives them to ArviZ.
+    The fit's intervals and replicates then come from those draws. The chains run on, keeping ever
+    fewer of their states, until they agree or reach a limit of 8,000 trajectories each. `verdicts`
+    says which, and `inference_data` gives them to ArviZ.
 
     Parameters
     ----------
     fit
-        The result of `fit`. The chains start near it.
-    draws, warmup, chains
-        Draws kept from each chain, trajectories of tuning before them, and the number of chains.
-        Eight chains cost no more than one.
+        The result of `fit`, for one model. The chains start near its best fit. Its scenario's
+        ``[fitting]`` does not set the arguments below.
+    draws
+        The number kept from each chain.
+    warmup
+        Trajectories of tuning in each chain, before any draw is kept.
+    chains
+        The number of chains. They run in groups of eight, so eight cost no more than two.
     max_tree_depth
-        A trajectory takes at most 2 to this power gradients.
-    seed, workers, progress
-        As for `diagnose`.
+        A trajectory takes at most 2 to this power steps.
+    seed
+        The same seed gives the same draws, whatever the workers.
+    workers
+        Threads to use. The default is the active ``distributed.Client``, or else all cores.
+    progress
+        Called as ``progress(stage, done, total)`` as the work goes on. The default shows nothing.
+
+    Returns
+    -------
+    xarray.Dataset
+        The fit with `posterior_value` (chain, draw, parameter), draws of spawning biomass,
+        depletion and the reference points, and `mcmc_r_hat` and `mcmc_ess` (parameter). Medians
+        and 95% intervals have names such as `depletion_median` and `depletion_lower`.
     """
     require_result(fit, "fit")
     if not fit.sizes.get("parameter"):

@@ -24,9 +24,18 @@ _NO_FISH = 1e-25  # kt or millions
 
 
 def verdicts(fit: xr.Dataset) -> xr.Dataset:
-    """Whether a fit can be trusted: a `status` (pass, warn or fail) and `message` per `check`.
+    """Judge whether a fit can be trusted, check by check.
 
-    It also judges whatever `diagnose` and `sample` have added to the fit.
+    Parameters
+    ----------
+    fit
+        The result of `fit`, for one model. Whatever `diagnose` and `sample` added is judged too.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over the dimension `check`: a `status` of ``"pass"``, ``"warn"`` or ``"fail"``, and a
+        `message` with the finding and any advice.
     """
     require_result(fit, "fit")
     found = _checks(fit) | structure_verdicts(fit) | dict(original_verdicts(fit))
