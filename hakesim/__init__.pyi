@@ -42,7 +42,7 @@ from .mse.evaluation.performance import performance as performance
 from .mse.evaluation.reference_points import reference_points as reference_points
 from .mse.evaluation.tuning import tune as tune
 from .mse.project import project as project
-from .population.summary import state as state
+from .population.state import state as state
 from .report.figures.fields import map_abundance as map_abundance
 from .report.figures.fields import plot_alongshore as plot_alongshore
 from .report.figures.fields import plot_depths as plot_depths

@@ -8,7 +8,7 @@ from platformdirs import user_cache_path
 
 
 def shipped_folder(name: str) -> Path:
-    """`scenarios` or `data`: inside the package in a wheel, beside it in a checkout."""
+    """`scenarios`, `data` or `examples`: inside the package in a wheel, beside it in a checkout."""
     package = Path(__file__).resolve().parents[1]
     inside = package / "_shipped" / name
     return inside if inside.is_dir() else package.parent / name

@@ -28,6 +28,8 @@ _KEY = re.compile(r"\b[a-z][a-z0-9_]*(?:\.[a-z0-9_]+)*")
 
 def words(name: object, result: xr.Dataset | None = None) -> str:
     """The label that the result's scenario gives a name, or else the name with spaces."""
+    if "/" in str(name):  # a model of a set is named by its levels
+        return " / ".join(words(part, result) for part in str(name).split("/"))
     if result is not None and (label := labels_of(result).get(str(name))):
         return label
     text = re.sub(r"(?<=\d)_(?=\d)", "–", str(name))

@@ -55,6 +55,9 @@ def find_scenario(name: str | PathLike[str], beside: Path = Path()) -> Path:
             )
         return shipped[name]
     path = beside / Path(str(name).replace("\\", "/")).expanduser()
+    if path.parts[:1] == ("examples",) and not path.exists():  # the small ones are installed too
+        installed = shipped_folder("examples").parent / path
+        path = installed if installed.exists() else path
     starters = [each for each in (path, *path.glob("*")) if each.name.lower() == "starter.ss"]
     if starters and not (path / SCENARIO_FILE).is_file():
         raise InputError(f"{path}: is a Stock Synthesis model. Read it with `read_ss3` first.")

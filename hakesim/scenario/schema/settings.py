@@ -153,6 +153,9 @@ class Settings(Section):
     """The scenario's title in reports. Default: its name."""
     notes: list[str] = []
     """Remarks that the report shows."""
+    labels: dict[Label, Annotated[str, Field(min_length=1)]] = {}
+    """By name: the words that tables and figures show for a region, fleet, survey, index,
+    procedure, factor or level. Default: the name, with spaces for its underscores."""
     model: Structure
     """The years, ages, sexes, regions and lengths, and how the catch is taken."""
     data: DataFiles

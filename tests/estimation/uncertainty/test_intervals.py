@@ -10,7 +10,7 @@ from hakesim.estimation.uncertainty.importance import _pareto_k
 from hakesim.mse.conditioning.fits import condition
 from hakesim.mse.operating_model.randomness import Draws
 from hakesim.population.reference_points.regional import regional_unfished
-from hakesim.report.pages.document import cautions
+from hakesim.report.findings.results import Findings
 
 
 def verdict(fit, check):
@@ -43,7 +43,7 @@ def test_a_normal_posterior_passes_and_has_the_intervals_of_its_standard_errors(
 def test_beside_a_collapse_it_fails_in_plain_view(reference_fit):
     status, message = verdict(reference_fit, "normal approximation")
     assert status == "warn" and 'uncertainty = "posterior"' in message
-    assert any(message in each for each in cautions([reference_fit]))
+    assert any(message in each.details for each in Findings(reference_fit).concerns)
 
 
 def test_within_bounds_the_intervals_are_those_of_the_replicates(reference_fit):

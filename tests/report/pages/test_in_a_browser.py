@@ -107,7 +107,7 @@ def test_one_model_is_exact_and_none_is_said_to_be_none(page, results):
         page.get_by_label(level, exact=True).uncheck()
     np.testing.assert_allclose(shown(page), expected(results[1].sel(om=["high/wild"])), 1e-6, 1e-7)
     page.get_by_text("One by one").click()
-    page.get_by_label("high/wild").uncheck()
+    page.get_by_label("high / wild").uncheck()
     assert "Nothing is chosen" in page.inner_text("#choice") and np.isnan(shown(page)).all()
 
 
