@@ -8,7 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from hakesim.errors import InputError, ResultWarning, positive_number, refuse, unknown
-from hakesim.io.hauls.dataset import has_lengths, require_lengths, some_of
+from hakesim.io.hauls.dataset import (
+    KT_PER_GRAM,
+    KT_PER_KG,
+    has_lengths,
+    is_weighed,
+    require_lengths,
+    some_of,
+)
 from hakesim.io.hauls.strata import Strata, read_strata, stratum_of
 from hakesim.io.stores.results import coordinates, variable
 
@@ -112,11 +119,11 @@ def _areas(strata: pd.DataFrame, areas: Mapping[str, float] | None) -> np.ndarra
 def _densities(hauls: xr.Dataset, mass: tuple[float, float] | None) -> dict[str, np.ndarray]:
     """Of `abundance` at length and of `biomass` in kt, as far as the hauls give them."""
     each = (hauls["count"] / hauls.effort).transpose("haul", "length").values
-    if hauls["count"].attrs.get("units") == "kg":
-        return {"biomass": 1e-6 * each}
+    if is_weighed(hauls):
+        return {"biomass": KT_PER_KG * each}
     if not mass:
         return {"abundance": each}
-    kilotonnes = 1e-9 * mass[0] * hauls.length.values[:, None] ** mass[1]
+    kilotonnes = KT_PER_GRAM * mass[0] * hauls.length.values[:, None] ** mass[1]
     return {"abundance": each, "biomass": each @ kilotonnes}
 
 

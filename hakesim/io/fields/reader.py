@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Literal
@@ -234,27 +234,7 @@ def _by_cell(
         for key in ("latitude", "longitude", *_OPTIONAL)
         if key in found and set(found[key].dims) <= set(space)
     }
-    faults = {
-        "has two times in one year. Average them.": len(set(years)) < len(years),
-        "needs two lengths or more, all different.": not 1 < len(set(length.values)) == length.size,
-        "has missing or negative values beside others of the same place. Fill them in.": not (
-            (data[..., kept] >= 0) & (data[..., kept] < np.inf)
-        ).all(),
-        "has areas that are missing or negative.": not np.all(places.get("area", 1) >= 0),
-        "holds no fish.": not np.nansum(data),
-        "has positions off the globe. Use decimal degrees.": not (
-            (abs(places["latitude"]) <= 90) & (abs(places["longitude"]) <= 360)
-        ).all(),
-        "has a place twice, at longitudes 360° apart. Keep one.": len(
-            np.unique(near(places["longitude"], 0) + 1j * places["latitude"])
-        )
-        < len(np.unique(places["longitude"] + 1j * places["latitude"])),
-        "has depths that are negative. Give them as metres below the surface.": np.nanmedian(
-            places.get("depth", 1)
-        )
-        < 0,
-    }
-    refuse(origin, [fault for fault, is_so in faults.items() if is_so])
+    refuse(origin, list(_problems(data[..., kept], years, length.values, places)))
     places["longitude"] = near(places["longitude"], 0)
     labelled = xr.DataArray(
         data[..., kept], {"year": years, "length": length.values}, ("year", "length", "cell")
@@ -263,6 +243,28 @@ def _by_cell(
     if cell_km is None and {*_OWN_NAMES} <= found.keys() and "area" in places:
         described |= {n: found[n].transpose(*space, ...).variable[kept] for n in _OWN_NAMES[:2]}
     return labelled.sortby(["year", "length"]), described
+
+
+def _problems(
+    numbers: np.ndarray, years: np.ndarray, lengths: np.ndarray, places: dict[str, np.ndarray]
+) -> Iterator[str]:
+    east, north = places["longitude"], places["latitude"]
+    if len(set(years)) < len(years):
+        yield "has two times in one year. Average them."
+    if not 1 < len(set(lengths)) == len(lengths):
+        yield "needs two lengths or more, all different."
+    if not ((numbers >= 0) & (numbers < np.inf)).all():
+        yield "has missing or negative values beside others of the same place. Fill them in."
+    if not np.all(places.get("area", 1) >= 0):
+        yield "has areas that are missing or negative."
+    if not np.nansum(numbers):
+        yield "holds no fish."
+    if not ((abs(north) <= 90) & (abs(east) <= 360)).all():
+        yield "has positions off the globe. Use decimal degrees."
+    if len(np.unique(near(east, 0) + 1j * north)) < len(np.unique(east + 1j * north)):
+        yield "has a place twice, at longitudes 360° apart. Keep one."
+    if np.nanmedian(places.get("depth", 1)) < 0:
+        yield "has depths that are negative. Give them as metres below the surface."
 
 
 def _edges(lengths: np.ndarray, marks: str) -> np.ndarray:

@@ -11,6 +11,7 @@ from hakesim import limits
 from hakesim.errors import InputError, ResultWarning, choices, refuse
 from hakesim.io.stores.results import coordinates, variable
 
+KT_PER_KG, KT_PER_GRAM = 1e-6, 1e-9
 _MOST_NAMED = 5
 _EFFORT_UNITS = {"swept_area": "km2", "duration": "min"}
 _DESCRIPTIONS = {
@@ -47,7 +48,7 @@ def usable(
         message = f"{len(names)} haul(s) are left out ({why}): {some_of(names)}"
         message += f". {advice[str(why)]}" if why in advice else ""
         warnings.warn(message, ResultWarning, stacklevel=3)
-    return hauls[reason == ""], list(hauls.haul[reason != ""])
+    return hauls[reason == ""].copy(), list(hauls.haul[reason != ""])
 
 
 def some_of(names: Iterable[object]) -> str:
@@ -130,6 +131,11 @@ def has_lengths(data: xr.Dataset) -> bool:
     if "length_end" in data.coords:
         return bool(np.isfinite(data.length_end).all())
     return data.length.size != 1 or bool(data.length.values.any())
+
+
+def is_weighed(hauls: xr.Dataset) -> bool:
+    """Whether `count` is each haul's catch in kg."""
+    return hauls["count"].attrs.get("units") == "kg"
 
 
 def require_lengths(data: xr.Dataset, needed_by: str) -> None:

@@ -69,9 +69,9 @@ def read_records(paths: Sequence[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
             found[kind].append(
                 frame.rename(index=f"{{}} of {Path(name).name}".format) if texts[1:] else frame
             )
-    for kind in (kind for kind, frames in found.items() if not frames):
+    if lacking := [kind for kind, frames in found.items() if not frames]:
         raise InputError(
-            f"{source}: has no {kind} records. It must be exchange data, with its headers. "
+            f"{source}: has no {lacking[0]} records. It must be exchange data, with its headers. "
             "If HH and HL are in two files, give both in a list, or zip them together."
         )
     stations, fish = (pd.concat(frames).fillna("") for frames in found.values())

@@ -23,10 +23,10 @@ from hakesim.io.stores.results import require_result
 from hakesim.report.figures.maps import central_meridian, degrees_label, map_axes
 from hakesim.report.style import GREY, INK, house_style, panel_list, shared_legend, whole_years
 from hakesim.surveys.fields import products
-from hakesim.surveys.fields.indices import cell_shapes
+from hakesim.surveys.fields.shapes import cell_shapes
 
 _HALF_GROUP_CM = 1.5  # about the length of an age
-_DESIGN = "#D55E00"
+_ORANGE = "#D55E00"
 _MOST_DRAWN_SINGLY = 1000  # cells; more would swell a report
 _FRACTIONS = np.linspace(0, 1, 11)
 
@@ -188,7 +188,7 @@ def plot_index(index: xr.Dataset, *, figure: Figure | None = None) -> Figure:
 def _draw_design_based(axes: Axes, own: xr.Dataset) -> None:
     beside, label = own.year + 0.15, "Design-based, ± 2 se"
     axes.errorbar(
-        beside, own.design, 2 * own.design_se, fmt="s", ms=4, lw=1, c=_DESIGN, label=label
+        beside, own.design, 2 * own.design_se, fmt="s", ms=4, lw=1, c=_ORANGE, label=label
     )
     if own.attrs.get("model") == "depth" and (part := own.design_coverage.values < 0.99).any():
         label, same = "Model, over the part that was sampled", own.expected_where_sampled[part]
@@ -231,7 +231,7 @@ def _shares_by_length(
         rasterized=True,
     )
     midpoints = products.midpoints(found)
-    axes.plot(midpoints, found[f"mean_{name}"], color="#D55E00", ls="--", label="Mean")
+    axes.plot(midpoints, found[f"mean_{name}"], color=_ORANGE, ls="--", label="Mean")
     axes.set(xlabel="Length (cm)", ylabel=label)
     axes.invert_yaxis()
     axes.grid(False)

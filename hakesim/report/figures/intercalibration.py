@@ -1,4 +1,4 @@
-"""Figures of the models of hauls."""
+"""The figure of two gears' relative selectivity."""
 
 import numpy as np
 import xarray as xr

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hakesim.io.hauls.dataset import KT_PER_KG, is_weighed
 from hakesim.io.hauls.strata import Strata, read_strata, stratum_of
 from hakesim.io.stores.results import variable
 from hakesim.surveys.geopop.depth.uncertainty import DepthIndex
@@ -45,20 +46,17 @@ def design_based(
     """
     hauls, cell = stored_hauls(field), field.haul_cell.values
     density = hauls["count"].transpose("haul", "length").values @ by_length / hauls.effort.values
-    density *= 1e-6 if hauls["count"].units == "kg" else 1
+    density *= KT_PER_KG if is_weighed(hauls) else 1
     depths = soundings(field)
     depths = np.where(depths > 0, depths, known_depths(hauls, field)[:, None])
-    of_hauls, of_cells = (
-        stratum_of(strata, np.nan_to_num(depth, nan=1), latitude)
-        for depth, latitude in (
-            (known_depths(hauls, hauls), hauls.latitude.values),
-            (depths, field.latitude.values[:, None]),
-        )
-    )
+    haul_depths = np.nan_to_num(known_depths(hauls, hauls), nan=1)
+    of_hauls = stratum_of(strata, haul_depths, hauls.latitude.values)
+    of_cells = stratum_of(strata, np.nan_to_num(depths, nan=1), field.latitude.values[:, None])
     modelled = by_length @ field.abundance.transpose("year", "length", "cell").values
     years, station = np.floor(field.haul_time.values), stations(field)
     by_depth = DepthIndex(field, by_length) if is_depth_model(field) else None
     found = np.full((5, *expected.shape), np.nan)
+    design, design_se, coverage, where_sampled, its_log_se = found
     for place, year in enumerate(field.year.values):
         reached = _reached(hauls.isel(haul=years == year), field, depths)
         for region, shares in enumerate(by_cell):
@@ -66,16 +64,19 @@ def design_based(
             sampled = shares[:, None] * (np.isin(of_cells, of_hauls[own]) & reached)
             parts = (field.area.values[:, None] * sampled).ravel() / depths.shape[1]
             areas = np.bincount(of_cells.ravel() + 1, parts, strata.stratum.nunique() + 1)[1:]
-            found[2, region, place] = areas.sum() / max(shares @ field.area.values, 1e-300)
+            at = region, place
+            coverage[at] = areas.sum() / max(shares @ field.area.values, 1e-300)
             if not areas.any():
                 continue
-            total = stratified_total(density[own], of_hauls[own], areas, station[own])
+            design[at], design_se[at] = stratified_total(
+                density[own], of_hauls[own], areas, station[own]
+            )
             if by_depth and (sampled != shares[:, None]).any():
-                there = by_depth.total(place, sampled), by_depth.log_se(place, sampled)
+                where_sampled[at] = by_depth.total(place, sampled)
+                its_log_se[at] = by_depth.log_se(place, sampled)
             else:
                 share = modelled[place] @ sampled.mean(1) / max(modelled[place] @ shares, 1e-300)
-                there = share * expected[region, place], log_se[region, place]
-            found[[0, 1, 3, 4], region, place] = *total, *there
+                where_sampled[at], its_log_se[at] = share * expected[at], log_se[at]
     about = {
         "design": (units, "design-based estimate, over the sampled area"),
         "design_se": (units, "its standard error"),

@@ -4,25 +4,22 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import shapely
 import xarray as xr
 
 from hakesim.errors import InputError, number_pair
 from hakesim.io.fields.reader import FIELD_KINDS
-from hakesim.io.geodata.longitudes import middle, near, shape_near, unbroken
-from hakesim.io.geodata.reader import area_km2, read_land
-from hakesim.io.hauls.dataset import require_lengths
+from hakesim.io.hauls.dataset import KT_PER_GRAM, require_lengths
 from hakesim.io.hauls.strata import Strata
 from hakesim.io.stores.results import coordinates, require_result, variable
 from hakesim.surveys.fields.design_based import design_based, field_strata
 from hakesim.surveys.fields.products import in_lengths, midpoints
+from hakesim.surveys.fields.shapes import cell_shares
 from hakesim.surveys.geopop.depth.uncertainty import DepthIndex
-from hakesim.surveys.geopop.fit import suitable_threads
 from hakesim.surveys.geopop.laplace.marginal import posterior_draws
 from hakesim.surveys.geopop.laplace.mode import State
+from hakesim.surveys.geopop.paper_fit import suitable_threads
 from hakesim.surveys.geopop.result import is_depth_model, log_density, restore
 
-_KT_PER_GRAM = 1e-9
 _DRAWS = 16
 
 
@@ -72,12 +69,12 @@ def abundance_index(
     if "year" not in field.dims or not isinstance(areas or {}, Mapping):
         raise InputError("This needs a field over `year`, and any `areas` in a dict by name.")
     areas = areas or {"all": xr.ones_like(field.latitude)}
-    weights = np.array([_cell_shares(field, name, area) for name, area in areas.items()])
+    weights = np.array([cell_shares(field, name, area) for name, area in areas.items()])
     by_length = in_lengths(field, lengths)
     if mass is not None:
         require_lengths(field, "`mass`")
         coefficient, exponent = number_pair("mass", mass)
-        by_length = by_length * _KT_PER_GRAM * coefficient * midpoints(field) ** exponent
+        by_length = by_length * KT_PER_GRAM * coefficient * midpoints(field) ** exponent
     index, median, log_se = weighted_index(field, weights, by_length.values)
     units = field.abundance.units if mass is None else mass_units(field)
     found = {"index": variable("region year", index, units, "abundance index")}
@@ -146,44 +143,3 @@ def _median_over_mode(state: State, by_cell: np.ndarray, by_length: np.ndarray) 
     deviations = posterior_draws(state, np.random.default_rng(0), _DRAWS)[0]
     pairs = [index(state.sources + each) * index(state.sources - each) for each in deviations]
     return np.asarray(np.sqrt(np.median(pairs, 0)) / np.maximum(index(state.sources), 1e-300))
-
-
-def cell_shapes(field: xr.Dataset) -> np.ndarray:
-    """Each cell's polygon, or its point if it has no corners, about the field's middle."""
-    longitudes = unbroken(field.longitude)
-    if "corner_latitude" not in field.coords:
-        return np.asarray(shapely.points(longitudes, field.latitude.values))
-    x, y = (field[f"corner_{n}"].transpose("cell", "corner") for n in ("longitude", "latitude"))
-    return np.asarray(shapely.polygons(np.stack([near(x, longitudes[:, None]), y], -1)))
-
-
-def overlaps(cells: np.ndarray, shape: shapely.Geometry) -> np.ndarray:
-    """The area of each cell that lies in a shape, in km². A point inside counts as 1."""
-    shapely.prepare(shape)
-    found = shapely.intersects(shape, cells).astype(float)
-    if shapely.area(cells).any():
-        found[found > 0] = [area_km2(cell & shape) for cell in cells[found > 0]]
-    return np.asarray(found)
-
-
-def _cell_shares(field: xr.Dataset, name: str, area: Any) -> np.ndarray:
-    if isinstance(area, xr.DataArray):
-        shares = (
-            area.reindex(cell=field.cell, fill_value=0).values if area.dims == ("cell",) else -1
-        )
-    else:
-        try:
-            shape = area if isinstance(area, shapely.Geometry) else shapely.Polygon(area)
-        except (TypeError, ValueError):
-            raise InputError(f"areas: '{name}' is neither a polygon nor over `cell`.") from None
-        cells, centre = cell_shapes(field), middle(field.longitude)
-        sea = shapely.difference(cells, read_land(centre=centre))  # no fish are on land
-        cells = np.where(shapely.is_empty(sea), cells, sea)
-        inside = overlaps(cells, shape_near(shape, centre))
-        shares = np.minimum(inside / [area_km2(cell) or 1 for cell in cells], 1)
-    shares = np.asarray(shares, dtype=float)
-    if not ((shares >= 0) & (shares <= 1)).all():
-        raise InputError(f"areas: '{name}' must be booleans, or shares from 0 to 1, over `cell`.")
-    if not shares.any():
-        raise InputError(f"areas: '{name}' holds no cell. Points are (longitude, latitude).")
-    return shares

@@ -13,7 +13,7 @@ from hakesim.errors import InputError, ResultWarning, positive_number, refuse, u
 from hakesim.io.fields.reader import FIELD_KINDS
 from hakesim.io.geodata.longitudes import middle
 from hakesim.io.geodata.reader import LAND, area_km2, parse_shapes
-from hakesim.io.hauls.dataset import has_lengths
+from hakesim.io.hauls.dataset import KT_PER_KG, has_lengths
 from hakesim.io.stores.results import coordinates, require_result, variable
 from hakesim.population.model import build_model
 from hakesim.population.processes.growth import BEGIN_YEAR
@@ -22,12 +22,12 @@ from hakesim.scenario.inputs import ScenarioInputs
 from hakesim.scenario.loading import load_inputs, load_scenario
 from hakesim.scenario.scenario import Scenario
 from hakesim.scenario.tables.samples import SAMPLE
-from hakesim.surveys.fields.indices import cell_shapes, mass_units, overlaps, weighted_index
+from hakesim.surveys.fields.indices import mass_units, weighted_index
+from hakesim.surveys.fields.shapes import cell_shapes, overlaps
 from hakesim.surveys.geopop.result import is_depth_model
 
 _WELL_COVERED, _USABLE_COVERAGE = 0.9, 0.5
 _WHOLE_RANGE = 0.75  # of the model's lengths
-_KT_PER_KG = 1e-6
 
 
 class Sizes(NamedTuple):
@@ -140,7 +140,7 @@ def aggregate(field: xr.Dataset, model: Scenario | xr.Dataset, species: str) -> 
         return _biomass_alone(field, shares, coverage, scenario, species)
     spread = to_model_lengths(field, sizes)
     numbers = spread.T @ field.abundance.transpose("year", "length", "cell").values
-    index, biomass, log_se = weighted_index(field, shares, _KT_PER_KG * spread @ sizes.mass)
+    index, biomass, log_se = weighted_index(field, shares, KT_PER_KG * spread @ sizes.mass)
     biomass = index if is_depth_model(field) else biomass
     outside = numbers @ np.maximum(1 - shares.sum(0), 0)
     found = {

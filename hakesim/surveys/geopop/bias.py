@@ -8,9 +8,9 @@ import xarray as xr
 from hakesim.errors import InputError, whole_number
 from hakesim.io.stores.results import coordinates, variable
 from hakesim.parallel import Progress, no_progress
-from hakesim.surveys.geopop.fit import suitable_threads
 from hakesim.surveys.geopop.laplace.marginal import Marginal
 from hakesim.surveys.geopop.model import parameters as p
+from hakesim.surveys.geopop.paper_fit import suitable_threads
 from hakesim.surveys.geopop.result import is_depth_model, restore
 from hakesim.surveys.geopop.simulate import draw_counts
 
@@ -37,7 +37,7 @@ def laplace_bias(
         raise InputError("This fit did not converge, so it has no estimates to correct.")
     design, random = prior.design, np.random.default_rng(whole_number("seed", seed, 0))
     presence = min(design.counts.any(1).mean(), 1 - 0.5 / len(design.counts))
-    gradients = np.empty((whole_number("simulations", simulations, 2), 10))
+    gradients = np.empty((whole_number("simulations", simulations, 2), p.COUNT))
     with suitable_threads(design):
         for number in range(simulations):
             show("Simulating", number, simulations)
@@ -52,7 +52,10 @@ def laplace_bias(
     found = {
         "bias": (result.estimate.values - corrected, "bias of Laplace's approximation"),
         "bias_mc_error": (error, "its Monte Carlo error"),
-        "corrected": (corrected + 0 * result.estimate.values, "estimate less its bias"),
+        "corrected": (
+            np.where(result.estimate.isnull(), np.nan, corrected),
+            "estimate less its bias",
+        ),
     }
     return xr.Dataset(
         {name: variable("parameter", data, "1", about) for name, (data, about) in found.items()},

@@ -1,30 +1,21 @@
 """GeoPop against stratum means, on hauls that neither has seen."""
 
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.stats import poisson
 
 from hakesim.errors import InputError, ResultWarning, positive_number, whole_number
 from hakesim.io.geodata.longitudes import middle
 from hakesim.io.hauls.strata import Strata, read_strata, stratum_of
 from hakesim.io.stores.results import coordinates, require_result, variable
 from hakesim.parallel import Progress, no_progress
-from hakesim.surveys.geopop.checkpoint import Checkpoint
 from hakesim.surveys.geopop.depth.held_out import depth_refits
-from hakesim.surveys.geopop.fit import is_large, suitable_threads
-from hakesim.surveys.geopop.laplace.marginal import Marginal, posterior_draws
-from hakesim.surveys.geopop.laplace.mode import State
-from hakesim.surveys.geopop.model import parameters as p
-from hakesim.surveys.geopop.model.design import Design
-from hakesim.surveys.geopop.parameter_search import Search
-from hakesim.surveys.geopop.result import held_parameters, is_depth_model, restore, stations
+from hakesim.surveys.geopop.paper_held_out import paper_refits
+from hakesim.surveys.geopop.result import is_depth_model, stations
 from hakesim.surveys.grid import projection
 
-_DRAWS, _AT_ONCE = 48, 8
 _NEAR_ENOUGH = 0.3  # standard errors
 SCORES = {
     "log_catch": "root mean square error of ln(1 + count)",
@@ -32,9 +23,7 @@ SCORES = {
     "catch": "root mean square error of the count",
     "absolute": "mean absolute error of the count",
 }
-_ROOTS = np.array([0.5, 1, 0.5, 1])
-# From the hauls to leave out: the predictions (score, haul, class), and the Newton step left.
-Refit = Callable[[np.ndarray], tuple[np.ndarray, float]]
+_ROOTS = np.array([0.5, 1, 0.5, 1])  # the power of its mean loss that each score is
 
 
 def cross_validate(
@@ -72,7 +61,10 @@ def cross_validate(
     """
     require_result(result, "geopop")
     show, table = progress or no_progress, read_strata(strata)
-    refit = depth_refits(result, _NEAR_ENOUGH) if is_depth_model(result) else _refits(result, seed)
+    if is_depth_model(result):
+        refit = depth_refits(result, _NEAR_ENOUGH)
+    else:
+        refit = paper_refits(result, _NEAR_ENOUGH, seed)
     group = stations(result) if block_km is None else _blocks(result, block_km)
     if whole_number("folds", folds, 2) > group.max() + 1:
         what = "stations" if block_km is None else f"blocks of {block_km:g} km"
@@ -117,13 +109,9 @@ def cross_validate(
 
 def _blocks(result: xr.Dataset, block_km: float) -> np.ndarray:
     """Each haul's square, which is that of the first haul of its station."""
-    east, north, station = (
-        result.haul_longitude.values,
-        result.haul_latitude.values,
-        stations(result),
-    )
-    x, y = np.array(projection(middle(east), north.mean())(east, north))
-    squares = np.floor(np.array([x, y]) / positive_number("block_km", block_km))
+    east, north = result.haul_longitude.values, result.haul_latitude.values
+    km = np.array(projection(middle(east), north.mean())(east, north))
+    squares, station = np.floor(km / positive_number("block_km", block_km)), stations(result)
     first = np.unique(station, return_index=True)[1][station]
     return np.asarray(pd.factorize((squares[0] + 1j * squares[1])[first])[0])
 
@@ -143,40 +131,3 @@ def _by_strata(
         )
         predicted.append(_scored(counts[like] * (effort[haul] / effort[like])[:, None]).mean(1))
     return np.stack(predicted, 1)
-
-
-def _refits(result: xr.Dataset, seed: int) -> Refit:
-    """Of the paper's model."""
-    fitted, held = restore(result).prior, held_parameters(result)
-    design, (lower, _, upper) = fitted.design, p.limits(fitted.design)
-    lower, upper = np.where(held, fitted.point, lower), np.where(held, fitted.point, upper)
-
-    def refit(out: np.ndarray) -> tuple[np.ndarray, float]:
-        with suitable_threads(design):
-            marginal = Marginal(design.without(out), fitted.recruitment_sd)
-            search = Search(marginal, Checkpoint(None, []), no_progress)
-            near = search.approach(lower, fitted.point, upper, is_large(marginal), _NEAR_ENOUGH)
-            return _by_model(marginal.mode(near.point), design, seed), near.distance
-
-    return refit
-
-
-def _by_model(state: State, design: Design, seed: int) -> np.ndarray:
-    """The predictive mean of each score, for new hauls of these efforts."""
-    prior, random = state.prior, np.random.default_rng(seed)
-    centre = prior.at_hauls(*prior.fields(state.sources[None]))[0] + prior.mean
-    centre += design.log_effort[:, None]
-    variance = np.full(centre.shape, prior.values[p.NUGGET])
-    for _ in range(_DRAWS // _AT_ONCE):
-        deviations = posterior_draws(state, random, _AT_ONCE)[0]
-        variance += (prior.at_hauls(*prior.fields(deviations)) ** 2).sum(0) / _DRAWS
-    # E ln(1 + N) for a Poisson count N, against its log mean.
-    logs, counts = np.linspace(-12, 6, 181), np.arange(600)[:, None]
-    excess = np.log1p(counts.T[0]) @ poisson.pmf(counts, np.exp(logs)) - np.logaddexp(0, logs)
-    log_catch, presence = np.zeros((2, *centre.shape))
-    nodes, weights = np.polynomial.hermite_e.hermegauss(40)
-    for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-        log_mean = centre + node * np.sqrt(variance)
-        log_catch += weight * (np.logaddexp(0, log_mean) + np.interp(log_mean, logs, excess))
-        presence -= weight * np.expm1(-np.exp(np.minimum(log_mean, 10)))
-    return np.array([log_catch, presence, np.exp(centre + variance / 2)])

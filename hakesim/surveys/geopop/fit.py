@@ -1,8 +1,7 @@
-"""Fitting the GeoPop model to hauls."""
+"""Fitting either GeoPop model to hauls."""
 
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Literal
@@ -13,40 +12,20 @@ from threadpoolctl import threadpool_limits
 
 from hakesim import limits
 from hakesim.errors import InputError, ResultWarning, positive_number, refuse, unknown, whole_number
-from hakesim.estimation.optimisation.newton import Optimum
-from hakesim.estimation.uncertainty.covariance import invert_hessian
 from hakesim.io.fields.conventions import with_cf_attributes
 from hakesim.io.hauls.dataset import has_lengths, require_hauls, require_lengths
 from hakesim.io.hauls.grid import read_grid
 from hakesim.io.hauls.strata import Strata, read_strata, stratum_of
-from hakesim.io.stores.results import result_attributes, variable
+from hakesim.io.stores.results import result_attributes
 from hakesim.io.tables.sources import TableSource
 from hakesim.parallel import Progress, no_progress
-from hakesim.scenario.classes import is_multiple
 from hakesim.surveys.geopop import notes
-from hakesim.surveys.geopop.checkpoint import Checkpoint
 from hakesim.surveys.geopop.depth.design import arrange as arrange_by_place
 from hakesim.surveys.geopop.depth.fit import fit_depth_model
-from hakesim.surveys.geopop.laplace.marginal import Marginal
-from hakesim.surveys.geopop.laplace.mode import State
-from hakesim.surveys.geopop.model import parameters as p
-from hakesim.surveys.geopop.model.design import Design, arrange
-from hakesim.surveys.geopop.parameter_search import Search, difference_steps, require_finite
-from hakesim.surveys.geopop.result import (
-    estimate_variables,
-    field_dataset,
-    haul_variables,
-    log_density,
-    mode_variables,
-    parameter_variables,
-)
+from hakesim.surveys.geopop.paper_fit import fit_paper_model
+from hakesim.surveys.geopop.parameter_search import require_catches
 from hakesim.surveys.grid import CELL_KM, require_grid, sea_grid
 from hakesim.surveys.neighbours import with_depths
-
-# Operations per random effect and haul class, above which sampled gradients are the quicker.
-SAMPLING_PAYS = 1.5e6
-_THREADED_BLOCK = 300
-_LEAST_HAULS = 10
 
 
 def fit_geopop(
@@ -122,7 +101,7 @@ def fit_geopop(
     if model == "depth":
         result, own = _fit_by_depth(hauls, grid, classes, knots, depth_terms, search)
     else:
-        result, own = _fit_paper(
+        result, own = fit_paper_model(
             hauls,
             require_grid(grid),
             () if classes is None else classes,
@@ -174,79 +153,21 @@ def _strata_text(strata: Strata, hauls: xr.Dataset) -> str:
     return str(table.to_csv(index=False, lineterminator="\n"))
 
 
-def _require_catches(counts: np.ndarray, places: int) -> None:
-    if (counts.sum(1) > 0).sum() < _LEAST_HAULS or places < 3:
-        raise InputError(
-            f"hauls: GeoPop needs {_LEAST_HAULS} hauls or more with fish in these classes, in "
-            "three cells or more. Check the classes and the size of the cells."
-        )
-
-
 def _fit_by_depth(
     hauls: xr.Dataset,
     grid: TableSource,
     classes: Sequence[float] | None,
     knots: int | None,
     depth_terms: bool,
-    search: tuple,
+    search: tuple[Mapping[str, float], Mapping[str, float], Path | None, float, Progress],
 ) -> tuple[xr.Dataset, list[str]]:
     given = grid if isinstance(grid, xr.Dataset) and "cell_km" in grid.attrs else read_grid(grid)
     design = arrange_by_place(hauls, classes, depth_terms)
-    _require_catches(design.catch, len(np.unique(design.places[:, :2], axis=0)))
+    require_catches(design.catch, len(np.unique(design.places[:, :2], axis=0)))
     design = design.with_knots(None if knots is None else whole_number("knots", knots, 3))
     with threadpool_limits(1):  # its blocks are too small to gain from more
         result = fit_depth_model(hauls, with_depths(given, hauls), design, *search)
     return result, [*notes.depth_notes(hauls, given, result), *notes.edge_notes(result)]
-
-
-def _fit_paper(
-    hauls: xr.Dataset,
-    grid: xr.Dataset,
-    classes: Sequence[float],
-    recruitment_sd: float,
-    exact_hessian: bool,
-    fixed: Mapping[str, float],
-    start: Mapping[str, float],
-    checkpoint: Path | None,
-    memory_gb: float,
-    progress: Progress,
-) -> tuple[xr.Dataset, list[str]]:
-    design = arrange(hauls, grid, classes)
-    _check_nesting(hauls, design.width)
-    _require_catches(design.counts, len(np.unique(design.cell)))
-    marginal = Marginal(design, positive_number("recruitment_sd", recruitment_sd))
-    _check_memory(marginal, grid.cell_km, memory_gb)
-    lower, first, upper = p.limits(design)
-    first = p.with_values(p.with_values(first, start, design, "start"), fixed, design, "fixed")
-    held = np.isin(p.NAMES, list(fixed))
-    held[p.TIME] |= len(design.years) == 1
-    lower, upper = np.where(held, first, lower), np.where(held, first, upper)
-
-    inputs = design.counts, design.log_effort, design.cell, design.survey, design.survey_times
-    settings = design.edges, design.space.links, recruitment_sd, lower, first, upper
-    record = Checkpoint(checkpoint, inputs + settings)
-    is_sampled = is_large(marginal) and not exact_hessian
-    with suitable_threads(design):
-        optimum = Search(marginal, record, progress).run(
-            lower, first, upper, sampled_search=is_large(marginal), sampled_hessian=is_sampled
-        )
-        state = marginal.mode(require_finite(optimum).point)
-        result = _result(hauls, grid, marginal, state, optimum, held, upper)
-    hessian = "sampled" if is_sampled else "exact"
-    result = result.assign_attrs(recruitment_sd=recruitment_sd, hessian=hessian)
-    return result, _notes(hauls, state, held)
-
-
-def is_large(marginal: Marginal) -> bool:
-    design = marginal.design
-    effects = design.counts.size + len(design.space) * len(design.years) * len(design.lengths)
-    return marginal.layout.plan.flops > SAMPLING_PAYS * effects
-
-
-def suitable_threads(design: Design) -> AbstractContextManager:
-    """Small blocks are quicker on one thread."""
-    is_small = len(design.years) * len(design.lengths) < _THREADED_BLOCK
-    return threadpool_limits(1) if is_small else nullcontext()
 
 
 def failures(result: xr.Dataset) -> list[str]:
@@ -260,70 +181,3 @@ def failures(result: xr.Dataset) -> list[str]:
         else f"it stopped {float(result.distance):.2g} standard errors from the optimum"
     )
     return [f"The GeoPop fit of {result.attrs['species']} did not converge: {why}."]
-
-
-def _check_nesting(hauls: xr.Dataset, width: float) -> None:
-    """Classes that held unequal numbers of the measured lengths would make a saw-tooth."""
-    steps = np.diff(np.unique(hauls.length.values))
-    if len(steps) > 2 and (unit := np.median(steps)) > width / 10 and not is_multiple(width, unit):
-        raise InputError(
-            f"classes: are {width:g} cm wide, but the fish were measured in steps of {unit:g} cm. "
-            "Use a multiple of that."
-        )
-
-
-def _check_memory(marginal: Marginal, cell_km: float, allowed: float) -> None:
-    design = marginal.design
-    if (needed := marginal.layout.memory / 1e9) > allowed:
-        raise InputError(
-            f"{len(design.lengths)} classes × {len(design.years)} years × {len(design.space)} "
-            f"cells of {cell_km:g} km need about {needed:.3g} GB, and there are {allowed:.3g}. "
-            f"Classes twice as wide, or half the years, need a quarter of that. So, or less, do "
-            f"cells of {2 * cell_km:g} km."
-        )
-
-
-def _notes(hauls: xr.Dataset, state: State, held: np.ndarray) -> list[str]:
-    """Those of the paper's model alone."""
-    prior, design, found = state.prior, state.prior.design, []
-    if (parts := int((design.space.modes[0] < 1e-9).sum())) > 1:
-        found.append(
-            f"Land cuts the grid into {parts} parts, which tell nothing about each other. A small "
-            "part is poorly determined and distorts σ² and H. Try other cells, or drop its hauls."
-        )
-    if "vessel" in hauls.variables and len(set(hauls.vessel.values)) > 1:
-        found.append(
-            """The paper's model takes the vessels to catch alike; model="depth" does not."""
-        )
-    logs = prior.at_hauls(*prior.fields(state.sources[None]))[0] + prior.mean
-    medians = np.exp(logs + design.log_effort[:, None]).sum()
-    found += notes.nugget_notes(prior.values[p.NUGGET], design.counts.sum(), medians)
-    return found + [notes.GROWTH] * (not held[[p.GROWTH, p.MORTALITY]].any())
-
-
-def _result(
-    hauls: xr.Dataset,
-    grid: xr.Dataset,
-    marginal: Marginal,
-    state: State,
-    optimum: Optimum,
-    held: np.ndarray,
-    upper: np.ndarray,
-) -> xr.Dataset:
-    design, density = marginal.design, log_density(state.prior, state.sources)
-    estimates, scales = p.reported(optimum.point, design)
-    slopes = np.zeros((10, *density.shape), dtype=np.float32)
-    for place, step in enumerate(difference_steps(optimum, upper)):
-        if not optimum.at_bound[place]:
-            moved = marginal.mode(optimum.point + step * (np.arange(10) == place), 1e-4)
-            slopes[place] = (log_density(moved.prior, moved.sources) - density) / step
-    slopes /= np.where(scales == 0, 1, scales)[:, None, None, None]
-    unused = (np.arange(10) == p.TIME) & (len(design.years) == 1)
-    about = "derivative of ln(abundance) by each parameter"
-    return field_dataset(hauls, grid, design, density).assign(
-        parameter_variables(p.NAMES, p.UNITS, np.where(unused, np.nan, estimates))
-        | estimate_variables(p.NAMES, optimum, invert_hessian(optimum), scales, held, unused)
-        | {"log_abundance_slope": variable("parameter year length cell", slopes, "1", about)}
-        | haul_variables(hauls, design.counts, design.cell, design.survey_times[design.survey])
-        | mode_variables(state)
-    )

@@ -21,6 +21,10 @@ from hakesim.surveys.geopop.result import CONVERGED_DISTANCE
 _SEARCH_DRAWS, _HESSIAN_DRAWS, _CLOSING_DRAWS = 4, 12, 48
 _STEPS_PER_INFORMATION, _MOST_ROUNDS = 6, 15
 _DIFFERENCE_STEP, _LONGEST_DIFFERENCE = 0.01, 1e-3
+_LEAST_HAULS = 10
+# From the hauls to leave out: the means (score, haul, class) of ln(1 + catch), presence and catch,
+# and the Newton step that remains.
+Refit = Callable[[np.ndarray], tuple[np.ndarray, float]]
 
 
 class Marginal(Protocol):
@@ -140,6 +144,14 @@ class Search:
         done = next(self._evaluations)
         self._progress("Evaluating the likelihood", done, max(60, done + 5))
         return found
+
+
+def require_catches(counts: np.ndarray, places: int) -> None:
+    if (counts.sum(1) > 0).sum() < _LEAST_HAULS or places < 3:
+        raise InputError(
+            f"hauls: GeoPop needs {_LEAST_HAULS} hauls or more with fish in these classes, in "
+            "three cells or more. Check the classes and the size of the cells."
+        )
 
 
 def require_finite(optimum: Optimum) -> Optimum:

@@ -22,9 +22,8 @@ _OF_HAULS = ("date", "latitude", "longitude", "depth", "gear", "vessel", "pair")
 def log_density(prior: Prior, sources: np.ndarray) -> np.ndarray:
     """Log catch per effort (year, class, cell) without the nugget, at each year's surveys."""
     field, levels = prior.fields(sources[None])
-    return np.asarray(field[0] + prior.design.survey_weights @ levels[0] + prior.mean).transpose(
-        1, 2, 0
-    )
+    by_cell = field[0] + prior.design.survey_weights @ levels[0] + prior.mean
+    return np.asarray(by_cell).transpose(1, 2, 0)
 
 
 def field_dataset(

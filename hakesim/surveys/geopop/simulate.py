@@ -1,4 +1,4 @@
-"""Hauls simulated from the GeoPop model."""
+"""Hauls simulated from either GeoPop model."""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal
@@ -110,7 +110,7 @@ def simulate_hauls(
     else:
         design = arrange(hauls, require_grid(grid), edges.tolist())
         published = {name: value for name, (_, _, value) in p.TABLE_1.items()}
-        point = p.with_values(np.zeros(10), published | given, design, "parameters")
+        point = p.with_values(np.zeros(p.COUNT), published | given, design, "parameters")
         prior = Prior(point, design, positive_number("recruitment_sd", recruitment_sd))
         counts, sources, level = draw_counts(prior, presence, random)
         truth = field_dataset(hauls, grid, design, log_density(prior, sources) + level)

@@ -10,10 +10,12 @@ from threadpoolctl import threadpool_limits
 
 from hakesim.errors import InputError, ResultWarning, refuse, unknown
 from hakesim.estimation.uncertainty.covariance import delta_sd, invert_hessian
+from hakesim.io.hauls.columns import AREA_UNITS
 from hakesim.io.hauls.dataset import class_edges, count_in_classes, require_hauls, require_lengths
 from hakesim.io.stores.results import coordinates, require_result, result_attributes, variable
 from hakesim.io.tables.columns import as_label
 from hakesim.surveys.intercalibration.model import (
+    COUNT,
     PARAMETERS,
     PHI,
     SELECTIVITY,
@@ -23,7 +25,7 @@ from hakesim.surveys.intercalibration.model import (
 )
 
 # The prior on the first class is of fish per square nautical mile, or per hour.
-_EFFORT_UNIT = {"km2": 1.852**2, "min": 60.0}
+_EFFORT_UNIT = {"km2": AREA_UNITS["nm2"], "min": 60.0}
 
 
 def intercalibrate(
@@ -78,12 +80,12 @@ def intercalibrate(
         )
 
     curve_se = np.sqrt(np.diag(marginal.log_ratio_covariance) + delta_sd(slopes, covariance) ** 2)
-    is_phi = np.arange(5) == PHI
+    is_phi = np.arange(COUNT) == PHI
     sd = np.where(optimum.at_bound, np.nan, np.sqrt(np.diag(covariance)))
     with np.errstate(divide="ignore"):  # a variance of zero has a log sd of minus infinity
         estimate = np.where(is_phi, optimum.point, np.log(optimum.point * UNITS) / 2)
     se = np.where(is_phi, sd, sd / (2 * optimum.point))
-    shown = [place for place in range(5) if place not in absent]
+    shown = [place for place in range(COUNT) if place not in absent]
     names = [name if name == "phi" else f"log_sigma_{name}" for name in PARAMETERS]
     deviance = max(2 * (flat.value - optimum.value), 0.0)
     about = f"ln of the selectivity of {gear} over that of {reference}"

@@ -10,11 +10,12 @@ from hakesim.surveys.intercalibration.laplace import Marginal, PairedCounts
 
 # They are estimated as variances, so that zero is a plain bound; `phi` is a correlation.
 PARAMETERS = ("spectrum", "phi", "white", "nugget", "selectivity")
-PHI, WHITE, SELECTIVITY = 1, 2, 4
+COUNT = len(PARAMETERS)
+PHI, WHITE, NUGGET, SELECTIVITY = 1, 2, 3, 4
 _START = np.array([1.0, 0.85, 0.5, 0.8, 3.0])
 # The small variances are counted in smaller units, so that one gradient tolerance suits all.
 UNITS = np.array([1.0, 1.0, 1e-2, 1.0, 1e-3])
-_LOWER, _UPPER = np.zeros(5), np.array([np.inf, 0.999, np.inf, np.inf, np.inf])
+_LOWER, _UPPER = np.zeros(COUNT), np.array([np.inf, 0.999, np.inf, np.inf, np.inf])
 # The prior variance of the first class, in each random walk.
 _FIRST_CLASS_VARIANCE = 100.0
 _DIFFERENCE_STEP = 0.002  # in standard errors
@@ -46,7 +47,7 @@ def covariances(
         [spectrum, 0, white, nugget, 0], station_slopes, 1
     )
     # The gears get +S and -S, so their log ratio is 2S.
-    ratio_slopes = np.multiply.outer(np.arange(5) == SELECTIVITY, 4.0 * walk)
+    ratio_slopes = np.multiply.outer(np.arange(COUNT) == SELECTIVITY, 4.0 * walk)
     ratio, units = 4 * (_FIRST_CLASS_VARIANCE + selectivity * walk), UNITS[:, None, None]
     return station, ratio, units * station_slopes, units * ratio_slopes
 
@@ -69,9 +70,8 @@ class PairedModel:
         except FloatingPointError:
             return np.inf, np.full(len(point), np.nan)
         station, ratio = covariances(point, self._classes)[2:]
-        return found.nll, np.tensordot(station, found.station_gradient) + np.tensordot(
-            ratio, found.ratio_gradient
-        )
+        by_station = np.tensordot(station, found.station_gradient)
+        return found.nll, by_station + np.tensordot(ratio, found.ratio_gradient)
 
     def _expected_hessian(self, point: np.ndarray) -> np.ndarray:
         """Fisher's information, were all stations like their mean: enough to scale the steps."""
@@ -84,17 +84,17 @@ class PairedModel:
         """The optimum with the variances at the places `zero` held at zero."""
         problem = Problem(self.value_and_gradient, self._expected_hessian, _LOWER, _UPPER)
         optimum = minimise_sparingly(problem.holding(np.array(zero, dtype=int), 0.0), start)
-        if optimum.point[PARAMETERS.index("nugget")] == 0:  # its correlation then means nothing
+        if optimum.point[NUGGET] == 0:  # its correlation then means nothing
             optimum.at_bound[PHI] = True
         return PairedFit(optimum, self.marginal(optimum.point))
 
     def sensitivities(self, fit: PairedFit) -> tuple[np.ndarray, np.ndarray]:
         """The Hessian, and the slopes (class, parameter) of the log ratio, by differences."""
         optimum = fit.optimum
-        hessian, slopes = np.zeros((5, 5)), np.zeros((self._classes, 5))
+        hessian, slopes = np.zeros((COUNT, COUNT)), np.zeros((self._classes, COUNT))
         for place in np.flatnonzero(~optimum.at_bound):
             step = _DIFFERENCE_STEP / np.sqrt(optimum.hessian[place, place])
-            moved = optimum.point + step * (np.arange(5) == place)
+            moved = optimum.point + step * (np.arange(COUNT) == place)
             hessian[place] = (self.value_and_gradient(moved)[1] - optimum.gradient) / step
             slopes[:, place] = (self.marginal(moved).log_ratio - fit.marginal.log_ratio) / step
         return (hessian + hessian.T) / 2, slopes

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import hakesim as hs
 from hakesim.io.geodata.reader import area_km2
-from hakesim.surveys.fields.indices import cell_shapes
+from hakesim.surveys.fields.shapes import cell_shapes
 
 HAULS = pd.DataFrame(
     {"haul": list("abc"), "year": 2009, "lat": [50, 50.1, 53], "lon": -129, "depth_m": 100}

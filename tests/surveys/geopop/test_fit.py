@@ -4,7 +4,7 @@ import xarray as xr
 from scipy.stats import chi2
 
 import hakesim as hs
-from hakesim.surveys.geopop import fit as fitting
+from hakesim.surveys.geopop import paper_fit
 from hakesim.surveys.geopop.laplace.marginal import Marginal, posterior_draws
 from hakesim.surveys.geopop.notes import nugget_notes
 from hakesim.surveys.geopop.result import log_density, restore
@@ -22,7 +22,7 @@ def test_a_simulated_truth_is_recovered(geopop, simulated, settings):
 
 
 def test_sampled_gradients_lead_to_the_same_estimates(geopop, simulated, settings, monkeypatch):
-    monkeypatch.setattr(fitting, "SAMPLING_PAYS", 0)
+    monkeypatch.setattr(paper_fit, "SAMPLING_PAYS", 0)
     sampled = hs.fit_geopop(simulated[0], **settings)
     assert (sampled.hessian, geopop.hessian) == ("sampled", "exact") and sampled.converged
     assert abs((sampled.estimate - geopop.estimate) / geopop.se).max() < 0.05

@@ -35,9 +35,8 @@ def fit_depth_model(
     progress: Progress,
 ) -> xr.Dataset:
     lower, first, upper = p.limits(design)
-    first = p.with_values(
-        p.with_values(first, start, design, "start").clip(lower, upper), fixed, design, "fixed"
-    )
+    first = p.with_values(first, start, design, "start").clip(lower, upper)
+    first = p.with_values(first, fixed, design, "fixed")
     names, unused = p.names(design), p.unused(design)
     held = np.isin(names, list(fixed)) | unused
     lower, upper = np.where(held, first, lower), np.where(held, first, upper)
@@ -62,9 +61,7 @@ def fit_depth_model(
             hauls, design.catch, haul_cells(hauls, grid), design.survey_times[design.survey]
         )
         | mode_variables(state)
-        | {
-            "log_expected": variable("haul length", log_expected, "1", about),
-        }
+        | {"log_expected": variable("haul length", log_expected, "1", about)}
     ).assign_attrs(classes=len(design.sizes), hauls=len(design.catch), hessian="exact")
 
 

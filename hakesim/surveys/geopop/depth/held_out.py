@@ -1,7 +1,5 @@
 """The depth model's predictions of hauls that it was not fitted to."""
 
-from collections.abc import Callable
-
 import numpy as np
 import xarray as xr
 
@@ -11,19 +9,14 @@ from hakesim.surveys.geopop.depth import parameters as p
 from hakesim.surveys.geopop.depth.laplace.marginal import Marginal
 from hakesim.surveys.geopop.depth.prediction import Normal, Prediction, averaged
 from hakesim.surveys.geopop.depth.result import restore
-from hakesim.surveys.geopop.parameter_search import Search
+from hakesim.surveys.geopop.parameter_search import Refit, Search
 from hakesim.surveys.geopop.result import held_parameters
 
 _LOG_MEANS = np.linspace(-40, 30, 701)
 
 
-def depth_refits(
-    result: xr.Dataset, near_enough: float
-) -> Callable[[np.ndarray], tuple[np.ndarray, float]]:
-    """A function that fits again without some hauls, and predicts all of them.
-
-    It gives the means of ln(1 + catch), presence and catch, and the Newton step that remains.
-    """
+def depth_refits(result: xr.Dataset, near_enough: float) -> Refit:
+    """A function that fits again without some hauls, and predicts all of them."""
     fitted, held = restore(result), held_parameters(result)
     design, point = fitted.model.design, fitted.model.point
     lower, _, upper = p.limits(design)

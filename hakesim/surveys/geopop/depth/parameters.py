@@ -38,7 +38,7 @@ OF_CATCHES = DISPERSION, POWER = [NAMES.index("dispersion"), NAMES.index("power"
 _PRIOR_SD, _VESSEL_PRIOR_SD = 1.0, 0.5  # assumed, of the logarithms
 # Nearer 1, the density has a peak for each lump, and would fit the whole numbers of small counts.
 _POWERS = 1.3, 1.9
-_REACH = 4.0, 12.0  # in the logarithm of a parameter, and of the dispersion
+_REACH, _DISPERSION_REACH = 4.0, 12.0  # from the start to a bound, in logarithms
 
 
 def names(design: Design) -> list[str]:
@@ -68,7 +68,7 @@ def typical(design: Design) -> np.ndarray:
 def limits(design: Design) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The lower bounds, starting point and upper bounds."""
     start = typical(design)
-    reach = np.where(np.arange(len(start)) == DISPERSION, *_REACH[::-1])
+    reach = np.where(np.arange(len(start)) == DISPERSION, _DISPERSION_REACH, _REACH)
     lower, upper = start - reach, start + reach
     lower[POWER], upper[POWER] = np.log(_POWERS)
     return lower, start, upper

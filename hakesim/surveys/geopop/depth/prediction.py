@@ -37,7 +37,7 @@ def averaged(at_nodes: np.ndarray) -> np.ndarray:
 class Prediction:
     def __init__(self, state: State) -> None:
         self.state, self.model, self.design = state, state.model, state.model.design
-        self._values = state.values + state.lean[0]
+        self._values = state.values + state.skew_shift[0]
         self._covariance = lru_cache(1)(state.factors.covariance)
         self._at_once = max(_VALUES_AT_ONCE // (4 + len(self.design.sizes)), 1)
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hakesim.errors import InputError
+from hakesim.io.hauls.dataset import KT_PER_KG, is_weighed
 from hakesim.io.stores.results import variable
 from hakesim.surveys.geopop.depth.design import Design, arrange
 from hakesim.surveys.geopop.depth.laplace.effects import Effects
@@ -15,25 +16,25 @@ from hakesim.surveys.geopop.depth.parameters import NAMES
 from hakesim.surveys.geopop.result import stored_hauls, with_grid
 from hakesim.surveys.grid import soundings
 
-_KT_PER_KG = 1e-6
-
 
 def grid_places(design: Design, grid: xr.Dataset) -> np.ndarray:
     """The places (cell, sounding, 3) at which the cells are predicted."""
     depths = soundings(grid)
-    at = (np.repeat(grid[name].values, depths.shape[1]) for name in ("longitude", "latitude"))
-    return design.place(next(at), next(at), depths.ravel()).reshape(*depths.shape, 3)
+    east, north = (
+        np.repeat(each.values, depths.shape[1]) for each in (grid.longitude, grid.latitude)
+    )
+    return design.place(east, north, depths.ravel()).reshape(*depths.shape, 3)
 
 
 def field_dataset(
     hauls: xr.Dataset, grid: xr.Dataset, design: Design, rates: np.ndarray
 ) -> xr.Dataset:
     """From the catch per effort (year, class, cell)."""
-    is_mass = hauls["count"].attrs.get("units") == "kg"
+    is_mass = is_weighed(hauls)
     units = "" if hauls.effort.units == "km2" else f"km2/{hauls.effort.units}"
     abundance = variable(
         "year length cell",
-        rates * (grid.area.values * (_KT_PER_KG if is_mass else 1)),
+        rates * (grid.area.values * (KT_PER_KG if is_mass else 1)),
         f"{'kt' * is_mass} {units}".strip() or "1",
         "abundance index: the expected catch rate times the cell's area",
     )

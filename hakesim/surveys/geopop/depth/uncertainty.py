@@ -49,10 +49,8 @@ class DepthIndex:
         field = self._field
         with threadpool_limits(1):
             shares = np.broadcast_to(shares, self._places.shape[:2]) / self._places.shape[1]
-            parts = (
-                (each[:, None] * shares).ravel() for each in (field.area.values, self._held[year])
-            )
-            areas, roughly = parts
+            areas = (field.area.values[:, None] * shares).ravel()
+            roughly = (self._held[year][:, None] * shares).ravel()
             at = int(field.year[year]), self._places.reshape(-1, 3), areas, roughly
             variance = _log_variance(
                 self._prediction, *at, self._by_length, stations(field), vessel_covariance(field)

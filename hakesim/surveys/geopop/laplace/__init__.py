@@ -1,1 +1,1 @@
-"""GeoPop's marginal likelihood, by Laplace's method."""
+"""The marginal likelihood of the paper's model, by Laplace's method."""

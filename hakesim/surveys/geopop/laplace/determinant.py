@@ -159,7 +159,7 @@ def _border(curvature: _Curvature, factor: Elimination) -> tuple[np.ndarray, flo
     root = cholesky(curvature.whitened(prior.spectrum))
     inverse, value = invert(np.eye(len(root)) + root.T @ information @ root)
     posterior = root @ inverse @ root.T
-    remaining, gradient = information - information @ posterior @ information, np.zeros(10)
+    remaining, gradient = information - information @ posterior @ information, np.zeros(p.COUNT)
     for place, slope in prior.spectrum_slopes.items():
         gradient[place] = np.vdot(remaining, curvature.whitened(slope))
     return posterior, value, gradient

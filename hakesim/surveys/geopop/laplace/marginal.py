@@ -53,7 +53,7 @@ class Marginal:
         With n draws, its root is about 1/√n standard errors from the optimum.
         """
         state = self.mode(point, 1e-3)
-        prior, traces = state.prior, np.zeros(10)
+        prior, traces = state.prior, np.zeros(p.COUNT)
         variances = nugget.variances(prior.nugget_precision[1, 0], state.pivots)
         for first in range(0, draws, _AT_ONCE):
             deviations, noise = posterior_draws(
@@ -64,9 +64,8 @@ class Marginal:
             )
             self._deviations[first] = deviations
             at_hauls = prior.at_hauls(*prior.fields(deviations))
-            variances += (state.given_fields(state.times_nugget_precision(at_hauls)) ** 2).sum(
-                0
-            ) / draws
+            followed = state.given_fields(state.times_nugget_precision(at_hauls))
+            variances += (followed**2).sum(0) / draws
             for residual in state.weigh(at_hauls + noise):  # its covariance is (Σ + W⁻¹)⁻¹
                 traces += prior.covariance_gradient(residual, residual) / draws
         return _gradient(state, traces, variances, _SAMPLED_TOLERANCE)
@@ -77,7 +76,7 @@ class Marginal:
         prior, moved = state.prior, [p.L50, p.SR, p.GROWTH, p.MORTALITY]
         slopes = dict(prior.covariance_slopes(state.scores))
         shifts = np.broadcast_to(prior.mean_slopes[moved, None], (4, *state.scores.shape))
-        information = np.zeros((10, 10))
+        information = np.zeros((p.COUNT, p.COUNT))
         for places, vectors, weight in (
             (list(slopes), np.array(list(slopes.values())), 0.5),
             (moved, shifts, 1.0),

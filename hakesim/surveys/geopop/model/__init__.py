@@ -1,1 +1,1 @@
-"""GeoPop's parameters and random fields."""
+"""The parameters and random fields of the paper's model."""

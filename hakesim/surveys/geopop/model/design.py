@@ -1,4 +1,4 @@
-"""Hauls arranged for the GeoPop model: by cell, survey and length class."""
+"""Hauls arranged for the paper's model: by cell, survey and length class."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

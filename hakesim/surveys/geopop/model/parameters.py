@@ -1,4 +1,4 @@
-"""GeoPop's ten parameters, and the coordinates in which they are estimated."""
+"""The ten parameters of the paper's model, and the coordinates in which they are estimated."""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -24,8 +24,9 @@ TABLE_1 = {
 }
 NAMES = list(TABLE_1)
 UNITS = [unit for _, unit, _ in TABLE_1.values()]
-(L50, SR, GROWTH, MORTALITY, NOISE, TIME, SIZE, SPACE, FIELD, NUGGET) = range(10)
-IS_LOGGED = ~np.isin(np.arange(10), [L50, MORTALITY])
+COUNT = len(NAMES)
+L50, SR, GROWTH, MORTALITY, NOISE, TIME, SIZE, SPACE, FIELD, NUGGET = range(COUNT)
+IS_LOGGED = ~np.isin(np.arange(COUNT), [L50, MORTALITY])
 _STEP = 1e-5
 
 
@@ -89,7 +90,7 @@ def with_values(
 
 def _units(design: Design) -> np.ndarray:
     """Of the coordinates that are not logarithms: a change of 1 is a long step in each."""
-    return np.where(np.arange(10) == L50, np.ptp(design.edges) / 20, 1.0)
+    return np.where(np.arange(COUNT) == L50, np.ptp(design.edges) / 20, 1.0)
 
 
 def _coordinates(values: np.ndarray, design: Design) -> np.ndarray:

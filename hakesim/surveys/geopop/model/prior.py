@@ -77,8 +77,8 @@ class Prior:
     @cached_property
     def mean_slopes(self) -> np.ndarray:
         """The mean's derivatives (parameter, class)."""
-        slopes, missed = np.zeros((10, self.shape[2])), expit(-self._selection_logit)
-        unit = p.natural(np.ones(10), self.design)[p.L50]
+        slopes, missed = np.zeros((p.COUNT, self.shape[2])), expit(-self._selection_logit)
+        unit = p.natural(np.ones(p.COUNT), self.design)[p.L50]
         slopes[p.L50] = -missed * unit * np.log(9) / self.values[p.SR]
         slopes[p.SR] = -missed * self._selection_logit
         slopes[p.GROWTH] = -self._decline
@@ -172,7 +172,7 @@ class Prior:
 
     def covariance_gradient(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """The gradient of leftᵀ Σ right."""
-        gradient = np.zeros(10)
+        gradient = np.zeros(p.COUNT)
         for place, product in self.covariance_slopes(right):
             gradient[place] = np.vdot(left, product)
         return gradient

@@ -67,19 +67,19 @@ class Marginal:
     def _gradient(self, state: State) -> np.ndarray:
         """By the chain rule, through the bases and the density of the catches.
 
-        The mode moves with the parameters, and the determinant with it. `lean` accounts for that.
+        The determinant also changes as the mode moves, which `skew_shift` accounts for.
         """
         effects, model, spread, slope = state.effects, state.model, state.spread, state.loss.slope
-        lean, haul_lean, lean_at_hauls = state.lean
+        shift, haul_shift, shift_at_hauls = state.skew_shift
         by_predictor = slope + state.loss.third * spread.of_predictors / 2
-        by_predictor += state.loss.curvature * lean_at_hauls
+        by_predictor += state.loss.curvature * shift_at_hauls
         by_sizes = spread.by_sizes + by_predictor.T @ effects.scores(state.values)
-        by_sizes += slope.T @ effects.scores(lean)
+        by_sizes += slope.T @ effects.scores(shift)
         by_haul_sizes = spread.by_haul_sizes + by_predictor.T @ state.haul_values
-        by_haul_sizes += slope.T @ haul_lean
+        by_haul_sizes += slope.T @ haul_shift
         by_places = [[each.copy() for each in places] for places in spread.by_places]
         for survey, rows in enumerate(effects.rows):
-            for weights, values in ((by_predictor, state.values), (slope, lean)):
+            for weights, values in ((by_predictor, state.values), (slope, shift)):
                 terms = by_places[survey], model.sizes, effects.matrices(values, survey)
                 for total, sizes, matrix in zip(*terms, strict=True):
                     total += weights[rows] @ sizes @ matrix.T
@@ -87,7 +87,7 @@ class Marginal:
         def density(at: Model) -> float:
             loss = at.loss(state.predictor)
             each = (
-                loss.value + loss.slope * lean_at_hauls + loss.curvature * spread.of_predictors / 2
+                loss.value + loss.slope * shift_at_hauls + loss.curvature * spread.of_predictors / 2
             )
             return self._constant(at) + float(each.sum())
 

@@ -101,7 +101,7 @@ class State:
         return found
 
     @cached_property
-    def lean(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def skew_shift(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The posterior mean less the mode, to first order in the skewness, as `solve` gives it."""
         return self.solve(-self.loss.third * self.spread.of_predictors / 2)
 
