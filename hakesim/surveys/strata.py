@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hakesim.errors import InputError, ResultWarning, positive_number, refuse, unknown
+from hakesim.errors import InputError, ResultWarning, number_pair, positive_number, refuse, unknown
 from hakesim.io.hauls.dataset import (
     KT_PER_GRAM,
     KT_PER_KG,
     has_lengths,
     is_weighed,
+    require_hauls,
     require_lengths,
     some_of,
 )
@@ -59,10 +60,12 @@ def stratify(
     effort. A proportion p is a ratio of two such means, and its standard error is that of the
     mean of (d[l] - p d) / mean(d).
     """
+    require_hauls(hauls)
     if "gear" in hauls.coords and len(gears := np.unique(hauls.gear)) > 1:
         raise InputError(f"The hauls mix the gears {', '.join(gears)}. Select those of one.")
-    if mass:
+    if mass is not None:
         require_lengths(hauls, "`mass`")
+        mass = number_pair("mass", mass)
     strata = read_strata(depths)
     names = list(strata.stratum.unique())
     stratum = stratum_of(strata, hauls.depth.values, hauls.latitude.values)
@@ -121,7 +124,7 @@ def _densities(hauls: xr.Dataset, mass: tuple[float, float] | None) -> dict[str,
     each = (hauls["count"] / hauls.effort).transpose("haul", "length").values
     if is_weighed(hauls):
         return {"biomass": KT_PER_KG * each}
-    if not mass:
+    if mass is None:
         return {"abundance": each}
     kilotonnes = KT_PER_GRAM * mass[0] * hauls.length.values[:, None] ** mass[1]
     return {"abundance": each, "biomass": each @ kilotonnes}

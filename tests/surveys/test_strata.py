@@ -115,3 +115,13 @@ def test_stated_areas_give_each_years_total():
         hs.stratify(hauls, pd.concat([strata, strata.sum().to_frame().T], ignore_index=True))
     with pytest.raises(hs.InputError, match="has none for 'deep'"):
         hs.stratify(hauls, {"shelf": (0, 100), "deep": (100, 200)}, areas={"shelf": 5})
+
+
+def test_what_is_not_hauls_or_a_mass_is_refused():
+    hauls = hs.read_hauls(HAULS[:4], LENGTHS[:4], species="cod")
+    with pytest.raises(hs.InputError, match="must be a Dataset from read_hauls"):
+        hs.stratify(HAULS, [100])
+    with pytest.raises(hs.InputError, match="count that is missing"):
+        hs.stratify(hauls.where(hauls.depth < 500), [100])
+    with pytest.raises(hs.InputError, match="mass: must be two numbers"):
+        hs.stratify(hauls, [100], mass=0.006)

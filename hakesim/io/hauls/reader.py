@@ -19,6 +19,7 @@ from hakesim.io.tables.sources import TableSource
 from hakesim.io.tables.wide import Wide
 
 _MOST_DOUBTS, _SUSPECT_RATIO = 5, 500
+_ORIGIN = Column("origin", "label", required=False, may_be_blank=True)
 _HAULS = (
     Column("date", "date", alternative="year"),
     Column("year", "text", required=False, may_be_blank=True),
@@ -28,6 +29,7 @@ _HAULS = (
     Column("pair", "text", required=False, may_be_blank=True),
     Column("duration", "non_negative", False, True, units={"min": 1.0, "h": 60.0}),
     Column("swept_area", "non_negative", False, True, units=AREA_UNITS),
+    _ORIGIN,
 )
 _DENSITY_UNITS = {"kg_km2": 1.0, "t_km2": 1e3, "kg_ha": 100.0, "kg_nm2": 1.852**-2}
 # A haul's whole catch. Of several, the first is used.
@@ -41,6 +43,7 @@ _LENGTHS = (
     Column("species", "label"),
     Column("length", "non_negative", may_be_blank=True, units={"cm": 1.0, "mm": 0.1}),
     Column("count", "non_negative", required=False),
+    _ORIGIN,
 )
 
 
@@ -93,11 +96,13 @@ def read_hauls(
     if whole == "density":
         rows, effort = rows.assign(swept_area=1.0), "swept_area"
     _check_hauls(replace(stations, rows=rows), {effort, *(["duration"] if durations else [])})
+    is_simulated = _is_simulated(stations)
     if lengths is None:
         own = pd.DataFrame({"haul": rows.haul, "length": 0.0, "count": rows[whole]})
     else:
         fish = read_table(lengths, "lengths", of_fish, Wide("length", ("count",)))
         _check_fish(stations, fish, label)
+        is_simulated |= _is_simulated(fish)
         own = counted_fish(fish, label, is_raised=whole in rows)
     faults = effort_faults(rows, effort, durations)
     faults |= {"the catch is blank": rows[whole].isna()} if whole in rows else {}
@@ -111,7 +116,11 @@ def read_hauls(
     found = haul_dataset(kept, own, effort, label, left_out)
     if whole != "total_count":
         found["count"].attrs.update(units="kg", long_name="mass caught")
-    return found
+    return found.assign_attrs(data_origin="simulated" if is_simulated else "observed")
+
+
+def _is_simulated(table: Table) -> bool:
+    return "simulated" in set(table.rows.get("origin", ()))
 
 
 def _whole_catch(stations: Table, columns: list[Column]) -> str:

@@ -156,6 +156,10 @@ def plot_index(index: xr.Dataset, *, figure: Figure | None = None) -> Figure:
 
     A GeoPop fit's is shown with the design-based estimate, and two standard errors about that.
     """
+    if not isinstance(index, xr.Dataset) or not {"index", "region"} <= {*index.variables}:
+        raise InputError("index: must be what `abundance_index` returns.")
+    if "region" not in index.dims:
+        index = index.expand_dims("region")
     with house_style():
         figure, panels = panel_list(index, index.sizes["region"], 3, 2.8, figure=figure)
         for axes, region in zip(panels, index.region.values, strict=True):

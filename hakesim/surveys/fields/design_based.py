@@ -12,7 +12,7 @@ from hakesim.io.stores.results import variable
 from hakesim.surveys.geopop.depth.uncertainty import DepthIndex
 from hakesim.surveys.geopop.result import is_depth_model, stations, stored_hauls
 from hakesim.surveys.grid import soundings
-from hakesim.surveys.neighbours import WELL_COVERED, covered, known_depths
+from hakesim.surveys.neighbours import WELL_COVERED, covered, haul_cells, known_depths
 from hakesim.surveys.strata import stratified_total
 
 _MOST_STRATA, _HAULS_A_STRATUM = 5, 15
@@ -44,7 +44,8 @@ def design_based(
     The sampled area is the strata that have hauls that year. In a year that covered only part of
     the grid, it is also only the cells and the depths that the hauls reached.
     """
-    hauls, cell = stored_hauls(field), field.haul_cell.values
+    hauls = stored_hauls(field)
+    cell = haul_cells(hauls, field)  # found again, since the cells may have been selected or sorted
     density = hauls["count"].transpose("haul", "length").values @ by_length / hauls.effort.values
     density *= KT_PER_KG if is_weighed(hauls) else 1
     depths = soundings(field)

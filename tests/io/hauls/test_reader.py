@@ -27,3 +27,15 @@ def test_the_lengths_of_one_species_need_no_column_for_it():
     np.testing.assert_array_equal(
         hs.read_hauls(hauls, lengths, species="Hake")["count"], [[0, 0], [3, 4]]
     )
+
+
+@pytest.mark.parametrize("marked", [0, 1])
+def test_either_table_can_label_the_hauls_as_simulated(marked):
+    place = {"date": "2020-01-05", "latitude": -33, "longitude": 17, "depth_m": 200}
+    tables = [
+        pd.DataFrame({"haul": ["a", "b"], "swept_area_km2": 0.05} | place),
+        pd.DataFrame({"haul": "b", "length_cm": [20, 21], "count": [3, 4]}),
+    ]
+    assert hs.read_hauls(*tables, species="hake").data_origin == "observed"
+    tables[marked]["origin"] = "Simulated"
+    assert hs.read_hauls(*tables, species="hake").data_origin == "simulated"

@@ -256,3 +256,21 @@ def test_the_command_takes_whole_catches_and_a_grid_under_their_own_headers(whol
     assert "0-150 m, 150-400 m" in (tmp_path / "report.html").read_text()
     totals = (each.abundance.sum("cell") for each in (hs.open(tmp_path / "fit.nc"), fit))
     np.testing.assert_allclose(*totals, rtol=0.2)
+
+
+def test_the_index_of_selected_or_sorted_cells_is_that_of_their_mask(whole):
+    fit = whole[2]
+    masked = hs.abundance_index(fit, {"all": fit.depth < 200})
+    in_order = fit.sortby("depth")
+    for other in (
+        hs.abundance_index(in_order, {"all": in_order.depth < 200}),
+        hs.abundance_index(fit.isel(cell=fit.depth < 200)),
+    ):
+        for name in ("expected", "design", "design_se"):
+            np.testing.assert_allclose(other[name], masked[name])
+
+
+def test_one_area_of_an_index_is_plotted_and_a_field_is_refused(whole):
+    assert len(hs.plot_index(hs.abundance_index(whole[1]).sel(region="all")).axes) == 1
+    with pytest.raises(hs.InputError, match="what `abundance_index` returns"):
+        hs.plot_index(whole[1])
