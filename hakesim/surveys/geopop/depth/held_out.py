@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from hakesim.parallel import no_progress
 from hakesim.surveys.geopop.checkpoint import Checkpoint
@@ -22,6 +23,7 @@ def depth_refits(result: xr.Dataset, near_enough: float) -> Refit:
     lower, _, upper = p.limits(design)
     lower, upper = np.where(held, point, lower), np.where(held, point, upper)
 
+    @threadpool_limits.wrap(1)  # as in the fit: more threads make its small blocks far slower
     def refit(out: np.ndarray) -> tuple[np.ndarray, float]:
         marginal = Marginal(design.without(out), ~held, fitted)
         search = Search(marginal, Checkpoint(None, []), no_progress)

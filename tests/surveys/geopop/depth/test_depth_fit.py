@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from threadpoolctl import threadpool_info, threadpool_limits
 from typer.testing import CliRunner
 
 import hakesim as hs
@@ -274,3 +275,16 @@ def test_one_area_of_an_index_is_plotted_and_a_field_is_refused(whole):
     assert len(hs.plot_index(hs.abundance_index(whole[1]).sel(region="all")).axes) == 1
     with pytest.raises(hs.InputError, match="what `abundance_index` returns"):
         hs.plot_index(whole[1])
+
+
+def test_folds_are_fitted_on_one_thread(whole, monkeypatch):
+    threads, exact = set(), Marginal.exact
+
+    def watched(self, point):
+        threads.update(pool["num_threads"] for pool in threadpool_info())
+        return exact(self, point)
+
+    monkeypatch.setattr(Marginal, "exact", watched)
+    with threadpool_limits(2):
+        hs.cross_validate(whole[2], strata=[200], folds=2)
+    assert threads == {1}
