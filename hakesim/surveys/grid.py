@@ -42,14 +42,14 @@ def sea_grid(
     bathymetry: str | PathLike[str] | None = None,
     reach_km: float | None = None,
 ) -> xr.Dataset:
-    """Square cells that cover the hauls and the sea of the same depths around them.
+    """Lay square cells over the hauls, and over the sea of the same depths around them.
 
     Parameters
     ----------
     hauls
         From `read_hauls` or `read_datras`.
     cell_km
-        The side of a cell, on an equal-area projection.
+        The side of a cell in km, on an equal-area projection.
     bathymetry
         A netCDF grid of elevation or `depth`. The default is the shipped one of the Benguela if it
         covers the hauls. Elsewhere, with none, the grid is the cells that hold a haul.

@@ -28,7 +28,7 @@ def stratify(
     mass: tuple[float, float] | None = None,
     areas: Mapping[str, float] | None = None,
 ) -> xr.Dataset:
-    """Mean density and length composition in each stratum; and with areas, the yearly total.
+    r"""Give design-based estimates: each stratum's mean density, and with areas the yearly total.
 
     Parameters
     ----------
@@ -36,15 +36,16 @@ def stratify(
         From `read_hauls`, with the hauls of one gear selected. Without areas, all are pooled, so
         select those of one survey too.
     depths
-        Each stratum's name and its limits in metres. Or a table with ``min_depth_m``,
-        ``max_depth_m`` and optionally ``stratum``, ``min_latitude``, ``max_latitude`` and
-        ``area_km2`` (or ``_ha``, ``_nm2``), whose rows of one name are joined. A haul on a limit
+        The depths between strata in metres, or each stratum's name and its two limits. Or a table
+        with `min_depth_m`, `max_depth_m` and optionally `stratum`, `min_latitude`, `max_latitude`
+        and `area_km2` (or `_ha`, `_nm2`), whose rows of one name are joined. A haul on a limit
         belongs to the shallower stratum. Hauls in none are counted in the attribute
         `hauls_outside`.
     mass
-        The a and b of mass in grams, a l^b, to get `biomass_density` too.
+        The a and b of mass in grams, a × length^b, to get `biomass_density` too. Each fish is
+        weighed at its recorded length.
     areas
-        Each stratum's area in km², by name.
+        Each stratum's area in km², by name. The default is the table's, if it has them.
 
     Returns
     -------
@@ -56,9 +57,13 @@ def stratify(
 
     Notes
     -----
-    Hauls are taken as a simple random sample of each stratum. Density is the mean of count over
-    effort. A proportion p is a ratio of two such means, and its standard error is that of the
-    mean of (d[l] - p d) / mean(d).
+    Hauls are taken as a simple random sample of each stratum. The total and its variance are
+
+    .. math:: T = \sum_h A_h \bar{d}_h, \qquad \operatorname{var} T = \sum_h A_h^2 s_h^2 / n_h
+
+    where stratum :math:`h` has area :math:`A_h`, and :math:`n_h` hauls whose catch per effort has
+    mean :math:`\bar{d}_h` and variance :math:`s_h^2`. With one haul, its CV is assumed to be 1.
+    A proportion at length has the standard error of a ratio of two means.
     """
     require_hauls(hauls)
     if "gear" in hauls.coords and len(gears := np.unique(hauls.gear)) > 1:

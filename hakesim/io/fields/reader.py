@@ -56,7 +56,7 @@ def read_field(
     cell_km: float | None = None,
     species: str = "",
 ) -> xr.Dataset:
-    """A field of `abundance`(year, length, cell), in the layout of a GeoPop result.
+    """Read abundance by year, length and place that another program has estimated.
 
     Parameters
     ----------
@@ -67,13 +67,18 @@ def read_field(
         The source's own name for any of `abundance`, `year`, `length` (cm), `latitude`,
         `longitude`, `depth` (m) and `area` (km²). The last two are optional.
     values
-        Numbers in the cell, or numbers per km².
+        Whether the abundance is numbers in the cell, or a density in numbers per km².
     lengths
         What the lengths mark in their classes.
     cell_km
-        The side of square cells. Without it or a grid, each cell is taken as a point.
+        The side of square cells, in km. Without it or a grid, each cell is taken as a point.
     species
-        A label for figures.
+        A label for figures. The default is the source's own, if it has one.
+
+    Returns
+    -------
+    xarray.Dataset
+        A field in the layout of a GeoPop fit: `abundance` over `year`, `length` and `cell`.
     """
     names = dict(names or {})
     refuse(

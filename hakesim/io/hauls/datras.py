@@ -31,7 +31,7 @@ def read_datras(
     species_validity: int | Sequence[int] = (1, 10),
     always_recorded: bool = False,
 ) -> xr.Dataset:
-    """One species' `count` by haul and 1 cm class, in the same shape as `read_hauls` gives.
+    """Read one species' hauls from ICES DATRAS exchange files.
 
     A haul whose catch of the species is unknown is left out, never taken as zero. Hauls that are
     left out are counted in a warning, and all named in the attribute `left_out`.
@@ -43,16 +43,21 @@ def read_datras(
     species
         The species' codes. One file can use both its TSN and its AphiaID, so give both.
     effort
-        Haul duration, or the area swept: distance times wing spread.
+        Haul duration in minutes, or the area swept in km²: distance times wing spread.
     durations
-        The shortest and longest hauls to keep, in minutes.
+        The shortest and longest hauls to keep, in minutes. The default keeps all.
     haul_validity
-        The HaulVal codes to keep. ``["V", "N"]`` adds the stations with no oxygen, as zeros.
+        The HaulVal codes to keep. `["V", "N"]` adds the stations with no oxygen, as zeros.
     species_validity
         The SpecVal codes to accept. A haul with any other for this species is left out.
     always_recorded
         Take a haul with no row of the species as zero, whatever its StdSpecRecCode and
         BySpecRecCode say.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `read_hauls`: `count` over `haul` and `length`, in classes of 1 cm.
     """
     check_effort(effort)
     paths = [Path(each) for each in ([path] if isinstance(path, str | PathLike) else path)]

@@ -35,17 +35,25 @@ def read_grid(
     crs: str | int | None = None,
     cell_km: float | None = None,
 ) -> xr.Dataset:
-    """The cells over which ``fit_geopop(model="depth")`` maps and sums abundance.
+    """Read a survey's own cells, over which GeoPop's depth model maps and sums abundance.
 
     Parameters
     ----------
     source
-        A row for each cell's centre: ``latitude`` and ``longitude``, ``depth_m``, and ``area_km2``
-        (or ``_nm2``, ``_m2``, ``_ha``). A depth that is absent is taken from the nearest hauls.
-    names, crs
-        As for `read_hauls`.
+        A row for each cell's centre: `latitude` and `longitude`, `depth_m`, and `area_km2`
+        (or `_nm2`, `_m2`, `_ha`). A fit takes any depth that is absent from the nearest hauls.
+    names
+        The table's own header for any of these, such as `{"depth_m": "Depth"}`.
+    crs
+        The projection of columns `x_km` and `y_km` (or `_m`), such as `"EPSG:32609"`.
     cell_km
-        The side of square cells. It is needed only if they have no areas and lie on no lattice.
+        The side of square cells, in km. It is needed only if they have no areas and lie on no
+        lattice.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `cell`: `latitude`, `longitude`, `depth` (m), `area` (km²) and the corners.
     """
     table = read_table(source, "grid", named(names, [*position_columns(crs), *_COLUMNS])[0])
     table = in_degrees(table, crs)

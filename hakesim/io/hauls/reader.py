@@ -57,31 +57,37 @@ def read_hauls(
     names: Mapping[str, str] | None = None,
     crs: str | int | None = None,
 ) -> xr.Dataset:
-    """One species' `count` by haul and length, with each haul's `effort`, date and position.
+    """Read one species' catches from a table of hauls and a table of lengths.
 
     Hauls that are left out are counted in a warning, and all named in the attribute `left_out`.
 
     Parameters
     ----------
     hauls
-        Columns ``haul``, ``date`` or ``year``, ``latitude``, ``longitude``, ``depth_m``, and
-        ``swept_area_km2`` (or ``_nm2``, ``_m2``, ``_ha``) or ``duration_min``; optionally
-        ``gear``, ``vessel`` and ``pair``. The lengths are raised to any ``total_count``.
+        Columns `haul`, `date` or `year`, `latitude`, `longitude`, `depth_m`, and `swept_area_km2`
+        (or `_nm2`, `_m2`, `_ha`) or `duration_min`; optionally `gear`, `vessel` and `pair`. The
+        lengths are raised to any `total_count`. An `origin` of "simulated" labels every result.
     lengths
-        Columns ``haul``, ``species``, ``length_cm`` and ``count``. No row means no fish.
+        Columns `haul`, `species`, `length_cm` and `count`. No row means no fish.
         A table of one species needs no column for it, and one with a row for each fish no count.
-        Without this table, `hauls` has ``catch_kg``, ``density_kg_km2`` or ``total_count``, and
+        Without this table, `hauls` has `catch_kg`, `density_kg_km2` or `total_count`, and
         `count` is that whole catch, at the one length 0.
     species
-        The species to keep.
+        The species to keep. If the tables name none, it is only a label.
     effort
-        Which measure of effort to use.
+        Which measure of effort to use: swept area in km², or duration in minutes.
     durations
-        The shortest and longest hauls to keep, in minutes.
+        The shortest and longest hauls to keep, in minutes. The default keeps all.
     names
-        The tables' own header for any of these, such as ``{"swept_area_ha": "Area"}``.
+        The tables' own header for any of these columns, such as `{"swept_area_ha": "Area"}`.
     crs
-        The projection of columns ``x_km`` and ``y_km`` (or ``_m``), such as ``"EPSG:32609"``.
+        The projection of columns `x_km` and `y_km` (or `_m`), such as `"EPSG:32609"`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `count` over `haul` and `length` (cm), and each haul's `effort`, `date`, `latitude`,
+        `longitude` and `depth` (m).
     """
     check_effort(effort)
     label, is_whole = as_label(species), lengths is None

@@ -39,7 +39,7 @@ def map_abundance(
     land: str | PathLike[str] | None = None,
     figure: Figure | None = None,
 ) -> Figure:
-    """Maps of the cumulative fraction: the darkest cells are the least area with 10% of fish.
+    """Map where the fish of each size are. The darkest cells are the least area with 10% of them.
 
     Parameters
     ----------
@@ -50,6 +50,13 @@ def map_abundance(
         need `length_to_age`. The default is eight equal ranges.
     land
         A GeoJSON file. The default is the shipped coast of the Benguela.
+    figure
+        An empty matplotlib figure or subfigure to draw in. The default is a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A map of `cumulative_fraction` for each size.
     """
     require_result(field, *FIELD_KINDS)
     groups = _groups(field, lengths, ages)
@@ -88,7 +95,24 @@ def plot_alongshore(
     step_km: float = 100.0,
     figure: Figure | None = None,
 ) -> Figure:
-    """Where along a coastline each length is found; see `alongshore`."""
+    """Plot where along a coastline each length is found.
+
+    Parameters
+    ----------
+    field
+        From `fit_geopop` or `read_field`.
+    coastline
+        Two or more (longitude, latitude) points. A cell counts at the nearest point of that line.
+    step_km
+        The length of each stretch of coast, in km.
+    figure
+        An empty matplotlib figure or subfigure to draw in. The default is a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The shares and mean distances of `alongshore`.
+    """
     require_lengths(field, "plot_alongshore")
     found = products.alongshore(field, coastline, step_km=step_km)
     with house_style():
@@ -115,7 +139,22 @@ def plot_alongshore(
 
 
 def plot_depths(field: xr.Dataset, *, step_m: float = 50.0, figure: Figure | None = None) -> Figure:
-    """The depths at which each length is found; see `depth_by_length`."""
+    """Plot the depths at which each length is found.
+
+    Parameters
+    ----------
+    field
+        From `fit_geopop` or `read_field`.
+    step_m
+        The width of each band of depth, in metres.
+    figure
+        An empty matplotlib figure or subfigure to draw in. The default is a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The shares and mean depths of `depth_by_length`.
+    """
     require_lengths(field, "plot_depths")
     found = products.depth_by_length(field, step_m=step_m)
     with house_style():
@@ -123,7 +162,20 @@ def plot_depths(field: xr.Dataset, *, step_m: float = 50.0, figure: Figure | Non
 
 
 def plot_spectrum(field: xr.Dataset, *, figure: Figure | None = None) -> Figure:
-    """The size spectrum; and with ages, its mortality and the ages themselves."""
+    """Plot the size spectrum: log abundance against length.
+
+    Parameters
+    ----------
+    field
+        From `fit_geopop`, `read_field` or `length_to_age`.
+    figure
+        An empty matplotlib figure or subfigure to draw in. The default is a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The `size_spectrum`. If the field has ages, also its mortality and the ages themselves.
+    """
     spectrum, lengths = products.size_spectrum(field), products.midpoints(field)
     with house_style():
         figure, panels = panel_list(
@@ -152,9 +204,20 @@ def plot_spectrum(field: xr.Dataset, *, figure: Figure | None = None) -> Figure:
 
 
 def plot_index(index: xr.Dataset, *, figure: Figure | None = None) -> Figure:
-    """What `abundance_index` returns: a panel for each area, with any 95% intervals.
+    """Plot an abundance index by year, with any 95% intervals.
 
-    A GeoPop fit's is shown with the design-based estimate, and two standard errors about that.
+    Parameters
+    ----------
+    index
+        From `abundance_index`.
+    figure
+        An empty matplotlib figure or subfigure to draw in. The default is a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each area. A GeoPop fit's index is shown beside the design-based estimate, with
+        two standard errors about that.
     """
     if not isinstance(index, xr.Dataset) or not {"index", "region"} <= {*index.variables}:
         raise InputError("index: must be what `abundance_index` returns.")

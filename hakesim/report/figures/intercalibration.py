@@ -9,7 +9,20 @@ from hakesim.report.style import GREY, INK, house_style, panel_list, shared_lege
 
 
 def plot_intercalibration(calibration: xr.Dataset, *, figure: Figure | None = None) -> Figure:
-    """Relative selectivity by length with its 95% interval, and the ratio of summed catch rates."""
+    """Plot the relative selectivity of two gears by length.
+
+    Parameters
+    ----------
+    calibration
+        From `intercalibrate`.
+    figure
+        An empty matplotlib figure or subfigure to draw in. The default is a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The estimate with its 95% interval, and the ratio of the gears' summed catch rates.
+    """
     require_result(calibration, "intercalibration")
     gear, reference = calibration.attrs["calibrated_gear"], calibration.attrs["reference"]
     length = (calibration.length + calibration.length_end) / 2

@@ -31,7 +31,7 @@ def abundance_index(
     mass: tuple[float, float] | None = None,
     strata: Strata | None = None,
 ) -> xr.Dataset:
-    """The `index` by region and year, and for a GeoPop fit its interval and a check of it.
+    r"""Sum a field into a yearly index, with its interval and a design-based estimate beside it.
 
     Parameters
     ----------
@@ -39,28 +39,37 @@ def abundance_index(
         From `fit_geopop` or `read_field`.
     areas
         By name: a polygon, as shapely or as (longitude, latitude) points; or a DataArray over
-        `cell` of booleans or shares, such as ``field.depth < 200``. The default is every cell.
+        `cell` of booleans or shares, such as `field.depth < 200`. The default is every cell, as
+        the one area "all".
     lengths
-        The smallest and largest lengths to count, in cm.
+        The smallest and largest lengths to count, in cm. The default is all the classes.
     mass
-        The a and b of mass in grams, a l^b, for an index of biomass.
+        The a and b of mass in grams, a × length^b, for an index of biomass in kt. Each class
+        is weighed at its midpoint.
     strata
-        For the design-based estimate: the depths between strata, or a table as for `stratify`. The
-        default is the fit's, or else up to five bands of depth with equal numbers of hauls. Their
-        areas are those of the cells.
+        For the design-based estimate: the depths between strata, or any form that `stratify` takes.
+        The default is the fit's, or else up to five bands of depth with equal numbers of hauls.
+        Their areas are those of the cells.
 
     Returns
     -------
     xarray.Dataset
-        `index` sums the field. A GeoPop fit adds `expected`, the mean catch rate times the area,
-        with `log_se` and the 95% interval from `expected_lower` to `expected_upper`; and the
-        `median` of the index, from `lower` to `upper`. `design` and `design_se` are the
-        design-based estimate over the area that was sampled that year. That is the share
-        `design_coverage` of the whole, and the model gives `expected_where_sampled` for it, with
-        `log_se_where_sampled`.
+        Over `region` and `year`. `index` sums the field. A GeoPop fit adds `expected`, the mean
+        catch rate times the area, with `log_se` and the 95% interval from `expected_lower` to
+        `expected_upper`; and the `median` of the index, from `lower` to `upper`. `design` and
+        `design_se` are the design-based estimate over the area that was sampled that year. That is
+        the share `design_coverage` of the whole, and the model gives `expected_where_sampled` for
+        it, with `log_se_where_sampled`.
 
     Notes
     -----
+    For abundance :math:`N` in year :math:`y`, class :math:`l` and cell :math:`c`, the index is
+
+    .. math:: I_y = \sum_c a_c \sum_l w_l N_{y,l,c}
+
+    where :math:`a_c` is the cell's share in the area, and :math:`w_l` the class's share within
+    `lengths`, times any mass.
+
     In the depth model, `index` is `expected`. In the paper's it is the median haul's catch rate at
     the mode, and `expected` is `median` times the log-normal mean of the nugget, which can be
     many times too high.

@@ -28,16 +28,36 @@ _NEGLIGIBLE = 1e-9
 def movement_from_field(
     field: xr.Dataset, model: Scenario | xr.Dataset, species: str
 ) -> xr.Dataset:
-    """The `share` of each age in each region, and yearly `movement` that reproduces it.
+    r"""Find the least movement between regions that reproduces a field's distribution by age.
 
     An age's shares are the mean of those of its lengths, weighted by the model's length at age.
     Years count equally, and fish outside the regions are left out.
 
+    Parameters
+    ----------
+    field
+        From `fit_geopop` or `read_field`.
+    model
+        A scenario with a `[geography]`, or a fit of one, whose estimated growth is then used.
+    species
+        The scenario's name for the field's species.
+
+    Returns
+    -------
+    xarray.Dataset
+        `share` over `age` and `region`, and yearly `movement` over `age`, `region` and `to_region`.
+
     Notes
     -----
-    Many matrices take one age's distribution to the next. The rule here is **least movement**: the
-    one with the least mean squared number of links crossed (or distance, between regions with no
-    links). Fish that swap places leave no trace in a distribution, so real mixing is at least this
+    With :math:`p_{a,r}` the share of age :math:`a` in region :math:`r`, the matrix :math:`X` solves
+
+    .. math::
+
+        \min_X \sum_{r,s} p_{a,r} X_{r,s} d_{r,s}^2
+        \quad \text{subject to} \quad \sum_r p_{a,r} X_{r,s} = p_{a+1,s}
+
+    where :math:`d` is the number of links crossed, or the distance if links do not join all the
+    regions. Fish that swap places leave no trace in a distribution, so real mixing is at least this
     much. The plus group stays where it is. Mortality is taken to be the same in all regions.
     """
     scenario, sizes = load_inputs(model), species_sizes(model, species)
@@ -84,7 +104,22 @@ def least_movement(before: np.ndarray, after: np.ndarray, cost: np.ndarray) -> n
 
 
 def with_movement(scenario: Scenario, movement: xr.Dataset, *, name: str | None = None) -> Scenario:
-    """The scenario with one species' recruits and movement fixed at `movement_from_field`'s."""
+    """Fix one species' movement, and its recruits' shares by region, in a scenario.
+
+    Parameters
+    ----------
+    scenario
+        From `load_scenario`.
+    movement
+        From `movement_from_field`, for the same regions.
+    name
+        A name for the new scenario. The default keeps the old one.
+
+    Returns
+    -------
+    Scenario
+        A copy with that movement, and without any factor that varied it.
+    """
     inputs = load_inputs(scenario)
     if not isinstance(movement, xr.Dataset) or not {"share", "movement"} <= set(movement):
         raise InputError("movement: must be what `movement_from_field` returns.")

@@ -57,17 +57,29 @@ def length_to_age(
     von_bertalanffy: Sequence[tuple[float, float, float]] = (),
     known: tuple[float, float] = (0.0, 0.0),
 ) -> xr.Dataset:
-    """The field with the approximate `age` of each length class, which figures then show.
+    r"""Give each length class of a field an approximate age, which figures then show.
 
     Parameters
     ----------
     field
         From `fit_geopop` or `read_field`.
     von_bertalanffy
-        (L∞, κ, t0) of each sex. The ages that they give are averaged, and a length beyond an L∞
-        has none. Without them, growth is linear at the field's own `growth_rate`.
+        (L∞, κ, t0) of each sex, in cm, per year and years. The ages that they give are averaged,
+        and a length beyond an L∞ has none. Without them, growth is linear at the `growth_rate` of
+        the paper's model.
     known
-        A length and its age, through which linear growth passes.
+        A length in cm and its age in years, through which linear growth passes.
+
+    Returns
+    -------
+    xarray.Dataset
+        The field, with the coordinate `age` over `length`.
+
+    Notes
+    -----
+    A class with midpoint :math:`l` has the age
+
+    .. math:: t_0 - \frac{1}{\kappa} \ln\left(1 - \frac{l}{L_\infty}\right)
     """
     require_result(field, *FIELD_KINDS)
     require_lengths(field, "length_to_age")
@@ -93,13 +105,26 @@ def length_to_age(
 
 
 def size_spectrum(field: xr.Dataset) -> xr.Dataset:
-    """`log_abundance` per cm by length, as the mean over years, and the `mortality` in its slope.
+    r"""Give a field's log abundance by length, and the mortality that its slope implies.
+
+    Parameters
+    ----------
+    field
+        From `fit_geopop` or `read_field`; for a mortality, from `length_to_age`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `length`: `log_abundance` per cm, as the mean over years, and any `mortality` per year.
 
     Notes
     -----
-    In a steady state, mortality is -g d ln(g N)/ds, for growth g. That is the fall in log
-    numbers per year of age, so it needs the ages of `length_to_age`. Where the gear's selection
-    still rises, or fish leave the surveyed area, it is not a death rate.
+    In a steady state, with :math:`N` fish per cm at length :math:`l` and growth of :math:`g` cm a
+    year, mortality is
+
+    .. math:: z = -g \frac{d \ln(g N)}{d l}
+
+    Where the gear's selection still rises, or fish leave the surveyed area, it is not a death rate.
     """
     require_result(field, *FIELD_KINDS)
     require_lengths(field, "size_spectrum")
@@ -118,9 +143,21 @@ def size_spectrum(field: xr.Dataset) -> xr.Dataset:
 def cumulative_fraction(
     field: xr.Dataset, lengths: tuple[float, float] | None = None
 ) -> xr.DataArray:
-    """For each cell, the share of these fish that is in it and in all the denser cells.
+    """Give, for each cell, the share of the fish that is in it and in all the denser cells.
 
     The cells up to 0.4 are thus the smallest area that holds 40% of them.
+
+    Parameters
+    ----------
+    field
+        From `fit_geopop` or `read_field`. Its years count equally.
+    lengths
+        The smallest and largest lengths to count, in cm. The default is all the classes.
+
+    Returns
+    -------
+    xarray.DataArray
+        From 0 to 1, over `cell`.
     """
     require_result(field, *FIELD_KINDS)
     shares = mean_distribution(field, (field.abundance * in_lengths(field, lengths)).sum("length"))
@@ -131,10 +168,22 @@ def cumulative_fraction(
 
 
 def alongshore(field: xr.Dataset, coastline: Line, *, step_km: float = 100.0) -> xr.Dataset:
-    """Each length's `share` by `distance` along a coastline, and its `mean_distance`.
+    """Give each length's distribution along a coastline.
 
-    `coastline` is two or more (longitude, latitude) points. A cell counts at the nearest point of
-    that line, and each distance marks the start of a step.
+    Parameters
+    ----------
+    field
+        From `fit_geopop` or `read_field`. Its years count equally.
+    coastline
+        Two or more (longitude, latitude) points. A cell counts at the nearest point of that line.
+    step_km
+        The length of each stretch of coast, in km.
+
+    Returns
+    -------
+    xarray.Dataset
+        `share` over `length` and `distance`, and each length's `mean_distance`. A distance is in km
+        from the first point, and marks the start of a stretch.
     """
     shares, points = mean_distribution(field), np.asarray(coastline, dtype=float)
     if points.ndim != 2 or points.shape[1] != 2 or len(np.unique(points, axis=0)) < 2:
@@ -151,7 +200,21 @@ def alongshore(field: xr.Dataset, coastline: Line, *, step_km: float = 100.0) ->
 
 
 def depth_by_length(field: xr.Dataset, *, step_m: float = 50.0) -> xr.Dataset:
-    """Each length's `share` by the mean `depth` of the cells, and its `mean_depth`."""
+    """Give each length's distribution over the mean depths of the cells.
+
+    Parameters
+    ----------
+    field
+        From `fit_geopop` or `read_field`. Its years count equally.
+    step_m
+        The width of each band of depth, in metres.
+
+    Returns
+    -------
+    xarray.Dataset
+        `share` over `length` and `depth`, which marks the top of a band, and each length's
+        `mean_depth`.
+    """
     require_result(field, *FIELD_KINDS)
     if "depth" not in field.coords or field.depth.isnull().all():
         raise InputError("This field has no depths. Name them in read_field.")

@@ -123,16 +123,25 @@ def to_model_lengths(field: xr.Dataset, sizes: Sizes) -> np.ndarray:
 
 
 def aggregate(field: xr.Dataset, model: Scenario | xr.Dataset, species: str) -> xr.Dataset:
-    """A field summed over the regions of a scenario or fit, at the model's lengths.
+    """Sum a field over the regions of a scenario, at the model's lengths.
+
+    Parameters
+    ----------
+    field
+        From `fit_geopop` or `read_field`.
+    model
+        A scenario with a `[geography]`, or a fit of one, whose estimated growth is then used.
+    species
+        The scenario's name for the field's species.
 
     Returns
     -------
     xarray.Dataset
-        `abundance`(year, length, region) and `abundance_outside`(year, length), which together sum
-        to the field. `biomass`(region, year); for a GeoPop fit it has a `biomass_se`, and is
-        the depth model's `expected` or the paper's `median`.
-        `coverage`, the share of each region's area that the cells cover.
-        A field of biomass with no lengths gives no `abundance`.
+        `abundance` over `year`, `length` and `region`, and `abundance_outside` the regions, which
+        together sum to the field. A field of biomass with no lengths gives neither. `biomass` is
+        over `region` and `year`. For a GeoPop fit it has a `biomass_se`, and is the depth model's
+        `expected` or the paper's `median`. `coverage` is the share of each region's area that the
+        cells cover.
     """
     scenario, sizes = load_inputs(model), species_sizes(model, species)
     shares, coverage = region_shares(field, scenario)
@@ -187,17 +196,26 @@ def with_survey(
     *,
     cv: float | None = None,
 ) -> Scenario:
-    """The scenario with one more survey, whose biomass and lengths by region are `aggregate`'s.
+    """Add a field's biomass and lengths by region to a scenario, as one more survey.
 
     Parameters
     ----------
-    scenario, regional
-        Regions that are less than half covered are left out. The others share one catchability.
+    scenario
+        From `load_scenario`.
+    regional
+        From `aggregate`. Regions that are less than half covered are left out. The others share one
+        catchability.
     name, settings
-        The survey's name and its keys, such as ``{"month": 2, "selectivity_of": "west_summer"}``.
+        The survey's name and its keys, such as `{"month": 2, "selectivity_of": "west_summer"}`.
         Use the same ones to add a second species.
     cv
-        The assumed coefficient of variation of the biomass, if it has no standard errors.
+        An assumed coefficient of variation of the biomass, in place of its standard errors. A
+        field that has none needs it.
+
+    Returns
+    -------
+    Scenario
+        A copy with the new survey, and its rows in the tables `survey` and `lengths`.
     """
     inputs = load_inputs(scenario)
     if not isinstance(regional, xr.Dataset) or "coverage" not in regional:

@@ -20,15 +20,36 @@ _DRAWS = 4
 def laplace_bias(
     result: xr.Dataset, *, simulations: int = 12, seed: int = 1, progress: Progress | None = None
 ) -> xr.Dataset:
-    """Each estimate's `bias`, with its `bias_mc_error`, and the `corrected` estimate.
+    r"""Estimate by simulation the bias that Laplace's method leaves in the paper's GeoPop model.
 
-    Laplace's method is rough where most counts are zero and the nugget is large.
+    That method is rough where most counts are zero and the nugget is large.
+
+    Parameters
+    ----------
+    result
+        A converged fit from `fit_geopop`, with `model="paper"`.
+    simulations
+        How many sets of hauls to simulate.
+    seed
+        The same seed gives the same simulations.
+    progress
+        Called with the stage, the parts done and their number.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `parameter`: `bias`, its Monte Carlo error `bias_mc_error`, and the `corrected`
+        estimate.
 
     Notes
     -----
-    A true likelihood's gradient has mean zero at the truth. Hauls are simulated from the
-    estimates, with the observed share that caught fish, and the bias is the Newton step that
-    their mean gradient calls for.
+    A true likelihood's gradient has mean zero at the truth. Hauls are simulated from the estimates,
+    with the observed share that caught fish. On the scale of the search, the bias is
+
+    .. math:: -V \bar{g}
+
+    where :math:`V` is the estimates' covariance, and :math:`\bar{g}` the mean over simulations of
+    the gradient of the negative log likelihood.
     """
     if isinstance(result, xr.Dataset) and is_depth_model(result):
         raise InputError("""laplace_bias is only for the paper's model, not for model="depth".""")

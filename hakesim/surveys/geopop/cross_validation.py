@@ -35,7 +35,7 @@ def cross_validate(
     seed: int = 1,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """The errors of GeoPop and of stratum means in predicting each haul and class.
+    """Compare GeoPop with stratum means, in predicting hauls that neither was given.
 
     Parameters
     ----------
@@ -47,7 +47,7 @@ def cross_validate(
     folds, seed
         The hauls are dealt into folds at random. The hauls of a pair stay together.
     block_km
-        Deal out squares of this side instead, each with its hauls of all years. That tests
+        Deal out squares of this side in km instead, each with its hauls of all years. That tests
         prediction away from the hauls.
     progress
         Called with the stage, the parts done and their number.
@@ -55,9 +55,10 @@ def cross_validate(
     Returns
     -------
     xarray.Dataset
-        `error` by `score` and `method`, of which less is better, and `ratio` of GeoPop's to the
-        strata's with its `ratio_se` over stations or blocks. Both methods predict the mean of the
-        quantity that is scored. `total` is each one's predicted catch over that observed.
+        `error` by `method` and `score`, of which less is better, and `ratio` of GeoPop's to the
+        strata's with its `ratio_se` over stations or blocks. `description` says what each score is.
+        Both methods predict the mean of the quantity that is scored. `total` is each one's
+        predicted catch over that observed.
     """
     require_result(result, "geopop")
     show, table = progress or no_progress, read_strata(strata)

@@ -45,7 +45,7 @@ def fit_geopop(
     memory_gb: float | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Estimate abundance by year, length and cell from trawl hauls.
+    r"""Estimate abundance by year, length and cell from trawl hauls.
 
     Parameters
     ----------
@@ -54,7 +54,7 @@ def fit_geopop(
     model
         "depth" is the one to use for an index. "paper" is the model of Jansen et al.
     classes
-        The edges of the length classes in cm, such as ``range(5, 100, 2)``. The paper's model needs
+        The edges of the length classes in cm, such as `range(5, 100, 2)`. The paper's model needs
         equal ones. Hauls with no lengths need none.
     grid
         From `sea_grid`; or for the depth model from `read_grid`, or a table that it reads. The
@@ -79,14 +79,29 @@ def fit_geopop(
     progress
         Called with the stage, the parts done and their number.
 
+    Returns
+    -------
+    xarray.Dataset
+        A field: `abundance` over `year`, `length` and `cell`. Also the parameters' `estimate` and
+        `se`, `converged`, the hauls, and the fit's warnings in the attribute `notes`.
+
     Notes
     -----
-    In the depth model a catch is Tweedie. Its mean is a function of smooths of depth and length,
-    a lasting field and the survey's own over position, depth and length, and effects of the vessel
-    and the haul. `abundance` is the expected catch rate times the cell's area.
+    In the depth model, the catch in a haul and class is Tweedie, with power :math:`p` and mean
 
-    In the paper's, a count is Poisson with mean effort × exp(η + η0 + φ) × sel: a field over size,
-    cell and year, each haul's nugget, the size spectrum and the gear's selection.
+    .. math:: \mu = e v r \left[\ln\left(1 + \exp(\eta / k)\right)\right]^k, \quad k = 1.2 / (2 - p)
+
+    for effort :math:`e`, the vessel's catching power :math:`v`, and the usual catch rate :math:`r`
+    of the class and survey. :math:`\eta` sums smooths of depth and length, a lasting field and the
+    survey's own over position, depth and length, and the haul's own effects. `abundance` is the
+    expected catch rate times the cell's area.
+
+    In the paper's model, a count is Poisson with mean
+
+    .. math:: \mu = e S \exp(\eta + \eta_0 + \varphi)
+
+    for the gear's selection :math:`S`, a field :math:`\eta` over size, cell and year, the haul's
+    own noise or nugget :math:`\eta_0`, and the size spectrum :math:`\varphi`.
 
     The random effects of both are integrated out by Laplace's method.
     """

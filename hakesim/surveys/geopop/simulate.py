@@ -35,10 +35,26 @@ def benguela_stations(
     latitudes: tuple[float, float] = (-37.0, -17.0),
     seed: int = 1,
 ) -> xr.Dataset:
-    """Simulated stations at random on the Benguela shelf, from 20 to 960 m and west of 27.5°E.
+    """Simulate stations at random on the Benguela shelf, from 20 to 960 m and west of 27.5°E.
 
     As in the real surveys, the west coast is trawled in January and February and the south coast
-    in April and May. Each haul sweeps 0.06 km² (assumed), and has no catch yet.
+    in April and May. Each haul sweeps 0.06 km² (assumed).
+
+    Parameters
+    ----------
+    count
+        The number of stations, over all the years.
+    years
+        The years, which share the stations equally.
+    latitudes
+        The southern and northern limits, in degrees north.
+    seed
+        The same seed gives the same stations.
+
+    Returns
+    -------
+    xarray.Dataset
+        Hauls as from `read_hauls`, with no catch until `simulate_hauls` gives them one.
     """
     count, random = whole_number("count", count, 1), np.random.default_rng(seed)
     depths = read_depths(benguela_file("bathymetry.nc"))
@@ -71,7 +87,7 @@ def simulate_hauls(
     recruitment_sd: float = 1.0,
     seed: int = 1,
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """Simulated catches at these stations, and the true abundance and parameters behind them.
+    """Simulate catches at these stations from a GeoPop model.
 
     Parameters
     ----------
@@ -86,6 +102,15 @@ def simulate_hauls(
         The share of hauls that are expected to catch a fish. It sets the overall level.
     seed
         The same seed gives the same hauls.
+
+    Returns
+    -------
+    hauls : xarray.Dataset
+        As from `read_hauls`, with `length` at each class's lower edge. The depth model's catches
+        are not whole numbers.
+    truth : xarray.Dataset
+        The true field, `abundance` over `year`, `length` and `cell`, and the true parameters as
+        `estimate`.
     """
     require_hauls(stations)
     if not 0 < presence < 1:

@@ -36,7 +36,7 @@ def intercalibrate(
     classes: Sequence[float],
     white_noise: bool = False,
 ) -> xr.Dataset:
-    """Estimate ln(selectivity of `gear` / selectivity of `reference`) by length class.
+    r"""Estimate the selectivity of one gear relative to another, by length, from paired hauls.
 
     Parameters
     ----------
@@ -46,17 +46,28 @@ def intercalibrate(
         The two gears. Pairs that lack a haul of either are left out; those that have `gear`
         alone are named in the attribute `left_out`.
     classes
-        The edges of the length classes in cm, such as ``range(13, 86, 2)``. A class includes its
+        The edges of the length classes in cm, such as `range(13, 86, 2)`. A class includes its
         lower edge.
     white_noise
         Add independent noise to each haul and class, beside the correlated nugget.
 
+    Returns
+    -------
+    xarray.Dataset
+        `log_relative_selectivity` over `length`, which is ln(`gear` / `reference`), with its `_se`.
+        `p_no_size_effect` tests whether it is constant. Also the parameters' `estimate` and `se`,
+        `nll`, `converged`, and the paired counts and efforts.
+
     Notes
     -----
-    Counts are Poisson with mean effort × exp(Φ + R ± S). The station's spectrum Φ and the
-    selectivity S are random walks over classes, and each haul's nugget R is autoregressive. All
-    are integrated out by Laplace's method. `p_no_size_effect` is the likelihood-ratio test that
-    S is constant, allowing for its variance being on a bound.
+    A count is Poisson. For effort :math:`e`, its mean is
+
+    .. math:: e \exp(\Phi + R + W \pm S)
+
+    with :math:`+S` for `gear` and :math:`-S` for `reference`. The station's size spectrum
+    :math:`\Phi` and the selectivity :math:`S` are random walks over classes, each haul's nugget
+    :math:`R` is autoregressive, and :math:`W` is any white noise. All are integrated out by
+    Laplace's method. The test is by likelihood ratio, allowing for a variance on its bound.
     """
     require_hauls(hauls)
     require_lengths(hauls, "intercalibrate")
@@ -154,10 +165,22 @@ def _pairs(
 
 
 def convert_gear(hauls: xr.Dataset, calibration: xr.Dataset) -> xr.Dataset:
-    """The hauls, with those of the calibrated gear as the reference gear would have caught them.
+    """Convert the calibrated gear's catches to those that the reference gear would have made.
 
     Lengths beyond the calibration's classes take the ratio of the nearest class. The ratio's
-    uncertainty is not carried over. `original_gear` keeps what each haul was made with.
+    uncertainty is not carried over.
+
+    Parameters
+    ----------
+    hauls
+        From `read_hauls`, with a `gear` column. Hauls of other gears are left as they are.
+    calibration
+        From `intercalibrate`, for the same species.
+
+    Returns
+    -------
+    xarray.Dataset
+        The hauls, with their new `count` and `gear`. `original_gear` keeps what each was made with.
     """
     require_result(calibration, "intercalibration")
     require_lengths(hauls, "convert_gear")
