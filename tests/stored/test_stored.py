@@ -12,7 +12,8 @@ from stored.samples import samples
 import hakesim as hs
 from hakesim.io.stores.results import FORMAT
 
-ARCHIVES = sorted(Path(__file__).parent.glob("format-*.tar.xz"))
+# Those that also name a version belong to test_later_samples.py.
+ARCHIVES = sorted(Path(__file__).parent.glob("format-?.tar.xz"))
 
 
 @pytest.fixture(scope="module", params=ARCHIVES, ids=lambda path: path.name)
