@@ -5,8 +5,7 @@ from typing import Any, Literal
 
 from hakesim.errors import InputError, refuse, unknown, whole_number
 from hakesim.mse.assessed.refit_rule import Refit
-from hakesim.mse.procedures import index_rules, model_rules
-from hakesim.mse.procedures import wrappers as wrappers
+from hakesim.mse.procedures import index_rules, model_rules, wrappers
 from hakesim.mse.procedures.controls import ConstantEffort, WithControls
 from hakesim.mse.procedures.decision import Procedure
 from hakesim.mse.procedures.harvest_rules import Shortcut

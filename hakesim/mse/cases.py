@@ -16,7 +16,6 @@ from hakesim.mse.assessed.refit_rule import refits
 from hakesim.mse.building import Procedures, chosen_procedures
 from hakesim.mse.conditioning.fits import condition
 from hakesim.mse.datasets.labelling import KIND
-from hakesim.mse.datasets.own_arrays import with_lengths
 from hakesim.mse.datasets.reading import from_dataset
 from hakesim.mse.loop.composition_sampling import check_sources, requests_of
 from hakesim.mse.loop.continuity import continuity_notes
@@ -197,7 +196,7 @@ def _operating_model(member: Member, parameter_uncertainty: bool) -> OperatingMo
                 f"{member.name}: has its replicates already. Give parameter_uncertainty=False to "
                 "`operating_model`."
             )
-        return from_dataset(with_lengths(member.fit))
+        return from_dataset(member.fit)
     if member.fit is None or (member.failure and not member.fit.converged):
         return None
     om = condition(member.fit, parameter_uncertainty)

@@ -109,10 +109,8 @@ def procedure_failures(runs: xr.Dataset) -> list[str]:
             found[model] = f"{model}: {note}"
         elif name not in found:
             others = (notes[:, name].str.contains("replicate(s) failed", regex=False)).sum() - 1
-            more = f" It failed on {others} other model(s) or trial(s) too; see `failure`." * bool(
-                others
-            )
-            found[name] = f"Procedure '{name}' on {om}: {note}{'.' * bool(more)}{more}"
+            more = f". It failed on {others} other model(s) or trial(s) too; see `failure`."
+            found[name] = f"Procedure '{name}' on {om}: {note}{more if others else ''}"
     return list(found.values())
 
 

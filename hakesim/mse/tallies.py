@@ -11,7 +11,7 @@ from hakesim.mse.procedures.decision import PIECES
 from hakesim.mse.result import projection_notes
 
 _NOTABLE = 0.05  # of a model's replicates
-_NEAR = 0.999  # of the limit, as in a fit's verdict
+NEAR_LIMIT = 0.999  # of the fishing limit, as in a fit's verdict
 
 
 def count_at_limit(om: OperatingModel | None, fished_at_msy: np.ndarray) -> np.ndarray:
@@ -20,7 +20,7 @@ def count_at_limit(om: OperatingModel | None, fished_at_msy: np.ndarray) -> np.n
     For each species, from its fished proportion at MSY over replicate and species.
     """
     limit = om.design.max_fished_proportion if om else np.inf
-    return np.asarray((fished_at_msy >= _NEAR * limit).sum(0))
+    return np.asarray((fished_at_msy >= NEAR_LIMIT * limit).sum(0))
 
 
 def with_limit_notes(

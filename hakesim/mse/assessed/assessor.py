@@ -15,8 +15,9 @@ from hakesim.estimation.optimisation.batched import minimise_together
 from hakesim.estimation.optimisation.best_fit import solve_and_reweight
 from hakesim.estimation.optimisation.newton import minimise
 from hakesim.estimation.uncertainty.covariance import invert_hessian
-from hakesim.mse.assessed.extension import Matching, Supply, extended
+from hakesim.mse.assessed.extension import extended
 from hakesim.mse.assessed.feeding import Feed
+from hakesim.mse.assessed.matching import Matching, Supply
 from hakesim.mse.assessed.objective import PackedObjective
 from hakesim.mse.conditioning.history import last_of_each, stated_values
 from hakesim.mse.procedures.manager_data import ManagerData
@@ -97,10 +98,8 @@ class Assessor:
         """With the reference points of a stand-alone fit."""
         model, structure = self._assessment.model, self._structure
         # NumPy sums a lone replicate in another order, so one is run beside a copy.
-        places, now = (
-            np.arange(max(len(points), 2)) % len(points),
-            known.year - structure.first_year,
-        )
+        places = np.arange(max(len(points), 2)) % len(points)
+        now = known.year - structure.first_year
         numbers, spawners, fishing = self._objective.history(data[places], points[places])
         recent = fishing[:, max(now - structure.msy_years, 0) : now].copy()
         recent[:, -1] += _TRACE * fishing[:, :now].mean(1) * (model.removals.catch[-1] > 0)

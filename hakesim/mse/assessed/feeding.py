@@ -9,7 +9,7 @@ import numpy as np
 from hakesim.estimation.assessment import Assessment
 from hakesim.estimation.likelihoods.composition_tables import sample_rows
 from hakesim.estimation.likelihoods.compositions import Compositions
-from hakesim.mse.assessed.extension import Matching, Supply
+from hakesim.mse.assessed.matching import Matching, Supply
 from hakesim.mse.assessed.objective import SCHEDULES
 from hakesim.mse.procedures.manager_data import REGIONAL_CATCH, ManagerData, SampleRequest
 from hakesim.population.processes.recruitment import residual_schedule
@@ -68,21 +68,16 @@ class Feed:
             added = sample_rows(kind, scenario).query("year > @last_year")
             self.rows |= {(kind, name): added.index.to_numpy() for name in ("observed", "used")}
             self._samples[kind] = [self._request(kind, row, sizes) for row in added.itertuples()]
-        is_placed = (
-            removals.regions[-1]
-            != [self._settings.reach(f) for f in np.array([*self._settings.fleets])[removals.fleet]]
-        ).any(1)
-        self.splits_catch = bool((is_placed & removals.catch[-1].any(0)).any())
-        self._is_by_region = self.splits_catch and {*model.regions} == {*supply.regions}
-        self.guesses_places = self.splits_catch and not self._is_by_region
+        reach = [self._settings.reach(name) for name in self._settings.fleets]
+        is_placed = (removals.regions[-1] != np.array(reach)[removals.fleet]).any(1)
+        splits_catch = bool((is_placed & removals.catch[-1].any(0)).any())
+        self._is_by_region = splits_catch and {*model.regions} == {*supply.regions}
+        self.guesses_places = splits_catch and not self._is_by_region
 
     def _request(self, kind: str, row: Any, sizes: dict[str, int]) -> SampleRequest:
-        settings = self._settings
-        species = [row.species] if row.species else settings.selectivity(row.source)
-        regions = settings.model.region_sets.get(row.region, [row.region] * bool(row.region))
-        named = tuple(self._matching.species[name] for name in species)
+        species, regions = self._matching.sampled(row, self._settings)
         return SampleRequest(
-            kind[:-1], row.source, named, bool(row.sexed), tuple(regions), sizes[row.series]
+            kind[:-1], row.source, species, bool(row.sexed), regions, sizes[row.series]
         )
 
     @property
@@ -106,11 +101,8 @@ class Feed:
         for name, own in settings.species.items():
             if (residuals := own.recruitment.residuals) and residuals.last_year:
                 earlier = residuals.model_copy(update={"last_year": residuals.last_year - peel})
-                own = own.model_copy(
-                    update={
-                        "recruitment": own.recruitment.model_copy(update={"residuals": earlier})
-                    }
-                )
+                recruitment = own.recruitment.model_copy(update={"residuals": earlier})
+                own = own.model_copy(update={"recruitment": recruitment})
             species[name] = own
         active, taper, ramp = residual_schedule(
             settings.model_copy(update={"species": species}), year - 1
@@ -126,11 +118,9 @@ class Feed:
             return found
         catch, fleets = _catches_since(first, known), list(settings.fleets)
         for s, name in enumerate(self._matching.species.values()):
-            for fleet in sorted(f for species, f in self._supply.grounds if species == name):
-                own = (
-                    removals.fleet == fleets.index(self._matching.fleets[fleet])
-                ) * removals.catch[-1, s]
-                own = own * ~(removals.pooled | removals.counted)
+            for fleet in self._supply.fleets_of(name):
+                is_own = removals.fleet == fleets.index(self._matching.fleets[fleet])
+                own = is_own * removals.catch[-1, s] * ~(removals.pooled | removals.counted)
                 at = known.place("species", name), known.place("fleet", fleet)
                 shares = (
                     self._places(known, at, own, first) if self._is_by_region else own / own.sum()

@@ -35,7 +35,8 @@ class _Template:
         for (owner, name), rows in self.rows.items():
             whole = getattr(_holder(assessment, owner), name)
             size = len(rows) * int(np.prod(whole.shape[1:]))
-            new = packed[used : (used := used + size)].reshape(len(rows), *whole.shape[1:])
+            new = packed[used : used + size].reshape(len(rows), *whole.shape[1:])
+            used += size
             place = np.full(len(whole), -1)
             place[rows] = np.arange(len(rows))
             is_new = (place >= 0).reshape(-1, *[1] * (whole.ndim - 1))

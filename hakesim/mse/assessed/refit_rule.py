@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hakesim.errors import InputError, refuse, unknown
-from hakesim.mse.assessed.extension import Supply
+from hakesim.mse.assessed.matching import Supply
 from hakesim.mse.procedures.decision import BuiltIn, Decision, Needs, Procedure, parts_of
 from hakesim.mse.procedures.harvest_rules import harvest, harvest_in_words, harvest_needs
 from hakesim.mse.procedures.manager_data import ManagerData

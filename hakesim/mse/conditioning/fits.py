@@ -184,7 +184,7 @@ def _stocks(
     variance = (design.index_cv + values[errors.extra_sd]) ** 2 + values[errors.additional_variance]
     sd = errors.fitted_sd + np.sqrt(variance)
     stock = Stock(
-        **stock_rates(model, rates, design, read.looks),
+        **stock_rates(model, rates, design, read.samples),
         own_past=_assumed_past(read, errors, state, sd, draws) if read.assumed else None,
         numbers=state.survivors,
         earlier_spawning_biomass=state.parents,

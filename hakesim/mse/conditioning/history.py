@@ -32,7 +32,7 @@ class Conditioning(NamedTuple):
 
     history: HistoricalData
     assumed: tuple[Series, ...]  # the last series: surveys that have no rows
-    looks: Samples  # over species × source, with the gear and timing that each last had
+    samples: Samples  # over species × source, with the gear and timing that each last had
     allocation_years: np.ndarray  # year, species: those whose catches a TAC is split by
     allocation_weights: np.ndarray
 
@@ -93,7 +93,7 @@ def read_history(
     real = vars(indices.samples.subset(last_of_each(indices.member)))
     last = Samples(**{name: np.concatenate([real[name], made_up[name]]) for name in real})
     series = indices.series + assumed
-    looks = _looks(settings, series, last)
+    samples = _future_samples(settings, series, last)
     sampling = np.bincount(indices.member, indices.sampling_variance) / np.bincount(indices.member)
     stated_cvs = [settings.surveys[each.source].assumed.cv for each in assumed]  # type: ignore[union-attr]
 
@@ -109,7 +109,7 @@ def read_history(
         settings.model.spawning_unit,
         np.array([bool(each.growth) for each in settings.species.values()]),
         **_conventions(settings, model),
-        **_sources(scenario, model, looks),
+        **_sources(scenario, model, samples),
         fishery_fleet=fleets,
         fishery_sexes=removals.sexes,
         fishery_regions=removals.regions[-1],
@@ -125,7 +125,7 @@ def read_history(
     )
     layout = regional_layout(settings, scenario.tables) if design.size("region") > 1 else None
     history = HistoricalData(design, management, past, layout, scenario)
-    return Conditioning(history, assumed, looks, years, weights)
+    return Conditioning(history, assumed, samples, years, weights)
 
 
 def _names(given: object) -> np.ndarray:
@@ -176,11 +176,8 @@ def _labels(
 
 def _fishery_names(settings: Settings, removals: Removals) -> list[str]:
     """Its fleet, and whatever sets it apart from that fleet's others."""
-    sexes, regions, names = (
-        _names(settings.model.sexes),
-        _names(settings.model.regions),
-        list[str](),
-    )
+    sexes, regions = _names(settings.model.sexes), _names(settings.model.regions)
+    names: list[str] = []
     for place, fleet in enumerate(removals.fleet):
         own = removals.fleet == fleet
         words = [list(settings.fleets)[fleet]]
@@ -204,29 +201,26 @@ def _conventions(settings: Settings, model: Model) -> dict[str, np.ndarray]:
     }
 
 
-def _looks(settings: Settings, series: tuple[Series, ...], last: Samples) -> Samples:
+def _future_samples(settings: Settings, series: tuple[Series, ...], last: Samples) -> Samples:
     """A survey or index goes on at the time of its last value, and with that species' last gear."""
     pairs = product(settings.species, settings.sources)
-    looks = locate([Sample(v, s, settings.model.last_year) for s, v in pairs], settings)
+    samples = locate([Sample(v, s, settings.model.last_year) for s, v in pairs], settings)
     source = np.tile(_names(settings.sources), len(settings.species))
     for place in np.argsort(last.year, kind="stable"):
         if series[place].source not in settings.fleets:
             own = source == series[place].source
             for name in ("timing", "elapsed", "spans_fishing"):
-                getattr(looks, name)[own] = getattr(last, name)[place]
-            looks.gear[own & (looks.species == last.species[place])] = last.gear[place]
-    return replace(looks, rates_year=np.full(len(source), FUTURE))
+                getattr(samples, name)[own] = getattr(last, name)[place]
+            samples.gear[own & (samples.species == last.species[place])] = last.gear[place]
+    return replace(samples, rates_year=np.full(len(source), FUTURE))
 
 
-def _sources(scenario: ScenarioInputs, model: Model, looks: Samples) -> dict[str, np.ndarray]:
-    settings, growth, projection = (
-        scenario.settings,
-        model.biology.growth,
-        scenario.settings.projection,
-    )
+def _sources(scenario: ScenarioInputs, model: Model, samples: Samples) -> dict[str, np.ndarray]:
+    settings, growth = scenario.settings, model.biology.growth
+    projection = settings.projection
     assert projection
     names, inputs = list(settings.sources), (settings, scenario.tables)
-    own = looks.subset(slice(len(names)))
+    own = samples.subset(slice(len(names)))
     readers = [
         [latest_reader(*inputs, v, s) * (s in settings.selectivity(v)) for v in names]
         for s in settings.species

@@ -54,10 +54,12 @@ class HistoryRun:
     ) -> Self:
         """The assumed surveys have values in so many of the last `years`."""
         when = settings.model.years[len(settings.model.years) - years :]
-        looks = [Sample(each.source, each.species, year) for year in when for each in read.assumed]
+        samples = [
+            Sample(each.source, each.species, year) for year in when for each in read.assumed
+        ]
         return cls(
             replace(assessment, model=assessment.model.precomputed()),
-            locate(looks, settings),
+            locate(samples, settings),
             (years, len(read.assumed)),
             read.allocation_years,
             unfished,
@@ -65,11 +67,8 @@ class HistoryRun:
 
 
 def _starting_state(run: HistoryRun, working: Array) -> StartingState:
-    found, model, indices = (
-        run.assessment.evaluate(working),
-        run.assessment.model,
-        run.assessment.indices,
-    )
+    found = run.assessment.evaluate(working)
+    model, indices = run.assessment.model, run.assessment.indices
     history, xp = found.history, namespace(found.survivors)
 
     def parents(years: Year) -> Array:

@@ -13,13 +13,10 @@ from hakesim.mse.datasets.labelling import KIND, SPECS, described, state_arrays,
 from hakesim.mse.datasets.own_arrays import with_lengths
 from hakesim.mse.datasets.reading import from_dataset, laid_out
 from hakesim.mse.loop.closed_loop import ClosedLoop
-from hakesim.mse.loop.projection_period import ProjectionPeriod
 from hakesim.mse.loop.replicates import Replicates
-from hakesim.mse.operating_model.randomness import Draws
-from hakesim.scenario.schema.management import Trial
 
 _ROUNDING = 1e-6
-_TABLES = {"effort": "fleet", "closed": "region"}  # the others are by species
+_DICT_DIMS = {"effort": "fleet", "closed": "region"}  # the others are by species
 
 
 def advance(
@@ -54,11 +51,9 @@ def advance(
         raise InputError("advance: give a catch, an effort or a fishing_mortality. It may be 0.")
     model = with_lengths(model)
     om, count = from_dataset(model), model.sizes.get("replicate", 1)
-    # NumPy sums a lone replicate in another order, so one is run beside a copy.
-    draws = Draws(om.projection.seed, range(max(count, 2)), om.years_advanced)
-    replicates = Replicates(om, ProjectionPeriod.of(Trial(), om, 0, 2), draws)
-    answer = {name: _by_place(name, x, model, len(draws)) for name, x in given.items()}
-    answer |= {} if closed is None else {"closed": _by_place("closed", closed, model, len(draws))}
+    replicates = Replicates.without_trial(om, om.projection.seed, count, years=2)
+    given |= {} if closed is None else {"closed": closed}
+    answer = {name: _by_place(name, x, model, len(replicates.draws)) for name, x in given.items()}
     loop = ClosedLoop(replicates, lambda seen: answer, ())
     happened = {name: np.moveaxis(x, -1, 0)[:count] for name, x in loop.pass_year(0).items()}
     if loop.failures:
@@ -102,7 +97,7 @@ def advance(
 def _by_place(name: str, given: Any, model: xr.Dataset, count: int) -> Any:
     """With the replicates in the model's order, and numbered as the loop has them."""
     if isinstance(given, Mapping):
-        given = xr.DataArray([*given.values()], {_TABLES.get(name, "species"): [*given]})
+        given = xr.DataArray([*given.values()], {_DICT_DIMS.get(name, "species"): [*given]})
     if not isinstance(given, xr.DataArray):
         return np.repeat(given, 2) if np.shape(given) == (1,) and count == 2 else given
     if "replicate" not in given.dims:

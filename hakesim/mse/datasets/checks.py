@@ -88,9 +88,8 @@ def variable_problems(model: xr.Dataset, specs: Mapping[str, Spec], unit: str) -
 def _problems(name: str, model: xr.Dataset, spec: Spec, unit: str) -> Iterator[str]:
     given = model[name].reset_coords(drop=True)
     more = {"never": (), "by_replicate": ("replicate",), "by_year": ("replicate", "year")}
-    if extra := [
-        dim for dim in given.dims if dim not in (allowed := (*spec.dims, *more[spec.varies]))
-    ]:
+    allowed = (*spec.dims, *more[spec.varies])
+    if extra := [dim for dim in given.dims if dim not in allowed]:
         own = f"It may have {', '.join(allowed)}" if allowed else "It is one value"
         yield f"cannot have the dimension '{extra[0]}'. {own}."
     needed = [
@@ -155,9 +154,8 @@ def consistency_problems(model: xr.Dataset) -> Iterator[str]:
         yield f"maturity: no fish spawns{where(is_barren)}. Check it, `stock_mass` and `spawns`."
     if (is_high := (model.stock_recruit_form == "beverton_holt") & (model.steepness > 1)).any():
         yield f"steepness: is above 1{where(is_high)}, which Beverton-Holt cannot be."
-    if (
-        is_flat := (model.stock_recruit_form == "modified_ricker") & (model.ricker_shape <= 0)
-    ).any():
+    is_flat = (model.stock_recruit_form == "modified_ricker") & (model.ricker_shape <= 0)
+    if is_flat.any():
         yield f"ricker_shape: must be above zero{where(is_flat)}."
     if labels["survey"]:
         fleets = model.source_fleet.broadcast_like(model.source)

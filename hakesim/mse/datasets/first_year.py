@@ -32,9 +32,8 @@ def with_first_year(given: xr.Dataset, count: int, seed: int) -> xr.Dataset:
     draft = _Draft(given, Draws(seed, range(count)))
     _add_curve(draft)
     under = draft.conditions()
-    effort, numbers = (_from_numbers if "numbers" in draft.stated else _at_equilibrium)(
-        draft, under
-    )
+    start = _from_numbers if "numbers" in draft.stated else _at_equilibrium
+    effort, numbers = start(draft, under)
     catch = _add_state(draft, under, effort, numbers)
     _add_tacs(draft)
     _add_indices(draft, under, numbers, catch)
@@ -45,11 +44,13 @@ class _Draft:
     """A model with ones in place of what is still to be worked out."""
 
     def __init__(self, given: xr.Dataset, draws: Draws) -> None:
-        self.short = {n: laid_out(given, n, spec) for n, spec in SHORTHANDS.items() if n in given}
+        self.shorthands = {
+            n: laid_out(given, n, spec) for n, spec in SHORTHANDS.items() if n in given
+        }
         self.stated, self.draws = {*given.data_vars}, draws
         countries = np.array(list(management_document(given).get("countries", {})), dtype=object)
         labels = {"replicate": np.arange(len(draws)), "country": countries}
-        self.model = given.drop_vars(self.short).assign_coords(labels)
+        self.model = given.drop_vars(self.shorthands).assign_coords(labels)
         self.put(**{n: np.ones([self.model.sizes[d] for d in SPECS[n].dims]) for n in _DERIVED})
 
     def put(self, **arrays: Any) -> None:
@@ -71,7 +72,7 @@ def _add_curve(draft: _Draft) -> None:
     under = draft.conditions()
     per_recruit = under.stock.unfished_per_recruit(under.design)
     draft.put(spawners_per_recruit=spawning_biomass(per_recruit, under.spawning_mass))
-    if (recruits := draft.short.get("unfished_recruitment")) is not None:
+    if (recruits := draft.shorthands.get("unfished_recruitment")) is not None:
         spawners = draft.conditions().stock.spawners_per_recruit
         draft.put(unfished_spawning_biomass=recruits * spawners)
 
@@ -79,7 +80,7 @@ def _add_curve(draft: _Draft) -> None:
 def _stated_effort(draft: _Draft, under: Conditions) -> np.ndarray:
     """Each fleet's recent F (replicate, species, fleet), or else the same for all."""
     effort = as_level(
-        draft.short.get("fishing_mortality", np.array(0.1)), under.design.is_continuous
+        draft.shorthands.get("fishing_mortality", np.array(0.1)), under.design.is_continuous
     )
     effort = under.stock.fishery_effort if "fishery_effort" in draft.stated else effort
     return _with_a_trace(effort + np.zeros((under.count, *under.stock.fishery_effort.shape[-2:])))
@@ -123,7 +124,7 @@ def _at_equilibrium(draft: _Draft, under: Conditions) -> tuple[np.ndarray, np.nd
         spawners = spawning_biomass(settled(effort), under.spawning_mass)
         return np.asarray(spawners / stock.unfished_spawning_biomass)
 
-    if (wanted := draft.short.get("depletion")) is not None:
+    if (wanted := draft.shorthands.get("depletion")) is not None:
         limit = as_level(-np.log1p(-design.max_fished_proportion), design.is_continuous)
         level = fishing_level(effort[..., fleet], fishing, None)
         most = effort * (limit / np.maximum(level, 1e-300))[..., None]
@@ -185,7 +186,7 @@ def _add_indices(draft: _Draft, under: Conditions, numbers: np.ndarray, catch: n
     if "past_index" not in draft.stated:
         index = np.full((count, draft.model.sizes["past_year"], now.shape[1]), np.nan)
         index[:, -1 if "numbers" in draft.stated else 0 :] = now[:, None]
-        if (past := draft.short.get("past_numbers")) is not None:
+        if (past := draft.shorthands.get("past_numbers")) is not None:
             index = np.stack([measured(each) for each in np.moveaxis(past, -5, 0)], 1)
         noise = np.moveaxis(draft.draws.normals(Stream.ASSUMED_SURVEYS, index.shape[1:]), -1, 0)
         index = stock.catchability[..., None, :] * index ** stock.index_power[..., None, :]

@@ -16,8 +16,6 @@ from hakesim.mse.operating_model.design import Design
 from hakesim.mse.operating_model.historical_data import HistoricalData, Past
 from hakesim.mse.operating_model.stock import Stock
 from hakesim.mse.operating_model.variables import Spec, specs, units_of
-from hakesim.scenario.schema.management import Management
-from hakesim.scenario.writing import toml_text
 
 KIND = "operating_model"
 FAILED_FIT = "Its fit did not converge, or failed a check."
@@ -28,17 +26,6 @@ _OTHERS = {
     "inputs": Spec(("input_file",), "1", "text of the scenario and its tables", "never", str),
 }
 SPECS = specs(Stock) | specs(Design) | specs(Past) | _OTHERS
-# Each key of [projection] that a Dataset has turned into arrays, and the one to edit in its place.
-SETTLED = {
-    "past_tacs": "past_tac",
-    "allocation_years": "fishery_catch",
-    "surveys": "index_continues",
-    "indices": "index_continues",
-    "cpue": "index_continues",
-    "cpue_autocorrelation": "index_autocorrelation",
-    "implementation_sd": "implementation_sd",
-    "replicates": "numbers",
-}
 
 
 def name_of(model: xr.Dataset) -> str:
@@ -56,14 +43,6 @@ def spawning_unit(model: xr.Dataset) -> str:
     return str(model.attrs.get("spawning_unit", "kt"))
 
 
-def management_text(management: Management, seed: int) -> str:
-    document = management.model_dump(mode="json", exclude_unset=True, exclude_none=True)
-    kept = {key: x for key, x in document["projection"].items() if key not in SETTLED}
-    return toml_text(
-        {key: x for key, x in document.items() if x} | {"projection": kept | {"seed": seed}}
-    )
-
-
 def management_document(model: xr.Dataset) -> dict[str, Any]:
     return tomllib.loads(str(model.management.item()))
 
@@ -73,12 +52,11 @@ def described(name: str, values: Any, unit: str) -> xr.Variable:
     spec, values = SPECS[name], np.asarray(values)
     dims = list(spec.dims)
     if values.ndim > len(dims):
-        is_shared = np.array_equal(
-            values, np.broadcast_to(values[:1], values.shape), equal_nan=True
-        )
-        values, dims = (
-            (values[0], dims) if is_shared and name != "numbers" else (values, ["replicate", *dims])
-        )
+        first = np.broadcast_to(values[:1], values.shape)
+        if name != "numbers" and np.array_equal(values, first, equal_nan=True):
+            values = values[0]
+        else:
+            dims = ["replicate", *dims]
     return variable(dims, values.copy(), units_of(spec, unit), spec.long_name)
 
 
@@ -121,3 +99,10 @@ def state_arrays(
             found[f"earlier_{kind}spawning_biomass"] = np.moveaxis(parents, -1, 0)[:count]
             found[f"{kind}numbers"] = np.moveaxis(own.numbers, -1, 0)[:count]
     return found | {"recruitment_noise": replicates.future.noise[year, :count] + np.zeros(regions)}
+
+
+def with_first_recruits(model: xr.Dataset, replicates: Replicates) -> xr.Dataset:
+    """With the state of `replicates` once their first year's recruits are drawn."""
+    unfished = replicates.start(unfished=True) if replicates.om.tracks_unfished else None
+    state = state_arrays(replicates, 0, replicates.start(), unfished, model.sizes["replicate"])
+    return with_arrays(model, state)

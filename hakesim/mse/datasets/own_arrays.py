@@ -76,7 +76,7 @@ _DEFAULTS: dict[str, Any] = {
     "index_residual": 0.0,
     "years_advanced": 0,
 }
-_TOLD = (
+_DEFAULTS_TO_REPORT = (
     "fishing",
     "stock_recruit_form",
     "survey_selectivity",
@@ -120,7 +120,7 @@ def with_structure(given: xr.Dataset) -> xr.Dataset:
             given = given.drop_vars(dim, errors="ignore").assign_coords({dim: labels})
     refuse(name, [*label_problems(given), *_lacking(given)])
     refuse(name, list(variable_problems(given, SPECS | SHORTHANDS, spawning_unit(given))))
-    if told := [f"{key} = {_DEFAULTS[key]}" for key in _TOLD if key not in given]:
+    if told := [f"{key} = {_DEFAULTS[key]}" for key in _DEFAULTS_TO_REPORT if key not in given]:
         given = assumed(given, f"Assumed: {', '.join(told)}.")
     given = given.assign({key: value for key, value in _DEFAULTS.items() if key not in given})
     mass = given.get("mass", given.get("stock_mass"))
@@ -202,10 +202,8 @@ def _with_sources(given: xr.Dataset) -> xr.Dataset:
         own = given[name].broadcast_like(given.species).broadcast_like(given.survey)
         return own.isel(at).drop_vars(list(at)).drop_attrs()
 
-    is_fleet, month = (
-        np.arange(len(fleets) + len(surveys)) < len(fleets),
-        by_source(np.nan, "survey_month")[1],
-    )
+    is_fleet = np.arange(len(fleets) + len(surveys)) < len(fleets)
+    month = by_source(np.nan, "survey_month")[1]
     grounds, start = whole("fleet_regions").astype(bool), int(given.start_year)
     found = {
         "fishery_fleet": ("fishery", np.array(fleets, dtype=object)),

@@ -51,7 +51,9 @@ def unpacked(runs: xr.Dataset, name: str | None) -> xr.Dataset:
     values = runs[f"{_DIM}_values"][place].values
     for entry in (*key["coords"].values(), *key["data_vars"].values()):
         if "data" not in entry:
-            entry["data"] = values[used : (used := used + int(np.prod(entry["shape"])))].copy()
+            size = int(np.prod(entry["shape"]))
+            entry["data"] = values[used : used + size].copy()
+            used += size
         kind = object if entry["dtype"].startswith(("<U", "str")) else entry["dtype"]
         entry["data"] = np.array(entry["data"], kind).reshape(entry["shape"])
     return xr.Dataset.from_dict(key)

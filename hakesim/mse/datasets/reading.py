@@ -17,12 +17,13 @@ from hakesim.mse.datasets.checks import (
     variable_problems,
 )
 from hakesim.mse.datasets.labelling import SPECS, management_document, name_of, spawning_unit
+from hakesim.mse.datasets.own_arrays import with_lengths
 from hakesim.mse.operating_model.design import Design
 from hakesim.mse.operating_model.historical_data import HistoricalData, Past
 from hakesim.mse.operating_model.model import OperatingModel
 from hakesim.mse.operating_model.randomness import Draws
 from hakesim.mse.operating_model.repeats import Repeats
-from hakesim.mse.operating_model.stock import Stock
+from hakesim.mse.operating_model.stock import Stock, has_length_key
 from hakesim.mse.operating_model.variables import Spec, specs
 from hakesim.population.unfished_level import UnfishedFuture
 from hakesim.scenario.files import SCENARIO_FILE
@@ -36,7 +37,7 @@ _NUMBERED = ("age", "length", "time_of_year")
 _USUAL_DEPLETION = 0.002, 10
 
 
-def check(model: xr.Dataset) -> None:
+def _check(model: xr.Dataset) -> None:
     """Refuse a whole model, with all that is wrong in it."""
     needed = [name for name, spec in SPECS.items() if not spec.is_optional and name != "inputs"]
     needed += [dim for dim in (*_NAMED, "past_year", "parent_year", "age") if dim not in needed]
@@ -60,20 +61,19 @@ def laid_out(model: xr.Dataset, name: str, spec: Spec) -> np.ndarray:
 
 def from_dataset(model: xr.Dataset, has_recruits: bool = True) -> OperatingModel:
     """Without `has_recruits`, those of the first year are still to be drawn."""
-    check(model := model.compute())
+    _check(model := with_lengths(model).compute())
     name, count = name_of(model), model.sizes.get("replicate", 1)
     arrays = {n: laid_out(model, n, spec) for n, spec in SPECS.items() if n in model.data_vars}
     labels = {d: np.ravel(model[d]).astype(object) for d in _NAMED}
     labels |= {d: np.ravel(model[d]) for d in _NUMBERED if d in model.coords}
     labels["age"] = labels["age"].astype(int)
-    has_lengths = np.zeros(len(labels["species"]), bool)
-    if (key := arrays.get("length_key")) is not None:
-        has_lengths = ~np.isnan(key).any((*range(key.ndim - 4), -3, -2, -1))
+    has_lengths = has_length_key(arrays.get("length_key"), len(labels["species"]))
     own = {n: arrays[n] for n in specs(Design) if n in arrays}
     design = Design(labels, int(model.start_year), spawning_unit(model), has_lengths, **own)
     management = _management(model, design, count)
     past, own_past = _past(arrays, count)
 
+    # Neighbouring ages that move alike share one matrix.
     groups = np.diff(arrays["movement"], axis=-3, prepend=np.nan) != 0
     starts = groups.any((*range(groups.ndim - 3), -2, -1))
     arrays["movement"] = arrays["movement"][..., starts, :, :]
@@ -159,9 +159,8 @@ def _past(arrays: dict[str, np.ndarray], count: int) -> tuple[Past, Past | None]
     for name, spec in specs(Past).items():
         values = arrays[name] if arrays[name].ndim > len(spec.dims) else arrays[name][None]
         differs = (values != values[0]) & ~(np.isnan(values) & np.isnan(values[0]))
-        years = max(
-            years, int(np.logical_or.accumulate(differs.any((0, *range(2, values.ndim)))).sum())
-        )
+        in_year = differs.any((0, *range(2, values.ndim)))
+        years = max(years, int(np.logical_or.accumulate(in_year).sum()))
         mean = np.nansum(values, 0) / np.maximum((~np.isnan(values)).sum(0), 1)
         shared[name] = np.where(differs.any(0), mean, values[0])
         own[name] = np.broadcast_to(values, (count, *values.shape[1:]))
@@ -196,12 +195,8 @@ def _stocks(
 
 def _layout(design: Design, management: Management, stock: Stock) -> RegionalLayout:
     regions, species, fleets = (design.labels[dim] for dim in ("region", "species", "fleet"))
-    surveys: dict[str, Any] = {
-        name: {}
-        for name in design.labels["source"][
-            (design.source_kind == "survey") & design.source_continues
-        ]
-    }
+    goes_on = (design.source_kind == "survey") & design.source_continues
+    surveys: dict[str, Any] = {name: {} for name in design.labels["source"][goes_on]}
     indices = {}
     for place in np.flatnonzero(design.index_continues):
         series, source = design.series[place], design.source_of_series[place]

@@ -11,21 +11,17 @@ from hakesim.errors import InputError, ResultWarning
 from hakesim.estimation.assessment import restore
 from hakesim.io.stores.results import coordinates, require_result, result_attributes, variable
 from hakesim.mse.datasets.labelling import KIND
-from hakesim.mse.datasets.own_arrays import with_lengths
 from hakesim.mse.datasets.reading import from_dataset
-from hakesim.mse.loop.projection_period import ProjectionPeriod
 from hakesim.mse.loop.replicates import Replicates
-from hakesim.mse.operating_model.randomness import Draws
 from hakesim.mse.result import absolute_limit
+from hakesim.mse.tallies import NEAR_LIMIT
 from hakesim.population.history import run_history, run_unfished
 from hakesim.population.reference_points.equilibrium import Equilibrium
 from hakesim.population.reference_points.forecast import as_mortality, fishing_level
 from hakesim.population.reference_points.levels import reference_levels
 from hakesim.population.reference_points.msy import maximum_yield, recent_fishing, under_one_pattern
 from hakesim.population.step.annual_step import Fishing
-from hakesim.scenario.schema.management import ABSOLUTE, DYNAMIC, Projection, Trial
-
-_NEAR = 0.999  # of the fishing limit
+from hakesim.scenario.schema.management import ABSOLUTE, DYNAMIC, Projection
 
 
 def reference_points(model: xr.Dataset, *, spr: float | Sequence[float] = (0.3, 0.4)) -> xr.Dataset:
@@ -80,9 +76,8 @@ def reference_points(model: xr.Dataset, *, spr: float | Sequence[float] = (0.3, 
 def _of_operating_model(
     model: xr.Dataset, ratios: dict[str, float]
 ) -> tuple[xr.Dataset, Projection]:
-    om, count = from_dataset(with_lengths(model)), model.sizes.get("replicate", 1)
-    draws = Draws(om.projection.seed, range(max(count, 2)))
-    replicates = Replicates(om, ProjectionPeriod.of(Trial(), om, 0, 1), draws)
+    om, count = from_dataset(model), model.sizes.get("replicate", 1)
+    replicates = Replicates.without_trial(om, om.projection.seed, count)
     design, unit = om.design, om.design.spawning_unit
     found = _points(replicates.fishery, replicates.base.fishing, design.fishing_ages, ratios, unit)
     if om.tracks_unfished:
@@ -93,9 +88,8 @@ def _of_operating_model(
     found = found.assign_coords(coordinates(species=design.labels["species"]))
     if "replicate" not in model.dims:
         return found.isel(replicate=0), om.projection
-    return found.isel(replicate=slice(count)).assign_coords(
-        replicate=model.replicate.variable
-    ), om.projection
+    found = found.isel(replicate=slice(count)).assign_coords(replicate=model.replicate.variable)
+    return found, om.projection
 
 
 def _of_fit(fit: xr.Dataset, ratios: dict[str, float]) -> tuple[xr.Dataset, Projection | None]:
@@ -104,9 +98,8 @@ def _of_fit(fit: xr.Dataset, ratios: dict[str, float]) -> tuple[xr.Dataset, Proj
     rates, unit = model.rates(point[None]), structure.spawning_unit
     recent = run_history(model, rates)[0].fished_proportion[:, -structure.msy_years :]
     fishing = recent_fishing(model, rates, recent)
-    found = _points(under_one_pattern(rates, fishing), fishing, None, ratios, unit).isel(
-        replicate=0
-    )
+    fishery = under_one_pattern(rates, fishing)
+    found = _points(fishery, fishing, None, ratios, unit).isel(replicate=0)
     level = run_unfished(model, rates)[0].spawning_biomass[0].T
     found[DYNAMIC] = variable(
         "species year", level, unit, "spawning biomass had there been no fishing"
@@ -133,7 +126,7 @@ def _points(
     at_limit = pattern * (fishery.limit / np.where(peak > 0, peak, np.inf))[:, None]
     shares = {"unfished": 0 * peak, "msy": np.where(has_msy, peak / fishery.limit, np.nan)}
     shares |= reference_levels(fishery, at_limit, ratios)
-    if count := int((shares["msy"] > _NEAR).any(0).sum()):
+    if count := int((shares["msy"] > NEAR_LIMIT).any(0).sum()):
         message = (
             f"In {count} of {peak.shape[1]} replicates a species' yield still rises at the fishing "
             "limit, so that limit sets its MSY."

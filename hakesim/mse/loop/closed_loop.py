@@ -134,11 +134,8 @@ class ClosedLoop:
     ) -> tuple[Outcome, np.ndarray]:
         """Adds the TAC and the catches to `happened`. Also gives where there was fishing."""
         replicates, numbers = self._replicates, self.fish.numbers
-        allocation, future, trial = (
-            replicates.allocation,
-            replicates.future,
-            replicates.period.trial,
-        )
+        allocation, future = replicates.allocation, replicates.future
+        trial = replicates.period.trial
         tac, untaken = allocation.split(decision, under.exploitable(numbers))
         self._fail(dict.fromkeys(np.flatnonzero(untaken).tolist(), _UNTAKEN))
         allowed, total = self._bank.drawn_on(tac, decision), allocation.total

@@ -103,10 +103,8 @@ class Sampler:
         found = []
         for request in self.requests:
             expected = _expected(request, under, numbers, outcome)
-            flat, is_taken = (
-                expected.reshape(len(expected), -1),
-                self._taken(request, year, indices),
-            )
+            flat = expected.reshape(len(expected), -1)
+            is_taken = self._taken(request, year, indices)
             has_fish = flat.any(-1, keepdims=True)
             flat = np.where(has_fish & self._continues(request), flat, 1.0)
             pairs = zip(self._generators, flat / flat.sum(-1, keepdims=True), strict=True)

@@ -54,7 +54,8 @@ class FutureVariation:
     def __init__(
         self, om: OperatingModel, stocks: list[Stock], period: ProjectionPeriod, draws: Draws
     ) -> None:
-        self._design, self._period = design, _ = om.design, period
+        design = om.design
+        self._design, self._period = design, period
         self._factor = period.value("recruitment_factor", 1)
         self._capacity = period.value("carrying_capacity_factor", 1)
         self.overrun = 1 + period.value("catch_overrun", 0)[..., None, None]

@@ -20,7 +20,7 @@ from hakesim.population.reference_points.msy import maximum_yield
 from hakesim.population.rows import rate_rows, replicates_last
 from hakesim.population.step.annual_step import Outcome
 from hakesim.population.step.harvest import Cells
-from hakesim.scenario.schema.management import DYNAMIC
+from hakesim.scenario.schema.management import DYNAMIC, Trial
 
 
 class Fish(NamedTuple):
@@ -38,6 +38,14 @@ class Replicates:
         self.conditions = period.conditions(om, stocks, self.base)
         self.allocation = Allocation(om, self.stock, len(draws))
         self.future = FutureVariation(om, stocks, period, draws)
+
+    @classmethod
+    def without_trial(
+        cls, om: OperatingModel, seed: int, count: int, years: int = 1
+    ) -> "Replicates":
+        """The first `count`, but two at least, since NumPy sums a lone one in another order."""
+        draws = Draws(seed, range(max(count, 2)), om.years_advanced)
+        return cls(om, ProjectionPeriod.of(Trial(), om, 0, years), draws)
 
     @cached_property
     def indices(self) -> IndexSimulator:
@@ -72,9 +80,8 @@ class Replicates:
             recruits = self.future.recruits(year, under, bred_from)
             numbers[:, :, :, 0] = recruits[:, None] / numbers.shape[1]
         elif self.period.level[0].any():  # a trial changes those that were drawn without it
-            change = self.future.expected(0, under, bred_from) / under.curve.recruitment(
-                bred_from.T
-            )
+            usual = under.curve.recruitment(bred_from.T)
+            change = self.future.expected(0, under, bred_from) / usual
             numbers[:, :, :, 0] *= change.T[:, None, None]
         if by_region is None:  # the recruits are old enough to spawn
             by_region = under.spawners(numbers)
@@ -131,18 +138,15 @@ class Replicates:
         stock = self.stock
         if stock.unfished_by_region is not None:
             return stock.unfished_by_region
-        spawners = (stock.unfished_per_recruit(self.om.design) * self.base.spawning_mass).sum(
-            (-3, -1)
-        )
+        per_recruit = stock.unfished_per_recruit(self.om.design)
+        spawners = (per_recruit * self.base.spawning_mass).sum((-3, -1))
         shares = spawners / spawners.sum(-1, keepdims=True)
         return np.asarray(stock.unfished_spawning_biomass[..., None] * shares)
 
     def status(self, year: int, numbers: np.ndarray, spawners: np.ndarray) -> Status:
         """The truth, as an assessment would give it."""
-        under, (present, recent) = (
-            self.conditions[year],
-            (np.moveaxis(x, -1, 0) for x in (numbers, self.allocation.recent)),
-        )
+        under = self.conditions[year]
+        present, recent = (np.moveaxis(x, -1, 0) for x in (numbers, self.allocation.recent))
         forecast = Forecast(
             present, under.fishing, under.dynamics, recent, self.om.design.fishing_ages
         )
@@ -151,10 +155,8 @@ class Replicates:
     def catch_at_fmsy(self, year: int, numbers: np.ndarray) -> np.ndarray:
         """Each part's F_MSY times its biomass, or less if that TAC's split would exceed F_MSY."""
         msy, design, under = self.msy, self.om.design, self.conditions[year]
-        is_fished, biomass = (
-            np.reshape(design.fishery_catch.any(1), (-1, 1, 1)),
-            under.exploitable(numbers),
-        )
+        is_fished = np.reshape(design.fishery_catch.any(1), (-1, 1, 1))
+        biomass = under.exploitable(numbers)
         proportion = np.where(is_fished, msy.part_proportion, 0)  # a NaN fails the replicate
         if design.is_continuous:
             cells = Cells.of(np.moveaxis(numbers, -1, 0), under.fishing, under.dynamics)

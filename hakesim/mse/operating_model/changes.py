@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hakesim.mse.operating_model.design import Design
-from hakesim.mse.operating_model.stock import Stock
+from hakesim.mse.operating_model.stock import Stock, has_length_key
 from hakesim.scenario.schema.management import Trial
 
 _MASS_EXPONENT = 3  # assumed, for a species with no lengths
@@ -78,9 +78,7 @@ def _stacked(parts: list[np.ndarray], like: np.ndarray) -> np.ndarray:
 def _grown(stock: Stock, design: Design, factor: np.ndarray) -> Stock:
     """Every fish's length times `factor`. What is by length follows; maturity at age stays."""
     key, mass = stock.length_key, stock.mass_at_length
-    has_lengths = np.zeros(len(factor), bool)
-    if key is not None:
-        has_lengths = ~np.isnan(key).any((*range(key.ndim - 4), -3, -2, -1))
+    has_lengths = has_length_key(key, len(factor))
     stock = _heavier(stock, np.where(has_lengths, 1, factor**_MASS_EXPONENT))
     if key is None or mass is None:
         return stock

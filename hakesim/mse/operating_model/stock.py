@@ -21,6 +21,13 @@ _ANY: dict[str, Any] = {"low": -np.inf}
 _POSITIVE: dict[str, Any] = {"low": 1e-300}
 
 
+def has_length_key(length_key: np.ndarray | None, species: int) -> np.ndarray:
+    """Whether each of so many species has one."""
+    if length_key is None:
+        return np.zeros(species, bool)
+    return np.asarray(~np.isnan(length_key).any((*range(length_key.ndim - 4), -3, -2, -1)))
+
+
 @dataclass(frozen=True)
 class Stock:
     age_group: np.ndarray  # species, age: its matrix in `movement`, which has groups for ages

@@ -21,6 +21,7 @@ from hakesim.mse.procedures.decision import (
     BuiltIn,
     Decision,
     Procedure,
+    like_tac,
 )
 from hakesim.mse.procedures.manager_data import RECORDS, ManagerData
 
@@ -109,7 +110,7 @@ def decide_for(
         name: np.where(is_valid[:, None, None], values, np.nan)
         for name, values in decision.controls.items()
     }
-    tac = np.where(is_valid.reshape(-1, 1, 1, 1, 1), decision.tac, 0)
+    tac = np.where(like_tac(is_valid), decision.tac, 0)
     return replace(decision, tac=tac, controls=controls), failures
 
 

@@ -43,7 +43,7 @@ class Decision:
     @classmethod
     def whole(cls, tac: Any, known: ManagerData, **log: Any) -> "Decision":
         """One TAC for each replicate."""
-        return cls(np.broadcast_to(tac, len(known)).reshape(-1, 1, 1, 1, 1), **log)
+        return cls(like_tac(np.broadcast_to(tac, len(known))), **log)
 
     def with_controls(self, known: ManagerData, **given: Any) -> "Decision":
         """With values that broadcast to `CONTROL_DIMS`, wherever it does not set its own."""
@@ -109,7 +109,7 @@ class Decision:
         """Without the parts of the TAC whose grounds are all closed."""
         if self.closed is None and known.closed is None:
             return self
-        lapses = self._is_closed(known) & self.is_valid.reshape(-1, 1, 1, 1, 1)
+        lapses = self._is_closed(known) & like_tac(self.is_valid)
         return replace(self, tac=np.where(lapses, 0, self.tac))
 
     def last_open_tac(self, known: ManagerData) -> np.ndarray:
@@ -123,9 +123,7 @@ class Decision:
             return self.over_all_regions().last_open_tac(replace(known, in_force=held))
         last, is_closed = known.in_force and known.in_force.tac, self._is_closed(known)
         if last is None or last.shape != self.tac.shape:
-            last = known.last_tac.reshape(-1, 1, 1, 1, 1) * self.usual_shares(
-                known, of_closed_too=True
-            )
+            last = like_tac(known.last_tac) * self.usual_shares(known, of_closed_too=True)
         return np.where(
             is_closed.any((1, 2, 3, 4)), Decision(last * ~is_closed).total, known.last_tac
         )
@@ -134,7 +132,7 @@ class Decision:
         """Another total in the same proportions. A TAC that is not valid stays, to be reported."""
         before = self.total
         binds = self.is_valid & (abs(total - before) > 1e-12 * before)
-        old, new, is_new = (each.reshape(-1, 1, 1, 1, 1) for each in (before, total, binds))
+        old, new, is_new = map(like_tac, (before, total, binds))
         shares = self.tac / np.where(old > 0, old, 1)
         if (binds & (before == 0)).any():
             shares = np.where(old > 0, shares, self.usual_shares(known))
@@ -146,6 +144,11 @@ class Decision:
             if binds.any()
             else self.working,
         )
+
+
+def like_tac(by_replicate: np.ndarray) -> np.ndarray:
+    """One value for each replicate, with an axis for each of the other `TAC_DIMS`."""
+    return by_replicate.reshape(-1, 1, 1, 1, 1)
 
 
 def summed_over_regions(tac: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from hakesim.errors import InputError
 from hakesim.mse.procedures.controls import amounts, by_label
-from hakesim.mse.procedures.decision import BuiltIn, Decision, Needs
+from hakesim.mse.procedures.decision import BuiltIn, Decision, Needs, like_tac
 from hakesim.mse.procedures.manager_data import ManagerData
 from hakesim.population.reference_points.forecast import Status
 from hakesim.scenario.schema import rules
@@ -72,8 +72,8 @@ def harvest(
         estimates={f"estimated_{name}": getattr(status, name)[:, back] for name in ESTIMATES},
     )
     if has_failed.any():
-        held = known.last_tac.reshape(-1, 1, 1, 1, 1) * found.usual_shares(known)
-        found = replace(found, tac=np.where(has_failed.reshape(-1, 1, 1, 1, 1), held, found.tac))
+        held = like_tac(known.last_tac) * found.usual_shares(known)
+        found = replace(found, tac=np.where(like_tac(has_failed), held, found.tac))
     return replace(found, bound={"failed_fit": has_failed})
 
 

@@ -137,6 +137,11 @@ class ManagerData:
     def chance(self) -> Chance:
         return Chance((*self.seed, self.year), self.labels["replicate"])
 
+    @property
+    def is_one_country(self) -> bool:
+        """Whether this is what one of several countries knows."""
+        return bool(self.attrs.get("countries")) and "country" not in self.labels
+
     def place(self, dim: str, label: str) -> int:
         labels = list(self.labels.get(dim, ()))
         if label not in labels:
@@ -157,15 +162,17 @@ class ManagerData:
     def series(self, name: str, first: int, last: int, *labels: str) -> np.ndarray:
         """A record (year, ..., replicate or 1) at these labels, NaN where it has no value."""
         at = self._places(name, labels)
-        start, stop, now = (y - self.first_year for y in (first, last + 1, self.year))
-        return self.records[name].years(start, stop, now, at)
+        return self._years(self.records[name], first, last, at)
 
     def requested_series(self, request: Any, first: int, last: int) -> np.ndarray | None:
         """The same of what was requested. Outside a projection there is none."""
         if request not in self.requested:
             return None
-        start, stop, now = (y - self.first_year for y in (first, last + 1, self.year))
-        return self.requested[request].years(start, stop, now, ())
+        return self._years(self.requested[request], first, last, ())
+
+    def _years(self, record: Record, first: int, last: int, at: tuple[int, ...]) -> np.ndarray:
+        start, stop, now = (year - self.first_year for year in (first, last + 1, self.year))
+        return record.years(start, stop, now, at)
 
     def first_observed(self, name: str, *labels: str) -> int:
         """The first year in which an index has a value, or else the last year."""

@@ -11,6 +11,7 @@ from hakesim.mse.procedures.decision import (
     Decision,
     Procedure,
     describe,
+    like_tac,
     parts_of,
     summed_over_regions,
 )
@@ -45,7 +46,7 @@ class WithShares(Wrapper):
         shared = replace(decision, tac=tac, areas=areas_of([a.regions for a in areas], regions))
         shares = _among_open(weights, shared, closed, known)
         # Every share of a TAC that is not valid is as bad, so that it is reported as it was given.
-        is_valid = shared.is_valid.reshape(-1, 1, 1, 1, 1)
+        is_valid = like_tac(shared.is_valid)
         parts = np.where(is_valid, np.where(is_valid, tac, 0) * shares, tac)
         if shares[0, :, :, 0].size == 1:
             working |= {
@@ -123,8 +124,7 @@ def _layout(known: ManagerData) -> RegionalLayout:
 
 def _to_be_shared(decision: Decision, known: ManagerData) -> np.ndarray:
     """A TAC that an interval holds has last year's shares, which give way. No other split does."""
-    is_one_country = known.attrs.get("countries") and "country" not in known.labels
-    if decision.tac.shape[4] > 1 or is_one_country:
+    if decision.tac.shape[4] > 1 or known.is_one_country:
         raise InputError("with_shares: cannot share the TACs of countries. Give it a joint TAC.")
     if decision.tac.shape[3] > 1 and not (known.in_force and "multi_year" in decision.bound):
         raise InputError("with_shares: the TAC is already split by region. Give it the total.")

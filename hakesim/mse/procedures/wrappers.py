@@ -17,6 +17,7 @@ from hakesim.mse.procedures.decision import (
     Needs,
     Procedure,
     describe,
+    like_tac,
     needs_of,
     parts_of,
 )
@@ -99,13 +100,10 @@ class WithInterval(Wrapper):
             return decision
         held = decision.changed_to(known.last_tac, "multi_year", known)
         is_real = decided < known.attrs.get("first_managed_year", known.year)
-        if (
-            is_real and held.tac[0].size > 1 and held.tac.shape[3] == 1
-        ):  # the catches tell its split
-            parts = held.total.reshape(-1, 1, 1, 1, 1) * held.usual_shares(known)
-            return replace(
-                held, tac=np.where(held.is_valid.reshape(-1, 1, 1, 1, 1), parts, held.tac)
-            )
+        is_split = held.tac[0].size > 1 and held.tac.shape[3] == 1  # but not by region
+        if is_real and is_split:  # the catches tell its split
+            parts = like_tac(held.total) * held.usual_shares(known)
+            return replace(held, tac=np.where(like_tac(held.is_valid), parts, held.tac))
         return held
 
     def __str__(self) -> str:
@@ -183,9 +181,8 @@ class ByCountry(BuiltIn):
 
     def prepare(self, known: ManagerData) -> Needs:
         listed = [name for name in self.procedures if name in known.labels.get("country", ())]
-        return Needs.of_all(needs_of(self.procedures[n], known.within(n)) for n in listed)._replace(
-            sees_truth=False
-        )
+        needs = Needs.of_all(needs_of(self.procedures[n], known.within(n)) for n in listed)
+        return needs._replace(sees_truth=False)
 
     def decide(self, known: ManagerData) -> Decision:
         countries = list(known.labels.get("country", ()))
