@@ -61,6 +61,7 @@ from .report.figures.trajectories import plot_worms as plot_worms
 from .report.pages.document import write_report as write_report
 from .scenario.loading import load_scenario as load_scenario
 from .scenario.scenario import Scenario as Scenario
+from .surveys.fields.as_survey import with_survey as with_survey
 from .surveys.fields.indices import abundance_index as abundance_index
 from .surveys.fields.movement import movement_from_field as movement_from_field
 from .surveys.fields.movement import with_movement as with_movement
@@ -70,7 +71,6 @@ from .surveys.fields.products import depth_by_length as depth_by_length
 from .surveys.fields.products import length_to_age as length_to_age
 from .surveys.fields.products import size_spectrum as size_spectrum
 from .surveys.fields.regions import aggregate as aggregate
-from .surveys.fields.regions import with_survey as with_survey
 from .surveys.geopop.bias import laplace_bias as laplace_bias
 from .surveys.geopop.cross_validation import cross_validate as cross_validate
 from .surveys.geopop.fit import fit_geopop as fit_geopop

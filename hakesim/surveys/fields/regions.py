@@ -1,15 +1,13 @@
-"""A field of abundance in a scenario's regions, and the tables that a fit takes from it."""
+"""A field of abundance in a scenario's regions."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import shapely
 import xarray as xr
 
-from hakesim.errors import InputError, ResultWarning, positive_number, refuse, unknown
+from hakesim.errors import InputError, ResultWarning, refuse, unknown
 from hakesim.io.fields.reader import FIELD_KINDS
 from hakesim.io.geodata.longitudes import middle
 from hakesim.io.geodata.reader import LAND, area_km2, parse_shapes
@@ -17,17 +15,14 @@ from hakesim.io.hauls.dataset import KT_PER_KG, has_lengths
 from hakesim.io.stores.results import coordinates, require_result, variable
 from hakesim.population.model import build_model
 from hakesim.population.processes.growth import BEGIN_YEAR
-from hakesim.scenario.checks.spatial import occupied_regions
 from hakesim.scenario.inputs import ScenarioInputs
-from hakesim.scenario.loading import load_inputs, load_scenario
+from hakesim.scenario.loading import load_inputs
 from hakesim.scenario.scenario import Scenario
-from hakesim.scenario.tables.samples import SAMPLE
 from hakesim.surveys.fields.indices import mass_units, weighted_index
 from hakesim.surveys.fields.shapes import cell_shapes, overlaps
 from hakesim.surveys.geopop.result import is_depth_model
 
-_WELL_COVERED, _USABLE_COVERAGE = 0.9, 0.5
-_WHOLE_RANGE = 0.75  # of the model's lengths
+_WELL_COVERED = 0.9
 
 
 class Sizes(NamedTuple):
@@ -186,97 +181,3 @@ def _biomass_variables(
     if log_se is not None:
         found["biomass_se"] = variable("region year", biomass * log_se, units, "its standard error")
     return found
-
-
-def with_survey(
-    scenario: Scenario,
-    regional: xr.Dataset,
-    name: str,
-    settings: Mapping[str, Any],
-    *,
-    cv: float | None = None,
-) -> Scenario:
-    """Add a field's biomass and lengths by region to a scenario, as one more survey.
-
-    Parameters
-    ----------
-    scenario
-        From `load_scenario`.
-    regional
-        From `aggregate`. Regions that are less than half covered are left out. The others share one
-        catchability.
-    name, settings
-        The survey's name and its keys, such as `{"month": 2, "selectivity_of": "west_summer"}`.
-        Use the same ones to add a second species.
-    cv
-        An assumed coefficient of variation of the biomass, in place of its standard errors. A
-        field that has none needs it.
-
-    Returns
-    -------
-    Scenario
-        A copy with the new survey, and its rows in the tables `survey` and `lengths`.
-    """
-    inputs = load_inputs(scenario)
-    if not isinstance(regional, xr.Dataset) or "coverage" not in regional:
-        raise InputError("regional: must be what `aggregate` returns.")
-    added = _survey_tables(_where_present(regional, inputs), name, cv)
-    data = inputs.settings.data
-    if (
-        "lengths" in added
-        and (last := added["lengths"].length.max()) < _WHOLE_RANGE * regional.length[-1]
-    ):
-        message = (
-            f"The field ends at {last:g} cm, and the fit will take it to have no larger "
-            f"fish. Widen its classes, or let the selectivity of '{name}' fall there."
-        )
-        warnings.warn(message, ResultWarning, stacklevel=2)
-    changes: dict[str, Any] = {f"surveys.{name}": settings}
-    for kind, rows in added.items():
-        changes[f"data.{kind}"] = getattr(data, kind) or f"{kind}.csv"
-        rows = rows.assign(gear=data.reference_gear) if data.reference_gear else rows
-        added[kind] = pd.concat([_like(inputs.frames.get(kind), rows), rows])
-    return load_scenario(scenario, changes=changes, data=added)
-
-
-def _where_present(regional: xr.Dataset, scenario: ScenarioInputs) -> xr.Dataset:
-    settings, species = scenario.settings, regional.attrs["species"]
-    if list(regional.region.values) != settings.model.regions or species not in settings.species:
-        raise InputError(f"regional: its regions or species are not those of {scenario.name}.")
-    present = occupied_regions(settings.species[species], settings)
-    if lost := float(regional.biomass[~present].sum() / regional.biomass.sum()):
-        message = (
-            f"{scenario.name} has no {species} in {', '.join(regional.region.values[~present])}, "
-            f"so {lost:.1%} of the field's biomass is left out."
-        )
-        warnings.warn(message, ResultWarning, stacklevel=3)
-    return regional.isel(region=present)
-
-
-def _like(earlier: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame | None:
-    """A table of counts as proportions with their sample sizes, if the new rows are proportions."""
-    if earlier is None or "count" not in earlier or "proportion" not in rows:
-        return earlier
-    total = earlier.groupby(SAMPLE)["count"].transform("sum")
-    size = earlier.sample_size.fillna(total) if "sample_size" in earlier else total
-    shares = (earlier["count"] / total).fillna(0)
-    return earlier.drop(columns="count").assign(proportion=shares, sample_size=size)
-
-
-def _survey_tables(regional: xr.Dataset, survey: str, cv: float | None) -> dict[str, pd.DataFrame]:
-    if cv is not None:
-        regional = regional.assign(biomass_se=positive_number("cv", cv) * regional.biomass)
-    usable = regional.isel(region=(regional.coverage >= _USABLE_COVERAGE).values)
-    if not usable.sizes["region"]:
-        raise InputError("The field covers less than half of every region.")
-    if "biomass_se" not in usable or usable.biomass_se.where(usable.biomass > 0, 0).isnull().any():
-        raise InputError("This field has no standard errors. Give an assumed `cv`.")
-    common = {"species": regional.attrs["species"], "origin": regional.attrs["data_origin"]}
-    indices = usable[["biomass", "biomass_se"]].to_dataframe().reset_index().query("biomass > 0")
-    indices = indices.rename(columns={"biomass": "biomass_kt", "biomass_se": "se_kt"})
-    tables = {"survey": indices.assign(survey=survey, **common).reset_index(drop=True)}
-    if "abundance" not in usable:
-        return tables
-    proportions = usable.abundance / usable.abundance.sum("length")
-    lengths = proportions.to_dataframe("proportion").reset_index().query("proportion > 0")
-    return tables | {"lengths": lengths.assign(source=survey, **common).reset_index(drop=True)}
