@@ -83,19 +83,36 @@ def _checked(procedure: Procedure) -> Procedure:
 
 
 def no_fishing() -> Procedure:
-    """A TAC of zero every year."""
+    """A total allowable catch (TAC) of zero every year.
+
+    Returns
+    -------
+    Procedure
+        A procedure, for `project`, `tune` or `advise`.
+    """
     return constant_catch(0.0)
 
 
 def constant_catch(tac: float) -> Procedure:
-    """The same TAC, in kt, every year."""
+    """The same total allowable catch (TAC) every year.
+
+    Parameters
+    ----------
+    tac
+        In kt, of all species together.
+
+    Returns
+    -------
+    Procedure
+        A procedure, for `project`, `tune` or `advise`.
+    """
     return _made(rules.ConstantCatch, "constant_catch", {**locals()})
 
 
 def constant_effort(
     effort: Amounts | None = None, *, fishing_mortality: Amounts | None = None
 ) -> Procedure:
-    """No TAC, but the same fishing every year.
+    """No TAC, but the same fishing effort or fishing mortality (F) every year.
 
     Parameters
     ----------
@@ -103,7 +120,13 @@ def constant_effort(
         A multiple of each fleet's recent F: one number, or a dict by fleet. A fleet that is left
         out stays at 1.
     fishing_mortality
-        Each species' F: one number, or a dict by species. Beside `effort`, it is a ceiling.
+        Each species' F, per year: one number, or a dict by species. Beside `effort`, it is a
+        ceiling. Give at least one of the two.
+
+    Returns
+    -------
+    Procedure
+        A procedure, for `project`, `tune` or `advise`.
     """
     return _made(rules.ConstantEffort, "constant_effort", {**locals()})
 
@@ -111,22 +134,32 @@ def constant_effort(
 def index_rule(
     *, species: Terms, reference_years: tuple[int, int], mean_years: int = 3
 ) -> Procedure:
-    """A TAC in proportion to recent CPUE and survey indices.
+    r"""A TAC that rises along a line with recent CPUE and survey indices.
 
     Parameters
     ----------
     species
-        For each species: ``slope`` in kt, ``threshold``, ``cpue_weights`` by fleet and
-        ``survey_weights`` by survey, or ``index_weights`` by the names in ``[indices]``.
+        For each species, the weights of its indices: `cpue_weights` by fleet, `survey_weights` by
+        survey, or `index_weights` by the names in ``[indices]``. Also its `slope`, in kt, and its
+        `threshold`.
     reference_years
-        The first and last year of the period whose mean makes each index 1.
+        The first and last year of the period in which each index has a mean of 1.
     mean_years
-        How many of the latest years of each index are averaged.
+        How many of the latest published years of each index are averaged.
+
+    Returns
+    -------
+    Procedure
+        A procedure, for `project`, `tune` or `advise`.
 
     Notes
     -----
-    TAC = Σ slope × max(J - threshold, 0) over species, where J is the weighted mean of the
-    normalised indices. An index with no value in the latest years is left out of J.
+    .. math:: \mathrm{TAC} = \sum_s b_s \max(J_s - J^0_s, 0)
+
+    :math:`b_s` is the `slope` of species :math:`s`, and :math:`J^0_s` its `threshold`. :math:`J_s`
+    is the weighted mean of its indices, each averaged over `mean_years` and divided by its mean in
+    the `reference_years`. An index with no recent value is left out. If a species has none, the
+    last TAC stays.
     """
     return _made(rules.IndexRule, "index", {**locals()})
 
@@ -134,10 +167,31 @@ def index_rule(
 def index_slope(
     *, species: Terms, slope_years: int = 5, gain: float = 1.0, target_slope: float = 0.0
 ) -> Procedure:
-    """TAC = last TAC × (1 + gain × (s - target_slope)).
+    r"""A TAC that changes with the recent trend of the indices.
 
-    s is the weighted mean of the log indices' slopes over their latest `slope_years`. `species`
-    gives each species' ``cpue_weights`` and ``survey_weights``.
+    Parameters
+    ----------
+    species
+        For each species, the weights of its indices: `cpue_weights` by fleet, `survey_weights` by
+        survey, or `index_weights` by the names in ``[indices]``.
+    slope_years
+        How many of the latest published years give each trend.
+    gain
+        The relative change in the TAC for each unit of trend.
+    target_slope
+        The trend, per year, at which the TAC stays as it is.
+
+    Returns
+    -------
+    Procedure
+        A procedure, for `project`, `tune` or `advise`.
+
+    Notes
+    -----
+    .. math:: \mathrm{TAC}_y = \mathrm{TAC}_{y-1} \max(1 + \lambda (s - s^*), 0)
+
+    :math:`\lambda` is `gain` and :math:`s^*` is `target_slope`. :math:`s` is the weighted mean of
+    the least-squares slopes of the indices' logarithms.
     """
     return _made(rules.IndexSlope, "index_slope", {**locals()})
 
@@ -152,10 +206,39 @@ def index_target(
     limit_fraction: float = 0.5,
     mean_years: int = 3,
 ) -> Procedure:
-    """A TAC of `target_tac` when the index J is at `target`.
+    r"""A TAC that steers the indices towards a target level.
 
-    It follows a line through `limit_fraction` of that at J = `limit`, and falls as J² below.
-    J is as in `index_rule`, but one for all of `species`.
+    Parameters
+    ----------
+    species
+        For each species, the weights of its indices: `cpue_weights` by fleet, `survey_weights` by
+        survey, or `index_weights` by the names in ``[indices]``.
+    reference_years
+        The first and last year of the period in which each index has a mean of 1.
+    target_tac
+        The TAC, in kt, when the combined index is at `target`.
+    target, limit
+        Levels of the combined index, which is 1 in the reference years.
+    limit_fraction
+        The TAC at `limit`, as a fraction of `target_tac`.
+    mean_years
+        How many of the latest published years of each index are averaged.
+
+    Returns
+    -------
+    Procedure
+        A procedure, for `project`, `tune` or `advise`.
+
+    Notes
+    -----
+    .. math::
+
+        \frac{\mathrm{TAC}}{\mathrm{TAC}^*} = \begin{cases}
+        w + (1 - w) (J - J_L) / (J^* - J_L) & J \ge J_L \\
+        w (J / J_L)^2 & J < J_L \end{cases}
+
+    :math:`\mathrm{TAC}^*` is `target_tac`, :math:`J^*` is `target`, :math:`J_L` is `limit` and
+    :math:`w` is `limit_fraction`. :math:`J` is as in `index_rule`, but one for all the species.
     """
     return _made(rules.IndexTarget, "index_target", {**locals()})
 
@@ -173,19 +256,62 @@ def hockey_stick(
     process_sd: float = 0.1,
     index_sd: float = 0.15,
 ) -> Procedure:
-    """Fish at `fraction` of F_MSY, by a state-space Schaefer model refitted every year.
+    r"""Fish at a fraction of F_MSY, by a state-space Schaefer model that is refitted every year.
 
-    The rate falls along a line from B/K = `trigger` to zero at `limit`, and the species' TACs are
-    summed. `species` gives the indices' ``cpue_weights`` and ``survey_weights``, and the
-    ``depletion`` assumed for the `reference_years`. That and the rate of growth r have log-normal
-    priors, since indices alone seldom fix the scale. A failed fit keeps the last TAC, and is
-    logged.
+    The species' TACs are summed. A fit that fails keeps the last TAC, and is logged.
+
+    Parameters
+    ----------
+    species
+        For each species, the weights of its indices: `cpue_weights` by fleet, `survey_weights` by
+        survey, or `index_weights` by the names in ``[indices]``. Also its `depletion`: the median
+        of the prior on its B/K in the reference years.
+    reference_years
+        The first and last year of the period in which each index has a mean of 1.
+    fraction
+        The target fishing rate, as a fraction of the estimated F_MSY.
+    trigger, limit
+        The estimated B/K below which that rate is cut, and at which it is zero.
+    depletion_sd
+        The sd of the prior on the logarithm of `depletion`.
+    growth_median, growth_sd
+        The median of the prior on the intrinsic rate of growth r, per year, and its log sd.
+    process_sd
+        The sd of the yearly process error in log biomass.
+    index_sd
+        The sd of the error in the combined log index, in a year that has every index.
+
+    Returns
+    -------
+    Procedure
+        A procedure, for `project`, `tune` or `advise`.
+
+    Notes
+    -----
+    .. math::
+
+        \mathrm{TAC} = f \frac{r}{2} B
+        \min\left(1, \max\left(0, \frac{B / K - x_L}{x_T - x_L}\right)\right)
+
+    :math:`f` is `fraction`, :math:`x_T` is `trigger` and :math:`x_L` is `limit`. The biomass
+    :math:`B`, the carrying capacity :math:`K` and :math:`r` are the Schaefer model's estimates.
     """
     return _made(rules.HockeyStick, "hockey_stick", {**locals()})
 
 
 def perfect_fmsy(fraction: float = 1.0) -> Procedure:
-    """A yardstick: each species' TAC is `fraction` of its true F_MSY times its true biomass."""
+    """A yardstick that knows the truth: each species' TAC is its catch at the true F_MSY.
+
+    Parameters
+    ----------
+    fraction
+        Multiplies that catch.
+
+    Returns
+    -------
+    Procedure
+        A procedure, for `project` or `tune`.
+    """
     return _made(rules.PerfectFmsy, "perfect_fmsy", {**locals()})
 
 
@@ -201,27 +327,46 @@ def assessment_rule(
     of: Level = "spawning_biomass_msy",
     by_species: bool = False,
 ) -> Procedure:
-    """Refit an assessment in every replicate and year, and apply a harvest rule to its forecast.
+    r"""Refit an assessment in every replicate and year, and apply a harvest rule to its forecast.
 
-    The scenario gains each year's simulated catches, indices, ages and lengths. Its estimates are
+    The assessment gains each year's simulated catches, indices, ages and lengths. Its estimates are
     stored beside the truth, as `estimated_spawning_biomass` and the like. A fit that fails keeps
     the last TAC, and is logged as ``failed_fit``.
 
     Parameters
     ----------
-    scenario, changes
+    scenario
         The assessment, as for `load_scenario`. The default is the operating model's own scenario.
         Its species, fleets, surveys and indices are matched to the operating model's by name.
+    changes
+        Keys of that scenario to change, such as ``{"species.cod.mortality": 0.3}``.
     sample_size
         The fish in each simulated sample. By default it is the effective size of the source's last
         real one.
-    fishing_mortality, fraction
-        The target F is `fraction` of this, which by default is the estimated F_MSY.
-    trigger, limit, of
-        F falls along a line from the target at `trigger` to zero at `limit`. They are multiples of
-        the estimated level `of`, or else ``"absolute"``. Each may be a dict by species.
+    fishing_mortality
+        The target F, per year: a number, or a dict by species. The default is F_MSY.
+    fraction
+        Multiplies the target F.
+    trigger, limit
+        The spawning biomasses below which F is cut, and at which it is zero. Each is a number, or a
+        dict by species. A `trigger` of 0 gives a constant F.
+    of
+        What `trigger` and `limit` are multiples of: B_MSY or K. If ``"absolute"``, they are in kt.
     by_species
-        Give each species its own TAC, in place of their sum.
+        Give each species its own TAC, in place of one TAC that is their sum.
+
+    Returns
+    -------
+    Procedure
+        A procedure, for `project`, `tune` or `advise`.
+
+    Notes
+    -----
+    .. math:: F = f F^* \min\left(1, \max\left(0, \frac{B - B_L}{B_T - B_L}\right)\right)
+
+    :math:`f` is `fraction`, :math:`F^*` the target F and :math:`B` the estimated spawning biomass.
+    :math:`B_T` and :math:`B_L` are the biomasses of `trigger` and `limit`. The TAC is the catch
+    that :math:`F` would take from the estimated numbers.
     """
     given = {**locals(), "scenario": None, "changes": dict(changes or {}), "rule": "assessment"}
     rule = parse_section(rules.Assessed, given, "assessment_rule")
@@ -240,18 +385,54 @@ def shortcut_rule(
     of: Level = "spawning_biomass_msy",
     by_species: bool = False,
 ) -> Procedure:
-    """The harvest rule of `assessment_rule`, on the true stock with an error in place of a fit.
+    r"""The harvest rule of `assessment_rule`, on the true stock with an error in place of a fit.
+
+    Parameters
+    ----------
+    bias
+        The mean relative error in abundance: 0.1 is 10% too many fish.
+    sd, autocorrelation
+        The sd of the log error, and its correlation from one year to the next.
+    fishing_mortality
+        The target F, per year: a number, or a dict by species. The default is F_MSY.
+    fraction
+        Multiplies the target F.
+    trigger, limit
+        The spawning biomasses below which F is cut, and at which it is zero. Each is a number, or a
+        dict by species. A `trigger` of 0 gives a constant F.
+    of
+        What `trigger` and `limit` are multiples of: B_MSY or K. If ``"absolute"``, they are in kt.
+    by_species
+        Give each species its own TAC, in place of one TAC that is their sum.
+
+    Returns
+    -------
+    Procedure
+        A procedure, for `project` or `tune`.
 
     Notes
     -----
-    The numbers at every age are multiplied by (1 + bias) exp(ε - sd²/2), where ε is normal with
-    this `sd` and lag-one `autocorrelation`. Each species has its own. Reference points are true.
+    .. math:: \hat N = N (1 + b) \exp(\varepsilon - \sigma^2 / 2)
+
+    :math:`N` is the true numbers at every age and :math:`b` is `bias`. :math:`\varepsilon` is
+    normal with sd :math:`\sigma`, and each species has its own. Reference points are the true ones.
     """
     return _made(rules.Shortcut, "shortcut", {**locals()})
 
 
 def by_country(procedures: Mapping[str, Procedure]) -> Procedure:
-    """A procedure for each country, which sees only its own TACs, fleets and surveys."""
+    """A procedure for each country, which sees only its own TACs, fleets, surveys and indices.
+
+    Parameters
+    ----------
+    procedures
+        One for every country in the scenario's ``[countries]``, by name.
+
+    Returns
+    -------
+    Procedure
+        One procedure, whose TAC is split by country.
+    """
     return wrappers.ByCountry({name: _checked(each) for name, each in procedures.items()})
 
 
@@ -263,7 +444,24 @@ def with_limits(
     floor: float | None = None,
     cap: float | None = None,
 ) -> Procedure:
-    """`procedure`, within yearly changes (as fractions), and then a floor and a cap in kt."""
+    """Limit how fast a procedure's TAC changes, and how low and high it goes.
+
+    Parameters
+    ----------
+    procedure
+        A built-in procedure, or your own function.
+    max_increase, max_decrease
+        The largest changes from last year's TAC, as fractions: 0.1 is 10%. A rise from a TAC of
+        zero has no limit. By default there is none.
+    floor, cap
+        The lowest and highest TAC, in kt. They apply after the limits on change, and so prevail.
+        By default there is none.
+
+    Returns
+    -------
+    Procedure
+        The procedure with this control around it.
+    """
     given = {"max_increase": max_increase, "max_decrease": max_decrease, "floor": floor, "cap": cap}
     return wrappers.WithLimits(
         _checked(procedure), parse_section(rules.TacLimits, given, "with_limits")
@@ -283,26 +481,60 @@ def with_controls(
     borrowing: float = 0.0,
     carry: Literal["alternate", "bank", "borrow"] = "alternate",
 ) -> Procedure:
-    """`procedure`, with controls beside its TAC. Where it returns one itself, its own value holds.
+    """Add a limit on effort, size limits, or banking and borrowing to a procedure.
+
+    Where the procedure returns one of these itself, its own value holds. A control that is left
+    out does not apply.
 
     Parameters
     ----------
-    effort, fishing_mortality
-        Fishing stops at the TAC, at this multiple of a fleet's recent F (a number, or a dict by
-        fleet), or at this F (a number, or a dict by species): whichever comes first.
-    minimum_length, maximum_length, discard_mortality, fleets
-        Size limits in cm, each a number or a dict by species, for these fleets or for all. Fish
-        outside them are discarded, and this share of those die. The TAC is of the fish kept.
-    banking, borrowing, carry
+    procedure
+        A built-in procedure, or your own function.
+    effort
+        A fleet stops at this multiple of its recent F, even if TAC is left. A number, or a dict by
+        fleet.
+    fishing_mortality
+        Fishing of a species stops at this F, per year. A number, or a dict by species.
+    minimum_length, maximum_length
+        Fish outside these lengths, in cm, are discarded, and the TAC is of the fish kept. Each is a
+        number, or a dict by species.
+    discard_mortality
+        The share of those discards that die. A size limit needs it.
+    fleets
+        Those for which the size limits hold. By default, all.
+    banking, borrowing
         The largest shares of a year's TAC that may be left for the next year, and taken from it.
-        The fleets use them in full: they bank and borrow in turn, or always do one of the two.
+    carry
+        Whether the fleets bank and borrow in turn, always bank, or always borrow. They do so in
+        full.
+
+    Returns
+    -------
+    Procedure
+        The procedure with these controls around it.
     """
     given = {key: value for key, value in {**locals()}.items() if key != "procedure"}
     return WithControls(_checked(procedure), parse_section(rules.Controls, given, "with_controls"))
 
 
 def with_interval(procedure: Procedure, years: int, *, first_year: int | None = None) -> Procedure:
-    """`procedure`, revising the TAC every so many years from `first_year` or the first managed."""
+    """Revise a procedure's decision only every so many years, and hold it in between.
+
+    Parameters
+    ----------
+    procedure
+        A built-in procedure, or your own function.
+    years
+        The years from one decision to the next.
+    first_year
+        A year whose TAC is revised. The default is the first projected year, but `advise` needs it
+        stated.
+
+    Returns
+    -------
+    Procedure
+        The procedure with this control around it.
+    """
     interval = {"years": years, "first_year": first_year}
     return wrappers.WithInterval(
         _checked(procedure), parse_section(rules.Interval, interval, "with_interval")
@@ -318,9 +550,35 @@ def with_emergency(
     mean_years: int = 3,
     power: float = 2.0,
 ) -> Procedure:
-    """`procedure`, overruled when any species' index J (see `index_rule`) is below `threshold`.
+    r"""Overrule a procedure, and any limits inside it, when a species' indices fall too low.
 
-    The TAC is then at most the last one times (J / threshold) to the `power`.
+    Parameters
+    ----------
+    procedure
+        A built-in procedure, or your own function.
+    species
+        For each species, the weights of its indices: `cpue_weights` by fleet, `survey_weights` by
+        survey, or `index_weights` by the names in ``[indices]``.
+    reference_years
+        The first and last year of the period in which each index has a mean of 1.
+    threshold
+        The level of a species' combined index below which the TAC is cut.
+    mean_years
+        How many of the latest published years of each index are averaged.
+    power
+        How steeply it is cut.
+
+    Returns
+    -------
+    Procedure
+        The procedure with this control around it.
+
+    Notes
+    -----
+    .. math:: \mathrm{TAC}_y \le \mathrm{TAC}_{y-1} (J / J_E)^p \quad \text{if } J < J_E
+
+    :math:`J` is the lowest of the species' combined indices, as in `index_rule`. :math:`J_E` is
+    `threshold` and :math:`p` is `power`.
     """
     given = {key: value for key, value in {**locals()}.items() if key != "procedure"}
     rule = parse_section(rules.Emergency, given, "with_emergency")
@@ -330,10 +588,24 @@ def with_emergency(
 def with_closure(
     procedure: Procedure, *, regions: Sequence[str] = (), fleets: Sequence[str] = ()
 ) -> Procedure:
-    """`procedure`, with these regions (or sets) closed to these fleets. Leave one out for all.
+    """Close regions to some or all of the fleets.
 
     The TAC stands. A fleet takes its share in its open regions, and a fleet with none loses its
     share to the others.
+
+    Parameters
+    ----------
+    procedure
+        A built-in procedure, or your own function.
+    regions
+        The regions, or sets of regions, to close. By default, all.
+    fleets
+        The fleets to which they are closed. By default, all. Give at least one of the two lists.
+
+    Returns
+    -------
+    Procedure
+        The procedure with this control around it.
     """
     closure = parse_section(rules.Closure, {"regions": regions, "fleets": fleets}, "with_closure")
     return wrappers.WithClosure(_checked(procedure), closure)
@@ -349,19 +621,21 @@ def with_shares(
     mean_years: int | None = None,
     decay: float | None = None,
 ) -> Procedure:
-    """`procedure`, with its TAC shared among regions in one of three ways.
+    r"""Share a procedure's TAC among regions: by `fixed` shares, by a `survey` or by `indices`.
 
     The share of a closed region goes to the others. Where several regions have one share, the
     catch within them follows exploitable biomass.
 
     Parameters
     ----------
+    procedure
+        A built-in procedure, or your own function.
     fixed
-        Shares by region or set, which sum to 1.
+        Shares by region or set of regions, which sum to 1.
     survey
-        In proportion to this survey's biomass, whose table has rows by region.
+        Share in proportion to this survey's biomass. Its table must have rows by region.
     indices
-        In proportion to these indices, each of its own regions and all on one scale.
+        Share in proportion to these indices, each of its own regions and all on one scale.
     species
         Those of the survey whose biomass is added up. By default all are, but a TAC by species
         follows each species' own.
@@ -369,10 +643,19 @@ def with_shares(
         Smooth the survey or indices over so many years, each weighing `decay` times the next.
         With neither, the latest values count. With `decay` alone, all years do.
 
+    Returns
+    -------
+    Procedure
+        The procedure with this control around it.
+
     Notes
     -----
-    A region's level is Σ decayᵏ I[y - k] / Σ decayᵏ, where y is the last year published. A year
-    with no value has the latest before it.
+    A region's share is in proportion to
+
+    .. math:: \sum_k d^k I_{y-k} \Big/ \sum_k d^k
+
+    :math:`I` is its index, :math:`y` the last year published and :math:`d` is `decay`, or else 1.
+    A year with no value has the latest before it.
     """
     given = {k: v for k, v in {**locals()}.items() if k != "procedure" and v is not None}
     return WithShares(_checked(procedure), parse_section(rules.Shares, given, "with_shares"))
@@ -385,10 +668,24 @@ def with_compositions(
     by: Literal["length", "age"] = "length",
     sample_size: int = 200,
 ) -> Procedure:
-    """`procedure`, which now also sees random samples of these fleets' or surveys' catches.
+    """Let a procedure see simulated samples of lengths or ages.
 
-    `seen.lengths` or `seen.ages` counts `sample_size` fish of each species, in each projected
-    `sample_year` that is published.
+    Parameters
+    ----------
+    procedure
+        A built-in procedure, or your own function.
+    sources
+        The fleets and surveys that are sampled.
+    by
+        Whether the fish are measured or aged.
+    sample_size
+        The fish of each species in each source's yearly sample.
+
+    Returns
+    -------
+    Procedure
+        The procedure, whose `seen` also has `lengths` or `ages`: counts over `replicate`,
+        `sample_year`, `species`, `source` and the class, in the projected years.
     """
     refuse("with_compositions", list(unknown("by", "kind", [by], ("length", "age"))))
     size = whole_number("sample_size", sample_size, 1)

@@ -28,6 +28,7 @@ from hakesim.mse.tallies import (
     count_failed_fits,
     with_failed_fit_notes,
     with_limit_notes,
+    with_limit_notes_counted,
 )
 from hakesim.parallel import Progress, run_tasks
 
@@ -64,6 +65,7 @@ def project(
         `year`, and returns the next TAC in kt. Or the names of the (first) scenario's
         procedures, which are all run by default.
     years, replicates, seed
+        The years to project, the number of simulated futures, and the seed of their random numbers.
         The defaults are in the scenario's ``[projection]`` table, or an operating model's own.
     trials
         Robustness trials to run on every model, beside the model itself: ``True`` for all the
@@ -74,9 +76,11 @@ def project(
         If false, every replicate starts from the estimates.
     keep_numbers
         Also store numbers at age, for `state`.
-    out, overwrite
+    out
         Stream to this store (a path or an fsspec URL), and return it opened lazily. The same call
         resumes a run that was interrupted. Without `out` the result is in memory.
+    overwrite
+        Replace a store that is already at `out`.
     workers
         Threads to use. The default is the active ``distributed.Client``, or else all cores.
     chunk_size
@@ -84,13 +88,19 @@ def project(
         `workers` changes the result.
     progress
         Called as ``progress(stage, done, total)`` as the work goes on.
+
+    Returns
+    -------
+    xarray.Dataset
+        `tac` over `om`, `procedure`, `replicate` and `year`. `spawning_biomass` and `recruitment`
+        also have `species`, and `catch` has `species` and `fleet`. Each replicate has its own
+        `unfished_spawning_biomass`, `msy` and `spawning_biomass_msy`. Replicates in which a
+        procedure failed are marked in `failed`, and `failure` says why.
     """
     cases = prepare_cases(fit, trials, weights, parameter_uncertainty)
     plan = make_plan(cases, procedures, years, replicates, seed, chunk_size, keep_numbers)
     if out is None:
-        result = in_memory(plan, cases, workers, progress)
-        pairs = zip(cases, result.fished_proportion_msy.values, strict=True)
-        result = with_limit_notes(result, cases, [count_at_limit(c.om, u) for c, u in pairs])
+        result = with_limit_notes_counted(in_memory(plan, cases, workers, progress), cases)
         result = with_failed_fit_notes(result, count_failed_fits(result.bound.values).sum(0))
     else:
         result = _to_store(plan, cases, writable_url(out), overwrite, workers, progress)

@@ -40,6 +40,14 @@ def with_limit_notes(
     return runs.assign_attrs(notes="\n".join(notes))
 
 
+def with_limit_notes_counted(runs: xr.Dataset, cases: Sequence[Case]) -> xr.Dataset:
+    """The same, for a projection that is in memory."""
+    pairs = zip(cases, runs.fished_proportion_msy.values, strict=True)
+    return with_limit_notes(
+        runs, cases, [count_at_limit(case.om, at_msy) for case, at_msy in pairs]
+    )
+
+
 def count_failed_fits(bound: np.ndarray) -> np.ndarray:
     """From the log (..., replicate, year, piece)."""
     return np.asarray(bound[..., PIECES.index("failed_fit")].sum((-2, -1)))

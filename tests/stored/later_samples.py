@@ -141,7 +141,7 @@ def from_ss3():
         }
         write_par(folder / "ss.par", blocks)
         (folder / "ss_summary.sso").write_text(summary(blocks))
-        return hs.load_scenario(hs.read_ss3(folder), changes=SHORT)
+        return hs.load_scenario(hs.read_ss3(folder), changes=SHORT | {"data.simulated": True})
 
 
 def own_model():

@@ -44,6 +44,12 @@ def advance(
         or beside `catch`. A dict gives `effort` by fleet, and the others by species.
     closed
         True where fishing is closed, over any of `replicate`, `fleet` and `region`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The operating model at the start of the next year: new `numbers`, a later `start_year`, and
+        one more `past_year` in `past_catch`, `past_tac` and `past_index`.
     """
     require_result(model, KIND)
     given = {"tac": catch, "effort": effort, "fishing_mortality": fishing_mortality}

@@ -60,8 +60,8 @@ def operating_model(
         or its folder; an ``.RData`` or ``.rds`` file with an FLStock; an operating model, to check
         it; or the projection of one.
     replicates, seed
-        The defaults are the source's own, or else 1,000 and 1. The seed draws the replicates, and
-        is the default for their futures.
+        How many versions of the stock to make, and the seed that draws them, which is also the
+        default for their futures. The defaults are the source's own, or else 1,000 and 1.
     values
         Variables to add to the source's, or to put in their place, before the rest is worked out.
     changes
@@ -75,8 +75,9 @@ def operating_model(
     Returns
     -------
     xarray.Dataset
-        `numbers` at the start of `start_year`, and rates such as `natural_mortality`, `selectivity`
-        and `movement`. Any rate may be given a `year` or a `replicate` dimension.
+        `numbers` at the start of `start_year`, in millions, over `replicate`, `species`, `sex`,
+        `region` and `age`. Rates such as `natural_mortality`, `selectivity` and `movement`, any of
+        which may be given a `year` or a `replicate` dimension.
     """
     count = replicates if replicates is None else whole_number("replicates", replicates, 1)
     limits.within("replicates", count or 0, limits.REPLICATES, "replicates", "Make fewer.")

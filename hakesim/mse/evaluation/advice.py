@@ -51,6 +51,13 @@ def advise(
     last_tac
         The TAC in force, in kt, to which limits on change apply. The default is that in
         ``projection.past_tacs``, or else the last year's catch.
+
+    Returns
+    -------
+    xarray.Dataset
+        `tac` in kt, split as the procedure splits it, and `working` over `step`. Any effort, size
+        limits and closures are further variables. The attribute `bound_by` names any control that
+        set the TAC in place of the rule.
     """
     year = load_inputs(data).settings.model.last_year
     changes = None if last_tac is None else {"projection.past_tacs": {str(year): last_tac}}
@@ -134,7 +141,7 @@ def monitor(
     procedure
         Its name in `runs`.
     level
-        The envelope's probability.
+        The share of the projected values that an envelope holds.
 
     Returns
     -------
@@ -174,7 +181,7 @@ def monitor(
                 scales[label] = float(np.exp(ratios.mean())) if is_cpue and len(ratios) else 1.0
                 values = series.reindex(year=runs.year).values * scales[label]
                 rows[label] = [
-                    _placed(*each, own.weight.values, level)
+                    _in_envelope(*each, own.weight.values, level)
                     for each in zip(values, draws, strict=True)
                 ]
     if not rows:
@@ -236,7 +243,8 @@ def _records(history: HistoricalData) -> xr.Dataset:
     )
 
 
-def _placed(value: float, draws: np.ndarray, weights: np.ndarray, level: float) -> list[float]:
+def _in_envelope(value: float, draws: np.ndarray, weights: np.ndarray, level: float) -> list[float]:
+    """The value; the lower end, median and upper end of the draws; and its percentile in them."""
     is_there = ~np.isnan(draws)
     if not is_there.any():
         return [value, *[np.nan] * 4]
@@ -245,4 +253,5 @@ def _placed(value: float, draws: np.ndarray, weights: np.ndarray, level: float) 
     draws = draws[is_there]
     shares = shares[is_there]
     limits = np.quantile(draws, levels, weights=shares, method="inverted_cdf")
-    return [value, *limits, 100 * np.average(draws < value, weights=shares) + 0 * value]
+    percentile = np.nan if np.isnan(value) else 100 * np.average(draws < value, weights=shares)
+    return [value, *limits, percentile]

@@ -25,7 +25,7 @@ from hakesim.scenario.schema.management import ABSOLUTE, DYNAMIC, Projection
 
 
 def reference_points(model: xr.Dataset, *, spr: float | Sequence[float] = (0.3, 0.4)) -> xr.Dataset:
-    """The equilibrium at each reference point, the biomass limit, and dynamic B0.
+    r"""The equilibrium at each reference point, the biomass limit, and dynamic B0.
 
     Parameters
     ----------
@@ -46,8 +46,12 @@ def reference_points(model: xr.Dataset, *, spr: float | Sequence[float] = (0.3, 
     Notes
     -----
     F is that of the most exploited age, sex and region, or the mean over the model's
-    `fishing_ages`. In a pulse it is -ln(1 - u). The fleets keep the ratios of F that they have at
-    MSY. Yield per recruit is highest at Fmax, and at F0.1 has a tenth of its slope at F = 0.
+    `fishing_ages`. For a pulse that takes a proportion :math:`u` of the fish,
+
+    .. math:: F = -\ln(1 - u)
+
+    The fleets keep the ratios of F that they have at MSY. Yield per recruit is highest at Fmax, and
+    at F0.1 has a tenth of its slope at F = 0.
     """
     require_result(model, KIND, "fit")
     fractions = [spr] if isinstance(spr, Real) else list(spr)  # type: ignore[arg-type]

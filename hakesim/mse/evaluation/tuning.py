@@ -11,13 +11,18 @@ import xarray as xr
 from hakesim.errors import InputError, ResultWarning, refuse, unknown
 from hakesim.estimation.reference_set import Fits
 from hakesim.io.stores.results import coordinates, result_attributes, variable
+from hakesim.mse.assessed.refit_rule import Refit
 from hakesim.mse.building import from_rule
 from hakesim.mse.cases import make_plan, prepare_cases
 from hakesim.mse.evaluation.performance import per_replicate, summarise
 from hakesim.mse.evaluation.statistics import STATISTICS
+from hakesim.mse.loop.plan import Plan
 from hakesim.mse.operating_model.model import OperatingModel
-from hakesim.mse.procedures.decision import Procedure, describe
+from hakesim.mse.procedures.decision import Procedure, describe, parts_of
+from hakesim.mse.procedures.model_rules import HockeyStick
 from hakesim.mse.project import in_memory, procedure_failures
+from hakesim.mse.result import projection_notes
+from hakesim.mse.tallies import count_failed_fits, with_limit_notes_counted
 from hakesim.parallel import Progress
 from hakesim.scenario.files import apply_changes
 from hakesim.scenario.schema.management import Management
@@ -37,9 +42,9 @@ _NOT_NEEDED = (
     "survey",
     "indices",
     "recruitment",
-    "bound",
     "banked",
 )
+_Curve = dict[float, tuple[float, float]]  # by value tried: the statistic, and its error
 
 
 def tune(
@@ -59,20 +64,35 @@ def tune(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """The `value` at which a statistic, pooled over the models, equals `target`.
+    """Find the value of one setting at which a procedure meets a target.
+
+    The statistic is pooled over the models by their weights, and every value that is tried meets
+    the same replicates.
 
     Parameters
     ----------
     fit
-        As for `project`, as are the last five arguments.
-    procedure, parameter
-        The name of a scenario's procedure and its key to vary, such as
-        ``"species.paradoxus.slope"``. Or a function that makes a procedure from a value.
+        A fit, a reference set or an operating model, or a list or dict of them.
+    procedure
+        The name of one of the scenario's procedures, or a function that makes a procedure from one
+        value.
     between
         The lowest and highest values to try.
-    target, statistic, species, year, quantile
-        What to meet: a statistic of `performance`, in a projection that ends in `year`. The default
-        is the median B/B_MSY. `quantile` does not apply to a probability such as ``"risk"``.
+    target
+        What the statistic is to be.
+    parameter
+        With a name: the procedure's key to vary, such as ``"species.paradoxus.slope"``.
+    statistic
+        One of those of `performance`. The default is B/B_MSY in the last year.
+    species
+        The species whose statistic it is. Needed if there are several, unless the statistic is of
+        the catch or the TAC.
+    year
+        The last year to project. The default follows from ``projection.years``.
+    quantile
+        Which quantile over replicates is to meet the target. It does not apply to a probability.
+    replicates, seed, weights, workers, progress
+        As for `project`.
 
     Returns
     -------
@@ -95,56 +115,46 @@ def tune(
     if year is not None and year <= last:
         raise InputError(f"year: must be after {last}, the last of the history.")
     years, notes = None if year is None else year - last, set[str]()
-    curve: dict[float, tuple[float, float]] = {}
+    curve: _Curve = {}
+    failed_fits: dict[float, int] = {}
 
-    def evaluate(values: np.ndarray) -> xr.Dataset:
-        procedures = {repr(value): make(value) for value in values.tolist()}
-        plan = make_plan(cases, procedures, years, replicates, seed, None)
-        kept = tuple(n for n in plan.kept if not n.startswith(_NOT_NEEDED))
-        for name, user in (("catch", "mean_catch"), ("fished_proportion", "kobe_green")):
-            kept = tuple(each for each in kept if each != name or statistic == user)
-        runs = in_memory(replace(plan, kept=kept), cases, workers, progress)
+    def evaluate(values: list[float]) -> xr.Dataset:
+        values = list(dict.fromkeys(values))  # they coincide when the target is all but met
+        procedures = {repr(value): make(value) for value in values}
+        plan = _only_for(statistic, make_plan(cases, procedures, years, replicates, seed, None))
+        runs = with_limit_notes_counted(in_memory(plan, cases, workers, progress), cases)
         each, used = per_replicate(runs, only=statistic)
         if each.failed.any():
             raise InputError(f"Tuning stopped. {procedure_failures(runs)[-1]}")
-        notes.update(procedure_failures(runs))
+        notes.update(procedure_failures(runs), {*projection_notes(runs)} - {*plan.notes})
+        if "bound" in runs:
+            counts = count_failed_fits(runs.bound.values).sum(0)
+            failed_fits.update(zip(values, counts, strict=True))
         scores = _of_species(summarise(each, used, [quantile], True), statistic, species)
         found = (scores[name].values.ravel() for name in (statistic, f"{statistic}_mc_error"))
-        curve.update(zip(values.tolist(), zip(*found, strict=True), strict=True))
+        curve.update(zip(values, zip(*found, strict=True), strict=True))
         return runs
 
     _check_species(statistic, species, list(oms[0].labels["species"]))
-    runs = evaluate(np.linspace(*between, _FIRST_VALUES))
+    runs = evaluate(np.linspace(*between, _FIRST_VALUES).tolist())
     crossings = _crossings(curve, target)
-    value = error = achieved = np.nan
-    if crossings:
-        low, high = crossings[0]
-        slope = (curve[high][0] - curve[low][0]) / (high - low)
-        for _ in range(_MOST_ROUNDS):
-            value = min((low, high), key=lambda each: abs(curve[each][0] - target))
-            if abs(curve[value][0] - target) <= _CLOSE_ENOUGH * curve[value][1]:
-                break
-            share = (target - curve[low][0]) / (curve[high][0] - curve[low][0])
-            evaluate(low + (high - low) * np.array([0.8 * share, share, 0.2 + 0.8 * share]))
-            low, high = _crossings(curve, target)[0]
-        value = min((low, high), key=lambda each: abs(curve[each][0] - target))
-        achieved, error = curve[value][0], curve[value][1] / abs(slope) if slope else np.nan
+    value, achieved, error = _search(curve, target, evaluate)
+    reached = not np.isnan(value)
     tried = np.array(sorted(curve))
     levels, errors = np.transpose([curve[each] for each in tried])
-    reached = bool(crossings) and abs(achieved - target) <= max(curve[value][1], 1e-3 * abs(target))
     if not reached:
-        value = error = achieved = np.nan
+        extent = f"runs from {levels.min():.3g} to {levels.max():.3g}"
         notes.add(
             f"No value from {between[0]:g} to {between[1]:g} gives {statistic} = {target:g}. It "
-            + (
-                "jumps past that"
-                if crossings
-                else f"runs from {levels.min():.3g} to {levels.max():.3g}"
-            )
-            + "."
+            f"{'jumps past that' if crossings else extent}."
         )
     elif len(crossings) > 1:
         notes.add(f"The target is met near {len(crossings)} values. The lowest is given.")
+    if count := failed_fits.get(value):
+        notes.add(
+            f"At {value:g} the procedure's assessment failed in {count:,} replicate-years, each of "
+            "which kept the last TAC."
+        )
     for note in sorted(notes):
         warnings.warn(note, ResultWarning, stacklevel=2)
     is_spawning = "spawning_biomass" in statistic
@@ -178,6 +188,48 @@ def tune(
     )
 
 
+def _only_for(statistic: str, plan: Plan) -> Plan:
+    """Without the large variables that this statistic does not need."""
+    if (needed := STATISTICS[statistic].needs) not in plan.kept:
+        raise InputError(f"statistic: {statistic} needs {needed}, and this fishery has none.")
+    parts = (part for procedure in plan.procedures.values() for part in parts_of(procedure))
+    is_needed = {
+        "catch": statistic == "mean_catch",
+        "fished_proportion": statistic == "kobe_green",
+        "bound": any(isinstance(part, Refit | HockeyStick) for part in parts),  # for failed fits
+    }
+    kept = (n for n in plan.kept if is_needed.get(n, not n.startswith(_NOT_NEEDED)))
+    return replace(plan, kept=tuple(kept))
+
+
+def _search(
+    curve: _Curve, target: float, evaluate: Callable[[list[float]], object]
+) -> tuple[float, float, float]:
+    """The lowest value that meets the target, the statistic there, and the value's error; or NaN.
+
+    `evaluate` adds values to the `curve`.
+    """
+    if not (crossings := _crossings(curve, target)):
+        return np.nan, np.nan, np.nan
+    low, high = crossings[0]
+    slope = (curve[high][0] - curve[low][0]) / (high - low)
+
+    def miss(value: float) -> float:
+        return abs(curve[value][0] - target)
+
+    for _ in range(_MOST_ROUNDS):
+        value = min(low, high, key=miss)
+        if miss(value) <= _CLOSE_ENOUGH * curve[value][1]:
+            break
+        share = (target - curve[low][0]) / (curve[high][0] - curve[low][0])
+        evaluate([float(low + (high - low) * x) for x in (0.8 * share, share, 0.2 + 0.8 * share)])
+        low, high = _crossings(curve, target)[0]
+    achieved, error = curve[value := min(low, high, key=miss)]
+    if miss(value) <= max(error, 1e-3 * abs(target)):
+        return value, achieved, error / abs(slope) if slope else np.nan
+    return np.nan, np.nan, np.nan
+
+
 def _maker(
     procedure: str | Callable[[float], Procedure], parameter: str | None, om: OperatingModel
 ) -> Callable[[float], Procedure]:
@@ -189,10 +241,8 @@ def _maker(
     if callable(procedure):
         return procedure
     refuse(om.name, list(unknown("procedure", "procedure", [procedure], om.management.procedures)))
-    document, source = (
-        om.management.model_dump(exclude_unset=True, exclude_none=True),
-        f"{om.name} with changes",
-    )
+    document = om.management.model_dump(exclude_unset=True, exclude_none=True)
+    source = f"{om.name} with changes"
 
     def make(value: float) -> Procedure:
         changed = apply_changes(document, {f"procedures.{procedure}.{parameter}": value}, source)
@@ -214,7 +264,7 @@ def _of_species(scores: xr.Dataset, statistic: str, species: str | None) -> xr.D
     )
 
 
-def _crossings(curve: dict[float, tuple[float, float]], target: float) -> list[tuple[float, float]]:
+def _crossings(curve: _Curve, target: float) -> list[tuple[float, float]]:
     """The pairs of neighbouring values between which the statistic meets the target."""
     return [
         (low, high)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from hakesim.mse.loop.composition_sampling import Sampler, SeenSamples, requests_of
 from hakesim.mse.loop.conditions import Conditions
-from hakesim.mse.loop.enforcement import Bank, SizeLimits, unmet_needs, within_effort
+from hakesim.mse.loop.enforcement import Bank, SizeLimits, unusable_controls, within_effort
 from hakesim.mse.loop.kernels import highest
 from hakesim.mse.loop.replicates import Fish, Replicates
 from hakesim.mse.operating_model.randomness import Stream
@@ -113,7 +113,7 @@ class ClosedLoop:
                 known, extras=xr.merge(extras, join="outer") if extras[1:] else extras[0]
             )
         decision, causes = decide_for(self._procedure, known, self.running)
-        self._fail(dict(unmet_needs(decision)) | causes)
+        self._fail(dict(unusable_controls(decision, replicates.om.labels.get("length"))) | causes)
         happened["bound"] = np.zeros((len(PIECES), len(known)), dtype=bool)
         for piece, binds in decision.bound.items():
             happened["bound"][PIECES.index(piece)] = binds

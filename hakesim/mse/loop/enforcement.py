@@ -7,7 +7,7 @@ import numpy as np
 from hakesim.mse.loop.allocation import Allocation
 from hakesim.mse.loop.conditions import Conditions
 from hakesim.mse.operating_model.changes import with_size_limits
-from hakesim.mse.procedures.controls import SIZE_LIMITS
+from hakesim.mse.procedures.controls import SIZE_LIMITS, is_in_metres
 from hakesim.mse.procedures.decision import NO_TAC, Decision
 from hakesim.population.reference_points.forecast import as_level, catch_over_rate, fishing_level
 from hakesim.population.step.harvest import Cells
@@ -24,12 +24,16 @@ def _control(decision: Decision, name: str) -> np.ndarray:
     return decision.controls.get(name, np.nan * next(iter(decision.controls.values())))
 
 
-def unmet_needs(decision: Decision) -> Iterator[tuple[int, str]]:
+def unusable_controls(decision: Decision, lengths: np.ndarray | None) -> Iterator[tuple[int, str]]:
     """The places of the replicates whose controls cannot be applied, and why."""
     for name in (name for name in _NEEDS if name in decision.controls):
         lacks = ~np.isnan(decision.controls[name]) & np.isnan(_control(decision, _NEEDS[name]))
         cause = f"set '{name}', which needs with_controls({_NEEDS[name]}=...) around it"
         yield from ((place, cause) for place in np.flatnonzero(lacks.any((1, 2))).tolist())
+        if name in SIZE_LIMITS and lengths is not None:
+            is_small = is_in_metres(decision.controls[name], lengths).any((1, 2))
+            cause = f"set a '{name}' that is too small to be in cm. Give it in cm, not metres"
+            yield from ((place, cause) for place in np.flatnonzero(is_small).tolist())
 
 
 class SizeLimits:

@@ -12,6 +12,13 @@ from hakesim.mse.procedures.wrappers import Wrapper
 from hakesim.scenario.schema import rules
 
 SIZE_LIMITS = ("minimum_length", "maximum_length", "discard_mortality")
+# Of the longest length class. A limit in metres is at most a hundredth of that.
+_LEAST_SIZE_LIMIT = 0.02
+
+
+def is_in_metres(limit: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Where a size limit is too small to be in cm, for fish of these lengths. Zero is no limit."""
+    return np.asarray((limit > 0) & (limit < _LEAST_SIZE_LIMIT * lengths[-1]))
 
 
 def by_label(given: Any, known: ManagerData, dim: str, lacking: float = np.nan) -> np.ndarray:
@@ -74,27 +81,34 @@ class WithControls(Wrapper):
     def prepare(self, known: ManagerData) -> Needs:
         rule = self.controls
         _effort(rule, known, np.nan)
-        own = Needs(stored=("banked",) * bool(rule.banking or rule.borrowing))
+        stored = ["banked"] if rule.banking or rule.borrowing else []
         if rule.limits_size:
-            limits = self._sizes(known)
-            stated = [~np.isnan(limits[key]).all(1) for key in SIZE_LIMITS[:2] if key in limits]
-            species = known.labels["species"][np.any(stated, 0) if stated else slice(None)]
-            assert known.monitoring
-            if lacking := [s for s in species if s not in known.monitoring.species_with_lengths]:
+            self._check_sizes(known)
+            stored.append("discards")
+        return Needs.of_all([super().prepare(known), Needs(stored=tuple(stored))])
+
+    def _check_sizes(self, known: ManagerData) -> None:
+        assert known.monitoring
+        limits = {key: x for key, x in self._sizes(known).items() if key != "discard_mortality"}
+        is_limited = [~np.isnan(each).all(1) for each in limits.values()]
+        species = known.labels["species"][np.any(is_limited, 0) if limits else slice(None)]
+        if lacking := [s for s in species if s not in known.monitoring.species_with_lengths]:
+            raise InputError(
+                f"with_controls: {lacking[0]} has no lengths, so it can have no size limit. "
+                "Give it growth, or give its operating model a `mean_length`."
+            )
+        lengths = known.monitoring.classes["length"]
+        for key, limit in limits.items():
+            if small := limit[is_in_metres(limit, lengths)].tolist():
                 raise InputError(
-                    f"with_controls: {lacking[0]} has no lengths, so it can have no size limit. "
-                    "Give it growth, or give its operating model a `mean_length`."
+                    f"with_controls: {key} is {small[0]:g} cm, but these fish grow to "
+                    f"{lengths[-1]:.3g} cm. Give it in cm, not metres: {100 * small[0]:g}."
                 )
-            lengths = known.monitoring.classes["length"]
-            if (limits.get("minimum_length", np.nan) > lengths[-1:]).any() or (
-                limits.get("maximum_length", np.nan) < lengths[:1]
-            ).any():
+            if (limit > lengths[-1] if key == "minimum_length" else limit < lengths[0]).any():
                 raise InputError(
                     f"with_controls: this size limit keeps no fish, since they are from "
                     f"{lengths[0]:.3g} to {lengths[-1]:.3g} cm long. Give it in cm."
                 )
-            own = Needs(stored=(*own.stored, "discards"))
-        return Needs.of_all([super().prepare(known), own])
 
     def _sizes(self, known: ManagerData) -> dict[str, np.ndarray]:
         rule = self.controls

@@ -1,3 +1,4 @@
+import life_history as life
 import numpy as np
 import pytest
 
@@ -28,3 +29,33 @@ def test_a_target_out_of_reach_is_said_to_be(toy_fit):
     with pytest.warns(hs.ResultWarning, match="No value from 5 to 9 gives .* It runs from"):
         found = hs.tune(toy_fit, hs.constant_catch, between=(5, 9), target=50)
     assert not found.reached and np.isnan(found.value) and (found.curve.diff("tried") < 0).all()
+
+
+def test_tuning_says_when_the_fishing_limit_sets_msy():
+    model = life.model(selectivity=1.0 * (life.AGES > 7), steepness=0.95)
+    with pytest.warns(hs.ResultWarning) as said:
+        found = hs.tune(model, hs.constant_catch, between=(0, 5), target=1.2, year=2035)
+    assert "still rises at the fishing limit" in found.notes
+    assert sum("still rises" in str(each.message) for each in said) == 1
+
+
+def test_tuning_says_when_the_assessment_failed():
+    def make(cap):
+        terms = {"stock": {"survey_weights": {"survey": 1}, "depletion": 0.5}}
+        return hs.with_limits(hs.hockey_stick(species=terms, reference_years=(2029, 2029)), cap=cap)
+
+    model = life.model().isel(past_year=[-1])  # too few years to fit
+    with pytest.warns(hs.ResultWarning, match="assessment failed in 4 replicate-years"):
+        hs.tune(model, make, between=(1, 4), statistic="mean_catch", target=2, year=2031)
+
+
+def test_discards_cannot_be_tuned_where_there_are_none():
+    with pytest.raises(hs.InputError, match="mean_discards needs discards"):
+        hs.tune(
+            life.model(), hs.constant_catch, between=(0, 5), statistic="mean_discards", target=1
+        )
+
+
+def test_a_target_that_is_met_to_within_rounding_is_reached():
+    settings = {"between": (1, 4), "statistic": "mean_catch", "target": 2, "year": 2031}
+    assert hs.tune(life.model(), hs.constant_catch, **settings).value == pytest.approx(2)

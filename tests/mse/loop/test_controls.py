@@ -231,3 +231,19 @@ def test_controls_that_could_never_work_are_refused():
         life.run(life.model(), hs.with_interval(hs.with_controls(steady, banking=0.1), 2))
     with pytest.raises(hs.InputError, match="If it is in kt"):
         hs.shortcut_rule(trigger=60, limit=20)
+
+
+@pytest.mark.parametrize("limit", [{"minimum_length": 0.35}, {"maximum_length": {"stock": 1.1}}])
+def test_a_size_limit_in_metres_is_refused(limit):
+    procedure = hs.with_controls(hs.constant_catch(1), **limit, discard_mortality=0.5)
+    with pytest.raises(hs.InputError, match=r"Give it in cm, not metres: (35|110)\."):
+        life.run(life.model(), procedure)
+
+
+def test_a_function_fails_the_replicates_in_which_its_size_limit_is_in_metres():
+    def sized(seen):
+        return {"tac": 1, "minimum_length": np.array([0.35, 35, 0])[seen.replicate]}
+
+    runs = life.run(life.model(3), hs.with_controls(sized, discard_mortality=0.5))
+    assert runs.failed.values.tolist() == [True, False, False]
+    assert "in cm, not metres" in runs.failure.item()
