@@ -6,6 +6,7 @@ import io
 import multiprocessing
 import os
 import pickle
+import re
 import signal
 import threading
 from collections import deque
@@ -18,6 +19,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_PLACES = re.compile(rb' [dxy]="[^"]*"|translate\([^)]*\)')
 _MOST_WAITING = 3  # with more, the second process would finish long after this one
 _helper: ContextVar[tuple[ProcessPoolExecutor, deque[Future[str]]] | None] = ContextVar(
     "helper", default=None
@@ -94,4 +96,10 @@ def _source(figure: "Figure") -> str:
         engine.execute(figure)
         figure.set_layout_engine(None)
     figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+    return "data:image/svg+xml;base64," + base64.b64encode(_smaller(image.getvalue())).decode()
+
+
+def _smaller(svg: bytes) -> bytes:
+    """Without indentation, comments and groups' names, and to a hundredth of a point."""
+    svg = re.sub(rb"(?<=>)\s+|<!--.*?-->|(?<=<g) id=\"[^\"]*\"", b"", svg, flags=re.S)
+    return _PLACES.sub(lambda places: re.sub(rb"(\.\d\d)\d+| (?=\n)", rb"\1", places[0]), svg)

@@ -13,7 +13,6 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
 from hakesim.errors import InputError
-from hakesim.report.names import words  # noqa: F401
 from hakesim.scenario.loading import load_inputs
 
 _SPECIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")

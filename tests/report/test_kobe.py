@@ -11,7 +11,7 @@ def test_the_quadrants_have_the_usual_colours_and_their_shares_lie_clear_of_the_
     (canvas := FigureCanvasAgg(figure)).draw()
     axes, last = figure.axes[0], runs.isel(year=-1).squeeze()
     hues = {}
-    for quadrant in axes.collections:
+    for quadrant in axes.collections[:4]:
         centre = quadrant.get_paths()[0].get_extents().get_points().mean(0)
         hues[tuple(centre > 1)] = 360 * rgb_to_hsv(quadrant.get_facecolor()[0, :3])[0]
     green, orange, yellow, red = order = [

@@ -88,7 +88,7 @@ def profile_figure(fits):
         axes.text(0.197, 6.5, "published")
         axes.set(xlabel="M. paradoxus B2016/K", ylabel="−ln L above the best fit", ylim=(0, 7))
         axes.legend(loc="upper center", bbox_to_anchor=(0.55, 1))
-        figure.savefig(Path(__file__).parents[2] / "docs" / "figures" / "depletion.png", dpi=130)
+        figure.savefig(Path(__file__).parents[2] / "docs" / "figures" / "bridge.png", dpi=130)
 
 
 def index_only_estimate(truth, seed):

@@ -12,7 +12,6 @@ from hakesim.io.stores.results import coordinates, require_result, variable
 from hakesim.mse.evaluation.objectives import chosen_objectives, judged
 from hakesim.mse.evaluation.scoring import QUANTILES, first_year, per_replicate, summarise
 from hakesim.mse.evaluation.statistics import PerReplicate
-from hakesim.mse.evaluation.weighted import replicate_weights  # noqa: F401
 
 _PERIODS = {"short": (0, 4), "medium": (5, 9), "long": (10, np.inf)}  # years after the first
 

@@ -73,6 +73,8 @@ def _assessment_error(runs: xr.Dataset) -> xr.DataArray:
 
 def variation(series: xr.DataArray) -> xr.DataArray:
     """The mean change between years, over the mean. Zero if it never changes."""
+    if series.sizes["year"] < 2:
+        return series.mean("year") * np.nan
     change, level = abs(series.diff("year")).mean("year"), series.mean("year")
     return (change / level.where(level > 0)).where(change > 0, 0.0)
 

@@ -14,7 +14,7 @@ from hakesim.io.stores.results import coordinates, result_attributes, variable
 from hakesim.mse.assessed.refit_rule import Refit
 from hakesim.mse.building import from_rule
 from hakesim.mse.cases import make_plan, prepare_cases
-from hakesim.mse.evaluation.performance import per_replicate, summarise
+from hakesim.mse.evaluation.scoring import per_replicate, summarise
 from hakesim.mse.evaluation.statistics import STATISTICS
 from hakesim.mse.loop.plan import Plan
 from hakesim.mse.operating_model.model import OperatingModel

@@ -81,7 +81,7 @@ def _draw_replicates(
     right, top = axes.get_xlim()[1], axes.get_ylim()[1]
     shown = np.random.default_rng(0).choice(len(x), _POINTS, p=weights / weights.sum())
     ends = np.minimum(x[shown, -1], right), np.minimum(y[shown, -1], top)
-    axes.plot(*ends, ".", color="#1f3b73", ms=3, mew=0, alpha=0.55, clip_on=False, label=label)
+    axes.scatter(*ends, 3, "#1f3b73", lw=0, alpha=0.55, clip_on=False, label=label, rasterized=True)
     across, up = (path_quantiles(each, weights, [0.5])[0] for each in (x, y))
     path, label = (np.minimum(across, right), np.minimum(up, top)), "Median path, from the circle"
     axes.plot(*path, "-o", color=INK, lw=1.2, mfc="w", markevery=[0], clip_on=False, label=label)

@@ -62,7 +62,7 @@ HEADLINES = {
     "undiagnosed": "No retrospective or other refit has checked the fit",
     "correlation": "Some estimates are strongly correlated",
 }
-_MOST_DETAILS = 3
+_MOST_DETAILS = 2
 Finding = tuple[str, str, str]  # its topic, the model's name or "", and what was found
 
 
@@ -81,19 +81,21 @@ def gathered(findings: Iterable[Finding], models: int) -> list[Concern]:
         by_topic.setdefault(topic, {}).setdefault(text, []).append(model)
     if "disagreement" in by_topic and "conditioned" in by_topic:  # they say the same
         by_topic["disagreement"] |= by_topic.pop("departure", {})
-    order, found = list(HEADLINES), []
-    for topic in sorted(by_topic, key=lambda x: order.index(x if x in order else "data")):
-        texts = by_topic[topic]
+    found, order = [], list(HEADLINES)
+    for topic, texts in by_topic.items():
         names = list(dict.fromkeys(name for each in texts.values() for name in each))
         details = [
             f"{scope}: {text}" if (scope := _scope(own, models)) else text
             for text, own in texts.items()
         ]
-        if models > MOST_MODELS_APART and "" not in names and len(details) > _MOST_DETAILS:
+        rank, is_set = order.index(topic if topic in order else "data"), models > MOST_MODELS_APART
+        if is_set and "" not in names and len(names) < models / 3:  # few models move a set little
+            rank = max(rank, order.index("data"))
+        if is_set and "" not in names and len(details) > _MOST_DETAILS:
             details[_MOST_DETAILS:] = [f"And {len(details) - _MOST_DETAILS} more of the kind."]
         headline = HEADLINES.get(topic, f"The check '{topic}' gives a warning")
-        found.append(Concern(headline, _scope(names, models), details))
-    return found
+        found.append((rank, Concern(headline, _scope(names, models), details)))
+    return [concern for _, concern in sorted(found)]
 
 
 def _scope(names: Sequence[str], models: int) -> str:

@@ -126,9 +126,13 @@ class Decision:
                 f"{mass(nearest.catch)} kt a year, which misses {joined(nearest.missed)}."
             )
         count = sum(each.meets for each in self._options(title))
-        text = f"Of the procedures that fish, only {best.name} meets {aim}. It catches"
+        aside = ", yardsticks aside" * any(
+            x.meets and x.catch and not x.is_option for x in self.outcomes[title]
+        )
+        text = f"Of the procedures that fish, only {best.name} meets {aim}{aside}. It catches"
         if count > 1:
-            text = f"{count} procedures that fish meet {aim}. Of those, {best.name} catches most:"
+            text = f"{count} procedures that fish meet {aim}{aside}. "
+            text += f"Of those, {best.name} catches most:"
         text += f" {mass(best.catch)} kt a year"
         if (cost := highest.catch - best.catch) > 0:
             share = percent(cost / highest.catch).text

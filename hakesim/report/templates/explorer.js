@@ -49,7 +49,7 @@ function buildControls() {
   factors.forEach((factor, at) => {
     const levels = [...new Set(models.map((model) => model.levels[at]))];
     const boxes = levels.map((level) => box("checkbox", `factor-${at}`, level, level || "none", true));
-    controls.append(group(`Models by ${factor}`, ...boxes));
+    controls.append(group(`Models: ${factor}`, ...boxes));
   });
   const boxes = models.map(({ name, usable }, at) =>
     box("checkbox", "model", at, usable ? name : `${name} (not projected)`, usable && (mixed || at === first), !usable),
@@ -57,8 +57,8 @@ function buildControls() {
   const folded = () => element("details", {}, element("summary", {}, "One by one"), ...boxes);
   const groups = [
     [group("Models", ...(factors.length || models.length > 8 ? [folded()] : boxes)), models],
-    [group("Trials", ...trials.map((title, at) => box("checkbox", "trial", at, title, !at))), trials],
     [group("Period", ...periods.map(([name, a, b], at) => box("radio", "period", at, `${name}, ${a}–${b}`, !at))), periods],
+    [group("Trials", ...trials.map((title, at) => box("checkbox", "trial", at, title, !at))), trials],
   ];
   for (const [made, options] of groups) controls.append(Object.assign(made, { hidden: options.length < 2 }));
   const titles = columns.map((column) => titleOf(column));

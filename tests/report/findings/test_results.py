@@ -109,7 +109,7 @@ def test_a_large_set_shows_a_few_of_each_kind_and_no_check_is_lost():
         [*(("bounds", f"m{n}", f"text {n}") for n in range(9)), ("new", "m1", "x")], 27
     )
     assert [each.scope for each in found] == ["m1", "9 of the 27 models"]
-    assert found[1].details[-1] == "And 6 more of the kind."
+    assert found[1].details[-1] == "And 7 more of the kind."
 
 
 def test_a_fit_that_failed_has_no_verdict_on_its_stock(toy_fit):
