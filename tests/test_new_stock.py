@@ -1,5 +1,6 @@
 """The invented stock of docs/new-stock.md recovers its simulated truth, and projects."""
 
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,16 @@ def test_the_example_recovers_its_truth_and_projects() -> None:
 
 
 def test_the_simple_stock_is_short_and_shown_whole_in_the_manual():
-    folder, manual = EXAMPLE.with_name("simple-stock"), EXAMPLE.parents[1] / "docs" / "new-stock.md"
+    folder = EXAMPLE.with_name("simple-stock")
+    manual = (EXAMPLE.parents[1] / "docs/tutorials/your-own-stock.md").read_text(encoding="utf-8")
     text = (folder / "scenario.toml").read_text().partition("\n")[2]
-    assert len([line for line in text.splitlines() if line]) <= 30 and text in manual.read_text()
+    assert len([line for line in text.splitlines() if line]) <= 30
+    assert tomllib.loads(text) == tomllib.loads(manual.split("```toml")[1].partition("```")[0])
     assert len(hs.load_scenario(folder / "management.toml").tables["ages"]) == 30 * 8
+
+
+def test_the_small_examples_are_found_from_any_folder_unless_it_has_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert hs.load_scenario("examples/simple-stock").name == "simple-stock"
+    hs.load_scenario("examples/new-stock").write("examples/simple-stock")
+    assert "survey" in hs.load_scenario("examples/simple-stock").tables

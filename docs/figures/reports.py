@@ -40,7 +40,9 @@ def report_pictures(results: Path) -> None:
     with chromium() as browser, opened(browser, results.resolve() / "report.html", 1280) as page:
         page.wait_for_selector("#explore[data-ready]")
         end = page.locator("#explore").bounding_box()["y"] - 20
-        page.screenshot(path=HERE / "report.png", clip=dict(x=0, y=0, width=1280, height=end))
+        page.screenshot(
+            path=HERE / "report.png", clip={"x": 0, "y": 0, "width": 1280, "height": end}
+        )
         page.locator("#explore").screenshot(path=HERE / "report-explorer.png")
 
 

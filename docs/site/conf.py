@@ -4,6 +4,7 @@ import re
 from importlib.metadata import version as installed
 
 from docutils import nodes
+from pygments.lexers.special import TextLexer
 from sphinx import addnodes
 from sphinx.application import Sphinx
 
@@ -32,4 +33,5 @@ def link_public_names(app: Sphinx, tree: nodes.document) -> None:
 
 
 def setup(app: Sphinx) -> None:
+    app.add_lexer("csv", TextLexer)
     app.connect("doctree-read", link_public_names)

@@ -131,7 +131,7 @@ def check(scenario: o.ScenarioName, data: o.DataFolder = None) -> None:
     for kind, table in loaded.tables.items():
         display.say(f"  {kind} from {table.source}")
     overview = series_overview(loaded)
-    overview["total"] = overview.total.map(display.figure)
+    overview["total"] = overview.total.map(display.figure, na_action="ignore").fillna("")
     display.show_rows(list(overview), overview.astype(str).to_numpy().tolist(), names=3)
     for note in data_notes(loaded):
         display.say(f"NOTE {note}", "yellow")

@@ -32,11 +32,12 @@ def show_findings(found: Findings, details: bool = False) -> None:
         if details or decision.stands_in:
             for title, text in decision.statements().items():
                 say(f"Objective {title}: {text}.")
+        elif assumed := decision.assumed:
+            say(f"Cost is the catch given up. These objectives are assumed: {', '.join(assumed)}.")
         for title, answer in decision.answers().items():
             say(f"{title}: {answer}" if title else answer, "bold")
     if found.scores and found.scores.countries:
         say(found.scores.countries["answer"], "bold")
-    say()
     _show_concerns(found, details)
 
 

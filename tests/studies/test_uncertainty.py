@@ -1,4 +1,4 @@
-"""The figures of docs/uncertainty.md, and the coverage in docs/validation.md.
+"""The figures of docs/hake-priors.md, and the coverage in docs/validation.md.
 
 pytest -m slow -s tests/studies/test_uncertainty.py
 """

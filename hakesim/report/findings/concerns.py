@@ -42,7 +42,7 @@ HEADLINES = {
     "reference points": "MSY and B_MSY are not reliable",
     "local depletion": "A region is below the limit, though the stock as a whole is not",
     "hidden risk": "Regions fall below the limit in futures where the stock does not",
-    "projection": "The projections come with warnings",
+    "projection": "",  # each note gives its own
     "original's fit": "The fit differs from that of the imported assessment",
     "hessian": "The data hardly determine some parameters",
     "normal approximation": "The intervals rest on an approximation that fails its check",
@@ -88,12 +88,13 @@ def gathered(findings: Iterable[Finding], models: int) -> list[Concern]:
             f"{scope}: {text}" if (scope := _scope(own, models)) else text
             for text, own in texts.items()
         ]
+        topic, _, own_headline = topic.partition(": ")
         rank, is_set = order.index(topic if topic in order else "data"), models > MOST_MODELS_APART
         if is_set and "" not in names and len(names) < models / 3:  # few models move a set little
             rank = max(rank, order.index("data"))
         if is_set and "" not in names and len(details) > _MOST_DETAILS:
             details[_MOST_DETAILS:] = [f"And {len(details) - _MOST_DETAILS} more of the kind."]
-        headline = HEADLINES.get(topic, f"The check '{topic}' gives a warning")
+        headline = own_headline or HEADLINES.get(topic, f"The check '{topic}' gives a warning")
         found.append((rank, Concern(headline, _scope(names, models), details)))
     return [concern for _, concern in sorted(found)]
 
@@ -142,6 +143,13 @@ def operating_model_findings(name: str, model: xr.Dataset) -> Iterator[Finding]:
     else:
         source = "its fit" if "inputs" in model else "its source"
         yield "edited", name, f"It was made from {source}, and then given as a Dataset."
+
+
+def projection_finding(note: str, models: Iterable[str]) -> Finding:
+    """Its first sentence is its headline. A note names only the first model of which it holds."""
+    whose, _, rest = note.partition(": ")
+    headline = (rest if whose in models else note).partition(". ")[0].removesuffix(".")
+    return f"projection: {headline}", "", note
 
 
 def disagreements(status: Sequence[Status]) -> Iterator[Finding]:

@@ -69,6 +69,7 @@ class Decision:
         self.stands_in = objectives is STAND_IN
         self.objectives = {name: x for name, x in objectives.items() if not reasons[name]}
         self._titles = {name: x.title or words(name) for name, x in self.objectives.items()}
+        self.assumed = [self._titles[name] for name, x in self.objectives.items() if x.assumed]
         self.outcomes = {title: self._outcomes(title) for title in self._parts}
 
     def _outcomes(self, title: str, trial: int = 0) -> list[Outcome]:
@@ -124,6 +125,7 @@ class Decision:
             return (
                 f"No procedure that fishes meets {aim}. The nearest is {nearest.name}, at "
                 f"{mass(nearest.catch)} kt a year, which misses {joined(nearest.missed)}."
+                + self._beyond_reach(title, nearest)
             )
         count = sum(each.meets for each in self._options(title))
         aside = ", yardsticks aside" * any(
@@ -143,6 +145,12 @@ class Decision:
         if best.close:
             text += f" It meets {joined(best.close)} only within Monte Carlo error."
         return text + self._in_trials(title, self.outcomes[title].index(best))
+
+    def _beyond_reach(self, title: str, nearest: Outcome) -> str:
+        """A stock that starts too low misses some objectives whatever is done."""
+        idle = [each for each in self.outcomes[title] if each.catch == 0 and not each.failed]
+        missed = [name for name in nearest.missed if idle and name in idle[0].missed]
+        return f" Even no fishing misses {joined(missed)}." * bool(missed)
 
     def _in_trials(self, title: str, place: int) -> str:
         trials = range(1, self._verdicts[title].sizes["trial"])

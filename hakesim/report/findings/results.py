@@ -24,6 +24,7 @@ from hakesim.report.findings.concerns import (
     fit_findings,
     gathered,
     operating_model_findings,
+    projection_finding,
 )
 from hakesim.report.findings.procedures import Decision
 from hakesim.report.findings.scores import MOST_MODELS_APART, ProjectionScores
@@ -155,7 +156,7 @@ class Findings:
             said = [text for checks in self.checks.values() for _, text in checks.values()]
             for note in projection_notes(self.runs):
                 if not any(note.partition(": ")[2] in text for text in said if ": " in note):
-                    yield "projection", "", note
+                    yield projection_finding(note, [*self.fits, *self.operating_models])
 
 
 def _texts(result: xr.Dataset) -> dict[str, str]:

@@ -40,6 +40,16 @@ def test_neither_no_fishing_nor_a_yardstick_is_the_answer(toy_fit, runs):
         )
 
 
+def test_the_answer_says_when_even_no_fishing_misses(toy_fit, runs):
+    found = answer(toy_fit, runs, lofty={"statistic": "final_depletion", "at_least": 5})
+    assert found.endswith("Even no fishing misses lofty.")
+
+
+def test_a_note_of_the_projections_is_headed_by_its_first_sentence(toy_fit, runs):
+    noted = runs.assign_attrs(notes="toy: The CPUE has ended. State it, if it goes on.")
+    assert "The CPUE has ended." in map(str, Findings(toy_fit, noted).concerns)
+
+
 def test_the_answer_counts_the_trials_that_the_best_fails(toy_fit):
     trials = {"over": {"catch_overrun": 0.5}, "under": {"catch_overrun": -0.1}}
     tried = hs.project(toy_fit, CATCHES, trials=trials, years=2)
