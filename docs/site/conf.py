@@ -13,8 +13,9 @@ import hakesim
 project, release = "hakesim", installed("hakesim")
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinxcontrib.katex"]
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 4
-default_role, smartquotes = "literal", False
-autodoc_typehints, add_module_names, napoleon_use_rtype = "none", False, False
+default_role = "literal"
+autodoc_typehints, add_module_names = "none", False
+napoleon_use_param = napoleon_use_rtype = False
 # As MathML, equations need no fonts or styles from a network.
 katex_options, katex_css_path = 'output: "mathml"', "manual.css"
 html_theme, html_title, html_static_path = "furo", f"hakesim {release}", ["static"]

@@ -9,7 +9,7 @@ from hakesim.scenario.json_schema import Schema, json_schema
 _INTRODUCTION = """# Every key of a scenario
 
 Each section is one kind of table, headed by the first place where it can stand. `NAME` is a name
-that you choose. A **bold** key is needed, unless it is inherited. Wherever a *parameter* is asked
+that you choose. A key that is *needed* may be inherited instead. Wherever a *parameter* is asked
 for, a plain number will do. [Scenarios](../scenarios.md) explains how a file is put together.
 """
 _KINDS = {"boolean": "true or false", "integer": "whole number", "string": "text"}
@@ -98,6 +98,6 @@ def _section(name: str, path: str, definitions: dict[str, Schema]) -> str:
         if key not in inherited:
             meaning = " ".join(value["description"].split()).replace("|", r"\|")
             meaning += f" Default: `{json.dumps(value['default'])}`." if "default" in value else ""
-            shown = f"**`{key}`**" if key in needed else f"`{key}`"
+            shown = f"`{key}`" + " *needed*" * (key in needed)
             lines.append(f"| {shown} | {_takes(value, definitions)} | {meaning} |")
     return "\n".join(lines) + "\n"

@@ -55,7 +55,8 @@ def plot_kobe(
     )
     top, count = min(top, 4.0), runs.sizes["procedure"]
     with house_style():
-        figure, grid = panel_list(runs, count, 3 if count in (5, 6, 9) else 4, 2.7, figure=figure)
+        columns, height = 3 if count in (5, 6, 9) else 4, 2.7 if count > 3 else 3.8
+        figure, grid = panel_list(runs, count, columns, height, figure=figure)
         for procedure, axes in zip(runs.procedure.values, grid, strict=True):
             axes.set(xlim=(0, right), ylim=(0, top), xlabel="B/B_MSY", ylabel="F/F_MSY")
             axes.set_title(words(procedure, runs), y=1 + _BAND)
