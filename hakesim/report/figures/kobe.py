@@ -97,8 +97,8 @@ def _write_shares(axes: Axes, x: np.ndarray, y: np.ndarray, weights: np.ndarray)
             Rectangle(corner, *size, transform=axes.transAxes, clip_on=False, color=colour, lw=0)
         )
         share = percent(float(np.average(is_there, weights=weights))).text
-        middle = np.add(corner, np.divide(size, 2))
-        axes.text(*middle, share, transform=axes.transAxes, ha="center", va="center_baseline")
+        x0, y0 = np.add(corner, np.divide(size, 2))
+        axes.text(x0, y0, share, transform=axes.transAxes, ha="center", va="center_baseline")
 
 
 def _fishing_over_msy(runs: xr.Dataset) -> xr.DataArray:

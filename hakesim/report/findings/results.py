@@ -86,7 +86,7 @@ class Findings:
 
     @cached_property
     def decision(self) -> Decision | None:
-        return self.scores and Decision(self.scores, self._objectives)
+        return Decision(self.scores, self._objectives) if self.scores else None
 
     def _messages(self, name: str, verdict: str) -> dict[str, str]:
         return {check: x[1] for check, x in self.checks[name].items() if x[0] == verdict}
@@ -111,7 +111,7 @@ class Findings:
     def status(self) -> list[Status]:
         """By species, and then by model."""
         doubts = {x: self._messages(x, WARN).get("reference points", "") for x in self.fits}
-        usable, found = [*filter(self._is_usable, self.members)], []
+        usable, found = [*filter(self._is_usable, self.members)], list[Status]()
         if self.is_set and usable:
             found += set_status(usable, [doubts[member.name] for member in usable])
         for member in () if self.is_set else self.members:

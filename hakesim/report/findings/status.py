@@ -88,7 +88,7 @@ def _limit(limit: BiomassLimit | None, species: str, unfished: float, at_msy: fl
 def _limit_of_fit(fit: xr.Dataset, species: str) -> float:
     projection, own = load_inputs(fit).settings.projection, central(fit).sel(species=species)
     levels = float(own.unfished_spawning_biomass), float(own.spawning_biomass_msy)
-    return _limit(projection and projection.limit, species, *levels)
+    return _limit(projection.limit if projection else None, species, *levels)
 
 
 def _drawn_relative_to_msy(own: xr.Dataset) -> np.ndarray | None:
@@ -172,15 +172,23 @@ def operating_model_status(
     for species, label in model.species_label.broadcast_like(model.species).to_series().items():
         biomass = spawners.sel(species=species)
         unfished, at_msy = (levels.sel(species=species, point=x) for x in ("unfished", "msy"))
-        figures = [
+        own, depletion, relative = (
             mixed_quantiles(np.reshape(each.values, (1, -1)), np.ones(1), _LEVELS)
             for each in (biomass, biomass / unfished, biomass / at_msy)
-        ]
+        )
         share = _limit(
             limit,
             str(species),
             *(x.to_series().median() if x.dims else float(x) for x in (unfished, at_msy)),
         )
         yield Status(
-            name, str(species), label, int(model.start_year), levels.units, *figures, share
+            name,
+            str(species),
+            label,
+            int(model.start_year),
+            levels.units,
+            own,
+            depletion,
+            relative,
+            share,
         )
