@@ -120,6 +120,7 @@ def check(scenario: o.ScenarioName, data: o.DataFolder = None) -> None:
     """Validate a scenario and its tables, and print what was read."""
     from hakesim.estimation.assessment import build_assessment
     from hakesim.scenario.factors import combinations
+    from hakesim.scenario.labels import idle_labels
     from hakesim.scenario.loading import load_inputs, views
     from hakesim.scenario.overview import data_notes, series_overview
 
@@ -133,7 +134,7 @@ def check(scenario: o.ScenarioName, data: o.DataFolder = None) -> None:
     overview = series_overview(loaded)
     overview["total"] = overview.total.map(display.figure, na_action="ignore").fillna("")
     display.show_rows(list(overview), overview.astype(str).to_numpy().tolist(), names=3)
-    for note in data_notes(loaded):
+    for note in [*data_notes(loaded), *idle_labels(loaded.settings)]:
         display.say(f"NOTE {note}", "yellow")
     display.say(f"No problems found. {len(assessment.start)} parameters will be estimated.")
 

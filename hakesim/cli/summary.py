@@ -3,6 +3,7 @@
 from hakesim.cli.display import say, show_table
 from hakesim.estimation.verdicts.status import PASS
 from hakesim.mse.evaluation.regional_statistics import has_regional_status
+from hakesim.report.findings.procedures import Decision
 from hakesim.report.findings.results import Findings
 from hakesim.report.findings.scores import ProjectionScores
 from hakesim.report.findings.status import status_summary
@@ -32,13 +33,25 @@ def show_findings(found: Findings, details: bool = False) -> None:
         if details or decision.stands_in:
             for title, text in decision.statements().items():
                 say(f"Objective {title}: {text}.")
-        elif assumed := decision.assumed:
-            say(f"Cost is the catch given up. These objectives are assumed: {', '.join(assumed)}.")
+        say(_legend(decision, lists_assumed=not (details or decision.stands_in)))
+        if found.selection:
+            say(found.selection, "yellow")
         for title, answer in decision.answers().items():
             say(f"{title}: {answer}" if title else answer, "bold")
     if found.scores and found.scores.countries:
         say(found.scores.countries["answer"], "bold")
     _show_concerns(found, details)
+
+
+def _legend(decision: Decision, lists_assumed: bool) -> str:
+    details = {cell.detail for row in decision.summary().rows for cell in row}
+    parts = [
+        "Cost is the catch given up against the highest.",
+        "Close is within Monte Carlo error." * ("close" in details),
+        "A yardstick knows the true stock." * ("a yardstick" in details),
+        f"Assumed: {', '.join(decision.assumed)}." * bool(lists_assumed and decision.assumed),
+    ]
+    return " ".join(filter(None, parts))
 
 
 def _show_concerns(found: Findings, details: bool) -> None:

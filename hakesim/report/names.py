@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import xarray as xr
 
 from hakesim.scenario.labels import labels_of
@@ -30,8 +31,18 @@ def words(name: object, result: xr.Dataset | None = None) -> str:
     """The label that the result's scenario gives a name, or else the name with spaces."""
     if "/" in str(name):  # a model of a set is named by its levels
         return " / ".join(words(part, result) for part in str(name).split("/"))
-    if result is not None and (label := labels_of(result).get(str(name))):
-        return label
+    labels = {} if result is None else labels_of(result)
+    text = labels.get(str(name)) or _spaced(name)
+    others = (
+        np.ravel(result.procedure) if result is not None and "procedure" in result.coords else ()
+    )
+    is_shared = name in list(others) and any(
+        x != name and (labels.get(x) or _spaced(x)) == text for x in others
+    )
+    return f"{text} ({name})" if is_shared else text
+
+
+def _spaced(name: object) -> str:
     text = re.sub(r"(?<=\d)_(?=\d)", "–", str(name))
     return re.sub(r"(?<=\d)_plus\b", "+", text).replace("_", " ")
 

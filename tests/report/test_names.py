@@ -3,6 +3,8 @@ import toy
 
 import hakesim as hs
 from hakesim.report.names import Wording, words
+from hakesim.scenario.labels import idle_labels
+from hakesim.scenario.loading import load_inputs
 
 LABELS = {"labels": {"trawl": "Deep-sea trawl", "steady": "As now"}, "species.cod.label": "Cod"}
 
@@ -27,6 +29,11 @@ def test_a_name_without_a_label_is_still_words():
 )
 def test_a_parameter_is_named_in_words(fit, key, worded):
     assert Wording(fit).parameter(key) == worded
+
+
+def test_a_label_that_names_nothing_is_noted():
+    settings = load_inputs(toy.scenario({"labels": {"trawl": "A", "trwal": "B"}})).settings
+    assert idle_labels(settings) == ["labels.trwal names nothing in this scenario."]
 
 
 def test_a_sentence_keeps_the_keys_that_it_says_to_edit(fit):

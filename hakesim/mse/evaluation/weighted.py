@@ -47,7 +47,7 @@ def quantiles_and_errors(sample: np.ndarray, weights: np.ndarray, levels: np.nda
         is_below - (is_below * spread).sum((1, 2), keepdims=True), spread
     )
     low, high = (np.interp(levels + sign * margin, below, values) for sign in (-1, 1))
-    return np.array([found, (high - low) / (2 * 1.96)])
+    return np.array([found, np.where(np.isnan(margin), np.nan, (high - low) / (2 * 1.96))])
 
 
 def _distribution(sample: np.ndarray, spread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

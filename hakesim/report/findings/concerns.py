@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from hakesim.estimation.verdicts.status import WARN
+from hakesim.estimation.verdicts.status import FAIL, WARN
 from hakesim.estimation.verdicts.structure import structure_cautions
 from hakesim.report.findings.procedures import joined
 from hakesim.report.findings.scores import MOST_MODELS_APART
@@ -24,7 +24,7 @@ from hakesim.scenario.overview import assumption_notes
 # makes the intervals too narrow; and what is only worth knowing. Most are the names of checks.
 HEADLINES = {
     "simulated": "These figures rest on simulated data, and describe no real stock",
-    "not judged": "Some objectives cannot be judged on these projections",
+    "not judged": "",  # each gives its own
     "disagreement": "The models disagree on the stock's status, beyond their intervals",
     "assumed data": "Some catches or surveys are assumed, not recorded",
     "original's estimates": "This is not the same model as the one that was imported",
@@ -123,7 +123,8 @@ def fit_findings(fit: xr.Dataset, checks: Mapping[str, tuple[str, str]]) -> Iter
         if check == "data":  # these have a topic of their own
             for note in assumption_notes(load_inputs(fit)):
                 message = message.replace(note, "").strip()
-        if status == WARN and message:
+        is_moot = check == "correlation" and checks["hessian"][0] == FAIL
+        if status == WARN and message and not is_moot:
             found.append(("slight" if is_slight else check, message))
     if "movement" in fit:
         bases = Counter(row[-1].text for row in movement_table(fit).rows)

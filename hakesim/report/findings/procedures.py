@@ -1,5 +1,6 @@
 """Which procedures meet the objectives, and what that costs in catch."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ class Outcome(NamedTuple):
     shortfall: float  # summed over those missed, relative to their bounds
     failed: int
     is_option: bool  # it fishes, and a manager could use it
+    is_whole: bool  # every objective could be judged
 
     @property
     def meets(self) -> bool:
@@ -39,7 +41,11 @@ class Outcome(NamedTuple):
             return Cell(f"{self.failed} replicates failed", mood="fail")
         if self.missed:
             return Cell(f"misses {', '.join(self.missed)}", close, "fail")
-        return Cell("meets all", close, "pass")
+        return (
+            Cell("meets all", close, "pass")
+            if self.is_whole
+            else Cell("meets those judged", close, "warn")
+        )
 
 
 def joined(items: list[str]) -> str:
@@ -47,14 +53,19 @@ def joined(items: list[str]) -> str:
 
 
 def _figure(objective: Objective, value: float) -> str:
-    if objective.is_probability or objective.statistic.endswith("variation"):
+    if objective.is_share:
         return number(value, ".1%").replace(".0%", "%")
     return number(value, ".2f") if _KNOWN[objective.statistic].units == "1" else mass(value)
 
 
+def _bound(objective: Objective) -> str:
+    return f"{100 * objective.bound:g}%" if objective.is_share else f"{objective.bound:g}"
+
+
 def _given_up(catch: float, highest: float) -> str:
     """To as many decimals as the highest is shown with, unless that would be zero."""
-    text = f"{highest - catch:.{len(mass(highest).partition('.')[2])}f}"
+    places = len(mass(highest).partition(".")[2])
+    text = f"{round(highest, places) - round(catch, places):.{places}f}"
     return text if float(text) else mass(highest - catch)
 
 
@@ -68,7 +79,9 @@ class Decision:
         self.not_judged = list(filter(None, reasons))
         self.stands_in = objectives is STAND_IN
         self.objectives = {name: x for name, x in objectives.items() if not reasons[name]}
-        self._titles = {name: x.title or words(name) for name, x in self.objectives.items()}
+        titles = {name: x.title or words(name) for name, x in self.objectives.items()}
+        repeats = Counter(titles.values())
+        self._titles = {name: x + f" ({name})" * (repeats[x] > 1) for name, x in titles.items()}
         self.assumed = [self._titles[name] for name, x in self.objectives.items() if x.assumed]
         self.outcomes = {title: self._outcomes(title) for title in self._parts}
 
@@ -80,6 +93,7 @@ class Decision:
         for name, description in self._runs.description.to_series().items():
             own = verdicts.sel(procedure=name)
             gap = abs(own.objective_value.values - bounds)
+            error = own.objective_value_mc_error.values  # one replicate gives none
             is_missed = ~own.objective_met.values
             catch = float(scores.mean_catch.sel(procedure=name, quantile=0.5))
             found.append(
@@ -87,10 +101,11 @@ class Decision:
                     words(name, self._runs),
                     catch,
                     list(titles[is_missed]),
-                    list(titles[gap < 2 * own.objective_value_mc_error.values]),
+                    list(titles[(gap < 2 * error) | (np.isnan(error) & ~np.isnan(gap))]),
                     float(np.nan_to_num(gap / np.maximum(abs(bounds), 0.01), nan=1e9) @ is_missed),
                     int(scores.failed_replicates.sel(procedure=name)) * (not trial),
                     catch > 0 and _YARDSTICK not in description,
+                    not self.not_judged,
                 )
             )
         return found
@@ -149,7 +164,8 @@ class Decision:
     def _beyond_reach(self, title: str, nearest: Outcome) -> str:
         """A stock that starts too low misses some objectives whatever is done."""
         idle = [each for each in self.outcomes[title] if each.catch == 0 and not each.failed]
-        missed = [name for name in nearest.missed if idle and name in idle[0].missed]
+        of_stock = [self._titles[n] for n, x in self.objectives.items() if x.is_by("species")]
+        missed = [x for x in nearest.missed if idle and x in idle[0].missed and x in of_stock]
         return f" Even no fishing misses {joined(missed)}." * bool(missed)
 
     def _in_trials(self, title: str, place: int) -> str:
@@ -194,7 +210,7 @@ class Decision:
                 what = f"{what} ({level})"
             unit = self._runs.spawning_biomass.units if "biomass" in own.statistic else "kt"
             text = f"{what}, at {'least' if own.at_most is None else 'most'} "
-            text += _figure(own, own.bound) + f" {unit}" * (_KNOWN[own.statistic].units != "1")
+            text += _bound(own) + f" {unit}" * (_KNOWN[own.statistic].units != "1")
             for names in own.chosen.values():
                 text += f", for {joined([labels.get(x) or words(x, self._runs) for x in names])}"
             text += f", in {own.years[0]}–{own.years[1]}" if own.years else ""

@@ -1,5 +1,6 @@
 """Where each stock stands in the last year: of one fit, of an operating model, or of a set."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -7,14 +8,17 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
+from hakesim.errors import ResultWarning
 from hakesim.estimation.reference_set import Member
+from hakesim.mse.evaluation.reference_points import reference_points
 from hakesim.mse.evaluation.weighted import mixed_quantiles
 from hakesim.report.style import central, interval, species_styles
 from hakesim.report.tables.cells import Cell, TextTable, ranged
 from hakesim.scenario.loading import load_inputs
-from hakesim.scenario.schema.management import BiomassLimit
+from hakesim.scenario.schema.management import ABSOLUTE, DYNAMIC
 
 _LEVELS = np.array([0.025, 0.5, 0.975])
+_CENTRE_ALONE = np.array([np.nan, 1, np.nan])
 _GRID = (np.arange(1000) + 0.5) / 1000  # the quantiles that stand for each model of a set
 
 
@@ -29,9 +33,13 @@ class Status(NamedTuple):
     biomass: np.ndarray
     depletion: np.ndarray
     relative_to_msy: np.ndarray  # its ends are NaN if only the best fit gives it
-    limit: float = np.nan  # as a share of K
+    relative_to_limit: np.ndarray  # likewise; all NaN if there is no limit
     is_usable: bool = True
     trusts_msy: bool = True
+
+    @property
+    def limit_depletion(self) -> float:
+        return float(self.depletion[1] / self.relative_to_limit[1])
 
     @property
     def msy_depletion(self) -> float:
@@ -40,17 +48,17 @@ class Status(NamedTuple):
     @property
     def verdict(self) -> Cell:
         """It says "probably" unless the whole interval lies on one side."""
-        (low, centre, high), relative = self.depletion, self.relative_to_msy
+        (low, centre, high), relative = self.relative_to_limit, self.relative_to_msy
         if not self.is_usable:
             return Cell("failed a check: do not use", mood="fail")
-        if centre < self.limit:
-            return Cell("probably " * (not high < self.limit) + "below the limit", mood="fail")
+        if centre < 1:
+            return Cell("probably " * (not high < 1) + "below the limit", mood="fail")
         if self.trusts_msy and relative[1] < 1:
             return Cell("probably " * (not relative[2] < 1) + "below B_MSY", mood="warn")
         if self.trusts_msy and relative[1] >= 1:
             return Cell("probably " * (not relative[0] >= 1) + "above B_MSY", mood="pass")
-        if centre >= self.limit:
-            return Cell("probably " * (not low >= self.limit) + "above the limit", mood="pass")
+        if centre >= 1:
+            return Cell("probably " * (not low >= 1) + "above the limit", mood="pass")
         return Cell("B_MSY is not reliable")
 
 
@@ -72,23 +80,21 @@ def status_summary(found: Sequence[Status]) -> TextTable:
     return TextTable([stock, "Status", "B/K", "B/B_MSY", biomass], rows)
 
 
-def _limit(limit: BiomassLimit | None, species: str, unfished: float, at_msy: float) -> float:
-    """As a share of K. A dynamic limit has no such level."""
-    if limit is None:
-        return np.nan
-    if absolute := limit.absolute:
-        return (
-            absolute.get(species, np.nan) if isinstance(absolute, dict) else absolute
-        ) / unfished
-    fraction, of = limit.share_of
-    levels = {"unfished_spawning_biomass": 1.0, "spawning_biomass_msy": at_msy / unfished}
-    return fraction * levels.get(of, np.nan)
-
-
-def _limit_of_fit(fit: xr.Dataset, species: str) -> float:
-    projection, own = load_inputs(fit).settings.projection, central(fit).sel(species=species)
-    levels = float(own.unfished_spawning_biomass), float(own.spawning_biomass_msy)
-    return _limit(projection.limit if projection else None, species, *levels)
+def _relative_to_limit(
+    fit: xr.Dataset, species: str, year: int, figures: Sequence[np.ndarray]
+) -> np.ndarray:
+    """`figures` are B, B/K and B/B_MSY. A dynamic limit is known at the best fit alone."""
+    if not (projection := load_inputs(fit).settings.projection):
+        return np.full(3, np.nan)
+    (fraction, of), absolute = projection.limit.share_of, projection.limit.absolute
+    if absolute:
+        level = absolute.get(species, np.nan) if isinstance(absolute, dict) else absolute
+        return np.asarray(figures[0] / level)
+    if of != DYNAMIC:
+        return figures[1 if of == "unfished_spawning_biomass" else 2] / fraction
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):  # the checks have them
+        ratio = fit.spawning_biomass / reference_points(fit)[DYNAMIC]
+    return _CENTRE_ALONE * ratio.sel(species=species, year=year).item() / fraction
 
 
 def _drawn_relative_to_msy(own: xr.Dataset) -> np.ndarray | None:
@@ -110,7 +116,10 @@ def fit_status(fit: xr.Dataset, is_usable: bool, doubts_msy: str) -> Iterator[St
         if (drawn := _drawn_relative_to_msy(own)) is not None:
             relative = np.quantile(drawn, _LEVELS)
         trusts_msy = species not in doubts_msy.replace(",", " ").split()
-        figures = biomass, depletion, relative, _limit_of_fit(fit, species)
+        of_limit = np.full(3, np.nan)
+        if is_usable:
+            of_limit = _relative_to_limit(fit, species, year, (biomass, depletion, relative))
+        figures = biomass, depletion, relative, of_limit
         yield Status(
             fit.attrs["scenario"], species, label, year, unit, *figures, is_usable, trusts_msy
         )
@@ -145,17 +154,19 @@ def set_status(found: Sequence[Member], doubts_msy: Sequence[str]) -> Iterator[S
             )
         else:
             best = np.array([[own.spawning_biomass / own.spawning_biomass_msy] for own in each])
-            relative = mixed_quantiles(best, weights, _LEVELS) * [np.nan, 1, np.nan]
-        limits = np.array([[_limit_of_fit(fits[place], species)] for place in places])
+            relative = mixed_quantiles(best, weights, _LEVELS) * _CENTRE_ALONE
+        figures = biomass, depletion, relative
+        of_limits = np.array(
+            [_relative_to_limit(fits[at], species, year, figures) for at in places]
+        )
+        # The models share one limit, unless it is dynamic. Then their middle stands for them.
+        of_limit = np.array([mixed_quantiles(x[:, None], weights, _LEVELS)[1] for x in of_limits.T])
         doubted = [species in doubts_msy[place].replace(",", " ").split() for place in places]
-        limit, trusts_msy = (
-            mixed_quantiles(limits, weights, _LEVELS)[1],
+        trusts_msy, title = (
             weights @ doubted < weights.sum() / 2,
+            f"{len(each)} models, mixed by weight",
         )
-        title = f"{len(each)} models, mixed by weight"
-        yield Status(
-            title, species, label, year, unit, biomass, depletion, relative, limit, True, trusts_msy
-        )
+        yield Status(title, species, label, year, unit, *figures, of_limit, True, trusts_msy)
 
 
 def first_spawners(model: xr.Dataset) -> xr.DataArray:
@@ -164,31 +175,15 @@ def first_spawners(model: xr.Dataset) -> xr.DataArray:
     return (now.numbers * now.maturity * now.stock_mass * now.spawns).sum(["sex", "region", "age"])
 
 
-def operating_model_status(
-    name: str, model: xr.Dataset, points: xr.Dataset, limit: BiomassLimit | None
-) -> Iterator[Status]:
+def operating_model_status(name: str, model: xr.Dataset, points: xr.Dataset) -> Iterator[Status]:
     """`points` are its reference points."""
     levels, spawners = points.spawning_biomass, first_spawners(model)
     for species, label in model.species_label.broadcast_like(model.species).to_series().items():
-        biomass = spawners.sel(species=species)
+        own, limit = spawners.sel(species=species), points[ABSOLUTE].sel(species=species)
         unfished, at_msy = (levels.sel(species=species, point=x) for x in ("unfished", "msy"))
-        own, depletion, relative = (
+        biomass, depletion, relative, of_limit = (
             mixed_quantiles(np.reshape(each.values, (1, -1)), np.ones(1), _LEVELS)
-            for each in (biomass, biomass / unfished, biomass / at_msy)
+            for each in (own, own / unfished, own / at_msy, own / limit)
         )
-        share = _limit(
-            limit,
-            str(species),
-            *(x.to_series().median() if x.dims else float(x) for x in (unfished, at_msy)),
-        )
-        yield Status(
-            name,
-            str(species),
-            label,
-            int(model.start_year),
-            levels.units,
-            own,
-            depletion,
-            relative,
-            share,
-        )
+        figures = biomass, depletion, relative, of_limit
+        yield Status(name, str(species), label, int(model.start_year), levels.units, *figures)

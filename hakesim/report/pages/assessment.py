@@ -60,7 +60,7 @@ def _gauges(found: list[Status]) -> list[dict[str, float]]:
     marks = [
         dict(
             zip(("low", "centre", "high"), x.depletion, strict=True),
-            limit=x.limit,
+            limit=x.limit_depletion,
             msy=x.msy_depletion,
         )
         for x in found

@@ -22,6 +22,7 @@ from hakesim.report.embedding import compressed
 from hakesim.report.findings.results import Findings
 from hakesim.report.names import words
 from hakesim.report.style import species_styles
+from hakesim.scenario.schema.management import BASE_TRIAL
 
 
 class Column(NamedTuple):
@@ -96,6 +97,7 @@ def explorer_content(found: Findings) -> dict[str, str]:
         "factors": [words(factor.removeprefix(FACTOR_PREFIX), runs) for factor in factors],
         "mixed": bool(found.scores.is_mixed),
         "trials": list(trials.values()),
+        "namesTrials": list(trials) != [BASE_TRIAL],
         "cases": [
             [names.index(model), list(trials).index(trial)]
             for model, trial in zip(runs.model.values, runs.trial.values, strict=True)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hakesim.mse.evaluation.scoring import first_year
 from hakesim.report.embedding import embedded
 from hakesim.report.figures import scores as score_figures
 from hakesim.report.figures.kobe import plot_kobe
@@ -81,7 +82,8 @@ def mse_content(found: ProjectionScores, fits: dict[str, xr.Dataset]) -> dict[st
     countries, trials = found.countries, found.trial_tables()
     return {
         "replicates": runs.sizes["replicate"],
-        "first_year": int(runs.year[0]),
+        "first_year": first_year(runs),
+        "first_shown": int(runs.year[0]),
         "last_year": int(runs.year[-1]),
         "seed": runs.attrs["seed"],
         "limit": found.limit,

@@ -73,6 +73,8 @@ def status_table(fit: xr.Dataset) -> TextTable:
 def interval_basis(fit: xr.Dataset) -> str:
     if "depletion_median" in fit:
         return f"Posterior medians and 95% intervals, from {fit.sample_stats_lp.size} draws."
+    if fit.spawning_biomass_se.isnull().all():
+        return "The best fit, which has no intervals."
     return "The best fit, with 95% intervals from the normal approximation."
 
 

@@ -81,7 +81,7 @@ function describeChoice(mixture, models, trials, period) {
   const names = models.map((at) => settings.models[at].name);
   const which = models.length > 3 ? `${models.length} of the ${settings.models.length} models` : names.join(" and ");
   const parts = [which + (models.length > 1 ? ", mixed by weight" : "")];
-  if (settings.trials.length > 1)
+  if (settings.namesTrials)
     parts.push(trials.map((at) => settings.trials[at]).join("; ") + (trials.length > 1 ? " (counted equally)" : ""));
   const caveat = " Medians and ranges are close approximations, mixed from each model's quantiles. Probabilities are exact.";
   return `${[...parts, `${first}–${last}`].join(" · ")}.${mixture.isExact ? "" : caveat}`;

@@ -53,8 +53,11 @@ function tableAsCsv(table) {
   const titles = columns.map(([place, part]) => [groups[place], headers[place][""], part].filter(Boolean).join(", "));
   const lines = rows.map((row) => columns.map(([place, part]) => csvField(row[place][part] ?? "", !place)));
   lines.unshift(titles.map((title) => csvField(title, true)));
-  const origin = document.querySelector(".badge")?.textContent;
-  if (origin) lines.forEach((line, place) => line.push(csvField(place ? origin : "Origin")));
+  const context = { Origin: ".badge", Choice: table.id === "ranked" ? "#choice" : null };
+  for (const [title, source] of Object.entries(context)) {
+    const text = source && document.querySelector(source)?.textContent;
+    if (text) lines.forEach((line, place) => line.push(csvField(place ? text : title)));
+  }
   return lines.map((line) => line.join(",") + "\r\n").join("");
 }
 

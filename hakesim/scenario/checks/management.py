@@ -68,8 +68,15 @@ def _objective_problems(projection: Projection, settings: Settings) -> Iterator[
         key = f"projection.objectives.{name}"
         for dim, names in objective.chosen.items():
             yield from unknown(key, dim, names, known[dim])
-        if objective.years and objective.years[0] <= settings.model.last_year:
-            yield f"{key}.years: must be after {settings.model.last_year}. Write [first, last]."
+        if objective.years:
+            first = settings.model.last_year + 1
+            if not first <= objective.years[0] <= objective.years[1] < first + projection.years:
+                last = first + projection.years - 1
+                yield f"{key}.years: must be within those projected, {first}-{last}."
+        if objective.is_by("region") and len(settings.model.regions) == 1:
+            yield f"{key}: {objective.statistic} needs a model with several regions."
+        if objective.is_by("country") and not settings.countries:
+            yield f"{key}: {objective.statistic} needs [countries]."
 
 
 def trial_problems(

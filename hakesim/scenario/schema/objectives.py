@@ -37,13 +37,8 @@ Amount = Literal[
     "regional_catch_variation",
 ]
 _DIMENSIONS = {"species": "species", "fleets": "fleet", "countries": "country", "regions": "region"}
+_MOST_DEPLETION = 2.0
 _OF_ALL_SPECIES = ("catch", "discards", "variation", "shortfall")
-
-
-def _is_by(statistic: str, dim: str) -> bool:
-    if dim == "species":
-        return not any(word in statistic for word in _OF_ALL_SPECIES)
-    return {"fleet": "cpue", "country": "country", "region": "regional"}[dim] in statistic
 
 
 class Objective(Section):
@@ -77,6 +72,16 @@ class Objective(Section):
         return self.statistic in Probability.__args__  # type: ignore[attr-defined]
 
     @property
+    def is_share(self) -> bool:
+        return self.is_probability or self.statistic.endswith("variation")
+
+    def is_by(self, dim: str) -> bool:
+        """Whether its statistic has this dimension."""
+        if dim == "species":
+            return not any(word in self.statistic for word in _OF_ALL_SPECIES)
+        return {"fleet": "cpue", "country": "country", "region": "regional"}[dim] in self.statistic
+
+    @property
     def bound(self) -> float:
         return self.at_least or self.at_most or 0.0
 
@@ -89,12 +94,15 @@ class Objective(Section):
     def _has_one_bound(self) -> Self:
         if (self.at_most is None) == (self.at_least is None):
             raise ValueError("give 'at_most' or 'at_least', and not both.")
-        is_share = self.is_probability or self.statistic.endswith("variation")
-        if is_share and not 0 <= self.bound <= 1:
+        if self.is_share and not 0 <= self.bound <= 1:
             raise ValueError(f"{self.statistic} is bounded between 0 and 1. Write 5% as 0.05.")
+        if self.statistic.endswith("depletion") and self.bound > _MOST_DEPLETION:
+            raise ValueError(f"{self.statistic} is a fraction of K. Write 40% as 0.4.")
+        if "risk" in self.statistic and self.at_least is not None:
+            raise ValueError(f"{self.statistic} is the chance of harm, so bound it with 'at_most'.")
         if self.is_probability and self.quantile is not None:
             raise ValueError(f"{self.statistic} is a probability, and has no 'quantile'.")
         for key, dim in _DIMENSIONS.items():
-            if getattr(self, key) and not _is_by(self.statistic, dim):
+            if getattr(self, key) and not self.is_by(dim):
                 raise ValueError(f"{self.statistic} is not given by {dim}. Remove '{key}'.")
         return self

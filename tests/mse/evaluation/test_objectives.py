@@ -72,12 +72,12 @@ def test_a_procedure_with_failed_replicates_meets_nothing(toy_fit):
 
 
 def test_the_scenarios_objectives_are_stored_and_judged_when_pooled(toy_fit, tmp_path):
-    stated = {"safe": SAFE, "late": SAFE | {"years": [2030, 2040]}}
+    stated = {"safe": SAFE, "late": SAFE | {"years": [2020, 2021]}}
     loaded = toy.scenario(toy.ESTIMATED | {"projection.objectives": stated})
     fit = toy_fit.assign(inputs=toy.inputs(loaded))
     trials = {"none": {"recruitment_factor": 0.0}}
-    hs.save(hs.project(fit, PROCEDURES, trials=trials), tmp_path / "runs.nc")
-    with pytest.warns(hs.ResultWarning, match="'late' cannot be judged.*2016-2021"):
+    hs.save(hs.project(fit, PROCEDURES, trials=trials, years=4), tmp_path / "runs.nc")
+    with pytest.warns(hs.ResultWarning, match="'late' cannot be judged.*2016-2019"):
         found = hs.performance(hs.open(tmp_path / "runs.nc"), pooled=True, objectives=True)
     assert found.objective_met.dims == ("objective", "trial", "procedure")
     np.testing.assert_allclose(found.objective_value[0], found.ices_risk_3.squeeze("species"))
@@ -92,6 +92,10 @@ def test_the_scenarios_objectives_are_stored_and_judged_when_pooled(toy_fit, tmp
         ({"statistic": "risk", "at_most": 5}, "Write 5% as 0.05"),
         ({"statistic": "risk"}, "'at_most' or 'at_least'"),
         ({"statistic": "riks", "at_most": 0.1}, "risk"),
+        ({"statistic": "risk", "at_least": 0.95}, "bound it with 'at_most'"),
+        ({"statistic": "final_depletion", "at_least": 40}, "Write 40% as 0.4"),
+        ({"statistic": "regional_mean_catch", "at_least": 1}, "regional_mean_catch"),
+        (SAFE | {"years": [2016, 2060]}, "within those projected, 2016-"),
         (SAFE | {"quantile": 0.1}, "has no 'quantile'"),
         (SAFE | {"species": ["cob"]}, "Did you mean 'cod'"),
         (SAFE | {"years": [1, 5]}, "years"),

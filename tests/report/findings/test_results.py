@@ -41,7 +41,7 @@ def test_neither_no_fishing_nor_a_yardstick_is_the_answer(toy_fit, runs):
 
 
 def test_the_answer_says_when_even_no_fishing_misses(toy_fit, runs):
-    found = answer(toy_fit, runs, lofty={"statistic": "final_depletion", "at_least": 5})
+    found = answer(toy_fit, runs, lofty={"statistic": "final_depletion", "at_least": 1.9})
     assert found.endswith("Even no fishing misses lofty.")
 
 
@@ -93,7 +93,9 @@ def test_a_sets_status_is_that_of_the_mixture_of_its_models(toy_fit):
 )
 def test_a_status_is_firm_only_if_its_whole_interval_agrees(depletion, changes, verdict):
     level = np.array(depletion)
-    status = Status("a", "cod", "cod", 2020, "kt", level, level, level / 0.4, limit=0.2, **changes)
+    status = Status(
+        "a", "cod", "cod", 2020, "kt", level, level, level / 0.4, level / 0.2, **changes
+    )
     assert status.verdict.text == verdict
 
 
@@ -102,7 +104,8 @@ def test_an_operating_models_status_is_that_of_its_first_projected_year(toy_fit)
     first = hs.project(model, years=1).isel(year=0).squeeze()
     (status,) = Findings(model).status
     wanted = (first.spawning_biomass / first.unfished_spawning_biomass).median()
-    assert status.depletion[1] == pytest.approx(float(wanted), rel=1e-6) and status.limit == 0.3
+    assert status.depletion[1] == pytest.approx(float(wanted), rel=1e-6)
+    assert status.limit_depletion == pytest.approx(0.3)
 
 
 def test_concerns_come_once_and_most_serious_first(toy_fit):
@@ -134,3 +137,49 @@ def test_a_warning_of_the_fit_is_not_repeated_for_its_projections():
         fit = hs.fit(toy.scenario(toy.ESTIMATED | drifting))
         found = Findings(fit, hs.project(fit)).concerns
     assert sum("Without fishing" in text for each in found for text in each.details) == 1
+
+
+@pytest.mark.parametrize("of", ["dynamic_unfished_spawning_biomass", "absolute"])
+def test_the_status_is_judged_against_the_limit_itself(toy_fit, of):
+    last = toy_fit.isel(year=-1, species=0)
+    limit = {"absolute": 0.999 * float(last.spawning_biomass_upper)}
+    if of != "absolute":
+        unfished = hs.reference_points(toy_fit)[of].isel(year=-1).item()
+        limit = {"of": of, "fraction": 1.01 * float(last.spawning_biomass) / unfished}
+    changes = [toy.ESTIMATED, {"remove": ["projection.limit"]}, {"projection.limit": limit}]
+    fit = toy_fit.assign(inputs=toy.inputs(toy.scenario(changes)))
+    assert Findings(fit).status[0].verdict.text == "probably below the limit"
+
+
+def test_a_selection_is_named_and_the_base_trial_leads(toy_fit):
+    fits, trials = (
+        {"a": toy_fit, "b": toy_fit},
+        {"poor": {"recruitment_factor": 0, "title": "None"}},
+    )
+    runs = hs.project(fits, CATCHES, trials=trials, years=3)
+    backwards = Findings(fits, runs.isel(om=slice(None, None, -1)))
+    assert not backwards.selection and backwards.runs.trial[0] == "base"
+    part = runs.sel(om=["b + poor"], fleet=["net"], year=slice(2017, None))
+    assert Findings(fits, part).selection == (
+        "These verdicts and catches are only for b; the trial “None”; the fleet net; the years "
+        "from 2017."
+    )
+    with pytest.raises(hs.InputError, match="dimension `om`"):
+        Findings(fits, runs.sel(om="a"))
+
+
+def test_verdicts_are_qualified_when_an_objective_is_not_judged_or_one_replicate_is_all(toy_fit):
+    stated = {
+        "late": {"statistic": "risk", "at_most": 0.05, "years": [2020, 2021]},
+        "one": {"statistic": "mean_catch", "at_most": 5, "title": "Small"},
+        "two": {"statistic": "mean_catch", "at_most": 9, "title": "Small"},
+    }
+    loaded = toy.scenario(toy.ESTIMATED | {"projection.objectives": stated})
+    fit = toy_fit.assign(inputs=toy.inputs(loaded))
+    procedures = {"a_b": CATCHES["take_4"], "a b": CATCHES["take_8"]}
+    found = Findings(fit, hs.project(fit, procedures, years=2, replicates=1))
+    assert [(row[0].text, *row[2][:2]) for row in found.decision.summary().rows] == [
+        ("a b (a_b)", "meets those judged", "close"),
+        ("a b (a b)", "misses Small (one)", "close"),
+    ]
+    assert "'late' cannot be judged" in str(found.concerns[1])
