@@ -29,7 +29,7 @@ _KEY = re.compile(r"\b[a-z][a-z0-9_]*(?:\.[a-z0-9_]+)*")
 
 def words(name: object, result: xr.Dataset | None = None) -> str:
     """The label that the result's scenario gives a name, or else the name with spaces."""
-    if "/" in str(name):  # a model of a set is named by its levels
+    if re.fullmatch(r"[\w-]+(/[\w-]+)+", str(name)):  # a model of a set is named by its levels
         return " / ".join(words(part, result) for part in str(name).split("/"))
     labels = {} if result is None else labels_of(result)
     text = labels.get(str(name)) or _spaced(name)

@@ -106,7 +106,8 @@ class Findings:
         if runs.trial.values[0] != BASE_TRIAL:
             parts.append(f"the trial “{runs.trial_title.values[0]}”")
         for dim in ("species", "fleet"):
-            if {x for name in models for x in sources[name][dim].values} - {*runs[dim].values}:
+            whole = {x for name in sources.keys() & models for x in sources[name][dim].values}
+            if whole - {*runs[dim].values}:
                 parts.append(f"the {dim} {joined([words(x, runs) for x in runs[dim].values])}")
         if runs.year[0] != first_year(runs):
             parts.append(f"the years from {int(runs.year[0])}")
