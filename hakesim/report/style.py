@@ -116,7 +116,8 @@ def biomass_label(result: xr.Dataset) -> str:
 
 def central(fit: xr.Dataset) -> xr.Dataset:
     """With any posterior medians in place of the best fit's values."""
-    return fit.assign({name: fit[f"{name}_median"] for name in fit if f"{name}_median" in fit})
+    medians = {name: fit.variables.get(f"{name}_median") for name in fit}
+    return fit.assign({name: median for name, median in medians.items() if median is not None})
 
 
 def interval(fit: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray]:

@@ -204,7 +204,7 @@ def _stored_texts(result: xr.Dataset) -> tuple[str, tuple[tuple[str, str], ...]]
     return name, tuple(texts.items())
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)  # a report goes through all the models of a set several times
 def from_texts(name: str, stored: tuple[tuple[str, str], ...]) -> ScenarioInputs:
     """Cached, since every verdict, table and figure of a result asks for its scenario."""
     texts, origin = dict(stored), f"the scenario stored in '{name}'"
