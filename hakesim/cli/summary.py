@@ -27,13 +27,14 @@ def show_findings(found: Findings, details: bool = False) -> None:
             say(verdict[1], "green")
     if found.scores and details:
         _show_projections(found.scores)
-    if decision := found.decision:
+    if found.runs is not None and (decision := found.decision):
         say()
         show_table(decision.summary())
         if details or decision.stands_in:
             for title, text in decision.statements().items():
                 say(f"Objective {title}: {text}.")
-        say(_legend(decision, lists_assumed=not (details or decision.stands_in)))
+        futures = f"{found.runs.sizes['replicate']:,} futures to {int(found.runs.year[-1])}."
+        say(f"{futures} {_legend(decision, lists_assumed=not (details or decision.stands_in))}")
         if found.selection:
             say(found.selection, "yellow")
         for title, answer in decision.answers().items():
@@ -46,7 +47,7 @@ def show_findings(found: Findings, details: bool = False) -> None:
 def _legend(decision: Decision, lists_assumed: bool) -> str:
     details = {cell.detail for row in decision.summary().rows for cell in row}
     parts = [
-        "Cost is the catch given up against the highest.",
+        "Cost is the catch given up.",
         "Close is within Monte Carlo error." * ("close" in details),
         "A yardstick knows the true stock." * ("a yardstick" in details),
         f"Assumed: {', '.join(decision.assumed)}." * bool(lists_assumed and decision.assumed),

@@ -83,13 +83,14 @@ def test_run_fits_and_reports_a_scenario_that_has_no_procedures(
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"fit.zarr", "report.html"}
 
 
+@pytest.mark.lengthy
 def test_fit_project_and_report_in_turn(hakesim, tmp_path):
     toy.write(tmp_path / "toy")
     code, shown = hakesim("fit toy --out fit.nc --details")
     assert code == 0 and "MSY (kt)" in shown and "It is fitted to simulated data." in shown
     code, shown = hakesim("project fit.nc --out runs.zarr --seed 3 --workers 1")
     assert code == 0 and "simulated data" in shown
-    assert hs.open(tmp_path / "runs.zarr").attrs["seed"] == 3
+    assert hs.open(tmp_path / "runs.zarr").attrs["seed"] == 3 and "7 futures to 2021" in shown
     assert hakesim("report fit.nc runs.zarr")[0] == 0 and (tmp_path / "report.html").exists()
     assert hakesim("init again --from runs.zarr")[0] == 0 and hakesim("check again")[0] == 0
 
@@ -129,6 +130,7 @@ def test_a_mistake_gives_one_message_and_exit_code_2(hakesim, command, message):
     assert code == 2 and message in shown and "Traceback" not in shown
 
 
+@pytest.mark.lengthy
 def test_simulate_fit_and_diagnose_in_turn(hakesim, tmp_path, toy_fit):
     hs.save(toy_fit, tmp_path / "fit.zarr")
     code, shown = hakesim("simulate fit.zarr --out drawn --seed 4")

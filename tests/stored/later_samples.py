@@ -30,11 +30,12 @@ RUNS = {
     "regional_mse": "tags_fit",
 }
 SHORT = {"projection.years": 3, "projection.replicates": 4}
+LABELS = {"labels": {"trawl": "The trawlers"}}
 OBJECTIVES = {
     "projection.objectives": {
         "safe": {"statistic": "ices_risk_2", "at_most": 0.05, "assumed": True},
         "useful": {"statistic": "mean_catch", "at_least": 3, "quantile": 0.25},
-    }
+    },
 }
 
 
@@ -42,7 +43,7 @@ def with_a_posterior():
     import toy
 
     fitting = {"uncertainty": "posterior", "chains": 2, "draws": 50, "warmup": 150, "seed": 2}
-    return toy.scenario(toy.ESTIMATED | SHORT | OBJECTIVES | {"fitting": fitting})
+    return toy.scenario(toy.ESTIMATED | SHORT | OBJECTIVES | LABELS | {"fitting": fitting})
 
 
 def by_age():

@@ -66,6 +66,12 @@ def test_the_samples_have_their_parts(folder):
         assert set(parts) <= set(hs.open(folder / f"{name}.zarr").variables), name
 
 
+def test_a_projection_keeps_its_objectives_and_labels(folder):
+    runs = opened(folder, "posterior_mse")
+    judged = hs.performance(runs, objectives=True)
+    assert list(judged.objective.values) == ["safe", "useful"] and "The trawlers" in runs.labels
+
+
 @pytest.mark.lengthy
 def test_every_sample_opens_whole_in_both_formats(folder):
     for path in folder.glob("*.nc"):

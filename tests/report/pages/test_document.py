@@ -6,6 +6,7 @@ import pytest
 import hakesim as hs
 
 
+@pytest.mark.lengthy
 def test_the_report_is_self_contained_and_shows_the_published_status(tmp_path, reference_fit):
     runs = hs.project(reference_fit, years=3, replicates=5)
     hs.write_report(tmp_path / "report.html", reference_fit, runs)
